@@ -1,0 +1,80 @@
+/* PCPSTDD: a source transfer preconditioner for the Helmholtz equation on a logically rectangular grid. */
+#ifndef PSTDD_H
+#define PSTDD_H
+
+#include <petscksp.h>
+
+#define PSTDD_VERSION_MAJOR 0
+#define PSTDD_VERSION_MINOR 1
+#define PSTDD_VERSION_PATCH 0
+
+#if defined(__cplusplus)
+#define PSTDD_EXTERN extern "C" __attribute__((visibility("default")))
+#else
+#define PSTDD_EXTERN extern __attribute__((visibility("default")))
+#endif
+
+#define PCPSTDD "pstdd"
+
+/*E
+  PCPSTDDAxis - The direction of the sweeps. X is the first axis of the grid; AUTO is the longest that is not periodic.
+E*/
+typedef enum { PC_PSTDD_AXIS_X, PC_PSTDD_AXIS_Y, PC_PSTDD_AXIS_Z, PC_PSTDD_AXIS_AUTO } PCPSTDDAxis;
+
+/*E
+  PCPSTDDTransfer - How a subproblem hands its source on: on the two planes at a cut, or smoothly over a whole layer as in Du and Wu's paper.
+E*/
+typedef enum { PC_PSTDD_TRANSFER_INTERFACE, PC_PSTDD_TRANSFER_LAYER } PCPSTDDTransfer;
+
+/*E
+  PCPSTDDPMLType - The stretching of a subproblem's PML: a few elements each tuned to one wave number, or the classical quadratic profile.
+E*/
+typedef enum { PC_PSTDD_PML_MATCHED, PC_PSTDD_PML_QUADRATIC } PCPSTDDPMLType;
+
+/*E
+  PCPSTDDConvention - The time dependence that the matrix stands for: exp(-i omega t) (MINUS), exp(+i omega t) (PLUS), or read off the matrix.
+E*/
+typedef enum { PC_PSTDD_CONVENTION_MINUS, PC_PSTDD_CONVENTION_PLUS, PC_PSTDD_CONVENTION_AUTO } PCPSTDDConvention;
+
+/*E
+  PCPSTDDSolver - What factors the subproblems: MUMPS, or a sequential multifrontal method specialised to grids.
+E*/
+typedef enum { PC_PSTDD_SOLVER_MUMPS, PC_PSTDD_SOLVER_FRONTAL } PCPSTDDSolver;
+
+/*E
+  PCPSTDDPrecision - The arithmetic of the subproblems' factors.
+E*/
+typedef enum { PC_PSTDD_PRECISION_DOUBLE, PC_PSTDD_PRECISION_SINGLE } PCPSTDDPrecision;
+
+PSTDD_EXTERN PetscErrorCode PCPSTDDRegister(void);
+PSTDD_EXTERN PetscErrorCode PCPSTDDAttachToShell(PC, PC *);
+
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetGrid(PC, PetscInt, PetscInt, PetscInt);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetGrid(PC, PetscInt *, PetscInt *, PetscInt *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetLayers(PC, PetscInt);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetLayers(PC, PetscInt *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetBlocks(PC, PetscInt, PetscInt);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetBlocks(PC, PetscInt *, PetscInt *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetAxis(PC, PCPSTDDAxis);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetAxis(PC, PCPSTDDAxis *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetTransfer(PC, PCPSTDDTransfer);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetTransfer(PC, PCPSTDDTransfer *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetPMLType(PC, PCPSTDDPMLType);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetPMLType(PC, PCPSTDDPMLType *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetPMLWidth(PC, PetscInt);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetPMLWidth(PC, PetscInt *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetPMLDecay(PC, PetscReal);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetPMLDecay(PC, PetscReal *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetGroups(PC, PetscInt);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetGroups(PC, PetscInt *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetConvention(PC, PCPSTDDConvention);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetConvention(PC, PCPSTDDConvention *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetSolver(PC, PCPSTDDSolver);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetSolver(PC, PCPSTDDSolver *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetPrecision(PC, PCPSTDDPrecision);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetPrecision(PC, PCPSTDDPrecision *);
+
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetSubKSP(PC, PetscInt *, PetscInt *, KSP *[]);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetFactorMemory(PC, PetscLogDouble *);
+
+#endif

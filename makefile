@@ -1,0 +1,118 @@
+# Builds everything into build/. Targets: all, tests, install, uninstall, dist, clean.
+
+BUILD  ?= build
+prefix ?= /usr/local
+libdir ?= $(prefix)/lib
+
+version_of = $(shell sed -n 's/^.define PSTDD_VERSION_$(1) *//p' include/pstdd.h)
+MAJOR   := $(call version_of,MAJOR)
+VERSION := $(MAJOR).$(call version_of,MINOR).$(call version_of,PATCH)
+
+# PETSc: the one named by PETSC_DIR and PETSC_ARCH, else Debian's complex build, else whichever pkg-config knows.
+ifneq ($(PETSC_DIR),)
+PETSC_PC := $(firstword $(wildcard $(foreach dir,$(PETSC_DIR)/$(PETSC_ARCH) $(PETSC_DIR),$(dir)/lib/pkgconfig/PETSc.pc $(dir)/lib/pkgconfig/petsc.pc)))
+else
+PETSC_PC := $(lastword $(sort $(wildcard /usr/lib/petscdir/petsc[0-9].*/*-complex/lib/pkgconfig/PETSc.pc)))
+PETSC_PC := $(or $(PETSC_PC),$(shell pkg-config --exists PETSc 2>/dev/null && echo PETSc))
+endif
+
+ifneq ($(filter-out clean dist uninstall,$(or $(MAKECMDGOALS),all)),)
+ifeq ($(PETSC_PC),)
+$(error PETSc was not found$(if $(PETSC_DIR), in $(PETSC_DIR)/$(PETSC_ARCH)). Set PETSC_DIR and PETSC_ARCH, or run runscripts/setup.sh on Debian)
+endif
+petsc_variable = $(shell pkg-config --variable=$(1) $(PETSC_PC))
+PETSC_PREFIX := $(call petsc_variable,prefix)
+PETSC_CONF   := $(call petsc_variable,includedir)/petscconf.h
+ifeq ($(shell grep -sw 'define PETSC_USE_COMPLEX' $(PETSC_CONF)),)
+$(error The PETSc in $(PETSC_PREFIX) has real scalars, and pstdd needs complex ones. Point PETSC_DIR at a build with --with-scalar-type=complex (Debian: libpetsc-complex-dev))
+endif
+ifeq ($(shell grep -sw 'define PETSC_HAVE_MUMPS' $(PETSC_CONF)),)
+$(error The PETSc in $(PETSC_PREFIX) has no MUMPS. Configure it with --download-mumps --download-scalapack)
+endif
+ifeq ($(origin CC),default)
+CC := $(call petsc_variable,ccompiler)
+endif
+PETSC_CFLAGS := $(filter -I%,$(shell pkg-config --cflags $(PETSC_PC)))
+PETSC_LIBS   := -Wl,-rpath,$(call petsc_variable,libdir) $(shell pkg-config --libs $(PETSC_PC))
+# The MUMPS and the BLAS that PETSc itself links.
+is_solver     = $(strip $(foreach part,mumps pord blas lapack mkl blis,$(findstring $(part),$(1))))
+SOLVER_LIBS  ?= -Wl,--as-needed $(foreach flag,$(shell pkg-config --libs --static $(PETSC_PC)),$(if $(filter -L% -Wl%,$(flag))$(call is_solver,$(flag)),$(flag)))
+endif
+
+CFLAGS ?= -O3 -g
+# Without -fcx-fortran-rules every complex product checks for NaN, and no loop over them is vectorised.
+TUNING   := $(shell $(CC) -Werror -fcx-fortran-rules -E -x c /dev/null >/dev/null 2>&1 && echo -fcx-fortran-rules)
+WARNINGS := -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-parameter $(if $(WERROR),-Werror)
+INCLUDES := -std=gnu11 -Iinclude $(patsubst -I%,-isystem %,$(PETSC_CFLAGS))
+COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)
+
+objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
+PLUGIN  := $(call objects,src/pc/*.c src/pc/factor/*.c) $(BUILD)/obj/src/pc/factor/mumps.single.o $(BUILD)/obj/src/pc/factor/frontal.single.o
+MESH    := $(call objects,src/mesh/*.c)
+IO      := $(call objects,src/io/*.c)
+LIBRARY := $(BUILD)/lib/libpstdd.so
+LINKED  := -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lpstdd $(PETSC_LIBS) -lm
+
+all: $(LIBRARY) $(BUILD)/bin/pstdd-solve $(BUILD)/bin/pstdd-paper
+library: $(LIBRARY)
+
+# Objects depend on this file, which changes when the build is pointed at another PETSc.
+$(BUILD)/petsc.stamp: FORCE
+	@mkdir -p $(@D)
+	@echo '$(PETSC_PC)' | cmp -s - $@ || echo '$(PETSC_PC)' >$@
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/petsc.stamp
+	@mkdir -p $(@D)
+	$(COMPILE) -c $< -o $@
+
+$(BUILD)/obj/%.single.o: %.c $(BUILD)/petsc.stamp
+	@mkdir -p $(@D)
+	$(COMPILE) -DPSTDD_SINGLE -c $< -o $@
+
+$(LIBRARY).$(VERSION): $(PLUGIN)
+	@mkdir -p $(@D)
+	$(CC) -shared -Wl,-soname,libpstdd.so.$(MAJOR) $(LDFLAGS) $^ $(PETSC_LIBS) $(SOLVER_LIBS) -lm -ldl -o $@
+
+$(LIBRARY): $(LIBRARY).$(VERSION)
+	ln -sf $(<F) $@.$(MAJOR)
+	ln -sf $(<F) $@
+
+$(BUILD)/bin/pstdd-solve: $(call objects,src/cli/*.c) $(MESH) $(IO) $(LIBRARY)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -Wl,-rpath,$(libdir) -lsegyio -lpng -o $@
+
+$(BUILD)/bin/pstdd-paper: $(call objects,src/paper/*.c src/cli/measure.c) $(MESH) $(LIBRARY)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -o $@
+
+-include tests/programs.mk
+
+install: $(LIBRARY) $(BUILD)/bin/pstdd-solve
+	install -d "$(DESTDIR)$(libdir)/pkgconfig" "$(DESTDIR)$(prefix)/include" "$(DESTDIR)$(prefix)/bin"
+	install -m 755 $(LIBRARY).$(VERSION) "$(DESTDIR)$(libdir)"
+	ln -sf libpstdd.so.$(VERSION) "$(DESTDIR)$(libdir)/libpstdd.so.$(MAJOR)"
+	ln -sf libpstdd.so.$(VERSION) "$(DESTDIR)$(libdir)/libpstdd.so"
+	install -m 644 include/pstdd.h "$(DESTDIR)$(prefix)/include"
+	install -m 755 $(BUILD)/bin/pstdd-solve "$(DESTDIR)$(prefix)/bin"
+	sed -e 's|@prefix@|$(prefix)|' -e 's|@libdir@|$(libdir)|' -e 's|@version@|$(VERSION)|' -e 's|@cc@|$(CC)|' \
+	  -e 's|@petsc_cflags@|$(PETSC_CFLAGS)|' -e 's|@petsc_libs@|$(PETSC_LIBS)|' pstdd.pc.in >"$(DESTDIR)$(libdir)/pkgconfig/pstdd.pc"
+
+uninstall:
+	rm -f $(foreach file,libpstdd.so libpstdd.so.$(MAJOR) libpstdd.so.$(VERSION) pkgconfig/pstdd.pc,"$(DESTDIR)$(libdir)/$(file)")
+	rm -f "$(DESTDIR)$(prefix)/include/pstdd.h" "$(DESTDIR)$(prefix)/bin/pstdd-solve"
+
+DISTRIBUTED := LICENSE README.md makefile pstdd.pc.in setup.cfg .ci .clang-format .clang-tidy .gitignore docs examples include runscripts src tests
+dist:
+	@mkdir -p $(BUILD)
+	tar -czf $(BUILD)/pstdd-$(VERSION).tar.gz --exclude=__pycache__ --owner=0 --group=0 --transform 's|^|pstdd-$(VERSION)/|' $(DISTRIBUTED)
+
+clean:
+	rm -rf $(BUILD)
+
+# For the linters: make print-INCLUDES
+print-%:
+	@echo $($*)
+
+.PHONY: all library install uninstall dist clean FORCE
+.SECONDARY:
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,30 @@
+/* Every difference between the PETSc releases from 3.18 on. */
+#ifndef PSTDD_COMPAT_H
+#define PSTDD_COMPAT_H
+
+#include <petscsys.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+#error "pstdd needs PETSc 3.18 or later"
+#endif
+#if !defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
+#error "pstdd needs a PETSc with double-precision complex scalars (--with-scalar-type=complex)"
+#endif
+
+#if PETSC_VERSION_LT(3, 19, 0)
+#define PETSC_SUCCESS 0
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+#define VecFlag(x, flag) ((flag) ? VecSetInf(x) : PETSC_SUCCESS)
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *PSTDDOptionItems;
+#define PSTDDContainerFreeOnDestroy(container) PetscContainerSetUserDestroy(container, PetscContainerUserDestroyDefault)
+#else
+typedef PetscOptionItems PSTDDOptionItems;
+#define PSTDDContainerFreeOnDestroy(container) PetscContainerSetCtxDestroy(container, PetscCtxDestroyDefault)
+#endif
+
+#endif
