@@ -1,0 +1,311 @@
+/*
+  The PC that factors a subproblem. It scales the matrix, has a backend eliminate it in a fixed order, checks the result with one solve,
+  and turns to MUMPS with pivoting if that was not accurate.
+*/
+#include "factorimpl.h"
+
+#define ICNTL_BLR 35
+
+static PetscErrorCode PCSetUp_PSTDDFactor(PC);
+
+static PC_PSTDDFactor *Context(PC pc)
+{
+  return pc && pc->ops->setup == PCSetUp_PSTDDFactor ? (PC_PSTDDFactor *)pc->data : NULL;
+}
+
+/* The solver `like`, which may be NULL, lends its symbolic factorisation in case the pattern is the same. */
+PetscErrorCode PSTDDFactorConfigure(PC pc, const PSTDDFactorConfig *config, PC like)
+{
+  PC_PSTDDFactor *factor = Context(pc), *other = Context(like);
+
+  PetscFunctionBegin;
+  if (factor) factor->config = *config;
+  if (factor && other && !factor->fronts && other->fronts) {
+    factor->fronts = other->fronts;
+    factor->fronts->references++;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDFactorGetFailure(PC pc, const char *failure[])
+{
+  const PC_PSTDDFactor *factor = Context(pc);
+
+  PetscFunctionBegin;
+  *failure = factor && factor->failure[0] ? factor->failure : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDFactorGetMemory(PC pc, PetscLogDouble *bytes)
+{
+  const PC_PSTDDFactor *factor = Context(pc);
+
+  PetscFunctionBegin;
+  *bytes = factor ? factor->bytes : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds the scaling, of all the rows on every rank, the hash of the pattern, and whether columns couple only across their faces. */
+static PetscErrorCode Measure(PC pc)
+{
+  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  MPI_Comm        comm   = PetscObjectComm((PetscObject)pc);
+  const PetscInt *n      = factor->config.grid.n;
+  PetscInt        N, lo, hi;
+  uint64_t        pattern  = 0;
+  int             diagonal = n[1] > 2 && n[2] > 1;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(pc->pmat, &N, NULL));
+  PetscCheck(N == n[0] * n[1] * n[2], comm, PETSC_ERR_SUP, "The PC type %s serves only the subproblems of -pc_type %s", PCPSTDDFACTOR, PCPSTDD);
+  PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
+  PetscCall(PetscFree(factor->scale));
+  PetscCall(PetscCalloc1(N, &factor->scale));
+  for (PetscInt r = lo; r < hi; r++) {
+    const PetscInt    *columns;
+    const PetscScalar *values;
+    PetscInt           count;
+    PetscReal          largest = 0;
+    uint64_t           hash    = (uint64_t)r;
+
+    PetscCall(MatGetRow(pc->pmat, r, &count, &columns, &values));
+    for (PetscInt k = 0; k < count; k++) {
+      largest = PetscMax(largest, PSTDDMagnitude(values[k]));
+      hash    = hash * UINT64_C(0x100000001B3) + (uint64_t)columns[k];
+      if (diagonal) diagonal = PetscAbsInt(columns[k] / n[0] - r / n[0]) <= 1 || PetscAbsInt(columns[k] / n[0] - r / n[0]) == n[1];
+    }
+    PetscCall(MatRestoreRow(pc->pmat, r, &count, &columns, &values));
+    factor->scale[r] = largest > 0 ? 1 / PetscSqrtReal(largest) : 1;
+    pattern += PSTDDHash(hash);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, factor->scale, (PetscMPIInt)N, MPIU_REAL, MPI_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pattern, 1, MPI_UINT64_T, MPI_SUM, comm));
+  for (PetscInt d = 0; d < 3; d++) pattern = PSTDDHash(pattern + 2 * (uint64_t)n[d] + factor->config.grid.periodic[d]);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &diagonal, 1, MPI_INT, MPI_LAND, comm));
+  factor->diagonal = (PetscBool)diagonal;
+  factor->pattern  = pattern + factor->config.symmetric;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The right-hand sides and solutions are contiguous. */
+static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const PetscScalar b[], PetscScalar x[])
+{
+  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  const PetscBool single = (PetscBool)(factor->config.precision == PC_PSTDD_PRECISION_SINGLE);
+  PetscReal       gain[PSTDD_MAX_BLOCK];
+  PetscInt        lo, hi;
+  unsigned        mode;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
+  for (PetscInt k = 0; k < nrhs; k++) {
+    const PetscScalar *column  = b + (size_t)k * (hi - lo);
+    PetscReal          largest = 0;
+
+    for (PetscInt r = lo; r < hi && single; r++) largest = PetscMax(largest, PSTDDMagnitude(column[r - lo]) * factor->scale[r]);
+    gain[k] = largest;
+  }
+  if (single) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)nrhs, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)pc)));
+  for (PetscInt k = 0; k < nrhs; k++) gain[k] = gain[k] > 1e-290 ? 1 / gain[k] : 1;
+  mode = PSTDDFlushSubnormals();
+  PetscCall(factor->backend->solve(pc, (PetscBool)(transpose && !factor->config.symmetric), nrhs, gain, b, x));
+  PSTDDRestoreSubnormals(mode);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyToVec(PC pc, PetscBool transpose, Vec b, Vec x)
+{
+  const PetscScalar *in;
+  PetscScalar       *out;
+
+  PetscFunctionBegin;
+  if (!((PC_PSTDDFactor *)pc->data)->failure[0]) {
+    PetscCall(VecGetArrayRead(b, &in));
+    PetscCall(VecGetArrayWrite(x, &out));
+    PetscCall(Solve(pc, transpose, 1, in, out));
+    PetscCall(VecRestoreArrayWrite(x, &out));
+    PetscCall(VecRestoreArrayRead(b, &in));
+  }
+  if (((PC_PSTDDFactor *)pc->data)->failure[0]) PetscCall(VecFlag(x, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_PSTDDFactor(PC pc, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(ApplyToVec(pc, PETSC_FALSE, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApplyTranspose_PSTDDFactor(PC pc, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(ApplyToVec(pc, PETSC_TRUE, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCMatApply_PSTDDFactor(PC pc, Mat B, Mat X)
+{
+  const PetscScalar *in;
+  PetscScalar       *out;
+  PetscInt           m, N, ldb, ldx;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(B, &m, NULL));
+  PetscCall(MatGetSize(B, NULL, &N));
+  PetscCall(MatDenseGetLDA(B, &ldb));
+  PetscCall(MatDenseGetLDA(X, &ldx));
+  PetscCheck(!m || (ldb == m && ldx == m), PETSC_COMM_SELF, PETSC_ERR_SUP, "The columns of a block for %s must be contiguous", PCPSTDDFACTOR);
+  PetscCall(MatDenseGetArrayRead(B, &in));
+  PetscCall(MatDenseGetArrayWrite(X, &out));
+  for (PetscInt k = 0; k < N; k += PSTDD_MAX_BLOCK)
+    PetscCall(Solve(pc, PETSC_FALSE, PetscMin(N - k, PSTDD_MAX_BLOCK), in + (size_t)k * m, out + (size_t)k * m));
+  PetscCall(MatDenseRestoreArrayWrite(X, &out));
+  PetscCall(MatDenseRestoreArrayRead(B, &in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The relative residual of the scaled system for a pseudo-random right-hand side. */
+static PetscErrorCode TrialResidual(PC pc, PetscReal *residual)
+{
+  const PC_PSTDDFactor *factor  = (PC_PSTDDFactor *)pc->data;
+  PetscReal             sums[2] = {0, 0};
+  PetscScalar          *values;
+  PetscInt              lo, hi;
+  Vec                   b, x;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(pc->pmat, &x, &b));
+  PetscCall(VecGetOwnershipRange(b, &lo, &hi));
+  PetscCall(VecGetArrayWrite(b, &values));
+  for (PetscInt r = lo; r < hi; r++) values[r - lo] = PSTDDNoise(r) / factor->scale[r];
+  PetscCall(VecRestoreArrayWrite(b, &values));
+  PetscCall(ApplyToVec(pc, PETSC_FALSE, b, x));
+  PetscCall(MatMult(pc->pmat, x, b));
+  PetscCall(VecGetArray(b, &values));
+  for (PetscInt r = lo; r < hi; r++) {
+    sums[0] += PetscSqr(PSTDDMagnitude(values[r - lo] * factor->scale[r] - PSTDDNoise(r)));
+    sums[1] += PetscSqr(PSTDDNoise(r));
+  }
+  PetscCall(VecRestoreArray(b, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)pc)));
+  *residual = PetscSqrtReal(sums[0] / sums[1]);
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Attempt(PC pc, PetscBool pivot, PetscReal tolerance)
+{
+  static const PSTDDBackend *const backends[2][2] = {{&PSTDDMumpsDouble, &PSTDDMumpsSingle}, {&PSTDDFrontalDouble, &PSTDDFrontalSingle}};
+  PC_PSTDDFactor                  *factor         = (PC_PSTDDFactor *)pc->data;
+  const PSTDDBackend              *backend;
+  PetscReal                        residual = 0;
+  PetscMPIInt                      size;
+  unsigned                         mode;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  backend = backends[pivot || size > 1 ? PC_PSTDD_SOLVER_MUMPS : factor->config.solver][factor->config.precision];
+  if (factor->backend && factor->backend != backend) PetscCall(factor->backend->destroy(pc));
+  factor->backend    = backend;
+  factor->pivot      = pivot;
+  factor->failure[0] = 0;
+  pc->failedreason   = PC_NOERROR;
+  mode               = PSTDDFlushSubnormals();
+  PetscCall(backend->factor(pc));
+  PSTDDRestoreSubnormals(mode);
+  if (factor->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TrialResidual(pc, &residual));
+  /* Low-rank factors are inaccurate on purpose. */
+  if (factor->failure[0] || (factor->icntl[ICNTL_BLR - 1] ? isfinite(residual) : residual <= tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
+  pc->failedreason = PC_FACTOR_NUMERIC_ZEROPIVOT;
+  PetscCall(PetscSNPrintf(
+    factor->failure, sizeof(factor->failure),
+    "it is singular in %s precision (a trial solve left the residual %g). Check the matrix for empty rows, or move the cuts with -pc_pstdd_layers",
+    PSTDDPrecisions[factor->config.precision], (double)residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
+{
+  const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(Measure(pc));
+  PetscCall(Attempt(pc, PETSC_FALSE, factor->config.precision == PC_PSTDD_PRECISION_SINGLE ? 1e-2 : 1e-10));
+  if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT) PetscCall(Attempt(pc, PETSC_TRUE, 1e-1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetFromOptions_PSTDDFactor(PC pc, PSTDDOptionItems PetscOptionsObject)
+{
+  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  PetscObject     object = (PetscObject)pc;
+  char            name[32];
+
+  PetscFunctionBegin;
+  /* The names are those of PETSc's interface to MUMPS. They bypass the help system, which would list all 75. */
+  for (int k = 0; k < PSTDD_NICNTL; k++) {
+    PetscCall(PetscSNPrintf(name, sizeof(name), "-mat_mumps_icntl_%d", k + 1));
+    PetscCall(PetscOptionsGetInt(object->options, object->prefix, name, &factor->icntl[k], &factor->icntlset[k]));
+  }
+  for (int k = 0; k < PSTDD_NCNTL; k++) {
+    PetscCall(PetscSNPrintf(name, sizeof(name), "-mat_mumps_cntl_%d", k + 1));
+    PetscCall(PetscOptionsGetReal(object->options, object->prefix, name, &factor->cntl[k], &factor->cntlset[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCView_PSTDDFactor(PC pc, PetscViewer viewer)
+{
+  const PC_PSTDDFactor *factor  = (PC_PSTDDFactor *)pc->data;
+  const PetscBool       frontal = (PetscBool)(factor->backend == &PSTDDFrontalDouble || factor->backend == &PSTDDFrontalSingle);
+  PetscBool             ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (ascii && factor->backend)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s by %s in %s precision, %s pivoting\n", factor->config.symmetric ? "LDL^T" : "LU",
+                                     frontal ? "the frontal solver" : "MUMPS", PSTDDPrecisions[factor->config.precision],
+                                     factor->pivot || factor->cntl[0] > 0 ? "with" : "without"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_PSTDDFactor(PC pc)
+{
+  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+
+  PetscFunctionBegin;
+  if (factor->backend) PetscCall(factor->backend->destroy(pc));
+  factor->backend = NULL;
+  PetscCall(PSTDDFrontsDestroy(&factor->fronts));
+  PetscCall(PetscFree(factor->scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDestroy_PSTDDFactor(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCReset_PSTDDFactor(pc));
+  PetscCall(PetscFree(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCCreate_PSTDDFactor(PC pc)
+{
+  PC_PSTDDFactor *factor;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&factor));
+  pc->data                = factor;
+  pc->ops->setup          = PCSetUp_PSTDDFactor;
+  pc->ops->apply          = PCApply_PSTDDFactor;
+  pc->ops->applytranspose = PCApplyTranspose_PSTDDFactor;
+  pc->ops->matapply       = PCMatApply_PSTDDFactor;
+  pc->ops->setfromoptions = PCSetFromOptions_PSTDDFactor;
+  pc->ops->view           = PCView_PSTDDFactor;
+  pc->ops->reset          = PCReset_PSTDDFactor;
+  pc->ops->destroy        = PCDestroy_PSTDDFactor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

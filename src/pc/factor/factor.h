@@ -1,0 +1,30 @@
+/* The direct solver of a subproblem: a PC that knows that its matrix is on a grid, in lexicographic order. */
+#ifndef PSTDD_FACTOR_H
+#define PSTDD_FACTOR_H
+
+#include "../gridtypes.h"
+
+#define PCPSTDDFACTOR        "pstddfactor"
+#define PSTDD_MESSAGE_LENGTH 320
+#define PSTDD_MAX_BLOCK      16 /* right-hand sides solved together; a sweep needs two vectors for each */
+
+typedef struct {
+  PSTDDGrid        grid;
+  PetscBool        symmetric;
+  PCPSTDDSolver    solver;
+  PCPSTDDPrecision precision;
+} PSTDDFactorConfig;
+
+extern const char *const PSTDDSolvers[], *const PSTDDPrecisions[];
+
+/* On a PC of another type these do nothing, and report no failure and no memory. */
+PetscErrorCode PCCreate_PSTDDFactor(PC);
+PetscErrorCode PSTDDFactorConfigure(PC, const PSTDDFactorConfig *, PC);
+PetscErrorCode PSTDDFactorGetFailure(PC, const char *[]);
+PetscErrorCode PSTDDFactorGetMemory(PC, PetscLogDouble *);
+
+PetscErrorCode PSTDDLimitThreads(MPI_Comm, const PSTDDGrid *, int *);
+PetscErrorCode PSTDDRestoreThreads(int);
+void           PSTDDAdviseHugePages(void *, size_t);
+
+#endif

@@ -1,0 +1,298 @@
+/*
+  The MUMPS backend, compiled once for each precision. It calls MUMPS itself because PETSc 3.18's interface has no single precision
+  beside double, takes no ordering for LDL^T or in parallel, and keeps a copy of the matrix.
+*/
+#include "factorimpl.h"
+
+#if defined(PSTDD_SINGLE)
+#include <cmumps_c.h>
+typedef CMUMPS_STRUC_C Instance;
+typedef float          Real;
+typedef float _Complex Number;
+#define Run        cmumps_c
+#define MPI_NUMBER MPI_C_FLOAT_COMPLEX
+#define BACKEND    PSTDDMumpsSingle
+#else
+#include <zmumps_c.h>
+typedef ZMUMPS_STRUC_C Instance;
+typedef double         Real;
+typedef double _Complex Number;
+#define Run        zmumps_c
+#define MPI_NUMBER MPI_C_DOUBLE_COMPLEX
+#define BACKEND    PSTDDMumpsDouble
+#endif
+
+/* The numbering of the MUMPS manual. */
+#define ICNTL(k) icntl[(k)-1]
+#define CNTL(k)  cntl[(k)-1]
+#define INFOG(k) infog[(k)-1]
+
+enum { JOB_END = -2, JOB_START = -1, JOB_ANALYSE = 1, JOB_FACTOR = 2, JOB_SOLVE = 3 };
+
+/* MUMPS spends about as long on each front as on a thousand entries, so leaves are made dense and not too small. */
+#define LEAF        16
+#define MAX_RETRIES 12
+
+typedef struct {
+  Instance    id;
+  uint64_t    pattern; /* that was analysed */
+  PetscMPIInt rank, size, *counts, *starts;
+  PetscInt    capacity;
+  Number     *rhs; /* all rows on the first rank, the owned ones elsewhere */
+} Mumps;
+
+typedef struct {
+  MUMPS_INT8 count;
+  MUMPS_INT *i, *j, *permutation;
+  Number    *a;
+} Triplets;
+
+static void Append(Triplets *triplets, PetscInt i, PetscInt j, PetscScalar a)
+{
+  if (triplets->a) {
+    triplets->i[triplets->count] = (MUMPS_INT)i + 1;
+    triplets->j[triplets->count] = (MUMPS_INT)j + 1;
+    triplets->a[triplets->count] = (Number)a;
+  }
+  triplets->count++;
+}
+
+/* Zeros from the first node of each leaf to its other nodes and their neighbours make the leaf one front. `seen` holds the leaf that last met each node. */
+static void AppendLeaves(const PSTDDGrid *grid, const PSTDDDissection *dissection, PetscInt lo, PetscInt hi, MUMPS_INT seen[], Triplets *triplets)
+{
+  const PetscInt  *n = grid->n, nneighbours = n[2] > 1 ? 7 : 9; /* in 3D the corners would add too much fill */
+  static const int flat[9][3] = {{0, 0}, {-1, 0}, {1, 0}, {0, -1}, {0, 1}, {-1, -1}, {1, -1}, {-1, 1}, {1, 1}};
+  static const int star[7][3] = {{0, 0, 0}, {-1, 0, 0}, {1, 0, 0}, {0, -1, 0}, {0, 1, 0}, {0, 0, -1}, {0, 0, 1}};
+
+  for (PetscInt node = 0; node < n[0] * n[1] * n[2]; node++) seen[node] = -1;
+  for (PetscInt p = 0; p < dissection->npieces; p++) {
+    const PetscInt *nodes = dissection->order + dissection->piece[p].first;
+
+    if (dissection->piece[p].nchildren || nodes[0] < lo || nodes[0] >= hi) continue;
+    for (PetscInt k = 0; k < dissection->piece[p].size; k++) {
+      const PSTDDNode here = PSTDDNodeOf(grid, nodes[k]);
+
+      for (PetscInt s = 0; s < nneighbours; s++) {
+        const int     *step = n[2] > 1 ? star[s] : flat[s];
+        const PetscInt x = here.x[0] + step[0], y = here.x[1] + step[1], z = here.x[2] + step[2], node = x + n[0] * (y + n[1] * z);
+
+        if (x < 0 || y < 0 || z < 0 || x == n[0] || y == n[1] || z == n[2] || seen[node] == p) continue;
+        seen[node] = (MUMPS_INT)p;
+        Append(triplets, nodes[0], node, 0);
+      }
+    }
+  }
+}
+
+static PetscErrorCode TripletsCreate(PC pc, Triplets *triplets)
+{
+  const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  PSTDDDissection       dissection;
+  PetscInt              N, lo, hi;
+  MatInfo               info;
+  size_t                room;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(pc->pmat, &N, NULL));
+  PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
+  PetscCall(MatGetInfo(pc->pmat, MAT_LOCAL, &info));
+  PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
+  PetscCall(PetscMemzero(triplets, sizeof(*triplets)));
+  PetscCall(PetscMalloc1(N, &triplets->permutation));
+  AppendLeaves(&factor->config.grid, &dissection, lo, hi, triplets->permutation, triplets);
+  room            = (size_t)triplets->count + (size_t)info.nz_used + 1;
+  triplets->count = 0;
+  PetscCall(PetscMalloc3(room, &triplets->i, room, &triplets->j, room, &triplets->a));
+  AppendLeaves(&factor->config.grid, &dissection, lo, hi, triplets->permutation, triplets);
+  for (PetscInt p = 0; p < N; p++) triplets->permutation[dissection.order[p]] = (MUMPS_INT)p + 1;
+  PetscCall(PSTDDDissectionDestroy(&dissection));
+  for (PetscInt r = lo; r < hi; r++) {
+    const PetscInt    *columns;
+    const PetscScalar *values;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(pc->pmat, r, &count, &columns, &values));
+    for (PetscInt k = 0; k < count; k++)
+      if (columns[k] >= r || !factor->config.symmetric) Append(triplets, r, columns[k], values[k] * (factor->scale[r] * factor->scale[columns[k]]));
+    PetscCall(MatRestoreRow(pc->pmat, r, &count, &columns, &values));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reserve(Mumps *mumps, PetscInt nrhs)
+{
+  PetscFunctionBegin;
+  if (nrhs <= mumps->capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree(mumps->rhs));
+  PetscCall(PetscMalloc1((size_t)nrhs * (mumps->rank ? mumps->counts[mumps->rank] : mumps->id.n), &mumps->rhs));
+  mumps->capacity = nrhs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(PC pc)
+{
+  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  Mumps          *mumps  = (Mumps *)factor->data;
+
+  PetscFunctionBegin;
+  if (!mumps) PetscFunctionReturn(PETSC_SUCCESS);
+  mumps->id.job = JOB_END;
+  Run(&mumps->id);
+  PetscCall(PetscFree2(mumps->counts, mumps->starts));
+  PetscCall(PetscFree(mumps->rhs));
+  PetscCall(PetscFree(factor->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(PC pc)
+{
+  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  MPI_Comm        comm   = PetscObjectComm((PetscObject)pc);
+  const PetscInt *ranges;
+  Mumps          *mumps;
+  Instance       *id;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&mumps));
+  factor->data = mumps;
+  id           = &mumps->id;
+  PetscCallMPI(MPI_Comm_rank(comm, &mumps->rank));
+  PetscCallMPI(MPI_Comm_size(comm, &mumps->size));
+  PetscCall(MatGetOwnershipRanges(pc->pmat, &ranges));
+  PetscCall(PetscMalloc2(mumps->size, &mumps->counts, mumps->size + 1, &mumps->starts));
+  for (PetscMPIInt k = 0; k <= mumps->size; k++) PetscCall(PetscMPIIntCast(ranges[k], &mumps->starts[k]));
+  for (PetscMPIInt k = 0; k < mumps->size; k++) mumps->counts[k] = mumps->starts[k + 1] - mumps->starts[k];
+
+  id->job          = JOB_START;
+  id->par          = 1;
+  id->sym          = factor->config.symmetric ? 2 : 0;
+  id->comm_fortran = (MUMPS_INT)MPI_Comm_c2f(mumps->size > 1 ? comm : MPI_COMM_SELF);
+  Run(id);
+  id->n        = mumps->starts[mumps->size];
+  id->ICNTL(1) = id->ICNTL(2) = id->ICNTL(3) = factor->icntl[4 - 1] > 0 ? 6 : 0; /* silent, unless a print level is set */
+  id->ICNTL(4)                               = 0;
+  id->ICNTL(6)                               = 0;                        /* no matching */
+  id->ICNTL(7)                               = 1;                        /* our ordering */
+  id->ICNTL(8)                               = 0;                        /* scaled already */
+  id->ICNTL(12)                              = 1;                        /* no compressed graph */
+  id->ICNTL(14)                              = mumps->size > 1 ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
+  for (int k = 0; k < PSTDD_NICNTL; k++)
+    if (factor->icntlset[k]) id->icntl[k] = (MUMPS_INT)factor->icntl[k];
+  /* Where the matrix and the vectors are is not the user's to choose, and the matrix is gone when refinement would need it. */
+  id->ICNTL(18) = mumps->size > 1 ? 3 : 0;
+  id->ICNTL(5) = id->ICNTL(10) = id->ICNTL(11) = id->ICNTL(19) = id->ICNTL(20) = id->ICNTL(21) = 0;
+  PetscCall(Reserve(mumps, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool LacksWorkSpace(const Instance *id)
+{
+  const int error = (int)id->INFOG(1);
+
+  return (PetscBool)(error == -8 || error == -9 || error == -17 || error == -20);
+}
+
+/* INFOG is the same on all ranks, so all of them fail together. */
+static PetscErrorCode NoteFailure(PC pc, const Instance *id)
+{
+  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  const int       error  = (int)id->INFOG(1);
+  const char     *advice = "See the MUMPS manual for the meaning";
+
+  PetscFunctionBegin;
+  if (error >= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  pc->failedreason = PC_FACTOR_OTHER;
+  if (error == -6 || error == -10) {
+    pc->failedreason = PC_FACTOR_NUMERIC_ZEROPIVOT;
+    advice           = "It is singular: check the matrix for empty rows, or move the cuts with -pc_pstdd_layers";
+  } else if (error == -5 || error == -7 || error == -13 || error == -19 || LacksWorkSpace(id)) {
+    pc->failedreason = PC_FACTOR_OUTMEMORY;
+    advice           = "It is out of memory: use more of -pc_pstdd_layers, or -pc_pstdd_precision single";
+  }
+  PetscCall(PetscSNPrintf(factor->failure, sizeof(factor->failure), "MUMPS reported INFOG(1) = %d, INFOG(2) = %d. %s", error, (int)id->INFOG(2), advice));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Factor(PC pc)
+{
+  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  Mumps          *mumps  = (Mumps *)factor->data;
+  const PetscBool fresh  = (PetscBool)(!mumps || mumps->pattern != factor->pattern);
+  Instance       *id;
+  Triplets        triplets;
+
+  PetscFunctionBegin;
+  if (fresh) {
+    PetscCall(Destroy(pc));
+    PetscCall(Create(pc));
+    mumps = (Mumps *)factor->data;
+  }
+  id          = &mumps->id;
+  id->CNTL(1) = factor->pivot ? (Real)0.01 : 0;
+  for (int k = 0; k < PSTDD_NCNTL; k++)
+    if (factor->cntlset[k]) id->cntl[k] = (Real)factor->cntl[k];
+  PetscCall(TripletsCreate(pc, &triplets));
+  id->perm_in = triplets.permutation;
+  id->nnz = id->nnz_loc = triplets.count;
+  id->irn = id->irn_loc = triplets.i;
+  id->jcn = id->jcn_loc = triplets.j;
+  id->a = id->a_loc = (void *)triplets.a;
+  id->INFOG(1)      = 0;
+  if (fresh) {
+    PetscCall(PetscInfo(pc, "Analysing a subproblem with %d unknowns\n", (int)id->n));
+    id->job = JOB_ANALYSE;
+    Run(id);
+    if (id->INFOG(1) >= 0) mumps->pattern = factor->pattern;
+  }
+  for (int retry = 0; retry ? retry < MAX_RETRIES && LacksWorkSpace(id) : id->INFOG(1) >= 0; retry++) {
+    if (retry) {
+      id->ICNTL(14) = 2 * PetscMax(id->ICNTL(14), 10);
+      PetscCall(PetscInfo(pc, "MUMPS ran out of work space (%d); retrying with ICNTL(14) = %d\n", (int)id->INFOG(1), (int)id->ICNTL(14)));
+    }
+    id->job = JOB_FACTOR;
+    Run(id);
+  }
+  PetscCall(PetscFree3(triplets.i, triplets.j, triplets.a));
+  PetscCall(PetscFree(triplets.permutation));
+  id->perm_in = id->irn = id->irn_loc = id->jcn = id->jcn_loc = NULL;
+  id->a = id->a_loc = NULL;
+  PetscCall(NoteFailure(pc, id));
+  factor->bytes = (id->INFOG(9) < 0 ? -1e6 : 1.0) * id->INFOG(9) * sizeof(Number); /* a negative count is in millions */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const PetscReal gain[], const PetscScalar b[], PetscScalar x[])
+{
+  const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
+  Mumps                *mumps  = (Mumps *)factor->data;
+  MPI_Comm              comm   = PetscObjectComm((PetscObject)pc);
+  const PetscMPIInt     m      = mumps->counts[mumps->rank];
+  const size_t          ld     = (size_t)(mumps->rank ? m : mumps->id.n);
+  const PetscReal      *scale  = factor->scale + mumps->starts[mumps->rank];
+
+  PetscFunctionBegin;
+  PetscCall(Reserve(mumps, nrhs));
+  for (PetscInt k = 0; k < nrhs; k++) {
+    Number *rhs = mumps->rhs + k * ld;
+
+    for (PetscInt r = 0; r < m; r++) rhs[r] = (Number)(b[(size_t)k * m + r] * (scale[r] * gain[k]));
+    PetscCallMPI(MPI_Gatherv(mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, rhs, mumps->counts, mumps->starts, MPI_NUMBER, 0, comm));
+  }
+  mumps->id.job      = JOB_SOLVE;
+  mumps->id.ICNTL(9) = !transpose;
+  mumps->id.rhs      = (void *)mumps->rhs;
+  mumps->id.nrhs     = (MUMPS_INT)nrhs;
+  mumps->id.lrhs     = mumps->id.n;
+  Run(&mumps->id);
+  PetscCall(NoteFailure(pc, &mumps->id));
+  for (PetscInt k = 0; k < nrhs; k++) {
+    Number         *rhs  = mumps->rhs + k * ld;
+    const PetscReal loss = 1 / gain[k];
+
+    PetscCallMPI(MPI_Scatterv(rhs, mumps->counts, mumps->starts, MPI_NUMBER, mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, 0, comm));
+    for (PetscInt r = 0; r < m; r++) x[(size_t)k * m + r] = (PetscScalar)rhs[r] * (scale[r] * loss);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PSTDDBackend BACKEND = {Factor, Solve, Destroy};
