@@ -1,0 +1,122 @@
+/* Brings the rows of one subproblem to each group, whatever the application's numbering and distribution. */
+#include "pstddimpl.h"
+
+#define BUNDLE 16 /* planes whose rows stay in the application's order, which is that of its memory */
+
+/* The owned rows of bundle b are order[start[b]] up to order[start[b + 1]]. Free with PetscFree2(start, order). */
+PetscErrorCode PSTDDSortRows(PC pc, const PSTDDRows *rows, PetscInt *start[], PetscInt *order[])
+{
+  const PC_PSTDD *pst  = (PC_PSTDD *)pc->data;
+  const PetscInt  axis = pst->axes[0], n = pst->grid.n[axis] / BUNDLE + 1;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(n + 2, start, rows->m, order));
+  for (PetscInt r = 0; r < rows->m; r++) (*start)[rows->node[r].x[axis] / BUNDLE + 2]++;
+  for (PetscInt p = 0; p < n; p++) (*start)[p + 2] += (*start)[p + 1];
+  for (PetscInt r = 0; r < rows->m; r++) (*order)[(*start)[rows->node[r].x[axis] / BUNDLE + 1]++] = r;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The neighbours of a column in the order of a stencil; -1 beyond the grid. */
+void PSTDDNeighbours(const PC_PSTDD *pst, PetscInt column, PetscInt neighbour[9])
+{
+  const PetscInt n1 = pst->grid.n[pst->axes[1]], n2 = pst->grid.n[pst->axes[2]];
+  PetscInt       count = 0;
+
+  for (PetscInt d2 = -(n2 > 1); d2 <= (n2 > 1); d2++) {
+    for (PetscInt d1 = -(n1 > 1); d1 <= (n1 > 1); d1++) {
+      PetscInt j = column % n1 + d1, k = column / n1 + d2;
+
+      if (pst->grid.periodic[pst->axes[1]]) j = (j + n1) % n1;
+      if (pst->grid.periodic[pst->axes[2]]) k = (k + n2) % n2;
+      neighbour[count++] = j < 0 || j >= n1 || k < 0 || k >= n2 ? -1 : j + n1 * k;
+    }
+  }
+}
+
+/* Rows bound for other ranks: each record is the row's place in the receiver's slab, then its stencil. */
+typedef struct {
+  PetscMPIInt *count, *start;
+  PetscScalar *records;
+} Parcel;
+
+static PetscErrorCode ParcelAllocate(PetscMPIInt size, PetscInt length, Parcel *parcel)
+{
+  PetscFunctionBegin;
+  parcel->start[0] = 0;
+  for (PetscMPIInt k = 0; k < size; k++) parcel->start[k + 1] = parcel->start[k] + parcel->count[k];
+  PetscCall(PetscMalloc1((size_t)parcel->start[size] * length, &parcel->records));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts the records for each rank or, once the parcel has room for them, writes them. Rows that stay go straight to the slab. */
+static void Pack(PC pc, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[], PetscMPIInt self, Parcel *out,
+                 PSTDDSlab *slab)
+{
+  const PC_PSTDD *pst      = (PC_PSTDD *)pc->data;
+  const PetscInt  ncolumns = PSTDDColumnCount(pst), nslots = 3 * PSTDDNeighbourCount(pst);
+  PetscInt        stride[3];
+
+  stride[pst->axes[0]] = 1;
+  stride[pst->axes[1]] = 3;
+  stride[pst->axes[2]] = 9;
+  for (PetscInt g = 0; g < pst->ngroups; g++) {
+    const PetscInt lo = planes[2 * g], hi = planes[2 * g + 1];
+    PetscInt       firstrank, nranks;
+
+    PSTDDGroupRanks(pc, g, &firstrank, &nranks);
+    for (PetscInt k = start[lo / BUNDLE]; k < start[(hi + BUNDLE - 1) / BUNDLE]; k++) {
+      const PSTDDNode node   = rows->node[order[k]];
+      const PetscInt  column = PSTDDColumnOf(pst, node), owner = nranks > 1 ? PSTDDShareOwner(ncolumns, nranks, column) : 0, rank = firstrank + owner;
+      const PetscInt  place = (column - (owner ? PSTDDShareStart(ncolumns, nranks, owner) : 0)) * (hi - lo) + node.x[pst->axes[0]] - lo;
+
+      if (node.x[pst->axes[0]] < lo || node.x[pst->axes[0]] >= hi) continue;
+      if (slab && rank == self) PSTDDRowsGetStencil(rows, &pst->grid, stride, nslots, order[k], slab->a + (size_t)place * nslots);
+      else if (slab) {
+        PetscScalar *record = out->records + ((size_t)out->start[rank] + out->count[rank]) * (nslots + 1);
+
+        record[0] = (PetscReal)place;
+        PSTDDRowsGetStencil(rows, &pst->grid, stride, nslots, order[k], record + 1);
+      }
+      out->count[rank] += rank != self;
+    }
+  }
+}
+
+/* Group g receives the planes planes[2 g] to planes[2 g + 1], which may be none. Collective on the PC. */
+PetscErrorCode PSTDDFetchSlab(PC pc, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[], PSTDDSlab *slab)
+{
+  const PC_PSTDD *pst    = (PC_PSTDD *)pc->data;
+  MPI_Comm        comm   = PetscObjectComm((PetscObject)pc);
+  const PetscInt  nslots = 3 * PSTDDNeighbourCount(pst);
+  PetscMPIInt     size, rank;
+  MPI_Datatype    record;
+  Parcel          out, in;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  *slab = (PSTDDSlab){.lo = planes[2 * pst->group], .hi = planes[2 * pst->group + 1], .ncolumns = pst->ncolumns, .nslots = nslots};
+  PetscCall(PetscMalloc1((size_t)(slab->hi - slab->lo) * slab->ncolumns * nslots, &slab->a));
+  PSTDDAdviseHugePages(slab->a, (size_t)(slab->hi - slab->lo) * slab->ncolumns * nslots * sizeof(PetscScalar));
+  PetscCall(PetscCalloc4(size, &out.count, size + 1, &out.start, size, &in.count, size + 1, &in.start));
+  Pack(pc, rows, start, order, planes, rank, &out, NULL);
+  PetscCall(ParcelAllocate(size, nslots + 1, &out));
+  PetscCall(PetscArrayzero(out.count, size));
+  Pack(pc, rows, start, order, planes, rank, &out, slab);
+  PetscCallMPI(MPI_Alltoall(out.count, 1, MPI_INT, in.count, 1, MPI_INT, comm));
+  PetscCall(ParcelAllocate(size, nslots + 1, &in));
+  PetscCallMPI(MPI_Type_contiguous((int)nslots + 1, MPIU_SCALAR, &record));
+  PetscCallMPI(MPI_Type_commit(&record));
+  PetscCallMPI(MPI_Alltoallv(out.records, out.count, out.start, record, in.records, in.count, in.start, record, comm));
+  PetscCallMPI(MPI_Type_free(&record));
+  for (PetscInt k = 0; k < in.start[size]; k++) {
+    const PetscScalar *received = in.records + (size_t)k * (nslots + 1);
+
+    PetscCall(PetscArraycpy(slab->a + (size_t)PetscRealPart(received[0]) * nslots, received + 1, nslots));
+  }
+  PetscCall(PetscFree(out.records));
+  PetscCall(PetscFree(in.records));
+  PetscCall(PetscFree4(out.count, out.start, in.count, in.start));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

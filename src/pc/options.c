@@ -1,0 +1,53 @@
+/* The options database's way to the setters. */
+#include "pstddimpl.h"
+
+const char *const PSTDDAxes[]        = {"x", "y", "z", "auto", "PCPSTDDAxis", "PC_PSTDD_AXIS_", NULL};
+const char *const PSTDDTransfers[]   = {"interface", "layer", "PCPSTDDTransfer", "PC_PSTDD_TRANSFER_", NULL};
+const char *const PSTDDPMLTypes[]    = {"matched", "quadratic", "PCPSTDDPMLType", "PC_PSTDD_PML_", NULL};
+const char *const PSTDDConventions[] = {"minus", "plus", "auto", "PCPSTDDConvention", "PC_PSTDD_CONVENTION_", NULL};
+const char *const PSTDDSolvers[]     = {"mumps", "frontal", "PCPSTDDSolver", "PC_PSTDD_SOLVER_", NULL};
+const char *const PSTDDPrecisions[]  = {"double", "single", "PCPSTDDPrecision", "PC_PSTDD_PRECISION_", NULL};
+
+PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject)
+{
+  MPI_Comm     comm    = PetscObjectComm((PetscObject)pc);
+  PSTDDOptions o       = ((PC_PSTDD *)pc->data)->options;
+  PetscInt     grid[4] = {o.grid[0], o.grid[1], o.grid[2], 0}, blocks[3] = {o.pieces[1], o.pieces[2], 0}, ngrid = 4, nblocks = 3;
+  PetscBool    set;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Source transfer (PSTDD) options; -1 leaves a number to the set-up");
+  PetscCall(PetscOptionsIntArray("-pc_pstdd_grid", "Unknowns along each axis, nx,ny[,nz] with x fastest", "PCPSTDDSetGrid", grid, &ngrid, &set));
+  PetscCheck(!set || ngrid == 2 || ngrid == 3, comm, PETSC_ERR_ARG_WRONG, "-pc_pstdd_grid needs two or three sizes, as in 300,200");
+  if (set) PetscCall(PCPSTDDSetGrid(pc, grid[0], grid[1], ngrid == 3 ? grid[2] : 1));
+  PetscCall(PetscOptionsIntArray("-pc_pstdd_blocks", "Blocks of a layer along the other axes, M[,K]", "PCPSTDDSetBlocks", blocks, &nblocks, &set));
+  PetscCheck(!set || nblocks == 1 || nblocks == 2, comm, PETSC_ERR_ARG_WRONG, "-pc_pstdd_blocks needs one or two counts, as in 10 or 4,4");
+  if (set) PetscCall(PCPSTDDSetBlocks(pc, blocks[0], nblocks == 2 ? blocks[1] : 1));
+  PetscCall(PetscOptionsInt("-pc_pstdd_layers", "Number of layers", "PCPSTDDSetLayers", o.pieces[0], &o.pieces[0], &set));
+  if (set) PetscCall(PCPSTDDSetLayers(pc, o.pieces[0]));
+  PetscCall(PetscOptionsEnum("-pc_pstdd_axis", "Direction of the sweeps", "PCPSTDDSetAxis", PSTDDAxes, (PetscEnum)o.axis, (PetscEnum *)&o.axis, &set));
+  if (set) PetscCall(PCPSTDDSetAxis(pc, o.axis));
+  PetscCall(PetscOptionsEnum("-pc_pstdd_transfer", "Hand sources on at a cut, or over a layer", "PCPSTDDSetTransfer", PSTDDTransfers, (PetscEnum)o.transfer,
+                             (PetscEnum *)&o.transfer, &set));
+  if (set) PetscCall(PCPSTDDSetTransfer(pc, o.transfer));
+  PetscCall(PetscOptionsEnum("-pc_pstdd_pml_type", "Stretching of the subproblems' PML", "PCPSTDDSetPMLType", PSTDDPMLTypes, (PetscEnum)o.pmltype,
+                             (PetscEnum *)&o.pmltype, &set));
+  if (set) PetscCall(PCPSTDDSetPMLType(pc, o.pmltype));
+  PetscCall(PetscOptionsInt("-pc_pstdd_pml_width", "Elements in that PML", "PCPSTDDSetPMLWidth", o.pmlwidth, &o.pmlwidth, &set));
+  if (set) PetscCall(PCPSTDDSetPMLWidth(pc, o.pmlwidth));
+  PetscCall(PetscOptionsReal("-pc_pstdd_pml_decay", "Decay bound of the quadratic PML", "PCPSTDDSetPMLDecay", o.pmldecay, &o.pmldecay, &set));
+  if (set) PetscCall(PCPSTDDSetPMLDecay(pc, o.pmldecay));
+  PetscCall(PetscOptionsEnum("-pc_pstdd_convention", "Sign in exp(i omega t)", "PCPSTDDSetConvention", PSTDDConventions, (PetscEnum)o.convention,
+                             (PetscEnum *)&o.convention, &set));
+  if (set) PetscCall(PCPSTDDSetConvention(pc, o.convention));
+  PetscCall(PetscOptionsInt("-pc_pstdd_groups", "Number of rank groups", "PCPSTDDSetGroups", o.groups, &o.groups, &set));
+  if (set) PetscCall(PCPSTDDSetGroups(pc, o.groups));
+  PetscCall(
+    PetscOptionsEnum("-pc_pstdd_solver", "What factors the subproblems", "PCPSTDDSetSolver", PSTDDSolvers, (PetscEnum)o.solver, (PetscEnum *)&o.solver, &set));
+  if (set) PetscCall(PCPSTDDSetSolver(pc, o.solver));
+  PetscCall(PetscOptionsEnum("-pc_pstdd_precision", "Arithmetic of the factors", "PCPSTDDSetPrecision", PSTDDPrecisions, (PetscEnum)o.precision,
+                             (PetscEnum *)&o.precision, &set));
+  if (set) PetscCall(PCPSTDDSetPrecision(pc, o.precision));
+  PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,100 @@
+/* Makes the preconditioner known to PETSc, when linked or when loaded with -dll_append. */
+#include "pstddimpl.h"
+
+PetscLogEvent PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter;
+
+static PetscBool registered;
+
+static PetscErrorCode Unregister(void)
+{
+  registered = PETSC_FALSE;
+  return PETSC_SUCCESS;
+}
+
+static size_t SizeInLibrary(const char name[])
+{
+  PetscDataType type;
+  size_t        size = 0;
+  union {
+    PetscBool value;
+    int       room; /* the width of a PetscBool depends on the release */
+  } found = {.room = 0};
+
+  if (PetscDataTypeFromString(name, &type, &found.value) || !found.room || PetscDataTypeGetSize(type, &size)) return 0;
+  return size;
+}
+
+/*
+  PETSc loads any plugin, whatever it was built for. Until this has passed, no structure and no PetscInt may cross into the library,
+  which rules out PetscFunctionBegin and PetscCall().
+*/
+static PetscErrorCode CheckLibrary(void)
+{
+  const size_t scalar = SizeInLibrary("scalar"), real = SizeInLibrary("real"), index = SizeInLibrary("int");
+  PetscInt     major = PETSC_VERSION_MAJOR, minor     = PETSC_VERSION_MINOR;
+  char         message[PSTDD_MESSAGE_LENGTH], has[64] = "";
+  union {
+    PetscBool value;
+    int       room;
+  } initialized = {.room = 0};
+
+  if (index == sizeof(PetscInt)) (void)PetscGetVersionNumber(&major, &minor, NULL, NULL);
+  (void)PetscInitialized(&initialized.value);
+  if (scalar == real) (void)snprintf(has, sizeof(has), "real scalars");
+  else if (scalar != sizeof(PetscScalar)) (void)snprintf(has, sizeof(has), "scalars of %zu bytes", scalar);
+  else if (index != sizeof(PetscInt)) (void)snprintf(has, sizeof(has), "%zu-bit indices", 8 * index);
+  else if (major != PETSC_VERSION_MAJOR || minor != PETSC_VERSION_MINOR) (void)snprintf(has, sizeof(has), "version %d.%d", (int)major, (int)minor);
+  else if (initialized.room) return PETSC_SUCCESS;
+  if (!has[0]) { /* our own copy of PETSc answered, as it does when the application has loaded another one privately */
+    (void)fprintf(
+      stderr,
+      "pstdd: the PETSc that the plugin was built for is not initialised. Call PetscInitialize() first, or rebuild the plugin for the application's PETSc\n");
+    return PETSC_ERR_ORDER;
+  }
+  (void)snprintf(
+    message, sizeof(message),
+    "pstdd was built for PETSc %d.%d with complex scalars and %zu-bit indices, but this program's PETSc has %s. Build both with the same PETSC_DIR and PETSC_ARCH",
+    PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, 8 * sizeof(PetscInt), has);
+  return PetscError(MPI_COMM_SELF, __LINE__, __func__, __FILE__, PETSC_ERR_LIB, PETSC_ERROR_INITIAL, "%s", message);
+}
+
+static PetscErrorCode Register(void)
+{
+  PetscFunctionBegin;
+  if (registered) PetscFunctionReturn(PETSC_SUCCESS);
+  registered = PETSC_TRUE;
+  PetscCall(PCRegister(PCPSTDD, PCCreate_PSTDD));
+  PetscCall(PCRegister(PCPSTDDFACTOR, PCCreate_PSTDDFactor));
+  PetscCall(PetscLogEventRegister("PSTDDInspect", PC_CLASSID, &PSTDD_Inspect));
+  PetscCall(PetscLogEventRegister("PSTDDExtract", PC_CLASSID, &PSTDD_Extract));
+  PetscCall(PetscLogEventRegister("PSTDDFactor", PC_CLASSID, &PSTDD_Factor));
+  PetscCall(PetscLogEventRegister("PSTDDSolve", PC_CLASSID, &PSTDD_Solve));
+  PetscCall(PetscLogEventRegister("PSTDDTransfer", PC_CLASSID, &PSTDD_Transfer));
+  PetscCall(PetscLogEventRegister("PSTDDScatter", PC_CLASSID, &PSTDD_Scatter));
+  PetscCall(PetscRegisterFinalize(Unregister));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDRegister - Makes `PCPSTDD` available in a program that links the library. Call it after `PetscInitialize()`; further calls do nothing.
+
+  Not Collective
+
+  Level: beginner
+
+.seealso: `PCPSTDD`, `PCPSTDDAttachToShell()`
+@*/
+PetscErrorCode PCPSTDDRegister(void)
+{
+  const PetscErrorCode mismatch = CheckLibrary();
+
+  return mismatch ? mismatch : Register();
+}
+
+PSTDD_EXTERN PetscErrorCode PetscDLLibraryRegister_pstdd(void);
+
+/* PETSc derives this name from the name of the file that -dll_append loads. */
+PetscErrorCode PetscDLLibraryRegister_pstdd(void)
+{
+  return PCPSTDDRegister();
+}

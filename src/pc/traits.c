@@ -1,0 +1,179 @@
+/*
+  Reads the physics off the entries: symmetry, time convention, absorbing zones and resolution.
+  Rows vote, on ratios of their own entries, so that neither scaling nor the number of ranks nor a few odd rows decide anything.
+*/
+#include "pstddimpl.h"
+
+#define ROUNDING         1e-10
+#define VOTERS_PER_PLANE 200 /* larger planes are sampled */
+#define NBINS            96  /* of the histogram of (k h)^2, from 4 downwards in quarter octaves */
+
+enum { VOTERS, GRADED, STEEP, NCOUNTS };
+
+typedef struct {
+  PetscInt *all, size;
+  PetscInt *convention; /* for exp(-i omega t), and for exp(+i omega t) */
+  PetscInt *plane[3];   /* NCOUNTS for each plane */
+  PetscInt *bins[3];
+} Ballot;
+
+PetscErrorCode PSTDDCheckEntries(const PSTDDRows *rows)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)rows->A);
+  PetscInt N, bad;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(rows->A, &N, NULL));
+  bad = N;
+  for (PetscInt r = 0; r < rows->m && bad == N; r++) {
+    PetscReal sum = 0;
+
+    for (PetscInt p = 0; p < rows->nparts; p++)
+      for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) sum += PSTDDMagnitude(rows->a[p][k]);
+    if (!isfinite(sum)) bad = rows->start + r;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bad, 1, MPIU_INT, MPI_MIN, comm));
+  PetscCheck(bad == N, comm, PETSC_ERR_FP,
+             "Row %" PetscInt_FMT " of the matrix has a NaN or infinite entry. Check the assembly, for instance for a zero velocity", bad);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Compares A x with A^T x row by row, which needs no transposed copy. */
+static PetscErrorCode IsSymmetric(const PC_PSTDD *pst, const PSTDDRows *rows, PetscBool *symmetric)
+{
+  Vec                x, y, z;
+  PetscScalar       *values;
+  const PetscScalar *difference;
+  int                equal = 1;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(rows->A, &x, &y));
+  PetscCall(VecDuplicate(y, &z));
+  PetscCall(VecGetArrayWrite(x, &values));
+  for (PetscInt r = 0; r < rows->m; r++) values[r] = PSTDDNoise(pst->natural[r]);
+  PetscCall(VecRestoreArrayWrite(x, &values));
+  PetscCall(MatMult(rows->A, x, y));
+  PetscCall(MatMultTranspose(rows->A, x, z));
+  PetscCall(VecAXPY(y, -1, z));
+  PetscCall(VecGetArrayRead(y, &difference));
+  for (PetscInt r = 0; r < rows->m && equal; r++) {
+    PetscReal scale = 0;
+
+    for (PetscInt p = 0; p < rows->nparts; p++)
+      for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) scale += PSTDDMagnitude(rows->a[p][k]);
+    equal = PSTDDMagnitude(difference[r]) <= 1e-12 * scale;
+  }
+  PetscCall(VecRestoreArrayRead(y, &difference));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)rows->A)));
+  *symmetric = (PetscBool)equal;
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscCall(VecDestroy(&z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Vote(const PSTDDRows *rows, const PSTDDGrid *grid, PetscInt r, Ballot *ballot)
+{
+  const int  *here = rows->node[r].x;
+  PetscScalar sum = 0, diagonal = 0, side[3][3] = {{0}}, loss;
+  PetscReal   scale = 0;
+
+  for (PetscInt p = 0; p < rows->nparts; p++) {
+    for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) {
+      const PetscScalar a     = rows->a[p][k];
+      const int        *there = rows->node[p * rows->m + rows->j[p][k]].x;
+
+      if (a == 0) continue;
+      if (!p && rows->j[p][k] == r) diagonal = a;
+      sum += a;
+      scale += PSTDDMagnitude(a);
+      for (PetscInt d = 0; d < 3; d++) side[d][1 + PSTDDStep(here[d], there[d], grid->n[d], grid->periodic[d])] += a;
+    }
+  }
+  if (scale - PSTDDMagnitude(diagonal) <= 1e-4 * scale) return; /* the row only pins a value */
+  sum /= scale;
+
+  /* With exp(-i omega t), a PML, an impedance and attenuation all make Im(row sum / diagonal) negative. */
+  loss = sum * PetscConj(diagonal / scale);
+  if (PetscAbsReal(PetscImaginaryPart(loss)) > ROUNDING) ballot->convention[PetscImaginaryPart(loss) > 0]++;
+
+  for (PetscInt d = 0; d < 3; d++) {
+    const PetscScalar L = side[d][0] / scale, U = side[d][2] / scale, turn = U * PetscConj(L);
+    const PetscReal   size = PSTDDMagnitude(turn), phase = PetscAbsReal(PetscImaginaryPart(turn));
+    PetscInt         *count = ballot->plane[d] + (size_t)NCOUNTS * here[d];
+    PetscReal         kh2;
+
+    if (size == 0) continue;
+    /* A stretching that varies turns U against L. Graded spacing and density change only their moduli. */
+    count[VOTERS]++;
+    count[GRADED] += phase > ROUNDING * size;
+    count[STEEP] += phase > 5e-3 * size;
+    if (4 * here[d] < grid->n[d] || 4 * here[d] > 3 * grid->n[d]) continue;    /* it may be in a PML, which stretches h */
+    kh2 = PetscRealPart(sum * PetscConj(U)) / PetscRealPart(U * PetscConj(U)); /* 2 - 2 cos(k h) */
+    if (kh2 > 0) ballot->bins[d][(PetscInt)PetscClipInterval(4 * (2 - PetscLog2Real(kh2)), 0, NBINS - 1)]++;
+  }
+}
+
+/* The planes at one end of an axis that a cut must avoid: a graded PML, or all beyond the start of a constant one. */
+static PetscInt Zone(const PetscInt counts[], PetscInt n, PetscInt side)
+{
+  PetscInt graded = 0, steep = 0;
+
+  for (PetscInt k = 0; k < n / 2; k++) {
+    const PetscInt *count = counts + NCOUNTS * (side == PSTDD_LOW ? k : n - 1 - k);
+
+    if (graded == k && 2 * count[GRADED] >= count[VOTERS]) graded++;
+    if (k < n / 3 && 2 * count[STEEP] > count[VOTERS]) steep = k + 1;
+  }
+  if (graded == n / 2) graded = 0; /* it never ends, so it is the medium's own attenuation */
+  return PetscMax(graded, steep);
+}
+
+/* The k h that a tenth of the rows exceed. */
+static PetscReal Resolution(const PetscInt bins[])
+{
+  PetscInt total = 0, seen = 0, b;
+
+  for (b = 0; b < NBINS; b++) total += bins[b];
+  for (b = 0; b < NBINS - 1; b++) {
+    seen += bins[b];
+    if (seen > total / 10) break;
+  }
+  return 2 * PetscAsinReal(PetscPowReal(2, -((PetscReal)b + 0.5) / 8));
+}
+
+PetscErrorCode PSTDDFindTraits(PC pc, const PSTDDRows *rows)
+{
+  PC_PSTDD       *pst      = (PC_PSTDD *)pc->data;
+  PSTDDTraits    *traits   = &pst->traits;
+  const PetscInt *n        = pst->grid.n;
+  Ballot          ballot   = {.size = 2 + 3 * NBINS + NCOUNTS * (n[0] + n[1] + n[2])};
+  const PetscInt  smallest = n[0] * n[1] * n[2] / PetscMax(PetscMax(n[0], n[1]), n[2]);
+  const uint64_t  turnout  = 1 + 64 * VOTERS_PER_PLANE / (uint64_t)smallest; /* in 64ths */
+  PetscInt       *next;
+
+  PetscFunctionBegin;
+  PetscCall(IsSymmetric(pst, rows, &traits->symmetric));
+  PetscCall(PetscCalloc1(ballot.size, &ballot.all));
+  ballot.convention = ballot.all;
+  next              = ballot.all + 2;
+  for (PetscInt d = 0; d < 3; d++) {
+    ballot.bins[d]  = next;
+    ballot.plane[d] = next + NBINS;
+    next += NBINS + NCOUNTS * n[d];
+  }
+  for (PetscInt r = 0; r < rows->m; r++)
+    if (PSTDDHash((uint64_t)pst->natural[r]) % 64 < turnout) Vote(rows, &pst->grid, r, &ballot);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ballot.all, (PetscMPIInt)ballot.size, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)pc)));
+  traits->convention = pst->options.convention;
+  if (traits->convention == PC_PSTDD_CONVENTION_AUTO)
+    traits->convention = ballot.convention[1] > ballot.convention[0] ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
+  for (PetscInt d = 0; d < 3; d++) {
+    /* Waves longer than the domain, or none at all, leave the domain's lowest mode as the scale. */
+    traits->kh[d] = PetscMax(Resolution(ballot.bins[d]), PETSC_PI / (PetscReal)PetscMax(PetscMax(n[0], n[1]), PetscMax(n[2], 8)));
+    if (!pst->cut)
+      for (PetscInt side = 0; side < 2; side++) traits->zone[d][side] = Zone(ballot.plane[d], n[d], side);
+  }
+  PetscCall(PetscFree(ballot.all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
