@@ -1,0 +1,59 @@
+/* Ends the program with one plain sentence instead of PETSc's traceback, and leaves no half-written file. */
+#include <signal.h>
+#include "cli.h"
+
+static PetscErrorCode Stop(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code, PetscErrorType type, const char *message,
+                           void *context)
+{
+  PetscMPIInt size, worldsize, rank;
+
+  if (code == PETSC_ERR_MEM) message = "out of memory. Use a coarser grid (-ppw), more layers (-pc_pstdd_layers) or more machines";
+  else if (!message || strlen(message) < 2) (void)PetscErrorMessage(code, &message, NULL);
+  MPI_Comm_size(comm, &size);
+  MPI_Comm_size(PETSC_COMM_WORLD, &worldsize);
+  MPI_Comm_rank(comm, &rank);
+  OutputAbandon();
+  (void)fflush(stdout);
+  if (!rank) (void)fprintf(stderr, "pstdd-solve: %s\n", message);
+  if (size == worldsize) MPI_Finalize();
+  else MPI_Abort(PETSC_COMM_WORLD, EXIT_FAILURE); /* the other ranks know nothing of it */
+  exit(EXIT_FAILURE);
+}
+
+static void Interrupted(int number)
+{
+  OutputAbandon(); /* NOLINT(bugprone-signal-handler): it only calls unlink() */
+  (void)signal(number, SIG_DFL);
+  (void)raise(number);
+}
+
+PetscErrorCode ErrorsInstall(void)
+{
+  PetscBool traceback = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-traceback", &traceback, NULL));
+  if (!traceback) PetscCall(PetscPushErrorHandler(Stop, NULL));
+  (void)signal(SIGINT, Interrupted);
+  (void)signal(SIGTERM, Interrupted);
+  (void)signal(SIGHUP, Interrupted);
+  (void)signal(SIGPIPE, Interrupted);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Raises the error of the first rank that has one on all ranks. */
+PetscErrorCode Agree(bool ok, const Error *error)
+{
+  PetscMPIInt size, rank, first;
+  Error       shared = {""};
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  first = ok ? size : rank;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, PETSC_COMM_WORLD));
+  if (first == rank) shared = *error;
+  if (first < size) PetscCallMPI(MPI_Bcast(shared.text, sizeof(shared.text), MPI_CHAR, first, PETSC_COMM_WORLD));
+  Require(ok && first == size, "%s", shared.text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

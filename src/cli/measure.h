@@ -1,0 +1,12 @@
+/* What the programs report about a solve. */
+#ifndef PSTDD_MEASURE_H
+#define PSTDD_MEASURE_H
+
+#include <petscmat.h>
+#include "../compat/compat.h"
+
+PetscErrorCode TrueResidual(Mat, Vec, Vec, PetscReal *);
+PetscErrorCode PeakMemory(PetscLogDouble *);
+PetscErrorCode Lap(PetscLogDouble *, PetscLogDouble *);
+
+#endif
