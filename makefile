@@ -71,7 +71,7 @@ $(BUILD)/obj/%.single.o: %.c $(BUILD)/petsc.stamp
 
 $(LIBRARY).$(VERSION): $(PLUGIN)
 	@mkdir -p $(@D)
-	$(CC) -shared -Wl,-soname,libpstdd.so.$(MAJOR) $(LDFLAGS) $^ $(PETSC_LIBS) $(SOLVER_LIBS) -lm -ldl -o $@
+	$(CC) -shared -Wl,-soname,libpstdd.so.$(MAJOR) -Wl,--version-script=src/pc/exports.map $(LDFLAGS) $^ $(PETSC_LIBS) $(SOLVER_LIBS) -lm -ldl -o $@
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
 	ln -sf $(<F) $@.$(MAJOR)

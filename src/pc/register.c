@@ -33,18 +33,13 @@ static PetscErrorCode CheckLibrary(void)
   const size_t scalar = SizeInLibrary("scalar"), real = SizeInLibrary("real"), index = SizeInLibrary("int");
   PetscInt     major = PETSC_VERSION_MAJOR, minor     = PETSC_VERSION_MINOR;
   char         message[PSTDD_MESSAGE_LENGTH], has[64] = "";
-  union {
-    PetscBool value;
-    int       room;
-  } initialized = {.room = 0};
 
   if (index == sizeof(PetscInt)) (void)PetscGetVersionNumber(&major, &minor, NULL, NULL);
-  (void)PetscInitialized(&initialized.value);
   if (scalar == real) (void)snprintf(has, sizeof(has), "real scalars");
   else if (scalar != sizeof(PetscScalar)) (void)snprintf(has, sizeof(has), "scalars of %zu bytes", scalar);
   else if (index != sizeof(PetscInt)) (void)snprintf(has, sizeof(has), "%zu-bit indices", 8 * index);
   else if (major != PETSC_VERSION_MAJOR || minor != PETSC_VERSION_MINOR) (void)snprintf(has, sizeof(has), "version %d.%d", (int)major, (int)minor);
-  else if (initialized.room) return PETSC_SUCCESS;
+  else if (PETSC_COMM_WORLD != MPI_COMM_NULL) return PETSC_SUCCESS;
   if (!has[0]) { /* our own copy of PETSc answered, as it does when the application has loaded another one privately */
     (void)fprintf(
       stderr,
