@@ -12,7 +12,12 @@
 uint64_t Hash(uint64_t hash, const void *bytes, size_t count)
 {
   hash = (hash ^ UINT64_C(0xCBF29CE484222325)) * UINT64_C(0x9E3779B97F4A7C15);
-  for (size_t k = 0; k < count; k++) hash = (hash ^ ((const unsigned char *)bytes)[k]) * UINT64_C(0x100000001B3);
+  for (size_t k = 0; k < count; k++) {
+    unsigned char byte;
+
+    memcpy(&byte, (const char *)bytes + k, 1);
+    hash = (hash ^ byte) * UINT64_C(0x100000001B3);
+  }
   return hash ^ (hash >> 32);
 }
 

@@ -118,6 +118,7 @@ static PetscErrorCode Solve(Survey *survey, PetscInt shot)
 
   PetscCall(KSPGetConvergedReason(survey->ksp, &reason));
   PetscCall(KSPGetConvergedReasonString(survey->ksp, &why));
+  Require(reason != KSP_DIVERGED_PC_FAILED, "the solve did not converge, because the preconditioner failed; -ksp_error_if_not_converged tells where");
   Require(reason > 0 && isfinite(residual), "the solve did not converge (%s). Try a higher -ksp_max_it, fewer -pc_pstdd_layers or another -pc_pstdd_axis", why);
   /* A preconditioned residual may be off by a modest factor; preonly promises none. */
   PetscCall(KSPGetTolerances(survey->ksp, &rtol, &atol, NULL, NULL));

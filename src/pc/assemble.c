@@ -20,7 +20,7 @@ static PetscErrorCode CSRCreate(PetscInt nrows, size_t nentries, CSR *csr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the nonzeros of a stencil, with its entries for the previous, own and next plane multiplied by weight[0..2]. */
+/* Appends the diagonal and the nonzeros of a stencil, with its entries for the previous, own and next plane multiplied by weight[0..2]. */
 static void CSRAppend(CSR *csr, const PetscScalar stencil[], const PetscReal weight[3], PetscInt nneighbours, const PetscInt neighbour[], PetscInt width,
                       PetscInt plane)
 {
@@ -32,7 +32,7 @@ static void CSRAppend(CSR *csr, const PetscScalar stencil[], const PetscReal wei
       const PetscInt column = neighbour[s] * width + plane + step - 1;
       PetscInt       k      = end;
 
-      if (weight[step] == 0 || stencil[3 * s + step] == 0) continue;
+      if (weight[step] == 0 || (stencil[3 * s + step] == 0 && 3 * s + step != 3 * nneighbours / 2)) continue;
       for (; k > begin && csr->j[k - 1] > column; k--) { /* only a periodic wrap is out of order */
         csr->j[k] = csr->j[k - 1];
         csr->a[k] = csr->a[k - 1];

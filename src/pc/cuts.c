@@ -100,17 +100,14 @@ PetscErrorCode PSTDDChooseCuts(PC pc)
 
 void PSTDDDescribeSubproblem(const PC_PSTDD *pst, PetscInt s, PSTDDSubproblem *sub)
 {
-  sub->open[PSTDD_LOW]  = (PetscBool)(s > 0);
-  sub->open[PSTDD_HIGH] = (PetscBool)(s < pst->nsubs - 1);
-  if (pst->nsubs < pst->pieces[0]) {
-    sub->lo = pst->cut[s];
-    sub->hi = pst->cut[s + 2];
-  } else {
-    sub->lo = pst->cut[s] - sub->open[PSTDD_LOW];
-    sub->hi = pst->cut[s + 1] + sub->open[PSTDD_HIGH];
-  }
-  sub->first = sub->lo - sub->open[PSTDD_LOW] * (pst->pmlwidth - 1);
-  sub->width = sub->hi + sub->open[PSTDD_HIGH] * (pst->pmlwidth - 1) - sub->first;
+  const PetscInt low = s > 0, high = s < pst->nsubs - 1, pair = pst->nsubs < pst->pieces[0];
+
+  sub->open[PSTDD_LOW]  = (PetscBool)low;
+  sub->open[PSTDD_HIGH] = (PetscBool)high;
+  sub->lo               = pair ? pst->cut[s] : pst->cut[s] - low;
+  sub->hi               = pair ? pst->cut[s + 2] : pst->cut[s + 1] + high;
+  sub->first            = sub->lo - low * (pst->pmlwidth - 1);
+  sub->width            = sub->hi + high * (pst->pmlwidth - 1) - sub->first;
 }
 
 /* The planes that subproblem s has in common with its neighbour on one side. */

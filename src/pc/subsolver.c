@@ -93,7 +93,7 @@ static PetscErrorCode NoteFailure(PC pc, PC subpc)
   PetscCall(PetscObjectTypeCompare((PetscObject)subpc, PCPSTDD, &nested));
   if (nested) cause = ((PC_PSTDD *)subpc->data)->failure;
   else PetscCall(PSTDDFactorGetFailure(subpc, &cause));
-  if (cause) PetscCall(PetscStrncpy(pst->failure, cause, sizeof(pst->failure)));
+  if (cause && cause[0]) PetscCall(PetscStrncpy(pst->failure, cause, sizeof(pst->failure)));
   else
     PetscCall(PetscSNPrintf(pst->failure, sizeof(pst->failure), "the solver reported %s. Choose another with -%spc_type", PCFailedReasons[pc->failedreason],
                             pst->leafprefix));
@@ -124,7 +124,7 @@ PetscErrorCode PSTDDSetUpSubsolver(PC pc, Mat A, KSP like, KSP *ksp)
   PetscCall(KSPSetReusePreconditioner(*ksp, PETSC_FALSE));
   PetscCall(KSPSetOperators(*ksp, A, A));
   if (!nested) PetscCall(PetscLogEventBegin(PSTDD_Factor, 0, 0, 0, 0));
-  PetscCall(KSPSetUp(*ksp));
+  if (KSPSetUp(*ksp)) subpc->failedreason = PC_SUBPC_ERROR; /* the error handler has spoken; returning would leave the other groups waiting */
   if (!nested) PetscCall(PetscLogEventEnd(PSTDD_Factor, 0, 0, 0, 0));
   PetscCall(NoteFailure(pc, subpc));
   if (!pst->keepmatrices) PetscCall(ReleaseMatrix(*ksp, A));

@@ -27,18 +27,18 @@ static PetscErrorCode ViewLeaf(PC pc, PetscViewer viewer)
   MPI_Comm    comm = PetscObjectComm((PetscObject)pc);
   PetscViewer self;
   PetscMPIInt rank, size;
-  PetscBool   nested = PETSC_TRUE, own;
-  KSP         ksp    = NULL;
+  PetscBool   nested, own;
+  KSP         ksp = NULL;
   KSPType     ksptype;
   PCType      pctype;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  while (nested && ((PC_PSTDD *)pc->data)->ksp) {
+  do {
     ksp = ((PC_PSTDD *)pc->data)->ksp[0];
     PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &nested));
-  }
+  } while (nested && ((PC_PSTDD *)pc->data)->ksp);
   PetscCall(KSPGetType(ksp, &ksptype));
   PetscCall(PCGetType(pc, &pctype));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
