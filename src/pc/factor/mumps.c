@@ -32,13 +32,16 @@ enum { JOB_END = -2, JOB_START = -1, JOB_ANALYSE = 1, JOB_FACTOR = 2, JOB_SOLVE 
 /* MUMPS spends about as long on each front as on a thousand entries, so leaves are made dense and not too small. */
 #define LEAF        16
 #define MAX_RETRIES 12
+#define SPARSE      4 /* a right-hand side is sparse if fewer than one in this many entries are nonzero */
 
 typedef struct {
   Instance    id;
   uint64_t    pattern; /* that was analysed */
   PetscMPIInt rank, size, *counts, *starts;
   PetscInt    capacity;
-  Number     *rhs; /* all rows on the first rank, the owned ones elsewhere */
+  Number     *rhs;      /* all rows on the first rank, the owned ones elsewhere */
+  Number     *nonzeros; /* a sparse right-hand side, in a group of one rank */
+  MUMPS_INT  *nonzerorows, pointers[2];
 } Mumps;
 
 typedef struct {
@@ -140,6 +143,7 @@ static PetscErrorCode Destroy(PC pc)
   Run(&mumps->id);
   PetscCall(PetscFree2(mumps->counts, mumps->starts));
   PetscCall(PetscFree(mumps->rhs));
+  PetscCall(PetscFree2(mumps->nonzeros, mumps->nonzerorows));
   PetscCall(PetscFree(factor->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,6 +186,7 @@ static PetscErrorCode Create(PC pc)
   id->ICNTL(18) = mumps->size > 1 ? 3 : 0;
   id->ICNTL(5) = id->ICNTL(10) = id->ICNTL(11) = id->ICNTL(19) = id->ICNTL(20) = id->ICNTL(21) = 0;
   PetscCall(Reserve(mumps, 1));
+  if (mumps->size == 1) PetscCall(PetscMalloc2(id->n / SPARSE, &mumps->nonzeros, id->n / SPARSE, &mumps->nonzerorows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,6 +232,7 @@ static PetscErrorCode Factor(PC pc)
     PetscCall(Create(pc));
     mumps = (Mumps *)factor->data;
   }
+  PetscCheck(mumps, PETSC_COMM_SELF, PETSC_ERR_PLIB, "MUMPS was not started");
   id          = &mumps->id;
   id->CNTL(1) = factor->pivot ? (Real)0.01 : 0;
   for (int k = 0; k < PSTDD_NCNTL; k++)
@@ -261,6 +267,29 @@ static PetscErrorCode Factor(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A second visit has its source on two planes. Told so, MUMPS skips most of the forward elimination. */
+static void OfferSparse(Mumps *mumps, PetscInt nrhs)
+{
+  Instance *id    = &mumps->id;
+  MUMPS_INT count = 0;
+
+  id->ICNTL(20) = 0;
+  if (mumps->size > 1 || nrhs > 1) return;
+  for (MUMPS_INT r = 0; r < id->n; r++) {
+    if (mumps->rhs[r] == 0) continue;
+    if (count == id->n / SPARSE) return;
+    mumps->nonzeros[count]      = mumps->rhs[r];
+    mumps->nonzerorows[count++] = r + 1;
+  }
+  mumps->pointers[0] = 1;
+  mumps->pointers[1] = count + 1;
+  id->ICNTL(20)      = count ? 3 : 0;
+  id->nz_rhs         = count;
+  id->rhs_sparse     = (void *)mumps->nonzeros;
+  id->irhs_sparse    = mumps->nonzerorows;
+  id->irhs_ptr       = mumps->pointers;
+}
+
 static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const PetscReal gain[], const PetscScalar b[], PetscScalar x[])
 {
   const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
@@ -283,6 +312,7 @@ static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const Pet
   mumps->id.rhs      = (void *)mumps->rhs;
   mumps->id.nrhs     = (MUMPS_INT)nrhs;
   mumps->id.lrhs     = mumps->id.n;
+  OfferSparse(mumps, nrhs);
   Run(&mumps->id);
   PetscCall(NoteFailure(pc, &mumps->id));
   for (PetscInt k = 0; k < nrhs; k++) {
