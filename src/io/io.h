@@ -41,8 +41,8 @@ bool PointsRead(const char *, Decimal, int, int64_t *, double **, Error *);
 typedef enum { ORDER_AUTO, ORDER_LITTLE, ORDER_BIG } ByteOrder;
 
 typedef struct {
-  int       dim; /* 0 if no shape was given */
   int64_t   shape[3];
+  int       dim; /* 0 if no shape was given */
   bool      transpose, trustshape;
   ByteOrder order;
   Decimal   decimal;

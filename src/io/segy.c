@@ -9,16 +9,25 @@ static int SampleWidth(int format)
   return format == SEGY_SIGNED_CHAR_1_BYTE;
 }
 
+/* segyio's own conversion misreads a fraction that starts with a zero digit, which the format allows. */
+static double FromIBM(uint32_t word)
+{
+  return (word >> 31 ? -1 : 1) * ldexp(word & 0xFFFFFF, 4 * ((int)(word >> 24 & 0x7F) - 64) - 24);
+}
+
 static bool ReadSegy(Model *model, int64_t start, int64_t count, double values[], Error *error)
 {
+  const bool ibm = model->segy.format == SEGY_IBM_FLOAT_4_BYTE;
+
   while (count) {
     const int64_t trace = start / model->segy.nsamples, first = start % model->segy.nsamples;
     const int64_t n = count < model->segy.nsamples - first ? count : model->segy.nsamples - first;
 
     if (segy_readsubtr(model->segy.file, (int)trace, (int)first, (int)(first + n), 1, values, NULL, model->offset, model->segy.tracebytes) ||
-        segy_to_native(model->segy.format, n, values))
+        segy_to_native(ibm ? SEGY_SIGNED_INTEGER_4_BYTE : model->segy.format, n, values))
       return Fail(error, "cannot read trace %" PRId64 " of %s", trace + 1, model->path);
-    Decode(model->kind, model->width, n, values);
+    Decode((char)(ibm ? 'u' : model->kind), model->width, n, values);
+    for (int64_t k = 0; ibm && k < n; k++) values[k] = FromIBM((uint32_t)values[k]);
     start += n;
     values += n;
     count -= n;
