@@ -1,0 +1,52 @@
+#!/usr/bin/env bash
+# Installs the Debian packages that are missing, and says which.
+# Usage: setup.sh [test] [plots] [lint] [fenicsx]    (what building needs is always included)
+set -euo pipefail
+
+if ! command -v dpkg-query >/dev/null || ! command -v apt-get >/dev/null; then
+  echo "This is not Debian, so nothing is installed: see docs/install.md for what is needed."
+  exit 0
+fi
+
+installed() {
+  [ "$(dpkg-query -W -f='${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
+}
+
+wanted=(gcc libc6-dev make pkg-config libpng-dev libsegyio-dev)
+if [ -z "${PETSC_DIR:-}" ]; then
+  wanted+=(libpetsc-complex-dev openmpi-bin)
+  installed libopenblas0-serial || installed libopenblas0-openmp || wanted+=(libopenblas0-pthread)
+fi
+for purpose in "$@"; do
+  case $purpose in
+  test)
+    wanted+=(git gfortran python3 python3-numpy python3-scipy python3-pil)
+    [ -n "${PETSC_DIR:-}" ] || wanted+=(python3-petsc4py-complex libpetsc64-complex-dev libpetsc-real-dev libpetsc3.18-dev-examples)
+    ;;
+  plots) wanted+=(python3 python3-matplotlib) ;;
+  lint) wanted+=(clang-format clang-tidy shellcheck flake8 mypy) ;;
+  fenicsx) wanted+=(python3-dolfinx-complex python3-dev) ;;
+  *)
+    echo "setup.sh: unknown purpose '$purpose'; choose from test, plots, lint and fenicsx" >&2
+    exit 2
+    ;;
+  esac
+done
+
+missing=()
+for package in "${wanted[@]}"; do
+  installed "$package" || missing+=("$package")
+done
+[ ${#missing[@]} -gt 0 ] || exit 0
+
+echo "Installing missing Debian packages: ${missing[*]}"
+as_root=(env DEBIAN_FRONTEND=noninteractive)
+if [ "$(id -u)" != 0 ]; then
+  if ! command -v sudo >/dev/null; then
+    echo "setup.sh: that needs root. As root, run: apt-get install ${missing[*]}" >&2
+    exit 1
+  fi
+  as_root=(sudo "${as_root[@]}")
+fi
+"${as_root[@]}" apt-get update -qq || echo "Some package lists could not be updated; trying with the others."
+"${as_root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null

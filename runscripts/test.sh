@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# Builds and runs the tests, or those whose names contain one of the arguments.
+set -euo pipefail
+# shellcheck source=runscripts/common.sh
+. "$(dirname "$0")/common.sh"
+
+runscripts/setup.sh test
+build tests
+exec "$PYTHON" tests/run.py "$@"

@@ -1,0 +1,23 @@
+/* A test program is a list of named cases: -list prints them, and -case NAME runs one. */
+#ifndef PSTDD_TESTS_CHECK_H
+#define PSTDD_TESTS_CHECK_H
+
+#include <pstdd.h>
+#include "../src/compat/compat.h"
+
+#define Check(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, __VA_ARGS__)
+#define COUNT(array)          (sizeof(array) / sizeof((array)[0]))
+
+typedef struct {
+  const char *name;
+  const char *ranks; /* the rank counts to run it on, one digit each */
+  PetscErrorCode (*run)(void);
+} Case;
+
+int            RunCases(int, char **, size_t, const Case[]);
+PetscErrorCode CreateSolver(Mat, const char[], KSP *);
+PetscErrorCode SolveAndCheck(KSP, Vec, PetscReal, PetscInt, const char[]);
+PetscErrorCode Distance(Vec, Vec, PetscReal *);
+PetscErrorCode ViewText(KSP, char[], size_t);
+
+#endif

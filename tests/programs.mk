@@ -1,0 +1,27 @@
+# The programs of the test suite; included by the makefile.
+
+CASES    := $(patsubst tests/%.c,$(BUILD)/tests/%,$(wildcard tests/t_*.c))
+SANITIZE := -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+
+cases: $(LIBRARY) $(CASES)
+tests: all cases $(BUILD)/tests/dump $(BUILD)/tests/mutate
+
+$(BUILD)/obj/tests/%.o: CFLAGS := -O1 -g
+
+$(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/check.c tests/zoo.c) $(MESH) $(LIBRARY)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -o $@
+
+$(BUILD)/tests/dump: $(BUILD)/obj/tests/dump.o $(IO)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $^ -lsegyio -lpng -lm -o $@
+
+$(BUILD)/obj/%.sanitized.o: %.c
+	@mkdir -p $(@D)
+	$(COMPILE) $(SANITIZE) -c $< -o $@
+
+$(BUILD)/tests/mutate: $(patsubst %.o,%.sanitized.o,$(BUILD)/obj/tests/mutate.o $(IO))
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $(SANITIZE) $^ -lsegyio -lpng -lm -o $@
+
+.PHONY: cases tests

@@ -1,0 +1,138 @@
+/* Draws matrices, cuts and rank counts at random. -seed and -draws give others than the suite's, and -verbose shows each. */
+#include "zoo.h"
+
+#define TRAPPED 100 /* iterations allowed where waves cannot leave: in a cavity, or going round a periodic axis */
+
+static uint64_t state;
+
+static PetscInt Draw(PetscInt n)
+{
+  state = state * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
+  return (PetscInt)((state >> 33) % (uint64_t)n);
+}
+
+static PetscBool OneIn(PetscInt n)
+{
+  return (PetscBool)!Draw(n);
+}
+
+/* What no solver should notice: the stencil, the numbering, the storage, the scale, the convention and the form of Dirichlet rows. */
+static Spec DrawMatrix(Boundary boundary)
+{
+  const PetscScalar scales[] = {1, -1, 1e-9, -3e11, PETSC_i, PetscCMPLX(-2e-3, 1e-3)};
+  const PetscInt    dim      = OneIn(4) ? 3 : 2;
+  Spec              spec     = {.boundary = boundary};
+
+  for (PetscInt d = 0; d < dim; d++) spec.n[d] = dim == 3 ? 19 + Draw(4) : 45 + Draw(30);
+  spec.n[Draw(dim)] += dim == 3 ? Draw(24) : Draw(260);
+  spec.ppw       = (PetscReal)(8 + Draw(dim == 3 ? 4 : 16));
+  spec.stencil   = (Stencil)Draw(4);
+  spec.dirichlet = (Dirichlet)Draw(4);
+  spec.ordering  = (Ordering)Draw(4);
+  spec.conjugate = OneIn(2);
+  spec.scale     = scales[Draw(COUNT(scales))];
+  if (OneIn(4)) spec.type = boundary != UNSYMMETRIC_PML && spec.dirichlet != IDENTITY_ROWS ? MATSBAIJ : MATBAIJ;
+  return spec;
+}
+
+static PetscErrorCode Try(PetscInt number, Spec spec, const char options[], PetscInt most)
+{
+  PetscMPIInt       rank, size, nranks;
+  PCPSTDDConvention convention;
+  MPI_Comm          comm;
+  PetscOptions      database;
+  Problem           problem;
+  KSP               ksp;
+  PC                pc;
+  char              what[1024];
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  nranks = 1 + (PetscMPIInt)Draw(size);
+  PetscCallMPI(MPI_Comm_split(PETSC_COMM_WORLD, rank < nranks, rank, &comm));
+  PetscCall(PetscOptionsCreate(&database)); /* the global one would fill up */
+  PetscCall(PetscOptionsPush(database));
+  if (rank < nranks) {
+    PetscCall(PetscSNPrintf(
+      what, sizeof(what), "draw %d, %d ranks, %dx%dx%d, ppw %.0f, stencil %d, boundary %d, dirichlet %d, ordering %d, %s%s%s%s%s%s%s%s %s", (int)number, nranks,
+      (int)spec.n[0], (int)spec.n[1], (int)spec.n[2], spec.ppw, (int)spec.stencil, (int)spec.boundary, (int)spec.dirichlet, (int)spec.ordering,
+      spec.type ? spec.type : MATAIJ, spec.lens ? " lens" : "", spec.attenuation ? " lossy" : "", spec.density ? " density" : "", spec.graded ? " graded" : "",
+      spec.freesurface ? " surface" : "", spec.obstacle ? " obstacle" : "", spec.periodic[0] || spec.periodic[1] ? " periodic" : "", options));
+    PetscCall(ProblemCreate(comm, spec, &problem));
+    PetscCall(CreateSolver(problem.A, options, &ksp));
+    PetscCall(KSPGetPC(ksp, &pc));
+    if (spec.ordering == SHUFFLED) PetscCall(PCSetCoordinates(pc, problem.dim, problem.m, problem.coordinates));
+    PetscCall(SolveAndCheck(ksp, problem.b, 1e-6, most, what));
+    PetscCall(PCPSTDDGetConvention(pc, &convention));
+    Check((spec.boundary == CAVITY && !spec.attenuation) || (convention == PC_PSTDD_CONVENTION_PLUS) == spec.conjugate, "%s: the wrong convention", what);
+    PetscCall(KSPDestroy(&ksp));
+    PetscCall(ProblemDestroy(&problem));
+  }
+  PetscCall(PetscOptionsPop());
+  PetscCall(PetscOptionsDestroy(&database));
+  PetscCallMPI(MPI_Comm_free(&comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Start(PetscInt seed, PetscInt *draws)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-draws", draws, NULL));
+  state = (uint64_t)seed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Defaults(void)
+{
+  PetscInt draws = 18;
+
+  PetscFunctionBegin;
+  PetscCall(Start(1, &draws));
+  for (PetscInt k = 0; k < draws; k++) PetscCall(Try(k, DrawMatrix((Boundary)(k % 3)), "", k % 3 == IMPEDANCE ? 12 : 6));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Anything(void)
+{
+  PetscInt draws = 24;
+
+  PetscFunctionBegin;
+  PetscCall(Start(2, &draws));
+  for (PetscInt k = 0; k < draws; k++) {
+    Spec            spec   = DrawMatrix((Boundary)Draw(4));
+    const PetscInt  layers = 2 + Draw(spec.n[2] ? 2 : 5), groups = 1 + Draw(4), solver = Draw(3);
+    const PetscBool periodic = OneIn(5), blocks = (PetscBool)(OneIn(3) && !periodic), layer = OneIn(3), quadratic = (PetscBool)(OneIn(5) && !spec.n[2]);
+    char            options[512];
+
+    spec.lens              = OneIn(3);
+    spec.attenuation       = OneIn(4);
+    spec.density           = OneIn(3);
+    spec.graded            = OneIn(3);
+    spec.freesurface       = OneIn(3);
+    spec.obstacle          = (PetscBool)(OneIn(2) && spec.dirichlet != ELIMINATED);
+    spec.periodic[Draw(2)] = periodic;
+    PetscCall(PetscSNPrintf(options, sizeof(options), "-pc_pstdd_layers %d -pc_pstdd_groups %d%s%s%s%s%s", (int)layers, (int)groups,
+                            blocks ? " -pc_pstdd_blocks 3" : "", layer ? " -pc_pstdd_transfer layer" : "", quadratic ? " -pc_pstdd_pml_type quadratic" : "",
+                            solver ? " -pc_pstdd_solver frontal" : "", solver == 2 ? " -pc_pstdd_precision single -ksp_type fgmres" : ""));
+    PetscCall(Try(k, spec, options, periodic ? TRAPPED : 25));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nothing absorbs, so every wave comes back for ever. */
+static PetscErrorCode Cavity(void)
+{
+  PetscFunctionBegin;
+  PetscCall(Try(0, (Spec){.n = {130, 50}, .boundary = CAVITY}, "", TRAPPED));
+  PetscCall(Try(1, (Spec){.n = {60, 60}, .boundary = CAVITY, .stencil = Q1, .dirichlet = IDENTITY_ROWS}, "-pc_pstdd_layers 4", TRAPPED));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Case cases[] = {{"defaults", "4", Defaults}, {"anything", "4", Anything}, {"cavity", "2", Cavity}};
+
+  return RunCases(argc, argv, COUNT(cases), cases);
+}

@@ -1,0 +1,122 @@
+"""Installation, and other people's programs: built outside the checkout, against an installed copy."""
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from support import BUILD, ROOT, Scratch, debian_petsc, iterations, make_variable, run
+
+PLUGIN = f"-dll_append '{BUILD}/lib/libpstdd.so' -pc_type pstdd"
+EX11 = sorted(Path("/usr/share/petsc").glob("**/ksp/ksp/tutorials/ex11.c"))
+
+
+class Programs(Scratch):
+    def install(self, tree, arguments=""):
+        prefix = self.folder / "prefix"
+        run(f"make -j2 -C '{tree}' install prefix='{prefix}' {arguments}", limit=900)
+        return run("pkg-config --cflags --libs pstdd", env={**os.environ, "PKG_CONFIG_PATH": str(prefix / "lib/pkgconfig")}).strip()
+
+    def build(self, source, flags, compiler="mpicc"):
+        run(f"{compiler} '{source}' {flags} -lm -o program", cwd=self.folder)
+        return f"'{self.folder}/program'"
+
+    def solves(self, command, most, **how):
+        output = run(f"{command} -ksp_rtol 1e-8 -ksp_view", 2, cwd=self.folder, **how)
+        self.assertIn("factor memory", output)
+        self.assertLessEqual(iterations(output), most)
+        self.assertLess(float(re.search(r"iterations, residual (\S+)", output)[1]), 1e-6)
+
+    def python(self, module):
+        environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "XDG_CACHE_HOME": str(self.folder)}
+        if subprocess.run([sys.executable, "-c", f"import {module}"], env=environment, capture_output=True).returncode:
+            self.skipTest(f"{module} is not installed")
+        return environment
+
+    def test_program_that_never_mentions_the_plugin(self):
+        program = self.build(ROOT / "examples/dmda.c", make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
+        self.solves(f"{program} {PLUGIN}", 10)
+        text = run(f"{program} {PLUGIN} -help")
+        for option in ("grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups", "convention", "solver", "precision"):
+            self.assertIn(f"-pc_pstdd_{option} ", text)
+
+    def test_linked_and_shell(self):
+        flags = self.install(ROOT)
+        for name in ("linked", "shell"):
+            self.solves(self.build(ROOT / f"examples/{name}.c", flags), 14)
+
+    def test_fortran(self):
+        self.solves(self.build(ROOT / "examples/fortran.F90", self.install(ROOT), "mpif90 -ffree-line-length-none") + f" {PLUGIN}", 14)
+
+    def test_petsc4py(self):
+        self.solves(f"{sys.executable} '{ROOT}/examples/with_petsc4py.py' {PLUGIN}", 14, env=self.python("petsc4py.PETSc"))
+
+    def test_fenicsx(self):
+        self.solves(f"{sys.executable} '{ROOT}/examples/with_fenicsx.py' {PLUGIN}", 14, env=self.python("dolfinx"))
+
+    def test_petscs_own_ex11(self):
+        if not EX11:
+            self.skipTest("PETSc's examples are not installed")
+        program = self.build(EX11[0], make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
+        output = run(f"{program} {PLUGIN} -n 100 -norandom -pc_pstdd_layers 4 -ksp_rtol 1e-8", 2)
+        error, count = re.search(r"Norm of error (\S+) iterations (\d+)", output).groups()
+        self.assertLessEqual(int(count), 30)
+        self.assertLess(float(error), 1e-5)
+
+    def test_another_petsc_is_named(self):
+        (self.folder / "empty.c").write_text("#include <petscsys.h>\nint main(int c, char **v) { return PetscInitialize(&c, &v, 0, 0) || PetscFinalize(); }\n")
+        for flavour, phrase in ((("petsc", "real"), "real scalars"), (("petsc64-", "complex"), "64-bit indices")):
+            program = self.build("empty.c", run(f"pkg-config --cflags --libs {debian_petsc(flavour)}/lib/pkgconfig/PETSc.pc"))
+            output = run(f"{program} {PLUGIN}", ok=False)
+            self.assertIn(f"this program's PETSc has {phrase}", output)
+            self.assertNotIn("signal", output)
+
+    def test_another_version_is_named(self):
+        """The program's own definition stands in for that of a PETSc 3.99."""
+        (self.folder / "newer.c").write_text("""#include <petscsys.h>
+            PetscErrorCode PetscGetVersionNumber(PetscInt *a, PetscInt *b, PetscInt *c, PetscInt *d) { *a = 3; *b = 99; return 0; }
+            int main(int c, char **v) { return PetscInitialize(&c, &v, 0, 0) || PetscFinalize(); }""")
+        program = self.build("newer.c", f"-rdynamic {make_variable('PETSC_CFLAGS')} {make_variable('PETSC_LIBS')}")
+        self.assertIn("has version 3.99", run(f"{program} {PLUGIN}", ok=False))
+
+    def test_make_refuses_a_real_petsc(self):
+        self.assertIn("has real scalars", run(f"make -n -C '{ROOT}' PETSC_DIR={debian_petsc(('petsc', 'real'))}", ok=False))
+        self.assertIn("PETSc was not found", run(f"make -n -C '{ROOT}' PETSC_DIR='{self.folder}'", ok=False))
+
+    def test_staged_install_and_uninstall(self):
+        arguments = f"-C '{ROOT}' DESTDIR='{self.folder}' prefix=/opt/pstdd"
+        run(f"make {arguments} install")
+        prefix = self.folder / "opt/pstdd"
+        self.assertIn("[libpstdd.so.0]", run(f"readelf -d '{prefix}/lib/libpstdd.so'"))
+        self.assertIn("prefix=/opt/pstdd\n", (prefix / "lib/pkgconfig/pstdd.pc").read_text())
+        exported = set(re.findall(r" [A-Zi] (\w+)", run(f"nm -D --defined-only '{prefix}/lib/libpstdd.so'")))
+        self.assertEqual(exported, set(re.findall(r"PetscErrorCode (\w+)\(", (prefix / "include/pstdd.h").read_text())) | {"PetscDLLibraryRegister_pstdd"})
+        run(f"'{prefix}/bin/pstdd-solve' -velocity lens -shape 40,40 -frequency 10")
+        run(f"make {arguments} uninstall")
+        self.assertEqual([path for path in prefix.rglob("*") if not path.is_dir()], [])
+
+    def from_tree(self, tree):
+        flags = self.install(tree, "CFLAGS=-O0")
+        shutil.copytree(tree / "examples", self.folder / "mine")
+        shutil.rmtree(tree)
+        self.solves(self.build(self.folder / "mine/linked.c", flags), 14)
+
+    def test_from_the_archive(self):
+        run(f"make -C '{ROOT}' dist")
+        name = f"pstdd-{make_variable('VERSION')}"
+        run(f"tar -xzf '{BUILD}/{name}.tar.gz'", cwd=self.folder)
+        self.from_tree(self.folder / name)
+
+    def test_from_a_clone(self):
+        if not (ROOT / ".git").exists():
+            self.skipTest("this is not a git checkout")
+        run(f"git clone --quiet '{ROOT}' clone", cwd=self.folder)
+        self.from_tree(self.folder / "clone")
+
+    def test_slurm_script_hands_its_arguments_to_srun(self):
+        srun = self.folder / "srun"
+        srun.write_text('#!/bin/sh\nshift\nexec mpiexec -n 2 "$@"\n')
+        srun.chmod(0o755)
+        environment = {**os.environ, "PATH": f"{self.folder}:{BUILD}/bin:{os.environ['PATH']}"}
+        self.assertIn("true residual", run(f"'{ROOT}/runscripts/slurm.sh' -velocity lens -shape 40,40 -frequency 10", env=environment))

@@ -1,0 +1,46 @@
+"""The cases of the C programs, each on its rank counts and checked for leaks."""
+import re
+import unittest
+
+from support import BUILD, ROOT, SOLVE, debian_petsc, run
+
+
+def run_case(program, case, ranks, options=""):
+    output = run(f"'{program}' -case {case} -malloc_dump -options_left 0 {options}", ranks)
+    assert f"ok {case}" in output, output
+    assert not re.search(r"\d+ bytes", output), f"memory leaked:\n{output[:3000]}"
+    return output
+
+
+class Cases(unittest.TestCase):
+    pass
+
+
+for source in sorted((ROOT / "tests").glob("t_*.c")):
+    for line in run(f"'{BUILD}/tests/{source.stem}' -list").splitlines():
+        name, counts = line.split()
+        for count in counts:
+            setattr(Cases, f"test_{source.stem[2:]}_{name}_on_{count}", lambda self, p=source.stem, c=name, n=int(count): run_case(BUILD / "tests" / p, c, n))
+
+
+class Diagnostics(unittest.TestCase):
+    def test_new_values_keep_the_analysis(self):
+        output = run_case(BUILD / "tests/t_contract", "frequency_loop", 1, "-info :pc")
+        self.assertEqual(output.count("Analysing a subproblem"), 4)
+
+    def test_too_little_work_space_is_retried(self):
+        self.assertIn("(-9); retrying", run(f"'{SOLVE}' -velocity lens -shape 80,80 -frequency 10 -pstdd_sub_mat_mumps_icntl_14 -60 -info :pc"))
+
+    def test_log_has_the_events(self):
+        output = run(f"'{SOLVE}' -velocity lens -shape 80,80 -frequency 10 -log_view", 2)
+        for event in ("Inspect", "Extract", "Factor", "Solve", "Transfer", "Scatter"):
+            self.assertRegex(output, rf"(?m)^PSTDD{event} +[1-9]")
+
+
+class WideIndices(unittest.TestCase):
+    def test_64_bit_indices(self):
+        run(f"make -j2 -C '{ROOT}' BUILD=build/int64 PETSC_DIR={debian_petsc(('petsc64-', 'complex'))} CFLAGS=-O1 all cases", limit=900)
+        for program, case, ranks in (("operator", "transpose", 3), ("operator", "blocked", 2), ("property", "defaults", 3), ("refusals", "coordinates", 2),
+                                     ("refusals", "failed_factorisation", 2), ("contract", "new_matrices", 2)):
+            run_case(BUILD / f"int64/tests/t_{program}", case, ranks, "-draws 6")
+        run(f"'{BUILD}/int64/bin/pstdd-solve' -velocity basin -shape 90,60 -frequency 20", 2)
