@@ -1,0 +1,60 @@
+"""What benchmark.py and studies.py share: running a program once, remembering the result, and printing tables."""
+import json
+import os
+import re
+import resource
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from typing import Callable, Iterable, Optional, Sequence
+
+ROOT = Path(__file__).resolve().parent.parent
+TUNED = "-ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"
+
+Result = dict[str, float]
+
+
+def launch(program: str, options: str, ranks: int, limit: Optional[float] = None) -> str:
+    """The output of one of the built programs. A run with a limit in seconds is one that may not suit the machine, and has its memory limited too."""
+    def confine() -> None:
+        share = int(0.85 * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE") / ranks)
+        resource.setrlimit(resource.RLIMIT_DATA, (share, share))
+
+    command = ["mpiexec", "-n", str(ranks), str(ROOT / "build/bin" / program), *shlex.split(options)]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+                          preexec_fn=confine if limit else None,
+                          env={**os.environ, "OPENBLAS_NUM_THREADS": "1"}) as process:
+        try:
+            return process.communicate(timeout=limit)[0]
+        except subprocess.TimeoutExpired:
+            process.send_signal(signal.SIGTERM)
+            return process.communicate()[0] + f"\nstopped after {limit:.0f} s\n"
+
+
+def extract(output: str, patterns: dict[str, str]) -> Result:
+    """The number in the first group of each pattern that is found."""
+    return {key: float(match[1]) for key, pattern in patterns.items() if (match := re.search(pattern, output, re.MULTILINE))}
+
+
+class Journal:
+    """Results by command, kept in a file so that an interrupted series resumes."""
+
+    def __init__(self, path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self.path = path
+        self.results: dict[str, Result] = json.loads(path.read_text()) if path.exists() else {}
+
+    def get(self, key: str, measure: Callable[[], Result]) -> Result:
+        if key not in self.results:
+            print(key, file=sys.stderr, flush=True)
+            self.results[key] = measure()
+            unfinished = self.path.with_suffix(".tmp")
+            unfinished.write_text(json.dumps(self.results, indent=1))
+            unfinished.replace(self.path)
+        return self.results[key]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "".join("| " + " | ".join(row) + " |\n" for row in (header, ["---"] * len(header), *rows))
