@@ -49,7 +49,7 @@ def save_everywhere(folder, values):
         files[name] = shape
     (folder / "a.rsf").write_bytes(f'n1=5 n2=3 in="old.rsf@"\nsfwindow:\n\t{axes} data_format="native_float" in="stdin"\n\x0c\x0c\x04'.encode()
                                    + values.astype("=f4").tobytes())
-    (folder / "b.RSF").write_text(f'{axes}\r\ndata_format=xdr_float in="/moved/away/b.bin"\r\n')
+    (folder / "b.RSF").write_text(f'{axes}\r\ndata_format=xdr_float in="/moved/away/b.bin"\r\n', encoding="utf-16")
     for name, code, order in (("a.sgy", 1, ">"), ("b.SEGY", 5, "<"), ("c.segy", 3, ">"), ("d.sgy", 2, "<"), ("e.sgy", 1, "<")):
         write_segy(folder / name, values, code, order)
     files.update(dict.fromkeys(("a.rsf", "b.RSF", "a.sgy", "b.SEGY", "c.segy", "d.sgy", "e.sgy"), ""))
@@ -120,7 +120,7 @@ class Text(Reader):
                  'x,z\n"1200,5",20\n30,"0,25"\n', "sep=;\nLine 7 of survey 2024\nx;z\n1.200,5;20\n30;2,5E-1\n", "1,200.5\t20\n30\t0.25\n",
                  "# z x\n20 1200.5 # first\n% gone: 1 2\n0.25 30\n", "name|depth (m)|X (m)\nS1|20|1200.5\nS2|0.25|30\n", "1.2005D+03\u00a0+20\n30 0.25\x1a",
                  "Shots, 2\n,x,z\n,1200.5,20\n,30,0.25\n", "Quellen f\u00fcr Profil 3\n1 200,5;20\n30;0,25\n", ",x,z\n0,1200.5,20\n1,30,0.25\n",
-                 "1 200,5\t20\n30\t0,25\n"]
+                 "1 200,5\t20\n30\t0,25\n", "```csv\n1200.5,20\n30,0.25\n```\n"]
         for k, form in enumerate(forms):
             for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"):
                 with self.subTest(form=form, encoding=encoding):
@@ -132,7 +132,8 @@ class Text(Reader):
         self.assertEqual(self.read("model", "m.csv")[:, 0].tolist(), [[1500, 2500], [1600, 2600], [1700, 2700]])
 
     def test_bad_text_names_its_line(self):
-        for text, phrase in (("1O0 20\n30 40\n", "line 1: value 1 is not a number"), ("x z\n10 20\n30\n", "line 3"), ("1 2 3\n", "x, z"),
+        for text, phrase in (("1O0 20\n30 40\n", "line 1: value 1 is not a number"), ("x,z\nn/a,20\n30,40\n", "line 2"), ("#DIV/0!;20\n30;40\n", "line 1"),
+                             ("x z\n10 20\n30\n", "line 3"), ("1 2 3\n", "x, z"),
                              ("x;z\n", "no numbers"), ("1,200;20\n1,300;20\n", "-decimal"), ("10 20\n30 nan\n", "line 2")):
             (self.folder / "p.txt").write_text(text)
             self.assertIn(phrase, run(f"'{BUILD}/tests/dump' points2 p.txt", ok=False, cwd=self.folder))

@@ -60,9 +60,10 @@ static bool Reshape(const ModelOptions *options, Model *model, Error *error)
   ShapeText(options->dim, options->shape, given);
   if (model->dim == 1) (void)snprintf(own, sizeof(own), "%" PRId64, CountSamples(model->shape));
   if (CountSamples(options->shape) != CountSamples(model->shape))
-    return Fail(error, "%s has the shape %s, and -shape %s is another number of samples", model->path, own, given);
+    return Fail(error, "%s has the shape %s, but -shape, or the velocity, asks for %s", model->path, own, given);
   if (model->dim == 2 && options->dim == 2 && options->shape[0] == model->shape[2] && !options->trustshape)
-    return Fail(error, "%s has the shape %s, and -shape %s is that transposed. Leave -shape out, and add -transpose if the file's axes are the other way round",
+    return Fail(error,
+                "%s has the shape %s, but -shape, or the velocity, asks for the transposed %s. Add -transpose if the file's axes are the other way round",
                 model->path, own, given);
   model->dim = options->dim;
   memcpy(model->shape, options->shape, sizeof(model->shape));

@@ -101,6 +101,9 @@ bool OpenRsf(Model *model, Error *error)
   if (end) {
     *end          = 0;
     model->offset = end - header + (int64_t)strlen(END_OF_HEADER);
+  } else if (ok && size <= MAX_HEADER) { /* a header on its own may have been through an editor */
+    free(header);
+    if (!TextRead(model->path, &header, error)) return false;
   }
   ok = ok && ParseAxes(header, model, error) && ParseType(header, model, error) && (end || OpenData(header, model, &size, error)) &&
        UseBinary(model, "RSF", size, error);

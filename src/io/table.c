@@ -19,11 +19,21 @@ static const char *NextLine(const char *line)
   return line + (*line == '\n');
 }
 
-/* Blanks out comments, which start with #, %, ! or //. One that fills its line may be the header, as NumPy writes it, and is only marked. */
+/* The length of a value such as #DIV/0! that starts here, which is no comment; else 0. */
+static size_t SpreadsheetError(const char *text)
+{
+  const size_t length = *text == '#' ? strspn(text + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0") : 0;
+
+  if (!strncmp(text, "#N/A", 4)) return 4;
+  return length > 1 && (text[1 + length] == '!' || text[1 + length] == '?') ? length + 2 : 0;
+}
+
+/* Blanks out comments, which start with #, %, !, // or a code fence. One that fills its line may be the header, as NumPy writes it, and is only marked. */
 static void StripComments(char *text)
 {
   for (bool blank = true; *text; text++) {
-    if (strchr("#%!", *text) || (text[0] == '/' && text[1] == '/')) {
+    if (SpreadsheetError(text)) memset(text, '?', SpreadsheetError(text));
+    if (strchr("#%!`", *text) || (text[0] == '/' && text[1] == '/')) {
       const size_t length = strcspn(text, "\n");
 
       if (blank) {
@@ -185,12 +195,25 @@ static Census Survey(const char *line, Dialect dialect)
   return census;
 }
 
-/* Before the first row of numbers come titles and headers. A row with a typing error must not pass for one. */
+/* A title or a header, unless it might be a row with a bad value, which must not go missing. */
 static bool IsHeading(Census census, Census data)
 {
   if (!census.numbers || (census.numbering && census.first == data.first + 1)) return true; /* a data frame leaves the corner empty */
-  return census.count == data.count ? !census.startswithnumber && census.numbers < data.numbers && 2 * census.numbers <= census.count
-                                    : !census.startswithnumber || 2 * census.numbers <= census.count;
+  return census.count != data.count && (!census.startswithnumber || 2 * census.numbers <= census.count);
+}
+
+/* The last line of words before the first sound row: whatever precedes it is no row either. */
+static const char *LastHeading(const char *text, Dialect dialect, Census data)
+{
+  const char *last = text;
+
+  for (const char *line = text; *line; line = NextLine(line)) {
+    const Census census = IsComment(line) ? (Census){0} : Survey(line, dialect);
+
+    if (census.numbers && (census.startswithnumber || census.numbers == data.numbers) && !IsHeading(census, data)) break;
+    if (census.count && !census.numbers) last = line;
+  }
+  return last;
 }
 
 static void KeepNames(const char *line, char separator, Census data, Table *table)
@@ -211,9 +234,10 @@ static void KeepNames(const char *line, char separator, Census data, Table *tabl
 
 static bool Parse(const char *path, const char *text, Dialect dialect, Table *table, Error *error)
 {
-  Census  data    = {0};
-  int64_t nfields = 0, nlines = 0, number = 1;
-  char    field[FIELD_ROOM];
+  const char *heading;
+  Census      data    = {0};
+  int64_t     nfields = 0, nlines = 0, number = 1;
+  char        field[FIELD_ROOM];
 
   for (const char *line = text; *line; line = NextLine(line), nlines++) {
     const Census census = IsComment(line) ? (Census){0} : Survey(line, dialect);
@@ -222,6 +246,7 @@ static bool Parse(const char *path, const char *text, Dialect dialect, Table *ta
     nfields += census.count;
   }
   if (!data.numbers) return Fail(error, "%s holds no numbers", path);
+  heading       = LastHeading(text, dialect, data);
   table->values = malloc((size_t)(nfields + 1) * sizeof(double));
   table->line   = malloc((size_t)(nlines + 1) * sizeof(int64_t));
   if (!table->values || !table->line) return Fail(error, "%s does not fit in memory", path);
@@ -229,7 +254,7 @@ static bool Parse(const char *path, const char *text, Dialect dialect, Table *ta
     const Census census = IsComment(line) ? (Census){0} : Survey(line, dialect);
     const char  *cursor = line;
 
-    if (!table->nrows && (IsComment(line) || IsHeading(census, data))) KeepNames(line, dialect.separator, data, table);
+    if (!table->nrows && (line < heading || IsComment(line) || IsHeading(census, data))) KeepNames(line, dialect.separator, data, table);
     else if (census.count) {
       if (!table->nrows) table->ncolumns = census.count;
       if (census.count != table->ncolumns)

@@ -44,6 +44,7 @@ static char Fold(uint32_t code)
   if (code == 0xFEFF || code == 0x200B || code == 0x1A) return 0;
   if (code == 0xA0 || code == 0x2009 || code == 0x202F || code == 0x3000) return ' ';
   if (code == 0x2212 || code == 0x2013) return '-';
+  if (code >= 0xFF01 && code <= 0xFF5E) return (char)(code - 0xFEE0); /* full-width forms */
   if (code == 0x201C || code == 0x201D) return '"';
   return (char)(code < 0x80 ? code : '?');
 }
