@@ -40,13 +40,15 @@ static PetscInt PMLCells(const Settings *settings, const Inputs *inputs)
 PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const double nodes[3])
 {
   const double entries  = settings->scheme == SCHEME_FD ? 2.0 * (double)inputs->dim + 1 : (inputs->dim == 3 ? 27 : 9);
-  const double factors  = inputs->medium.velocity.read ? (inputs->dim == 3 ? 1500 : 250) : 0;
+  char type[32] = PCPSTDD;
   double       unknowns = 1, needed, memory = 0;
   PetscMPIInt  size;
 
   PetscFunctionBegin;
   for (PetscInt d = 0; d < inputs->dim; d++) unknowns *= nodes[d] + 2.0 * (double)(PMLCells(settings, inputs) - 1);
-  needed = unknowns * (20 * entries + 250 + factors);
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", type, sizeof(type), NULL));
+  needed = unknowns * (20 * entries + 250);
+  if (inputs->medium.velocity.read && !strcmp(type, PCPSTDD)) needed += unknowns * (inputs->dim == 3 ? 2500 : 300);
   PetscCall(TotalMemory(&memory));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   Require(
