@@ -4,7 +4,7 @@ set -euo pipefail
 # shellcheck source=runscripts/common.sh
 . "$(dirname "$0")/common.sh"
 
-runscripts/setup.sh lint test plots
+runscripts/setup.sh lint
 mapfile -t sources < <(find src tests examples -name '*.c' | sort)
 mapfile -t headers < <(find include src tests examples -name '*.h' | sort)
 read -r -a flags <<<"$(make --silent print-INCLUDES) $(mpicc --showme:compile | sed 's/-I/-isystem /g')"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing, and says which.
-# Usage: setup.sh [test] [plots] [lint] [fenicsx]    (what building needs is always included)
+# Usage: setup.sh [test] [builds] [plots] [lint] [fenicsx]    (what building needs is always included)
 set -euo pipefail
 
 if ! command -v dpkg-query >/dev/null || ! command -v apt-get >/dev/null; then
@@ -21,13 +21,14 @@ for purpose in "$@"; do
   case $purpose in
   test)
     wanted+=(git gfortran python3 python3-numpy python3-scipy python3-pil)
-    [ -n "${PETSC_DIR:-}" ] || wanted+=(python3-petsc4py-complex libpetsc64-complex-dev libpetsc-real-dev libpetsc3.18-dev-examples)
+    [ -n "${PETSC_DIR:-}" ] || wanted+=(python3-petsc4py-complex libpetsc3.18-dev-examples)
     ;;
+  builds) wanted+=(libpetsc64-complex-dev libpetsc-real-dev) ;; # these may change which PETSc is the system's default
   plots) wanted+=(python3 python3-matplotlib) ;;
   lint) wanted+=(clang-format clang-tidy shellcheck flake8 mypy) ;;
   fenicsx) wanted+=(python3-dolfinx-complex python3-dev) ;;
   *)
-    echo "setup.sh: unknown purpose '$purpose'; choose from test, plots, lint and fenicsx" >&2
+    echo "setup.sh: unknown purpose '$purpose'; choose from test, builds, plots, lint and fenicsx" >&2
     exit 2
     ;;
   esac

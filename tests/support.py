@@ -46,7 +46,7 @@ def debian_petsc(flavour):
     """The folder of one of Debian's builds: ("petsc", "real") or ("petsc64-", "complex")."""
     found = sorted(Path("/usr/lib/petscdir").glob(f"{flavour[0]}[0-9].*/*-{flavour[1]}"))
     if not found or os.environ.get("PETSC_DIR"):
-        raise unittest.SkipTest(f"Debian's {' '.join(flavour)} is not in use")
+        raise unittest.SkipTest(f"Debian's {' '.join(flavour)} is not in use; see runscripts/setup.sh builds")
     return found[-1]
 
 
