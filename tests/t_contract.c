@@ -295,6 +295,42 @@ static PetscErrorCode LowOrderPmat(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A random solution has values on the pinned rows too. Only the left-preconditioned residual sees past a penalty. */
+static PetscErrorCode DirichletValues(void)
+{
+  PetscFunctionBegin;
+  for (int form = IDENTITY_ROWS; form <= PENALTY; form++) {
+    PetscReal error = 1;
+    Problem   problem;
+    KSP       ksp;
+    Vec       x, exact;
+
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {90, 60}, .stencil = Q1, .dirichlet = (Dirichlet)form, .obstacle = PETSC_TRUE}, &problem));
+    PetscCall(MatCreateVecs(problem.A, &x, &exact));
+    PetscCall(FillNoise(exact, form));
+    PetscCall(MatMult(problem.A, exact, problem.b));
+    PetscCall(CreateSolver(problem.A, "-pc_pstdd_layers 7 -ksp_pc_side left -ksp_rtol 1e-10 -ksp_max_it 25", &ksp));
+    PetscCall(KSPSolve(ksp, problem.b, x));
+    PetscCall(Distance(x, exact, &error));
+    Check(error < 1e-8, "Dirichlet rows of form %d: the error is %g", form, error);
+    PetscCall(VecDestroy(&x));
+    PetscCall(VecDestroy(&exact));
+    PetscCall(KSPDestroy(&ksp));
+    PetscCall(ProblemDestroy(&problem));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fewer columns than the ranks of a group, and too few planes to cut. */
+static PetscErrorCode TinyGrids(void)
+{
+  PetscFunctionBegin;
+  PetscCall(Run((Spec){.n = {200, 2}, .boundary = IMPEDANCE}, "-pc_pstdd_layers 4 -pc_pstdd_groups 1", 1e-6, 12, "grid: 200 x 2"));
+  PetscCall(Run((Spec){.n = {200, 1}, .boundary = CAVITY, .attenuation = PETSC_TRUE}, "-pc_pstdd_layers 4", 1e-6, 12, "grid: 200 x 1"));
+  PetscCall(Run((Spec){.n = {3, 3}, .boundary = IMPEDANCE}, "", 1e-6, 1, "layers: 1"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The test runner counts the analyses in the output of -info: four, for the first of three matrices. */
 static PetscErrorCode FrequencyLoop(void)
 {
@@ -315,10 +351,18 @@ static PetscErrorCode FrequencyLoop(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {
-    {"krylov_methods", "2", KrylovMethods}, {"subsolvers", "13", Subsolvers},      {"views", "13", Views}, {"setters", "2", Setters},
-    {"new_matrices", "14", NewMatrices},    {"sub_ksps", "13", SubKSPs},           {"shell", "2", Shell},  {"inside_others", "2", InsideOthers},
-    {"low_order_pmat", "2", LowOrderPmat},  {"frequency_loop", "3", FrequencyLoop}};
+  const Case cases[] = {{"krylov_methods", "2", KrylovMethods},
+                        {"subsolvers", "13", Subsolvers},
+                        {"views", "13", Views},
+                        {"setters", "2", Setters},
+                        {"new_matrices", "14", NewMatrices},
+                        {"sub_ksps", "13", SubKSPs},
+                        {"shell", "2", Shell},
+                        {"inside_others", "2", InsideOthers},
+                        {"low_order_pmat", "2", LowOrderPmat},
+                        {"dirichlet_values", "2", DirichletValues},
+                        {"tiny_grids", "14", TinyGrids},
+                        {"frequency_loop", "3", FrequencyLoop}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }
