@@ -22,8 +22,8 @@ OTHERS = {
                                    "-mg_levels_ksp_max_it 3 -mg_levels_pc_type jacobi",
 }
 PATTERNS = {"unknowns": r"(\d+) unknowns with", "setup": r"assembly .*, set-up (\S+) s", "factors": r"factors (\S+) MB",
-            "iterations": r"(\d+) iterations, true", "residual": r"true residual (\S+),", "solve": r"true residual .* solve (\S+) s",
-            "memory": r"peak memory (\S+) MB", "stopped": r"stopped after (\d+) s",
+            "iterations": r"(\d+) iterations, true", "residual": r"true residual (\S+),",
+            "solve": r"true residual .* solve (\S+) s", "memory": r"peak memory (\S+) MB", "stopped": r"stopped after (\d+) s",
             "applications": r"^PCApply +(\d+)", "applying": r"^PCApply +\d+ \S+ (\S+)"}
 
 
@@ -73,7 +73,8 @@ class Benchmark:
         best = peers[ordering]
         results.update({f"MUMPS, {label}": result for label, result in peers.items()})
         for label, solver in OTHERS.items() if others else ():
-            results[label] = self.run(problem, solver.format(ordering=ORDERINGS[ordering]), limit=10 + 1.1 * best["total"])
+            limit = 10 + 1.1 * best["total"]
+            results[label] = self.run(problem, solver.format(ordering=ORDERINGS[ordering]), limit=limit if "BLR" in label else min(limit, 100))
         rows = []
         for label, r in results.items():
             if math.isinf(r["total"]):

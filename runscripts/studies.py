@@ -24,7 +24,9 @@ class Size:
 
 
 SIZES = {"quick": Size({12: (120, 240, 480), 50: (400, 800)}, {12: 480}, 25, (160, 320)),
-         "full": Size({12: (160, 320, 640, 1280), 50: (640, 1280, 2560), 100: (1280, 2560)}, {50: 1200, 100: 2000}, 100, (500, 1000, 1500))}
+         "medium": Size({12: (160, 320, 640), 50: (640, 1280), 100: (1280, 1600)}, {12: 480, 50: 1000, 100: 1600}, 100, (500, 1000)),
+         "full": Size({12: (160, 320, 640, 1280, 2560), 50: (640, 1280, 2560), 100: (1280, 1920, 2560)}, {12: 2400, 50: 2400, 100: 2400}, 100,
+                      (500, 1000, 2000))}
 LARGEST = f"-example 1 -k_over_pi 100 -cells 5120 -d 0.2,0.4 {FRONTAL} -ksp_gmres_restart 6"
 
 
@@ -121,7 +123,7 @@ def main() -> None:
     arguments = parser.parse_args()
     studies = Studies(arguments.out)
     studies.all(SIZES[arguments.size])
-    if arguments.size == "full":
+    if arguments.size != "quick":
         studies.largest()
     print(studies.text)
 

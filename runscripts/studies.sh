@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Repeats the paper's numerical studies. Usage: studies.sh quick|full [--help]
+# Repeats the paper's numerical studies. Usage: studies.sh quick|medium|full [--help]
 set -euo pipefail
 caller=$PWD
 # shellcheck source=runscripts/common.sh
