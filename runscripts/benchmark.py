@@ -107,7 +107,7 @@ class Benchmark:
             ["problem", "pstdd", "factors (GB)", "application (s)", "reading the factors (s)"], rows)
 
     def growth(self, dim: int) -> str:
-        sides = {2: (632, 2000) if self.full else (126, 400), 3: (48, 64, 96, 128, 160) if self.full else (24, 36)}[dim]
+        sides = {2: (632, 2000) if self.full else (126, 400), 3: (48, 64, 96, 128, 176) if self.full else (24, 36)}[dim]
         rows = []
         for label, solver in (("defaults", DEFAULTS), ("tuned", TUNED))[dim - 2:]:
             first = self.run(cube("lens", sides[0], dim), solver)
