@@ -27,7 +27,7 @@ SIZES = {"quick": Size({12: (120, 240, 480), 50: (400, 800)}, {12: 480}, 25, (16
          "medium": Size({12: (160, 320, 640), 50: (640, 1280), 100: (1280, 1600)}, {12: 480, 50: 1000, 100: 1600}, 100, (500, 1000)),
          "full": Size({12: (160, 320, 640, 1280, 2560), 50: (640, 1280, 2560), 100: (1280, 1920, 2560)}, {12: 2400, 50: 2400, 100: 2400}, 100,
                       (500, 1000, 2000))}
-LARGEST = f"-example 1 -k_over_pi 100 -cells 5120 -d 0.2,0.4 {FRONTAL} -ksp_gmres_restart 6"
+LARGEST = f"-example 1 -k_over_pi 100 -cells 5120 -d 0.2,0.4 {FRONTAL} -pc_pstdd_axis x -pc_pstdd_layers 40 -pc_pstdd_blocks 20 -ksp_gmres_restart 4"
 
 
 @dataclass(frozen=True)

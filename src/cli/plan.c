@@ -40,7 +40,7 @@ static PetscInt PMLCells(const Settings *settings, const Inputs *inputs)
 PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const double nodes[3])
 {
   const double entries  = settings->scheme == SCHEME_FD ? 2.0 * (double)inputs->dim + 1 : (inputs->dim == 3 ? 27 : 9);
-  char type[32] = PCPSTDD;
+  char         type[32] = PCPSTDD;
   double       unknowns = 1, needed, memory = 0;
   PetscMPIInt  size;
 
