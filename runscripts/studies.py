@@ -23,10 +23,14 @@ class Size:
     lens_meshes: tuple[int, ...]
 
 
-SIZES = {"quick": Size({12: (120, 240, 480), 50: (400, 800)}, {12: 480}, 25, (160, 320)),
-         "medium": Size({12: (160, 320, 640), 50: (640, 1280), 100: (1280, 1600)}, {12: 480, 50: 1000, 100: 1600}, 100, (500, 1000)),
-         "full": Size({12: (160, 320, 640, 1280, 2560), 50: (640, 1280, 2560), 100: (1280, 1920, 2560)}, {12: 2400, 50: 2400, 100: 2400}, 100,
-                      (500, 1000, 2000))}
+QUICK = Size({12: (120, 240, 480), 50: (400, 800)}, {12: 480}, 25, (160, 320))
+FULL = Size({12: (160, 320, 640, 1280, 2560), 50: (640, 1280, 2560), 100: (1280, 1920, 2560)}, {12: 2400, 50: 2400, 100: 2400}, 100, (500, 1000, 2000))
+SIZES = {  # for layers, and for blocks
+    "quick": (QUICK, QUICK),
+    "medium": (Size({12: (160, 320, 640), 50: (640, 1280), 100: (1280, 1600)}, {12: 480, 50: 1000, 100: 1200}, 100, (500, 700)),
+               Size({12: (160, 320, 640), 50: (400, 640), 100: (1000,)}, {12: 480, 50: 800}, 100, (500, 700))),
+    "full": (FULL, FULL),
+}
 LARGEST = f"-example 1 -k_over_pi 100 -cells 5120 -d 0.2,0.4 {FRONTAL} -pc_pstdd_axis x -pc_pstdd_layers 40 -pc_pstdd_blocks 20 -ksp_gmres_restart 4"
 
 
@@ -97,8 +101,8 @@ class Studies:
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small", ncols=2)
 
-    def all(self, size: Size) -> None:
-        for blocks, name in ((False, "layers"), (True, "blocks")):
+    def all(self, sizes: tuple[Size, Size]) -> None:
+        for blocks, name, size in zip((False, True), ("layers", "blocks"), sizes):
             self.report(f"{name}-mesh", f"Example 4.1, {name}, N = 10", "2 l / h",
                         [self.point(1, k, cells, 10, blocks, cells) for k, meshes in size.meshes.items() for cells in meshes])
             # 2 k layers are one wavelength each.
