@@ -97,7 +97,7 @@ class Studies:
             axes.set_yscale("log")
         ticks = sorted({p.x for p in points})
         axes.set_xticks([], minor=True)
-        axes.set_xticks(ticks, [f"{x:g}" for x in ticks])
+        axes.set_xticks(ticks, [f"{x:g}" for x in ticks], rotation=60)
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small", ncols=2)
 
