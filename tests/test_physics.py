@@ -1,18 +1,13 @@
 """pstdd-solve against exact solutions, and the iteration counts of reference problems."""
 import numpy as np
-from scipy.special import hankel1
 
+from exact import green
 from support import MODELS, Scratch, distance, iterations
 
 
 def radii(shape, spacing, source):
     axes = np.meshgrid(*(np.arange(n) * h - s for n, h, s in zip(shape, np.broadcast_to(spacing, len(shape)), source)), indexing="ij")
     return np.sqrt(sum(axis**2 for axis in axes))
-
-
-def green(k, r, dim=2):
-    r = np.maximum(r, 1e-9)
-    return 0.25j * hankel1(0, k * r) if dim == 2 else np.exp(1j * k * r) / (4 * np.pi * r)
 
 
 class ExactSolutions(Scratch):

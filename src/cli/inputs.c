@@ -149,6 +149,7 @@ PetscErrorCode InputsScan(Inputs *inputs)
       PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %.6g to %.6g (%s)\n", names[p], property->min, property->max,
                             property->model.path ? property->model.format : (field->read ? "built in" : "constant")));
   }
+  inputs->medium.slowest          = inputs->property[VELOCITY].min;
   inputs->medium.fastest          = inputs->property[VELOCITY].max;
   inputs->medium.referencedensity = inputs->property[DENSITY].min;
   PetscFunctionReturn(PETSC_SUCCESS);

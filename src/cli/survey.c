@@ -103,7 +103,7 @@ static PetscErrorCode Solve(Survey *survey, PetscInt shot)
   const char        *why;
 
   PetscFunctionBegin;
-  PetscCall(MeshPointSource(survey->mesh, survey->inputs->sources + shot * survey->mesh->dim, survey->filter ? survey->x : survey->b));
+  PetscCall(MeshPointSource(survey->mesh, &survey->inputs->medium, survey->inputs->sources + shot * survey->mesh->dim, survey->filter ? survey->x : survey->b));
   if (survey->filter) PetscCall(MatMultTranspose(survey->filter, survey->x, survey->b));
   PetscCall(VecZeroEntries(survey->x));
   PetscCall(Lap(&clock, NULL));
@@ -147,7 +147,7 @@ static PetscErrorCode RunFrequency(Survey *survey, PetscScalar data[])
                             settings->nfrequencies, shot + 1, inputs->nsources));
     PetscCall(ProgressShow(&survey->progress, text, PETSC_TRUE));
     PetscCall(Solve(survey, shot));
-    PetscCall(MeshInterpolate(survey->mesh, survey->x, (PetscInt)inputs->nreceivers, inputs->receivers, data + shot * inputs->nreceivers));
+    PetscCall(MeshInterpolate(survey->mesh, &inputs->medium, survey->x, (PetscInt)inputs->nreceivers, inputs->receivers, data + shot * inputs->nreceivers));
     if (settings->output) {
       ShotFileName(settings, inputs, settings->output, survey->index, shot, text);
       PetscCall(WriteField(survey->mesh, survey->x, text));

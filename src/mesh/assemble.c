@@ -1,101 +1,73 @@
-/* Assembles the Helmholtz matrix row by row, each rank its own, with the paper's quadratic PML. The matrix is complex symmetric. */
+/* Assembles the Helmholtz matrix row by row, each rank its own. The matrix is complex symmetric. */
+#include "medium.h"
 #include "scheme.h"
 
-#define PML_DECAY 1e-3 /* exp(-k / 2 times the integral of sigma), for the fastest wave */
-
-/* This rank's unknowns and one more all round. */
 typedef struct {
-  PetscInt     lo[3], hi[3], stride[3];
-  PetscReal   *density;            /* relative to the reference */
-  PetscScalar *mass;               /* k^2 / density */
-  PetscScalar *h[3], *inverse2[3]; /* of the cell that starts at each unknown */
-} Patch;
+  Mat       A;
+  PetscReal shift;
+  Cell     *cells[3];
+} Assembly;
 
-static PetscErrorCode Stretch(const Mesh *mesh, PetscReal k, PetscInt d, Patch *patch)
+/* Replaces each mass by the whole coefficient of its term of the scheme. */
+static void Weigh(const Mesh *mesh, PetscReal shift, Patch *patch)
 {
-  const PetscReal P = (PetscReal)mesh->pml[d], sigma0 = -6 * PetscLogReal(PML_DECAY) / (k * P * mesh->h[d]);
+  const PetscReal volume = mesh->h[0] * mesh->h[1] * (mesh->dim == 3 ? mesh->h[2] : 1);
+  PetscReal       known  = 0; /* the k^2 that the weights are for */
+  Weights         weights;
 
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(patch->hi[d] - patch->lo[d], &patch->h[d], patch->hi[d] - patch->lo[d], &patch->inverse2[d]));
-  for (PetscInt c = patch->lo[d]; c < patch->hi[d]; c++) {
-    const PetscReal low = mesh->before[d] < 0 ? 0 : P - 1.5 - (PetscReal)c, high = (PetscReal)(c - mesh->size[d]) + P + 0.5;
-    const PetscReal depth = PetscMax(PetscMax(low, high), 0) / P;
+  SchemeWeights(mesh, 0, &weights);
+  for (int set = 0; set < 1 << mesh->dim; set++) {
+    PetscReal sum = 0;
 
-    patch->h[d][c - patch->lo[d]]        = mesh->h[d] * PetscCMPLX(1, sigma0 * depth * depth);
-    patch->inverse2[d][c - patch->lo[d]] = 1 / PetscSqr(patch->h[d][c - patch->lo[d]]);
+    for (int d = 0; d < mesh->dim; d++) sum += set >> d & 1 ? 1 / PetscSqr(mesh->h[d]) : 0;
+    for (Material *material = patch->material[set]; material < patch->material[set] + patch->count; material++) {
+      const PetscReal k2 = PetscAbsReal(PetscRealPart(material->mass)) / material->buoyancy;
+
+      if (mesh->scheme == SCHEME_COMPACT && set && k2 != known) {
+        SchemeWeights(mesh, PetscSqrtReal(k2), &weights);
+        known = k2;
+      }
+      material->mass = volume * (material->buoyancy * weights.stiffness[set] * sum - weights.mass[set] * material->mass * PetscCMPLX(1, shift));
+    }
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PatchCreate(const Mesh *mesh, const Medium *medium, PetscReal omega, PetscReal shift, Patch *patch)
-{
-  PetscReal *velocity, *q;
-  PetscInt   count = 1;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMemzero(patch, sizeof(*patch)));
-  PetscCall(DMDAGetCorners(mesh->da, &patch->lo[0], &patch->lo[1], &patch->lo[2], &patch->hi[0], &patch->hi[1], &patch->hi[2]));
-  for (PetscInt d = 0; d < 3; d++) {
-    patch->hi[d] += patch->lo[d] + (d < mesh->dim);
-    patch->lo[d] -= d < mesh->dim;
-    patch->stride[d] = count;
-    count *= patch->hi[d] - patch->lo[d];
-    if (d < mesh->dim) PetscCall(Stretch(mesh, omega / medium->fastest, d, patch));
-  }
-  PetscCall(MeshSample(mesh, &medium->velocity, patch->lo, patch->hi, &velocity));
-  PetscCall(MeshSample(mesh, &medium->q, patch->lo, patch->hi, &q));
-  PetscCall(MeshSample(mesh, &medium->density, patch->lo, patch->hi, &patch->density));
-  PetscCall(PetscMalloc1(count, &patch->mass));
-  for (PetscInt p = 0; p < count; p++) {
-    const PetscScalar k = omega / velocity[p] * PetscCMPLX(1, q[p] > 0 ? 0.5 / q[p] : 0);
-
-    patch->density[p] = patch->density[p] > 0 ? patch->density[p] / medium->referencedensity : 1;
-    patch->mass[p]    = k * k * PetscCMPLX(1, shift) / patch->density[p];
-  }
-  PetscCall(PetscFree(velocity));
-  PetscCall(PetscFree(q));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PatchDestroy(Patch *patch)
-{
-  PetscFunctionBegin;
-  for (PetscInt d = 0; d < 3; d++) PetscCall(PetscFree2(patch->h[d], patch->inverse2[d]));
-  PetscCall(PetscFree(patch->density));
-  PetscCall(PetscFree(patch->mass));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Sums the elements around an unknown into its stencil, 3 x 3 (x 3) with x fastest. */
-static void Stencil(const Mesh *mesh, const Patch *patch, const PetscInt at[3], Weights *weights, PetscScalar stencil[27])
+static void Stencil(const Mesh *mesh, const Patch *patch, Cell *const cells[3], const PetscInt at[3], PetscScalar stencil[27])
 {
   static const int slotstride[3] = {1, 3, 9};
   const int        ncorners      = 1 << mesh->dim;
-  PetscInt         node = 0, corner[8] = {0};
+  const PetscInt   node          = PatchIndex(mesh, patch, at);
 
   for (int s = 0; s < 27; s++) stencil[s] = 0;
-  for (int d = 0; d < mesh->dim; d++) {
-    node += (at[d] - patch->lo[d]) * patch->stride[d];
-    for (int lower = 0; lower < 1 << d; lower++) corner[lower | 1 << d] = corner[lower] + patch->stride[d];
-  }
-  for (int behind = 0; behind < ncorners; behind++) { /* the axes along which the element lies behind the unknown */
-    PetscScalar h[3], inverse2[3], entry[8], mass = 0;
-    PetscReal   density = 0;
-    int         slot[8] = {13};
+  for (int element = 0; element < ncorners; element++) { /* the axes along which it lies behind the unknown */
+    PetscScalar entry[8];
+    PetscInt    place[8] = {node};
+    int         slot[8]  = {13};
 
-    for (int c = 0; c < ncorners; c++) {
-      mass += patch->mass[node - corner[behind] + corner[c]];
-      density += patch->density[node - corner[behind] + corner[c]];
-    }
-    mass /= ncorners;
-    density /= ncorners;
     for (int d = 0; d < mesh->dim; d++) {
-      h[d]        = patch->h[d][at[d] - patch->lo[d] - (behind >> d & 1)];
-      inverse2[d] = patch->inverse2[d][at[d] - patch->lo[d] - (behind >> d & 1)];
-      for (int lower = 0; lower < 1 << d; lower++) slot[lower | 1 << d] = slot[lower] + (behind >> d & 1 ? -slotstride[d] : slotstride[d]);
+      const int behind = element >> d & 1, direction = behind ? -1 : 1;
+
+      for (int lower = 0; lower < 1 << d; lower++) {
+        slot[lower | 1 << d]  = slot[lower] + direction * slotstride[d];
+        place[lower | 1 << d] = place[lower] - behind * patch->stride[d];
+        /* A stretched mass couples two nodes, which must agree on its medium: the outer one's. */
+        if (cells[d][at[d] + 1 - behind].outward == direction) place[lower] += direction * patch->stride[d];
+      }
     }
-    if (mesh->scheme == SCHEME_COMPACT) SchemeWeights(mesh, PetscSqrtReal(PetscAbsReal(PetscRealPart(mass)) * density), weights);
-    SchemeElement(mesh->dim, weights, h, inverse2, 1 / density, mass, mesh->scheme == SCHEME_Q1 ? mass : patch->mass[node], entry);
+    for (int set = 0; set < ncorners; set++) entry[set] = patch->material[set][place[set]].mass;
+    /* From the coefficients of the terms to the couplings with the corners, one axis at a time. */
+    for (int d = 0; d < mesh->dim; d++) {
+      const Cell *cell = &cells[d][at[d] + 1 - (element >> d & 1)];
+
+      for (int set = 0; set < ncorners; set++) {
+        const PetscScalar identity = entry[set], difference = entry[set | 1 << d] * cell->stiffness;
+
+        if (set >> d & 1) continue;
+        entry[set]          = identity * cell->mass[element >> d & 1] + difference;
+        entry[set | 1 << d] = identity * cell->coupling - difference;
+      }
+    }
     for (int c = 0; c < ncorners; c++) stencil[slot[c]] += entry[c];
   }
 }
@@ -131,28 +103,23 @@ PetscErrorCode MeshCreateMatrix(const Mesh *mesh, PetscBool star, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The matrix at the angular frequency omega. A shift replaces k^2 by (1 + i shift) k^2, for shifted-Laplacian preconditioners. */
-PetscErrorCode MeshAssemble(const Mesh *mesh, const Medium *medium, PetscReal omega, PetscReal shift, Mat *A)
+static PetscErrorCode AssemblePatch(const Mesh *mesh, Patch *patch, void *context)
 {
-  const PetscInt halo = mesh->dim == 3;
-  PetscInt       at[3];
-  Patch          patch;
-  Weights        weights;
+  const Assembly *assembly = (Assembly *)context;
+  PetscInt        at[3];
 
   PetscFunctionBegin;
-  PetscCall(MeshCreateMatrix(mesh, (PetscBool)(mesh->scheme == SCHEME_FD), A));
-  PetscCall(PatchCreate(mesh, medium, omega, shift, &patch));
-  SchemeWeights(mesh, omega / medium->fastest, &weights);
-  for (at[2] = patch.lo[2] + halo; at[2] < patch.hi[2] - halo; at[2]++) {
-    for (at[1] = patch.lo[1] + 1; at[1] < patch.hi[1] - 1; at[1]++) {
-      for (at[0] = patch.lo[0] + 1; at[0] < patch.hi[0] - 1; at[0]++) {
+  Weigh(mesh, assembly->shift, patch);
+  for (at[0] = patch->lo[0]; at[0] < patch->hi[0]; at[0]++) {
+    for (at[1] = patch->lo[1]; at[1] < patch->hi[1]; at[1]++) {
+      for (at[2] = patch->lo[2]; at[2] < patch->hi[2]; at[2]++) {
         const MatStencil row = {.i = at[0], .j = at[1], .k = at[2]};
         MatStencil       columns[27];
         PetscScalar      stencil[27], values[27];
         PetscInt         count = 0;
 
-        Stencil(mesh, &patch, at, &weights, stencil);
-        for (PetscInt s = halo ? 0 : 9; s < (halo ? 27 : 18); s++) {
+        Stencil(mesh, patch, assembly->cells, at, stencil);
+        for (PetscInt s = 0; s < 27; s++) {
           const MatStencil c = {.i = at[0] + s % 3 - 1, .j = at[1] + s / 3 % 3 - 1, .k = at[2] + s / 9 - 1};
 
           if (c.i < 0 || c.j < 0 || c.k < 0 || c.i == mesh->size[0] || c.j == mesh->size[1] || c.k == mesh->size[2]) continue;
@@ -160,11 +127,24 @@ PetscErrorCode MeshAssemble(const Mesh *mesh, const Medium *medium, PetscReal om
           columns[count]  = c;
           values[count++] = stencil[s];
         }
-        PetscCall(MatSetValuesStencil(*A, 1, &row, count, columns, values, INSERT_VALUES));
+        PetscCall(MatSetValuesStencil(assembly->A, 1, &row, count, columns, values, INSERT_VALUES));
       }
     }
   }
-  PetscCall(PatchDestroy(&patch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The matrix at the angular frequency omega. A shift replaces k^2 by (1 + i shift) k^2, for shifted-Laplacian preconditioners. */
+PetscErrorCode MeshAssemble(const Mesh *mesh, const Medium *medium, PetscReal omega, PetscReal shift, Mat *A)
+{
+  Assembly assembly = {.shift = shift};
+
+  PetscFunctionBegin;
+  PetscCall(MeshCreateMatrix(mesh, (PetscBool)(mesh->scheme == SCHEME_FD), A));
+  assembly.A = *A;
+  for (PetscInt d = 0; d < mesh->dim; d++) PetscCall(MeshCreateCells(mesh, medium, omega, d, &assembly.cells[d]));
+  PetscCall(MeshForEachPatch(mesh, medium, omega, AssemblePatch, &assembly));
+  for (PetscInt d = 0; d < mesh->dim; d++) PetscCall(PetscFree(assembly.cells[d]));
   PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -49,7 +49,7 @@ static PetscReal Locate(const Mesh *mesh, PetscInt d, PetscInt samples, PetscInt
   return mesh->n[d] > 1 ? (PetscReal)node * (PetscReal)(samples - 1) / (PetscReal)(mesh->n[d] - 1) : 0;
 }
 
-/* The field at the unknowns lo to hi, x fastest, interpolated linearly. Only the samples around them are read. */
+/* The field at the unknowns lo to hi, x fastest, interpolated linearly, for drawing. Only the samples around them are read. */
 PetscErrorCode MeshSample(const Mesh *mesh, const Field *field, const PetscInt lo[3], const PetscInt hi[3], PetscReal *values[])
 {
   const PetscInt axis[3] = {0, mesh->dim == 3 ? 1 : 2, mesh->dim == 3 ? 2 : 1}; /* of the field, for each of the mesh */

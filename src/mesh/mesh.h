@@ -20,7 +20,7 @@ typedef struct {
 
 typedef struct {
   Field     velocity, density, q; /* a density or Q with the constant 0 is absent */
-  PetscReal fastest;              /* the velocity that the PML is laid out for */
+  PetscReal slowest, fastest;     /* the velocities that the PML is laid out for */
   PetscReal referencedensity;
 } Medium;
 
@@ -30,6 +30,7 @@ typedef struct {
   PetscReal h[3];
   PetscInt  pml[3]; /* cells on each side, closed by zero */
   PetscBool freesurface;
+  PetscBool paperpml; /* the paper's quadratic PML, which reflects grazing waves, instead of the matched one */
   Scheme    scheme;
 
   PetscInt before[3], size[3]; /* unknowns before the domain's first node (-1 under a free surface), and in all */
@@ -45,8 +46,8 @@ PetscErrorCode MeshOwnedDomain(const Mesh *, Vec, PetscInt[3], PetscInt[3], Pets
 PetscErrorCode MeshAssemble(const Mesh *, const Medium *, PetscReal, PetscReal, Mat *);
 PetscErrorCode MeshCreateMatrix(const Mesh *, PetscBool, Mat *);
 PetscErrorCode MeshCreateAmplitudeFilter(const Mesh *, const Medium *, PetscReal, Mat *);
-PetscErrorCode MeshPointSource(const Mesh *, const PetscReal[], Vec);
-PetscErrorCode MeshInterpolate(const Mesh *, Vec, PetscInt, const PetscReal[], PetscScalar[]);
+PetscErrorCode MeshPointSource(const Mesh *, const Medium *, const PetscReal[], Vec);
+PetscErrorCode MeshInterpolate(const Mesh *, const Medium *, Vec, PetscInt, const PetscReal[], PetscScalar[]);
 
 /* Models that need no file, in m/s. The field's shape must be set, and it must not move afterwards. */
 extern const char BuiltinNames[];

@@ -29,113 +29,125 @@ static PetscReal Kernel(Scheme scheme, PetscReal distance)
   return PetscSinReal(PETSC_PI * distance) / (PETSC_PI * distance) * BesselI0(KAISER * PetscSqrtReal(1 - PetscSqr(distance / RADIUS))) / BesselI0(KAISER);
 }
 
-static Taps TapsAt(const Mesh *mesh, PetscInt d, PetscReal coordinate)
+/* The density at a sample of a line that is read from `from` on. It is even about a free surface, and goes on unchanged beyond the other sides. */
+static PetscReal DensityAt(const PetscReal line[], PetscInt from, PetscInt to, PetscBool mirrored, PetscInt sample)
 {
-  Taps taps = {0, {1}};
-
-  if (d < mesh->dim) {
-    const PetscReal x     = coordinate / mesh->h[d];
-    const PetscInt  first = (PetscInt)PetscFloorReal(x) - RADIUS + 1;
-
-    taps.first = first + mesh->before[d];
-    /* The field is odd about a free surface, so what falls above it comes back with the other sign. */
-    for (PetscInt t = 0; t < 2 * RADIUS; t++)
-      taps.weight[t] = Kernel(mesh->scheme, (PetscReal)(first + t) - x) - (mesh->before[d] < 0 ? Kernel(mesh->scheme, (PetscReal)(first + t) + x) : 0);
-  }
-  return taps;
+  return line[PetscClipInterval(mirrored ? PetscAbsInt(sample) : sample, from, to - 1) - from];
 }
 
-/* Adds a point's weights to this rank's part of `spread`, or returns their product with its part of `sampled`. */
-static PetscScalar Touch(const Mesh *mesh, const DMDALocalInfo *info, const PetscReal point[], PetscScalar spread[], const PetscScalar sampled[])
+/*
+  At a jump in density the field has a kink, of the jump times the flux, which smooth weights would miss by the order of h.
+  Adds what they miss of each kink on the line through the point, with the flux taken from the cells around the jump.
+*/
+static PetscErrorCode FollowKinks(const Mesh *mesh, const Field *density, const PetscReal point[], PetscInt d, PetscInt first, PetscReal weight[])
 {
-  const Taps  x = TapsAt(mesh, 0, point[0]), y = TapsAt(mesh, 1, point[1]), z = TapsAt(mesh, 2, point[mesh->dim - 1]);
-  PetscScalar sum = 0;
+  const PetscInt  axis  = d == mesh->dim - 1 ? 2 : d;
+  const PetscReal ratio = (PetscReal)(density->shape[axis] - 1) / (PetscReal)(mesh->n[d] - 1), x = point[d] / mesh->h[d] - (PetscReal)first;
+  const PetscInt  low = (PetscInt)lround((PetscReal)first * ratio), high = (PetscInt)lround((PetscReal)(first + 2 * RADIUS - 1) * ratio);
+  const PetscBool mirrored = (PetscBool)(mesh->before[d] < 0);
+  PetscInt        lo[3] = {0, 0, 0}, hi[3]         = {1, 1, 1};
+  PetscReal      *line, resistance[2 * RADIUS - 1] = {0}, smooth[2 * RADIUS];
 
-  for (PetscInt k = PetscMax(z.first, info->zs); k < PetscMin(z.first + 2 * RADIUS, info->zs + info->zm); k++) {
-    for (PetscInt j = PetscMax(y.first, info->ys); j < PetscMin(y.first + 2 * RADIUS, info->ys + info->ym); j++) {
-      for (PetscInt i = PetscMax(x.first, info->xs); i < PetscMin(x.first + 2 * RADIUS, info->xs + info->xm); i++) {
-        const PetscReal weight = x.weight[i - x.first] * y.weight[j - y.first] * z.weight[k - z.first];
-        const PetscInt  r      = i - info->xs + info->xm * (j - info->ys + info->ym * (k - info->zs));
+  PetscFunctionBegin;
+  for (PetscInt e = 0; e < mesh->dim; e++) {
+    const PetscInt a = e == mesh->dim - 1 ? 2 : e, last = density->shape[a] - 1;
+    const PetscInt nearest = (PetscInt)lround(point[e] / mesh->h[e] * (PetscReal)last / (PetscReal)(mesh->n[e] - 1));
+
+    lo[a] = e == d ? PetscMax(low, 0) : nearest;
+    hi[a] = (e == d ? PetscMin(high, last) : nearest) + 1;
+  }
+  PetscCall(PetscMalloc1(hi[axis] - lo[axis], &line));
+  PetscCall(density->read(density->context, lo, hi, line));
+  PetscCall(PetscArraycpy(smooth, weight, 2 * RADIUS));
+  for (PetscInt s = low; s <= high; s++) {
+    const PetscReal start = ((PetscReal)s - 0.5) / ratio - (PetscReal)first, end = start + 1 / ratio;
+
+    for (int c = 0; c < 2 * RADIUS - 1; c++)
+      resistance[c] += DensityAt(line, lo[axis], hi[axis], mirrored, s) * PetscMax(PetscMin(end, c + 1) - PetscMax(start, c), 0);
+  }
+  for (PetscInt s = low; s < high; s++) {
+    const PetscReal jump   = DensityAt(line, lo[axis], hi[axis], mirrored, s + 1) - DensityAt(line, lo[axis], hi[axis], mirrored, s);
+    const PetscReal at     = ((PetscReal)s + 0.5) / ratio - (PetscReal)first;
+    const int       c      = (int)PetscFloorReal(at - 0.5);
+    const PetscReal next   = at - 0.5 - c; /* the share of cell c + 1 beside cell c */
+    PetscReal       missed = PetscAbsReal(x - at) / 2;
+
+    if (c < 0 || c + 2 >= 2 * RADIUS) continue;
+    for (int t = 0; t < 2 * RADIUS; t++) missed -= smooth[t] * PetscAbsReal(t - at) / 2;
+    missed *= jump / ((1 - next) * resistance[c] + next * resistance[c + 1]);
+    weight[c] -= (1 - next) * missed;
+    weight[c + 1] += (1 - 2 * next) * missed;
+    weight[c + 2] += next * missed;
+  }
+  PetscCall(PetscFree(line));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Weigh(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscInt d, Taps *taps)
+{
+  const PetscInt first = taps->first - mesh->before[d];
+
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < 2 * RADIUS; t++) taps->weight[t] = Kernel(mesh->scheme, (PetscReal)(first + t) - point[d] / mesh->h[d]);
+  if (medium->density.read) PetscCall(FollowKinks(mesh, &medium->density, point, d, first, taps->weight));
+  /* The field is odd about a free surface, so what falls above it comes back with the other sign. */
+  for (PetscInt t = 0; mesh->before[d] < 0 && t < -first; t++) taps->weight[-2 * first - t] -= taps->weight[t];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds a point's weights to this rank's part of `spread`, or puts their product with its part of `sampled` in *sum. */
+static PetscErrorCode Touch(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscScalar spread[], const PetscScalar sampled[],
+                            PetscScalar *sum)
+{
+  Taps     taps[3] = {{0, {1}}, {0, {1}}, {0, {1}}};
+  PetscInt start[3], n[3], lo[3], hi[3];
+
+  PetscFunctionBegin;
+  PetscCall(DMDAGetCorners(mesh->da, &start[0], &start[1], &start[2], &n[0], &n[1], &n[2]));
+  *sum = 0;
+  for (PetscInt d = 0; d < 3; d++) {
+    if (d < mesh->dim) taps[d].first = (PetscInt)PetscFloorReal(point[d] / mesh->h[d]) - RADIUS + 1 + mesh->before[d];
+    lo[d] = PetscMax(taps[d].first, start[d]);
+    hi[d] = PetscMin(taps[d].first + 2 * RADIUS, start[d] + n[d]);
+    if (lo[d] >= hi[d]) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt d = 0; d < mesh->dim; d++) PetscCall(Weigh(mesh, medium, point, d, &taps[d]));
+  for (PetscInt k = lo[2]; k < hi[2]; k++) {
+    for (PetscInt j = lo[1]; j < hi[1]; j++) {
+      for (PetscInt i = lo[0]; i < hi[0]; i++) {
+        const PetscReal weight = taps[0].weight[i - taps[0].first] * taps[1].weight[j - taps[1].first] * taps[2].weight[k - taps[2].first];
+        const PetscInt  r      = i - start[0] + n[0] * (j - start[1] + n[1] * (k - start[2]));
 
         if (spread) spread[r] += weight;
-        else if (sampled) sum += weight * sampled[r];
+        else if (sampled) *sum += weight * sampled[r];
       }
     }
   }
-  return sum;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The right-hand side for f = delta at a point, measured from the domain's first node. */
-PetscErrorCode MeshPointSource(const Mesh *mesh, const PetscReal point[], Vec b)
+PetscErrorCode MeshPointSource(const Mesh *mesh, const Medium *medium, const PetscReal point[], Vec b)
 {
-  DMDALocalInfo info;
-  PetscScalar  *values;
+  PetscScalar *values, unused;
 
   PetscFunctionBegin;
-  PetscCall(DMDAGetLocalInfo(mesh->da, &info));
   PetscCall(VecZeroEntries(b));
   PetscCall(VecGetArray(b, &values));
-  (void)Touch(mesh, &info, point, values, NULL);
+  PetscCall(Touch(mesh, medium, point, values, NULL, &unused));
   PetscCall(VecRestoreArray(b, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The field at n points of dim coordinates each, on every rank. */
-PetscErrorCode MeshInterpolate(const Mesh *mesh, Vec u, PetscInt n, const PetscReal points[], PetscScalar result[])
+PetscErrorCode MeshInterpolate(const Mesh *mesh, const Medium *medium, Vec u, PetscInt n, const PetscReal points[], PetscScalar result[])
 {
-  DMDALocalInfo      info;
   const PetscScalar *values;
 
   PetscFunctionBegin;
-  PetscCall(DMDAGetLocalInfo(mesh->da, &info));
   PetscCall(VecGetArrayRead(u, &values));
-  for (PetscInt p = 0; p < n; p++) result[p] = Touch(mesh, &info, points + p * mesh->dim, NULL, values);
+  for (PetscInt p = 0; p < n; p++) PetscCall(Touch(mesh, medium, points + p * mesh->dim, NULL, values, &result[p]));
   PetscCall(VecRestoreArrayRead(u, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, result, (PetscMPIInt)n, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)u)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  The compact scheme has the right phase, but a wave with the phase step theta_d along each axis comes out too strong by the product of
-  tan(theta_d / 2) / (theta_d / 2). The filter W = 1 - sum of gamma_d s_d takes out the square root of that: the field is W A^-1 W^T b.
-  The other schemes get no filter (NULL).
-*/
-PetscErrorCode MeshCreateAmplitudeFilter(const Mesh *mesh, const Medium *medium, PetscReal omega, Mat *W)
-{
-  PetscInt   lo[3], hi[3], at[3], r = 0;
-  PetscReal *velocity;
-
-  PetscFunctionBegin;
-  *W = NULL;
-  if (mesh->scheme != SCHEME_COMPACT) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DMDAGetCorners(mesh->da, &lo[0], &lo[1], &lo[2], &hi[0], &hi[1], &hi[2]));
-  for (PetscInt d = 0; d < 3; d++) hi[d] += lo[d];
-  PetscCall(MeshSample(mesh, &medium->velocity, lo, hi, &velocity));
-  PetscCall(MeshCreateMatrix(mesh, PETSC_TRUE, W));
-  for (at[2] = lo[2]; at[2] < hi[2]; at[2]++) {
-    for (at[1] = lo[1]; at[1] < hi[1]; at[1]++) {
-      for (at[0] = lo[0]; at[0] < hi[0]; at[0]++, r++) {
-        MatStencil  columns[7] = {{.i = at[0], .j = at[1], .k = at[2]}};
-        PetscScalar values[7]  = {1};
-        PetscInt    count      = 1;
-
-        for (PetscInt d = 0; d < mesh->dim; d++) {
-          /* 1/24 as h -> 0; the second term is the mean of what a wave along an axis and one along a diagonal ask for. */
-          const PetscReal gamma = (1 + 0.105 * PetscSqr(PetscMin(omega * mesh->h[d] / velocity[r], 2.5))) / 24;
-
-          values[0] -= 2 * gamma;
-          for (PetscInt step = -1; step <= 1; step += 2) {
-            if (at[d] + step < 0 || at[d] + step == mesh->size[d]) continue;
-            columns[count]  = (MatStencil){.i = at[0] + step * (d == 0), .j = at[1] + step * (d == 1), .k = at[2] + step * (d == 2)};
-            values[count++] = gamma;
-          }
-        }
-        PetscCall(MatSetValuesStencil(*W, 1, columns, count, columns, values, INSERT_VALUES));
-      }
-    }
-  }
-  PetscCall(PetscFree(velocity));
-  PetscCall(MatAssemblyBegin(*W, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*W, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

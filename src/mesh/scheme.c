@@ -47,25 +47,11 @@ void SchemeWeights(const Mesh *mesh, PetscReal k, Weights *weights)
 }
 
 /*
-  One row of an element with the (stretched) sides h and their inverse squares: entry[X] couples a corner to the one that differs from it
-  along the axes X. The mass is b k^2 of the element, and `lumped` is the value for the part on the diagonal.
+  How much of the second difference of k^2 a node's mass gets beside its mean. An element with the mass weight w is the exact one between
+  two factors 1 - (1/6 - w) (k h)^2 / 2, which leave (1/6 - w) / 2 of it where k changes. Q1 instead keeps the usual mean over each element.
 */
-void SchemeElement(PetscInt dim, const Weights *weights, const PetscScalar h[3], const PetscScalar inverse2[3], PetscReal buoyancy, PetscScalar mass,
-                   PetscScalar lumped, PetscScalar entry[8])
+PetscReal SchemeSharpening(Scheme scheme)
 {
-  PetscScalar volume = 1, sum[8] = {0};
-
-  for (int d = 0; d < dim; d++) {
-    volume *= h[d];
-    for (int lower = 0; lower < 1 << d; lower++) sum[lower | 1 << d] = sum[lower] + inverse2[d];
-  }
-  for (int set = 0; set < 1 << dim; set++) entry[set] = volume * (buoyancy * weights->stiffness[set] * sum[set] - weights->mass[set] * (set ? mass : lumped));
-  /* Within an element, s_d is the row [1 -1] and the identity is [1/2 0]. */
-  for (int d = 0; d < dim; d++) {
-    for (int set = 0; set < 1 << dim; set++) {
-      if (set >> d & 1) continue;
-      entry[set]          = entry[set] / 2 + entry[set | 1 << d];
-      entry[set | 1 << d] = -entry[set | 1 << d];
-    }
-  }
+  if (scheme == SCHEME_Q1) return -1.0 / 8;
+  return scheme == SCHEME_COMPACT ? 1.0 / 24 : 1.0 / 12;
 }

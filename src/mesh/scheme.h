@@ -12,7 +12,14 @@ typedef struct {
   PetscReal stiffness[8], mass[8];
 } Weights;
 
-void SchemeWeights(const Mesh *, PetscReal, Weights *);
-void SchemeElement(PetscInt, const Weights *, const PetscScalar[3], const PetscScalar[3], PetscReal, PetscScalar, PetscScalar, PetscScalar[8]);
+/* A cell's share of s_d, which is stiffness * [1 -1; -1 1], and of the identity, [mass[0] coupling; coupling mass[1]]. */
+typedef struct {
+  PetscScalar stiffness, mass[2], coupling;
+  int         outward; /* the direction, 1 or -1, in the PML; else 0 */
+} Cell;
+
+PetscReal      SchemeSharpening(Scheme);
+void           SchemeWeights(const Mesh *, PetscReal, Weights *);
+PetscErrorCode MeshCreateCells(const Mesh *, const Medium *, PetscReal, PetscInt, Cell *[]);
 
 #endif
