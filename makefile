@@ -3,6 +3,7 @@
 BUILD  ?= build
 prefix ?= /usr/local
 libdir ?= $(prefix)/lib
+mandir ?= $(prefix)/share/man
 
 version_of = $(shell sed -n 's/^.define PSTDD_VERSION_$(1) *//p' include/pstdd.h)
 MAJOR   := $(call version_of,MAJOR)
@@ -39,6 +40,15 @@ is_solver     = $(strip $(foreach part,mumps pord blas lapack mkl blis,$(findstr
 SOLVER_LIBS  ?= -Wl,--as-needed $(foreach flag,$(shell pkg-config --libs --static $(PETSC_PC)),$(if $(filter -L% -Wl%,$(flag))$(call is_solver,$(flag)),$(flag)))
 endif
 
+# The readers' optional libraries: pkg-config packages, or nothing to do without one. Debian's libmatio links its serial HDF5.
+package = $(firstword $(foreach name,$(1),$(shell pkg-config --exists $(name) 2>/dev/null && echo $(name))))
+ZLIB  := $(call package,zlib)
+HDF5  := $(call package,hdf5-serial hdf5)
+MATIO := $(call package,matio)
+packages   = $(if $(ZLIB)$(HDF5)$(MATIO),$(shell pkg-config $(1) $(HDF5) $(MATIO) $(ZLIB)))
+IO_CFLAGS := $(if $(ZLIB),-DPSTDD_HAVE_ZLIB) $(if $(HDF5),-DPSTDD_HAVE_HDF5) $(if $(MATIO),-DPSTDD_HAVE_MATIO) $(patsubst -I%,-isystem %,$(call packages,--cflags))
+IO_LIBS   := $(call packages,--libs) -lpng -lm
+
 CFLAGS ?= -O3 -g
 # Without -fcx-fortran-rules every complex product checks for NaN, and no loop over them is vectorised.
 TUNING   := $(shell $(CC) -Werror -fcx-fortran-rules -E -x c /dev/null >/dev/null 2>&1 && echo -fcx-fortran-rules)
@@ -49,17 +59,24 @@ COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -M
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 PLUGIN  := $(call objects,src/pc/*.c src/pc/factor/*.c) $(BUILD)/obj/src/pc/factor/mumps.single.o $(BUILD)/obj/src/pc/factor/frontal.single.o
 MESH    := $(call objects,src/mesh/*.c)
-IO      := $(call objects,src/io/*.c)
+IO      := $(call objects,src/io/*.c src/io/*/*.c)
 LIBRARY := $(BUILD)/lib/libpstdd.so
 LINKED  := -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lpstdd $(PETSC_LIBS) -lm
 
 all: $(LIBRARY) $(BUILD)/bin/pstdd-solve $(BUILD)/bin/pstdd-paper
 library: $(LIBRARY)
 
-# Objects depend on this file, which changes when the build is pointed at another PETSc.
+# Objects depend on these files, which change when the build is pointed at another PETSc, or finds other libraries.
 $(BUILD)/petsc.stamp: FORCE
 	@mkdir -p $(@D)
 	@echo '$(PETSC_PC)' | cmp -s - $@ || echo '$(PETSC_PC)' >$@
+
+$(BUILD)/io.stamp: FORCE
+	@mkdir -p $(@D)
+	@echo '$(IO_CFLAGS)' | cmp -s - $@ || echo '$(IO_CFLAGS)' >$@
+
+$(IO) $(IO:.o=.sanitized.o): $(BUILD)/io.stamp
+$(IO) $(IO:.o=.sanitized.o): INCLUDES := $(IO_CFLAGS) $(INCLUDES)
 
 $(BUILD)/obj/%.o: %.c $(BUILD)/petsc.stamp
 	@mkdir -p $(@D)
@@ -79,7 +96,7 @@ $(LIBRARY): $(LIBRARY).$(VERSION)
 
 $(BUILD)/bin/pstdd-solve: $(call objects,src/cli/*.c) $(MESH) $(IO) $(LIBRARY)
 	@mkdir -p $(@D)
-	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -Wl,-rpath,$(libdir) -lsegyio -lpng -o $@
+	$(CC) $(LDFLAGS) $(filter %.o,$^) $(IO_LIBS) $(LINKED) $(SOLVER_LIBS) -Wl,-rpath,$(libdir) -o $@
 
 $(BUILD)/bin/pstdd-paper: $(call objects,src/paper/*.c src/cli/measure.c) $(MESH) $(LIBRARY)
 	@mkdir -p $(@D)
@@ -88,18 +105,19 @@ $(BUILD)/bin/pstdd-paper: $(call objects,src/paper/*.c src/cli/measure.c) $(MESH
 -include tests/programs.mk
 
 install: $(LIBRARY) $(BUILD)/bin/pstdd-solve
-	install -d "$(DESTDIR)$(libdir)/pkgconfig" "$(DESTDIR)$(prefix)/include" "$(DESTDIR)$(prefix)/bin"
+	install -d "$(DESTDIR)$(libdir)/pkgconfig" "$(DESTDIR)$(prefix)/include" "$(DESTDIR)$(prefix)/bin" "$(DESTDIR)$(mandir)/man1"
 	install -m 755 $(LIBRARY).$(VERSION) "$(DESTDIR)$(libdir)"
 	ln -sf libpstdd.so.$(VERSION) "$(DESTDIR)$(libdir)/libpstdd.so.$(MAJOR)"
 	ln -sf libpstdd.so.$(VERSION) "$(DESTDIR)$(libdir)/libpstdd.so"
 	install -m 644 include/pstdd.h "$(DESTDIR)$(prefix)/include"
 	install -m 755 $(BUILD)/bin/pstdd-solve "$(DESTDIR)$(prefix)/bin"
+	install -m 644 docs/pstdd-solve.1 "$(DESTDIR)$(mandir)/man1"
 	sed -e 's|@prefix@|$(prefix)|' -e 's|@libdir@|$(libdir)|' -e 's|@version@|$(VERSION)|' -e 's|@cc@|$(CC)|' \
 	  -e 's|@petsc_cflags@|$(PETSC_CFLAGS)|' -e 's|@petsc_libs@|$(PETSC_LIBS)|' pstdd.pc.in >"$(DESTDIR)$(libdir)/pkgconfig/pstdd.pc"
 
 uninstall:
 	rm -f $(foreach file,libpstdd.so libpstdd.so.$(MAJOR) libpstdd.so.$(VERSION) pkgconfig/pstdd.pc,"$(DESTDIR)$(libdir)/$(file)")
-	rm -f "$(DESTDIR)$(prefix)/include/pstdd.h" "$(DESTDIR)$(prefix)/bin/pstdd-solve"
+	rm -f "$(DESTDIR)$(prefix)/include/pstdd.h" "$(DESTDIR)$(prefix)/bin/pstdd-solve" "$(DESTDIR)$(mandir)/man1/pstdd-solve.1"
 
 DISTRIBUTED := LICENSE README.md makefile pstdd.pc.in setup.cfg .ci .clang-format .clang-tidy .gitignore docs examples include runscripts src tests
 dist:

@@ -5,7 +5,7 @@
 #include <petscksp.h>
 
 #define PSTDD_VERSION_MAJOR 0
-#define PSTDD_VERSION_MINOR 1
+#define PSTDD_VERSION_MINOR 2
 #define PSTDD_VERSION_PATCH 0
 
 #if defined(__cplusplus)

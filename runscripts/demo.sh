@@ -6,5 +6,7 @@ set -euo pipefail
 
 runscripts/setup.sh
 build all
-mpiexec -n 2 build/bin/pstdd-solve -velocity basin -frequency 16 -source 2600,150 -picture build/demo.png "$@"
+shot=(-source "2600,150")
+[[ " $* " != *" -source"* ]] || shot=()
+mpiexec -n 2 build/bin/pstdd-solve -velocity basin -frequency 16 "${shot[@]}" -picture build/demo.png "$@"
 echo "The wavefield is in $PWD/build/demo.png"

@@ -7,7 +7,7 @@ set -euo pipefail
 runscripts/setup.sh lint
 mapfile -t sources < <(find src tests examples -name '*.c' | sort)
 mapfile -t headers < <(find include src tests examples -name '*.h' | sort)
-read -r -a flags <<<"$(make --silent print-INCLUDES) $(mpicc --showme:compile | sed 's/-I/-isystem /g')"
+read -r -a flags <<<"$(make --silent print-IO_CFLAGS) $(make --silent print-INCLUDES) $(mpicc --showme:compile | sed 's/-I/-isystem /g')"
 
 clang-format --dry-run --Werror "${sources[@]}" "${headers[@]}"
 shellcheck --external-sources .ci/run runscripts/*.sh

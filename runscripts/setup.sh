@@ -12,7 +12,7 @@ installed() {
   [ "$(dpkg-query -W -f='${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
 }
 
-wanted=(gcc libc6-dev make pkg-config libpng-dev libsegyio-dev)
+wanted=(gcc libc6-dev make pkg-config libpng-dev zlib1g-dev libhdf5-dev libmatio-dev)
 if [ -z "${PETSC_DIR:-}" ]; then
   wanted+=(libpetsc-complex-dev openmpi-bin)
   installed libopenblas0-serial || installed libopenblas0-openmp || wanted+=(libopenblas0-pthread)
@@ -20,7 +20,7 @@ fi
 for purpose in "$@"; do
   case $purpose in
   test)
-    wanted+=(git gfortran python3 python3-numpy python3-scipy python3-pil)
+    wanted+=(git gfortran python3 python3-numpy python3-scipy python3-pil python3-h5py python3-netcdf4 groff-base)
     [ -n "${PETSC_DIR:-}" ] || wanted+=(python3-petsc4py-complex libpetsc3.18-dev-examples)
     ;;
   builds) wanted+=(libpetsc64-complex-dev libpetsc-real-dev) ;; # these may change which PETSc is the system's default

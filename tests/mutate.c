@@ -1,6 +1,7 @@
 /*
   mutate SEED ROUNDS SCRATCH FILE...: damages each file at random, and reads the result as a model and as a list of points.
   Built with the sanitizers. A reader may refuse, with a message, or succeed, and then every sample must be readable.
+  Only libhdf5 and libmatio find damage as late as the reading, which must then give a message.
 */
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +10,20 @@
 #define ROOM 65536
 
 static uint64_t state;
+
+/* NOLINTBEGIN(bugprone-reserved-identifier): the sanitizers' hooks. On damaged files the two libraries lose memory, and ask for absurd amounts. */
+__attribute__((visibility("default"))) const char *__lsan_default_suppressions(void);
+const char                                        *__lsan_default_suppressions(void)
+{
+  return "leak:libhdf5\nleak:libmatio\n";
+}
+
+__attribute__((visibility("default"))) const char *__asan_default_options(void);
+const char                                        *__asan_default_options(void)
+{
+  return "allocator_may_return_null=1";
+}
+/* NOLINTEND(bugprone-reserved-identifier) */
 
 static size_t Draw(size_t n)
 {
@@ -65,7 +80,9 @@ static bool Read(const char *path)
   int64_t                   count;
   double                   *values;
 
-  if (PointsRead(path, DECIMAL_AUTO, 2 + (int)Draw(2), &count, &values, &error)) free(values);
+  if (PointsRead(path, &(PointsOptions){.dim = 2 + (int)Draw(2), .columns = Draw(4) ? NULL : "z,-,x", .option = "-columns", .unit = (double)Draw(2)}, &count,
+                 &values, &(Notes){""}, &error))
+    free(values);
   else Insist(error.text[0], "points refused without a message", path);
   error.text[0] = 0;
   if (!ModelOpen(path, &choices[Draw(sizeof(choices) / sizeof(choices[0]))], &model, &error)) {
@@ -73,9 +90,10 @@ static bool Read(const char *path)
     return false;
   }
   count = model.shape[0] * model.shape[1] * model.shape[2];
+  if (count > ROOM && HasExtension(path, ".h5 .nc")) count = model.shape[0] = model.shape[1] = model.shape[2] = 1; /* HDF5 need not store its samples */
   Insist(count > 0 && count <= ROOM, "more samples than the file has bytes", path);
   values = malloc((size_t)count * sizeof(double));
-  Insist(ModelRead(&model, (int64_t[]){0, 0, 0}, model.shape, values, &error), error.text, path);
+  Insist(ModelRead(&model, (int64_t[]){0, 0, 0}, model.shape, values, &error) || (error.text[0] && HasExtension(path, ".h5 .nc .mat")), error.text, path);
   free(values);
   ModelClose(&model);
   return true;

@@ -12,9 +12,9 @@ $(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/check.c tests/
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -o $@
 
-$(BUILD)/tests/dump: $(BUILD)/obj/tests/dump.o $(IO)
+$(BUILD)/tests/dump: $(BUILD)/obj/tests/dump.o $(BUILD)/obj/src/cli/cgroup.o $(IO)
 	@mkdir -p $(@D)
-	$(CC) $(LDFLAGS) $^ -lsegyio -lpng -lm -o $@
+	$(CC) $(LDFLAGS) $^ $(IO_LIBS) -o $@
 
 $(BUILD)/obj/%.sanitized.o: %.c
 	@mkdir -p $(@D)
@@ -22,6 +22,6 @@ $(BUILD)/obj/%.sanitized.o: %.c
 
 $(BUILD)/tests/mutate: $(patsubst %.o,%.sanitized.o,$(BUILD)/obj/tests/mutate.o $(IO))
 	@mkdir -p $(@D)
-	$(CC) $(LDFLAGS) $(SANITIZE) $^ -lsegyio -lpng -lm -o $@
+	$(CC) $(LDFLAGS) $(SANITIZE) $^ $(IO_LIBS) -o $@
 
 .PHONY: cases tests

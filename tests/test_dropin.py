@@ -93,6 +93,7 @@ class Programs(Scratch):
         exported = set(re.findall(r" [A-Zi] (\w+)", run(f"nm -D --defined-only '{prefix}/lib/libpstdd.so'")))
         self.assertEqual(exported, set(re.findall(r"PetscErrorCode (\w+)\(", (prefix / "include/pstdd.h").read_text())) | {"PetscDLLibraryRegister_pstdd"})
         run(f"'{prefix}/bin/pstdd-solve' -velocity lens -shape 40,40 -frequency 10")
+        self.assertTrue((prefix / "share/man/man1/pstdd-solve.1").is_file())
         run(f"make {arguments} uninstall")
         self.assertEqual([path for path in prefix.rglob("*") if not path.is_dir()], [])
 

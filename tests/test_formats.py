@@ -63,9 +63,17 @@ def save_everywhere(folder, values):
 
 
 class Reader(Scratch):
-    def read(self, kind, path):
-        words = run(f"'{BUILD}/tests/dump' {kind} '{path}'", cwd=self.folder).split()
+    def read(self, kind, path, options=""):
+        words = run(f"'{BUILD}/tests/dump' {kind} '{path}' {options}", cwd=self.folder).split()
         return np.array(words[3:], float).reshape([int(n) for n in words[:3]])
+
+    def holds(self, path, values, options=""):
+        self.assertEqual(self.read("model", path, options).tolist(), values.reshape(len(values), -1, values.shape[-1]).tolist(), path)
+
+    def unreadable(self, kind, path, options, *phrases):
+        output = run(f"'{BUILD}/tests/dump' {kind} '{path}' {options}", ok=False, cwd=self.folder)
+        for phrase in phrases:
+            self.assertIn(phrase, output)
 
 
 class Formats(Reader):

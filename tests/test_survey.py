@@ -7,7 +7,7 @@ import xml.etree.ElementTree as ElementTree
 import numpy as np
 from PIL import Image
 
-from support import SOLVE, Scratch, distance, start
+from support import BUILD, ROOT, SOLVE, Scratch, distance, make_variable, run, start
 
 MODEL = "-velocity basin -shape 71,45"
 SURVEY = f"{MODEL} -sources shots.txt -receivers line.txt"
@@ -63,10 +63,10 @@ class Surveys(Scratch):
             self.assertGreater(min((redness > 40).mean(), (redness < -40).mean()), 0.04)
             self.assertLessEqual(np.abs(pictures[0] - pictures[1]).max(), 1)
 
-    def interrupt(self, options):
-        """Stops the survey in its second frequency: a full pipe keeps it from getting further."""
+    def interrupt(self, options, sign="11 Hz"):
+        """Stops the survey after a line of its output: a full pipe keeps it from getting further."""
         with start(f"'{SOLVE}' {options} -ksp_view_solution", cwd=self.folder) as process:
-            self.assertTrue(any(line.startswith("11 Hz") for line in process.stdout))
+            self.assertTrue(any(line.startswith(sign) for line in process.stdout))
             process.terminate()
 
     def test_an_interrupted_survey_resumes(self):
@@ -82,6 +82,84 @@ class Surveys(Scratch):
         self.assertEqual(output.count("assembly"), 2)
         self.assertLess(distance(np.load(self.folder / "d.npy"), whole), 1e-5)
         self.assertEqual(self.files(), ["d.npy"])
+
+    def test_finished_shots_of_one_frequency_are_kept(self):
+        options = f"{SURVEY} -frequency 10 -data d.npy -output f.npy"
+        self.solve(options)
+        whole = np.load(self.folder / "d.npy")
+        for name in self.files():
+            (self.folder / name).unlink()
+        self.interrupt(options, "  frequency 1 of 1, shot 2")
+        self.assertEqual(self.files(), ["d.npy.parts", "f_shot0001.npy"])
+        output = self.solve(options, 2)
+        self.assertIn("1 of 2 shots were finished by an earlier run", output)
+        self.assertEqual(re.findall(r"shot (\d):", output), ["2"])
+        self.assertLess(distance(np.load(self.folder / "d.npy"), whole), 1e-5)
+        self.assertEqual(self.files(), ["d.npy", "f_shot0001.npy", "f_shot0002.npy"])
+
+    def test_a_folder_of_version_1_resumes(self):
+        """The entry has the name that version 0.1 gave it."""
+        options, kept = "-velocity 1500 -shape 71,45 -spacing 10 -sources shots.txt -receivers line.txt -frequency 10,11 -data d.npy", np.full((2, 3), 1 + 2j)
+        for extra, resumed in (("", True), ("-resume false", False)):
+            (self.folder / "d.npy.parts").mkdir()
+            np.save(self.folder / "d.npy.parts/10Hz_bfc9f01095a1eb84.npy", kept)
+            output = self.solve(f"{options} {extra}", 2)
+            self.assertEqual("old boundary" in output, resumed)
+            self.assertEqual(output.count("assembly"), 2 - resumed)
+            self.assertEqual(np.array_equal(np.load(self.folder / "d.npy")[0], kept), resumed)
+            self.assertEqual(self.files(), ["d.npy"])
+
+    def test_survey_coordinates(self):
+        (self.folder / "far.txt").write_text("x,z\n-1000,-50\n-750,50\n-300,390\n")
+        self.solve(f"{MODEL} -frequency 10 -source 100,30 -receivers line.txt -data d.npy")
+        options = f"{MODEL} -frequency 10 -origin -1000,-50 -source -900,-20"
+        self.solve(f"{options} -receivers far.txt -data d.csv -output u.vti", 2)
+        table = np.genfromtxt(self.folder / "d.csv", delimiter=",", names=True)
+        self.assertEqual((table["x"].tolist(), table["z"].tolist()), ([-1000, -750, -300], [-50, 50, 390]))
+        self.assertLess(distance(table["real"] + 1j * table["imag"], np.load(self.folder / "d.npy").ravel()), 1e-5)
+        self.assertIn(b'Origin="-1000 0 -50"', (self.folder / "u.vti").read_bytes())
+        self.solve(f"{options} -output u.vtk")
+        self.assertIn(b"ORIGIN -1000 0 -50\n", (self.folder / "u.vtk").read_bytes())
+        self.refused(f"{options} -receivers line.txt -data d.npy", "x = 0, but the model runs from -1000 to -300")
+
+    def test_repeated_sources_and_ranges(self):
+        self.solve(f"{SURVEY} -frequency 9,10,10.1,10.2,10.3 -data a.npy")
+        self.solve(f"{MODEL} -source 100,30 -receivers line.txt -source 455.5,82 -frequency 9,10:10.35:0.1 -data b.npy")
+        self.assertEqual(np.load(self.folder / "a.npy").tolist(), np.load(self.folder / "b.npy").tolist())
+        self.assertIn("only the last counts", self.solve(f"{MODEL} -frequency 9 -frequency 10"))
+        (self.folder / "options.txt").write_text("-source 100,30\n-source 200,30\n")
+        self.refused(f"{MODEL} -frequency 10 -options_file options.txt", "-source more than once")
+        for bad in ("2:0.5:10", "2:10", "1:2:10", "2:10:0", "2:10:1:4", "2:10:1,5"):
+            self.refused(f"{MODEL} -frequency {bad}", "-frequency")
+
+    def test_running_out_of_memory_says_so(self):
+        for limit, options, phrase in ((1500, "lens -shape 70,70,70", "GB under ulimit -v"),
+                                       (1500, "1500 -spacing 10 -shape 60,60,60 -pc_pstdd_layers 1", "pstdd-solve: out of memory. Use"),
+                                       (1500, "1500 -spacing 10 -shape 60,60,60 -pc_pstdd_layers 1 -pc_pstdd_solver mumps", "pstdd-solve: out of memory. Use")):
+            with self.subTest(options=options):
+                self.assertIn(phrase, run(f"sh -c 'ulimit -v {limit}000; exec \"{SOLVE}\" -frequency 10 -velocity {options}'", ok=False, limit=100))
+
+    def test_the_limit_of_a_control_group(self):
+        for listed, files, limit in (("0::/job/step\n", {"job/memory.max": "2000000000", "job/step/memory.max": "max"}, 2e9),
+                                     ("0::/hidden\n", {"memory.max": "3000000000"}, 3e9), ("0::/\n", {}, np.inf),
+                                     ("5:cpu:/\n4:memory:/job\n", {"memory/job/memory.limit_in_bytes": "1000000000"}, 1e9)):
+            root = self.folder / str(limit)
+            for name, text in {"list": listed, **files}.items():
+                (root / name).parent.mkdir(parents=True, exist_ok=True)
+                (root / name).write_text(text)
+            self.assertEqual(float(run(f"'{BUILD}/tests/dump' cgroup '{root}/list' '{root}'")), limit)
+
+    def test_help_version_and_manual(self):
+        screen = self.solve("--help", 2)
+        self.assertEqual(screen, self.solve("-h"))
+        self.assertTrue(self.solve("-help").startswith(screen))
+        for option in ("--version", "-version"):
+            self.assertTrue(self.solve(option).startswith(f"pstdd-solve {make_variable('VERSION')}\n"))
+        self.assertIn("true residual", self.solve(f"{MODEL} -frequency 10 -version"))
+        manual = run(f"groff -man -ww -Tascii -P-cbu -rHY=0 '{ROOT}/docs/pstdd-solve.1'")
+        self.assertNotIn("troff:", manual)
+        for option in re.findall(r"(?<= )-[a-z_]+\b", screen):
+            self.assertIn(option, manual)
 
     def test_a_lost_wavefield_is_computed_again(self):
         options = f"{MODEL} -frequency 10,11 -output f.npy"

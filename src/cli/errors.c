@@ -1,20 +1,23 @@
 /* Ends the program with one plain sentence instead of PETSc's traceback, and leaves no half-written file. */
 #include <signal.h>
+#include <unistd.h>
 #include "cli.h"
 
 static PetscErrorCode Stop(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code, PetscErrorType type, const char *message,
                            void *context)
 {
+  /* The allocator of PETSc 3.18 passes the caller's line for the code, and its name for the message. */
+  const bool  memory = code == PETSC_ERR_MEM || (function && (!strcmp(function, "PetscMallocAlign") || !strcmp(function, "PetscReallocAlign")));
   PetscMPIInt size, worldsize, rank;
 
-  if (code == PETSC_ERR_MEM) message = "out of memory. Use a coarser grid (-ppw), more layers (-pc_pstdd_layers) or more machines";
+  if (memory) message = MemoryAdvice;
   else if (!message || strlen(message) < 2) (void)PetscErrorMessage(code, &message, NULL);
   MPI_Comm_size(comm, &size);
   MPI_Comm_size(PETSC_COMM_WORLD, &worldsize);
   MPI_Comm_rank(comm, &rank);
   OutputAbandon();
   (void)fflush(stdout);
-  if (!rank) (void)fprintf(stderr, "pstdd-solve: %s\n", message);
+  if (!rank) (void)fprintf(stderr, "pstdd-solve: %s%s\n", memory ? "out of memory. " : "", message);
   if (size == worldsize) MPI_Finalize();
   else MPI_Abort(PETSC_COMM_WORLD, EXIT_FAILURE); /* the other ranks know nothing of it */
   exit(EXIT_FAILURE);
@@ -25,6 +28,25 @@ static void Interrupted(int number)
   OutputAbandon(); /* NOLINT(bugprone-signal-handler): it only calls unlink() */
   (void)signal(number, SIG_DFL);
   (void)raise(number);
+}
+
+static Error blamed;
+
+static void Crashed(int number)
+{
+  (void)!write(STDERR_FILENO, blamed.text, strlen(blamed.text));
+  _exit(EXIT_FAILURE);
+}
+
+/* libhdf5 and libmatio may crash on a damaged file. From here until a call with NULL, a crash is put down to this one. */
+void ErrorsBlame(const char *path)
+{
+  static const int        numbers[] = {SIGSEGV, SIGBUS, SIGFPE, SIGABRT};
+  static struct sigaction previous[COUNT(numbers)];
+
+  if (path) Explain(&blamed, "pstdd-solve: reading %s crashed, so it is probably damaged\n", path);
+  for (size_t k = 0; k < COUNT(numbers); k++)
+    (void)sigaction(numbers[k], path ? &(struct sigaction){.sa_handler = Crashed} : &previous[k], path ? &previous[k] : NULL);
 }
 
 PetscErrorCode ErrorsInstall(void)

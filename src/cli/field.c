@@ -29,7 +29,7 @@ static bool WriteBox(const char *name, const FieldLayout *layout, const Mesh *me
   return file >= 0 && !close(file) && ok;
 }
 
-PetscErrorCode WriteField(const Mesh *mesh, Vec u, const char *path)
+PetscErrorCode WriteField(const Mesh *mesh, const PetscReal origin[3], Vec u, const char *path)
 {
   const PetscInt depth = mesh->dim - 1;
   const int64_t  n[3]  = {mesh->n[0], depth == 2 ? mesh->n[1] : 1, mesh->n[depth]};
@@ -43,7 +43,8 @@ PetscErrorCode WriteField(const Mesh *mesh, Vec u, const char *path)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  FieldLayoutFor(path, (int)mesh->dim, n, (double[]){mesh->h[0], mesh->h[1], mesh->h[depth]}, &layout);
+  FieldLayoutFor(path, (int)mesh->dim, n, (double[]){mesh->h[0], mesh->h[1], mesh->h[depth]}, (double[]){origin[0], depth == 2 ? origin[1] : 0, origin[depth]},
+                 &layout);
   PetscCall(Agree(rank || OutputBegin(path, &file, &error), &error));
   OutputTemporaryName(path, name, sizeof(name));
   PetscCallMPI(MPI_Bcast(name, sizeof(name), MPI_CHAR, 0, PETSC_COMM_WORLD));

@@ -4,11 +4,13 @@ static PetscErrorCode Run(void)
 {
   Settings  settings;
   Inputs    inputs;
-  PetscBool help;
+  PetscBool help, version;
   KSP       ksp;
 
   PetscFunctionBegin;
   PetscCall(PCPSTDDRegister());
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-version", &version));
+  if (version) PetscCall(PrintVersion());
   PetscCall(PetscOptionsHasHelp(NULL, &help));
   if (help) { /* setting a solver up lists its options */
     PetscCall(SolverCreate(&ksp));
@@ -17,17 +19,21 @@ static PetscErrorCode Run(void)
   }
   PetscCall(SettingsRead(&settings));
   PetscCall(InputsOpen(&settings, &inputs));
+  PetscCall(InputsScan(&inputs));
   PetscCall(PositionsRead(&settings, &inputs));
   PetscCall(OutputsCheck(&settings, &inputs));
-  PetscCall(InputsScan(&inputs));
   PetscCall(SurveyRun(&settings, &inputs));
   PetscCall(InputsClose(&inputs));
-  PetscCall(PetscFree(settings.frequencies));
+  PetscCall(SettingsFree(&settings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 int main(int argc, char **argv)
 {
+  PetscBool answered;
+
+  if (AnswerQuestions(argc, argv, &answered)) return EXIT_FAILURE;
+  if (answered) return 0;
   PetscCall(PetscInitialize(&argc, &argv, NULL, Help));
   PetscCall(ErrorsInstall());
   PetscCall(Run());

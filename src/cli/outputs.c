@@ -16,7 +16,8 @@ void ShotFileName(const Settings *settings, const Inputs *inputs, const char *pa
 
 static bool CanWrite(const Settings *settings, const char *path, Error *error)
 {
-  const char *inputs[] = {settings->property[VELOCITY], settings->property[DENSITY], settings->property[QUALITY], settings->sources, settings->receivers};
+  const char *inputs[] = {settings->property[VELOCITY], settings->property[DENSITY], settings->property[QUALITY], settings->sources.path,
+                          settings->receivers.path};
   struct stat output, input;
 
   for (size_t k = 0; k < sizeof(inputs) / sizeof(inputs[0]) && !stat(path, &output); k++)
@@ -59,7 +60,7 @@ static bool WriteCSV(const Settings *settings, const Inputs *inputs, const Petsc
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
     for (int64_t k = 0; k < inputs->nsources * inputs->nreceivers; k++, data++) {
       (void)fprintf(file, "%.10g,%" PRId64 ",%" PRId64, settings->frequencies[f], k / inputs->nreceivers + 1, k % inputs->nreceivers + 1);
-      for (PetscInt d = 0; d < inputs->dim; d++) (void)fprintf(file, ",%.15g", inputs->receivers[k % inputs->nreceivers * inputs->dim + d]);
+      for (PetscInt d = 0; d < inputs->dim; d++) (void)fprintf(file, ",%.15g", inputs->origin[d] + inputs->receivers[k % inputs->nreceivers * inputs->dim + d]);
       (void)fprintf(file, ",%.17g,%.17g\n", PetscRealPart(*data), PetscImaginaryPart(*data));
     }
   }

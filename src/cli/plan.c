@@ -1,63 +1,20 @@
-/* Chooses the grid for a frequency, and refuses what cannot carry the wave or fit in memory. */
-#include <unistd.h>
+/* Chooses the grid and the layers for a frequency, and refuses what cannot carry the wave. */
 #include "cli.h"
 
-#define LOOKS_LIKE_KM 20 /* no rock or fluid is slower in m/s, or faster in km/s */
+#define LOOKS_LIKE_KM 20  /* no rock or fluid is slower in m/s, or faster in km/s */
+#define HIGH_CONTRAST 3   /* of the fastest velocity to the slowest */
+#define MOST_DIRECT   6e5 /* unknowns in 3D for which one factor costs at most a few times what the layers' do */
 
-static const char *UnitHint(const Inputs *inputs)
+const char *UnitHint(const Inputs *inputs)
 {
   const PetscReal fastest = inputs->property[VELOCITY].max;
 
   return fastest > 0 && fastest < LOOKS_LIKE_KM ? ". The velocities look like km/s: if the spacing is in metres, add -velocity_scale 1000" : "";
 }
 
-/* The memory of all the machines that the ranks run on, or their control groups' limits. */
-static PetscErrorCode TotalMemory(double *bytes)
-{
-  FILE       *file = fopen("/sys/fs/cgroup/memory.max", "r");
-  char        limit[32];
-  MPI_Comm    node;
-  PetscMPIInt neighbours;
-
-  PetscFunctionBegin;
-  *bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-  if (file && fgets(limit, sizeof(limit), file) && strtod(limit, NULL) > 0) *bytes = PetscMin(*bytes, strtod(limit, NULL));
-  if (file) (void)fclose(file);
-  PetscCallMPI(MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_size(node, &neighbours));
-  PetscCallMPI(MPI_Comm_free(&node));
-  *bytes /= neighbours;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscInt PMLCells(const Settings *settings, const Inputs *inputs)
+PetscInt PMLCells(const Settings *settings, const Inputs *inputs)
 {
   return settings->pmlcells ? settings->pmlcells : (inputs->dim == 3 ? 8 : 12);
-}
-
-/* Holds a lower bound against the memory: the matrix, a few vectors and, unless the medium is uniform, the smallest factors. */
-PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const double nodes[3])
-{
-  const double entries  = settings->scheme == SCHEME_FD ? 2.0 * (double)inputs->dim + 1 : (inputs->dim == 3 ? 27 : 9);
-  char         type[32] = PCPSTDD;
-  double       unknowns = 1, needed, memory = 0;
-  PetscMPIInt  size;
-
-  PetscFunctionBegin;
-  for (PetscInt d = 0; d < inputs->dim; d++) unknowns *= nodes[d] + 2.0 * (double)(PMLCells(settings, inputs) - 1);
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", type, sizeof(type), NULL));
-  needed = unknowns * (20 * entries + 250);
-  if (inputs->medium.velocity.read && !strcmp(type, PCPSTDD)) needed += unknowns * (inputs->dim == 3 ? 2500 : 300);
-  PetscCall(TotalMemory(&memory));
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  Require(
-    needed <= memory,
-    "the problem is too large for the memory: %.3g unknowns need at least %.3g GB, and there are %.3g GB. Check -shape, or use a lower -frequency with -ppw%s",
-    unknowns, needed / 1e9, memory / 1e9, UnitHint(inputs));
-  Require(unknowns < (double)PETSC_MAX_INT && unknowns * entries / size < (double)PETSC_MAX_INT,
-          "%.3g unknowns are too many for this PETSc's indices. Use more ranks, or a build with 64-bit indices", unknowns);
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Lays the mesh out, and allocates nothing. */
@@ -85,8 +42,38 @@ PetscErrorCode PlanMesh(const Settings *settings, const Inputs *inputs, PetscRea
     wavelength < 1000 * coarsest || wavelength < longest,
     "at %.6g Hz the shortest wavelength is %.3g, but the whole model is only %.3g long. If the spacing is in km and the velocities in m/s, give -spacing in metres",
     frequency, wavelength, longest);
-  PetscCall(CheckSize(settings, inputs, nodes));
+  PetscCall(CheckSize(settings, inputs, nodes, PETSC_TRUE));
   for (PetscInt d = 0; d < inputs->dim; d++) mesh->n[d] = (PetscInt)nodes[d];
   MeshLayOut(mesh);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In a model of high contrast that is shorter than its longest wave, no layer's own medium resembles what lies beyond it, and sweeps may stall. */
+PetscBool IsSubwavelength(const Inputs *inputs, PetscReal frequency)
+{
+  const Property *velocity = &inputs->property[VELOCITY];
+  PetscReal       longest  = 0;
+
+  for (PetscInt d = 0; d < inputs->dim; d++) longest = PetscMax(longest, (PetscReal)(inputs->n[d] - 1) * inputs->h[d]);
+  return (PetscBool)(velocity->max >= HIGH_CONTRAST * velocity->min && longest < velocity->max / frequency);
+}
+
+/* Such a model gets one layer, which is a direct solve, if that is affordable and the user has not said how to cut it. */
+PetscErrorCode PlanOneLayer(const Settings *settings, const Inputs *inputs, const Mesh *mesh, PetscReal frequency, KSP ksp)
+{
+  const double      unknowns = (double)mesh->size[0] * (double)mesh->size[1] * (double)mesh->size[2];
+  const double      factor   = mesh->dim == 3 ? 95 * pow(unknowns, 4.0 / 3) : 30 * unknowns * log2(unknowns); /* bytes, in single precision */
+  const char *const cuts[]   = {"-pc_pstdd_layers", "-pc_pstdd_blocks", "-pc_pstdd_axis"};
+  PetscBool         pstdd, given = PETSC_FALSE;
+  PC                pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &pstdd));
+  for (size_t k = 0; k < COUNT(cuts) && pstdd && !given; k++) PetscCall(PetscOptionsHasName(NULL, NULL, cuts[k], &given));
+  if (!pstdd || given || !IsSubwavelength(inputs, frequency) || (mesh->dim == 3 && unknowns > MOST_DIRECT) || 4 * factor > settings->memory.total)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCPSTDDSetLayers(pc, 1));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  the model is shorter than its longest wave, and is factored as one layer\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,29 +1,11 @@
 /* The program's own options. */
+#include <strings.h>
 #include "cli.h"
 
-const char Help[] = "pstdd-solve: solves Laplace(u) + (omega / c)^2 u = -delta, with exp(-i omega t)\n"
-                    "  -velocity FILE|NUMBER|lens|basin   .segy, .rsf, .npy, text or raw samples\n"
-                    "  -shape nx,nz | nx,ny,nz            if the file has none; depth is fastest\n"
-                    "  -spacing h | hx,hz | hx,hy,hz      if the file has none\n"
-                    "  -frequency F[,F...]                in Hz\n"
-                    "  -source x,z | x,y,z                from the first sample; default: the centre\n"
-                    "  -sources FILE, -receivers FILE     one point a line\n"
-                    "  -output FILE.npy|.vti|.vtk         wavefields, a file per shot and frequency\n"
-                    "  -picture FILE.png                  likewise\n"
-                    "  -data FILE.npy|.csv                the field at the receivers\n"
-                    "  -free_surface, -q FILE|NUMBER, -density FILE|NUMBER\n"
-                    "  -scheme compact|q1|fd              default: compact\n"
-                    "  -ppw N                             resample to N points per wavelength\n"
-                    "  -pml_cells N                       default: 12 in 2D, 8 in 3D\n"
-                    "  -velocity_scale S                  1000 for a model in km/s\n"
-                    "  -transpose, -trust_shape, -byte_order little|big, -decimal point|comma\n"
-                    "  -resume false                      redo an interrupted survey from the start\n"
-                    "  -shift B                           precondition with (1 + i B) k^2\n"
-                    "  -traceback                         PETSc's traceback after an error\n"
-                    "Example: mpiexec -n 2 pstdd-solve -velocity basin -frequency 20 -picture u.png\n"
-                    "Every PETSc option applies too, such as -ksp_rtol (default 1e-6). They follow.\n";
+#define MOST_FREQUENCIES 10000
 
-const char *const SchemeNames[] = {"compact", "q1", "fd", NULL};
+const char *const SchemeNames[]  = {"compact", "q1", "fd", NULL};
+const char *const ArrayOptions[] = {"-velocity_array", "-density_array", "-q_array"};
 
 /* NULL if the option is absent. */
 static PetscErrorCode GetText(const char name[], const char **value)
@@ -37,16 +19,15 @@ static PetscErrorCode GetText(const char name[], const char **value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Between `least` and `most` numbers, separated by commas; *count is 0 if the option is absent. */
-static PetscErrorCode GetNumbers(const char name[], const char expected[], PetscBool positive, PetscInt least, PetscInt most, PetscReal values[],
-                                 PetscInt *count)
+/* Between `least` and `most` numbers, separated by commas; *count is 0 if there is no text. */
+static PetscErrorCode ParseNumbers(const char name[], const char *text, const char expected[], PetscBool positive, PetscInt least, PetscInt most,
+                                   PetscReal values[], PetscInt *count)
 {
-  const char *text = NULL, *cursor;
+  const char *cursor;
   char       *end;
   PetscInt    n = 0;
 
   PetscFunctionBegin;
-  PetscCall(GetText(name, &text));
   for (cursor = text; cursor; cursor = *end ? end + 1 : NULL) {
     const PetscReal value = strtod(cursor, &end);
 
@@ -55,6 +36,17 @@ static PetscErrorCode GetNumbers(const char name[], const char expected[], Petsc
   }
   Require(!text || n >= least, "%s needs %s, not \"%s\"", name, expected, text);
   if (count) *count = n;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetNumbers(const char name[], const char expected[], PetscBool positive, PetscInt least, PetscInt most, PetscReal values[],
+                                 PetscInt *count)
+{
+  const char *text = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetText(name, &text));
+  PetscCall(ParseNumbers(name, text, expected, positive, least, most, values, count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,19 +87,103 @@ static PetscErrorCode ReadModelOptions(ModelOptions *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last of a range is included if the steps meet it. Its values are rounded, so that 0.1:0.3:0.1 is the same as 0.1,0.2,0.3. */
+static PetscErrorCode AddRange(const double range[3], Settings *settings)
+{
+  const double steps = floor((range[1] - range[0]) / range[2] + 1e-9);
+
+  PetscFunctionBegin;
+  Require(steps >= 1 || range[0] == range[1], "-frequency takes a range as FIRST:LAST:STEP, upwards, and %g:%g:%g has no room for a step", range[0], range[1],
+          range[2]);
+  Require(steps < MOST_FREQUENCIES - (double)settings->nfrequencies, "-frequency gives more than %d frequencies", MOST_FREQUENCIES);
+  for (int k = 0; k <= (int)steps; k++) {
+    char text[32];
+
+    (void)snprintf(text, sizeof(text), "%.13g", range[0] + k * range[2]);
+    settings->frequencies[settings->nfrequencies++] = k ? strtod(text, NULL) : range[0];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadFrequencies(Settings *settings)
 {
   const char *text = NULL;
-  PetscInt    room;
+  char       *end;
 
   PetscFunctionBegin;
   PetscCall(GetText("-frequency", &text));
-  room = text ? (PetscInt)strlen(text) : 0;
-  PetscCall(PetscMalloc1(room + 1, &settings->frequencies));
-  PetscCall(GetNumbers("-frequency", "positive numbers separated by commas", PETSC_TRUE, 1, room, settings->frequencies, &settings->nfrequencies));
+  PetscCall(PetscMalloc1(MOST_FREQUENCIES, &settings->frequencies));
+  for (const char *cursor = text; cursor; cursor = *end ? end + 1 : NULL) {
+    double range[3];
+    int    n  = 0;
+    bool   ok = true;
+
+    do {
+      range[n] = strtod(n ? end + 1 : cursor, &end);
+      ok       = ok && isfinite(range[n]) && range[n] > 0;
+    } while (++n < 3 && *end == ':');
+    Require(ok && n != 2 && (!*end || *end == ','), "-frequency needs positive numbers, or ranges FIRST:LAST:STEP, separated by commas, not \"%s\"", text);
+    PetscCall(AddRange(n == 3 ? range : (double[]){range[0], range[0], 1}, settings));
+  }
   for (PetscInt i = 0; i < settings->nfrequencies; i++)
     for (PetscInt j = 0; j < i; j++)
       Require(PetscAbsReal(settings->frequencies[i] / settings->frequencies[j] - 1) > 1e-8, "-frequency lists %g twice", (double)settings->frequencies[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc keeps only the last value of an option, so several shots are read off the command line itself. */
+static PetscErrorCode ReadShots(Settings *settings)
+{
+  const char *last = NULL;
+  char      **argv;
+  int         argc, given = 0;
+
+  PetscFunctionBegin;
+  PetscCall(GetText("-source", &last));
+  PetscCall(PetscGetArgs(&argc, &argv));
+  PetscCall(PetscCalloc1(argc + 1, &settings->shots));
+  for (int k = 1; k < argc; k++) given += !strcasecmp(argv[k - 1], "-source");
+  for (int k = 0; k < argc && last; k++) {
+    Point shot = {0};
+
+    if (given > 1 ? !k || strcasecmp(argv[k - 1], "-source") != 0 : k) continue; /* a single one may come from anywhere */
+    PetscCall(ParseNumbers("-source", given > 1 ? argv[k] : last, "x,z or x,y,z", PETSC_FALSE, 2, 3, shot.x, &shot.count));
+    settings->shots[settings->nshots++] = shot;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadCoordinates(Settings *settings)
+{
+  const char *origin = NULL, *unit = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetNumbers("-spacing", "one positive number, or one for each axis", PETSC_TRUE, 1, 3, settings->spacing, &settings->nspacing));
+  PetscCall(GetText("-origin", &origin));
+  settings->fileorigin = (PetscBool)(origin && !strcmp(origin, "file"));
+  if (!settings->fileorigin)
+    PetscCall(ParseNumbers("-origin", origin, "x,z or x,y,z, or the word file", PETSC_FALSE, 2, 3, settings->origin, &settings->norigin));
+  PetscCall(GetText("-length_unit", &unit));
+  if (unit) settings->lengthunit = LengthUnit(unit, strlen(unit));
+  Require(!unit || settings->lengthunit > 0, "-length_unit must be m, km, cm, mm, um, nm, ft, kft, inch, yd or mi, not \"%s\"", unit);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadList(const char name[], const char columns[], List *list)
+{
+  PetscFunctionBegin;
+  list->option = columns;
+  PetscCall(GetText(name, &list->path));
+  PetscCall(GetText(columns, &list->columns));
+  Require(list->path || !list->columns, "%s needs %s FILE", columns, name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SettingsFree(Settings *settings)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(settings->frequencies));
+  PetscCall(PetscFree(settings->shots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,15 +197,16 @@ PetscErrorCode SettingsRead(Settings *settings)
   PetscCall(GetText("-velocity", &settings->property[VELOCITY]));
   PetscCall(GetText("-density", &settings->property[DENSITY]));
   PetscCall(GetText("-q", &settings->property[QUALITY]));
-  PetscCall(GetText("-sources", &settings->sources));
-  PetscCall(GetText("-receivers", &settings->receivers));
+  for (int p = 0; p < NPROPERTIES; p++) PetscCall(GetText(ArrayOptions[p], &settings->array[p]));
+  PetscCall(ReadList("-sources", "-source_columns", &settings->sources));
+  PetscCall(ReadList("-receivers", "-receiver_columns", &settings->receivers));
   PetscCall(GetText("-output", &settings->output));
   PetscCall(GetText("-picture", &settings->picture));
   PetscCall(GetText("-data", &settings->data));
   PetscCall(ReadModelOptions(&settings->model));
   PetscCall(ReadFrequencies(settings));
-  PetscCall(GetNumbers("-spacing", "one positive number, or one for each axis", PETSC_TRUE, 1, 3, settings->spacing, &settings->nspacing));
-  PetscCall(GetNumbers("-source", "x,z or x,y,z", PETSC_FALSE, 2, 3, settings->source, &settings->nsource));
+  PetscCall(ReadCoordinates(settings));
+  PetscCall(ReadShots(settings));
   PetscCall(GetNumbers("-velocity_scale", "a positive number", PETSC_TRUE, 1, 1, &settings->velocityscale, NULL));
   PetscCall(GetNumbers("-ppw", "a positive number", PETSC_TRUE, 1, 1, &settings->ppw, NULL));
   PetscCall(GetNumbers("-shift", "a positive number", PETSC_TRUE, 1, 1, &settings->shift, NULL));
@@ -138,15 +215,18 @@ PetscErrorCode SettingsRead(Settings *settings)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-free_surface", &settings->freesurface, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-resume", &settings->resume, NULL));
   PetscCall(CheckOptionsUsed(NULL));
+  PetscCall(CheckRepeats());
 
   Require(settings->property[VELOCITY], "-velocity is missing: give a file, a number or a built-in model (%s). See -help", BuiltinNames);
   Require(settings->nfrequencies, "-frequency is missing: give one or more, in Hz");
   Require(settings->ppw == 0 || settings->ppw >= 2, "-ppw must be at least 2, the least that can carry a wave");
   Require(pmlcells == PetscFloorReal(pmlcells) && pmlcells < 1e6, "-pml_cells must be a whole number below a million");
-  Require(!settings->nsource || !settings->sources, "give either -source or -sources, not both");
-  Require(!settings->receivers || settings->data, "-receivers needs -data FILE.npy or FILE.csv, for the values at the receivers");
-  Require(!settings->data || settings->receivers, "-data needs -receivers FILE");
+  Require(!settings->nshots || !settings->sources.path, "give either -source or -sources, not both");
+  Require(!settings->receivers.path || settings->data, "-receivers needs -data FILE.npy or FILE.csv, for the values at the receivers");
+  Require(!settings->data || settings->receivers.path, "-data needs -receivers FILE");
   settings->scheme   = (Scheme)scheme;
   settings->pmlcells = (PetscInt)pmlcells;
+  PetscCall(MemoryFind(&settings->memory));
+  settings->model.memory = (int64_t)settings->memory.rank;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

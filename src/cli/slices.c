@@ -9,7 +9,7 @@ static PetscInt NearestNode(size_t sample, PetscInt nnodes, int nsamples)
 }
 
 /* The plane of the axes `across` and `down`. Free slice->velocity. */
-static PetscErrorCode Collect(const Mesh *mesh, const Medium *medium, Vec u, const PetscReal source[], PetscInt across, PetscInt down, Slice *slice)
+static PetscErrorCode Collect(const Mesh *mesh, const Inputs *inputs, Vec u, const PetscReal source[], PetscInt across, PetscInt down, Slice *slice)
 {
   const PetscInt normal = 3 - across - down, axes[2] = {across, down};
   PetscInt       lo[3], hi[3], from[3], to[3], at[3];
@@ -21,6 +21,7 @@ static PetscErrorCode Collect(const Mesh *mesh, const Medium *medium, Vec u, con
   *slice = (Slice){.nx = (int)PetscMin(mesh->n[across], MAX_SAMPLES), .ny = (int)PetscMin(mesh->n[down], MAX_SAMPLES)};
   for (int k = 0; k < 2; k++) {
     slice->extent[k] = (double)(mesh->n[axes[k]] - 1) * mesh->h[axes[k]];
+    slice->origin[k] = inputs->origin[axes[k]];
     slice->source[k] = source[axes[k]];
     slice->axis[k]   = (char)(axes[k] == mesh->dim - 1 ? 'z' : 'x' + axes[k]);
   }
@@ -28,7 +29,8 @@ static PetscErrorCode Collect(const Mesh *mesh, const Medium *medium, Vec u, con
   PetscCall(PetscCalloc1(2 * count, &slice->velocity));
   slice->field = slice->velocity + count;
   at[normal]   = mesh->dim == 3 ? (PetscInt)lround(source[normal] / mesh->h[normal]) : 0;
-  if (mesh->dim == 3) PetscCall(PetscSNPrintf(slice->title, sizeof(slice->title), "%c = %.6g", "xyz"[normal], (double)at[normal] * mesh -> h[normal]));
+  if (mesh->dim == 3)
+    PetscCall(PetscSNPrintf(slice->title, sizeof(slice->title), "%c = %.8g", "xyz"[normal], inputs -> origin[normal] + (double)at[normal] * mesh -> h[normal]));
 
   PetscCall(MeshOwnedDomain(mesh, u, lo, hi, &values));
   if (at[normal] >= lo[normal] && at[normal] < hi[normal] && lo[across] < hi[across] && lo[down] < hi[down]) {
@@ -36,7 +38,7 @@ static PetscErrorCode Collect(const Mesh *mesh, const Medium *medium, Vec u, con
       from[d] = mesh->before[d] + (d == normal ? at[d] : lo[d]);
       to[d]   = mesh->before[d] + (d == normal ? at[d] + 1 : hi[d]);
     }
-    PetscCall(MeshSample(mesh, &medium->velocity, from, to, &velocity));
+    PetscCall(MeshSample(mesh, &inputs->medium.velocity, from, to, &velocity));
     for (size_t k = 0; k < count; k++) {
       at[across] = NearestNode(k % slice->nx, mesh->n[across], slice->nx);
       at[down]   = NearestNode(k / slice->nx, mesh->n[down], slice->ny);
@@ -51,7 +53,7 @@ static PetscErrorCode Collect(const Mesh *mesh, const Medium *medium, Vec u, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WritePicture(const Mesh *mesh, const Medium *medium, Vec u, PetscReal frequency, const PetscReal source[], const char *path)
+PetscErrorCode WritePicture(const Mesh *mesh, const Inputs *inputs, Vec u, PetscReal frequency, const PetscReal source[], const char *path)
 {
   const PetscInt planes[3][2] = {{0, mesh->dim - 1}, {1, 2}, {0, 1}};
   const int      nslices      = mesh->dim == 3 ? 3 : 1;
@@ -62,7 +64,7 @@ PetscErrorCode WritePicture(const Mesh *mesh, const Medium *medium, Vec u, Petsc
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  for (int s = 0; s < nslices; s++) PetscCall(Collect(mesh, medium, u, source, planes[s][0], planes[s][1], &slices[s]));
+  for (int s = 0; s < nslices; s++) PetscCall(Collect(mesh, inputs, u, source, planes[s][0], planes[s][1], &slices[s]));
   PetscCall(PetscSNPrintf(title, sizeof(title), "%.6g Hz%s%s", frequency, nslices > 1 ? ", " : "", slices[0].title));
   PetscCall(PetscStrncpy(slices[0].title, title, sizeof(slices[0].title)));
   PetscCall(Agree(rank || PictureWrite(path, nslices, slices, &error), &error));

@@ -1,5 +1,4 @@
 /* The loop over frequencies, with one set-up each, and over the shots. */
-#include <inttypes.h>
 #include "cli.h"
 #include "measure.h"
 
@@ -52,8 +51,9 @@ static PetscErrorCode SetUp(Survey *survey)
   PetscFunctionBegin;
   PetscCall(ProgressClear(&survey->progress));
   PetscCall(Describe(survey, frequency));
-  PetscCall(ProgressShow(&survey->progress, "setting up", PETSC_FALSE));
   PetscCall(SolverCreate(&survey->ksp));
+  PetscCall(PlanOneLayer(survey->settings, survey->inputs, survey->mesh, frequency, survey->ksp));
+  PetscCall(ProgressShow(&survey->progress, "setting up", PETSC_FALSE));
   PetscCall(Lap(&clock, NULL));
   PetscCall(MeshSetUp(PETSC_COMM_WORLD, survey->mesh));
   PetscCall(MeshAssemble(survey->mesh, medium, omega, 0, &survey->A));
@@ -119,7 +119,11 @@ static PetscErrorCode Solve(Survey *survey, PetscInt shot)
   PetscCall(KSPGetConvergedReason(survey->ksp, &reason));
   PetscCall(KSPGetConvergedReasonString(survey->ksp, &why));
   Require(reason != KSP_DIVERGED_PC_FAILED, "the solve did not converge, because the preconditioner failed; -ksp_error_if_not_converged tells where");
-  Require(reason > 0 && isfinite(residual), "the solve did not converge (%s). Try a higher -ksp_max_it, fewer -pc_pstdd_layers or another -pc_pstdd_axis", why);
+  Require(
+    reason > 0 && isfinite(residual), "the solve did not converge (%s). %s", why,
+    IsSubwavelength(survey->inputs, survey->settings->frequencies[survey->index])
+      ? "Layers do not suit a model of high contrast that is shorter than its longest wave. Coarsen it with -ppw 10, and factor it whole with -pc_pstdd_layers 1"
+      : "Try -ksp_gmres_restart 200 with a higher -ksp_max_it, fewer -pc_pstdd_layers or another -pc_pstdd_axis");
   /* A preconditioned residual may be off by a modest factor; preonly promises none. */
   PetscCall(KSPGetTolerances(survey->ksp, &rtol, &atol, NULL, NULL));
   PetscCall(VecNorm(survey->b, NORM_2, &norm));
@@ -133,16 +137,27 @@ static PetscErrorCode Solve(Survey *survey, PetscInt shot)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscInt CountPending(const Inputs *inputs, const PetscBool finished[])
+{
+  PetscInt count = 0;
+
+  for (PetscInt shot = 0; shot < inputs->nsources; shot++) count += !finished[shot];
+  return count;
+}
+
 /* data has room for all receivers of all shots. */
-static PetscErrorCode RunFrequency(Survey *survey, PetscScalar data[])
+static PetscErrorCode RunFrequency(Survey *survey, const PetscBool finished[], PetscScalar data[])
 {
   const Settings *settings = survey->settings;
   const Inputs   *inputs   = survey->inputs;
   char            text[PETSC_MAX_PATH_LEN];
+  PetscInt        pending = CountPending(inputs, finished);
 
   PetscFunctionBegin;
+  if (!pending) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SetUp(survey));
   for (PetscInt shot = 0; shot < inputs->nsources; shot++) {
+    if (finished[shot]) continue;
     PetscCall(PetscSNPrintf(text, sizeof(text), "frequency %" PetscInt_FMT " of %" PetscInt_FMT ", shot %" PetscInt_FMT " of %" PRId64, survey->index + 1,
                             settings->nfrequencies, shot + 1, inputs->nsources));
     PetscCall(ProgressShow(&survey->progress, text, PETSC_TRUE));
@@ -150,16 +165,16 @@ static PetscErrorCode RunFrequency(Survey *survey, PetscScalar data[])
     PetscCall(MeshInterpolate(survey->mesh, &inputs->medium, survey->x, (PetscInt)inputs->nreceivers, inputs->receivers, data + shot * inputs->nreceivers));
     if (settings->output) {
       ShotFileName(settings, inputs, settings->output, survey->index, shot, text);
-      PetscCall(WriteField(survey->mesh, survey->x, text));
+      PetscCall(WriteField(survey->mesh, inputs->origin, survey->x, text));
     }
     if (settings->picture) {
       ShotFileName(settings, inputs, settings->picture, survey->index, shot, text);
-      PetscCall(WritePicture(survey->mesh, &inputs->medium, survey->x, settings->frequencies[survey->index], inputs->sources + shot * inputs->dim, text));
+      PetscCall(WritePicture(survey->mesh, inputs, survey->x, settings->frequencies[survey->index], inputs->sources + shot * inputs->dim, text));
     }
+    PetscCall(JournalSave(settings, inputs, survey->index, shot, (PetscBool) !--pending, data));
     survey->progress.done += Unknowns(survey->mesh);
   }
   PetscCall(TearDown(survey));
-  PetscCall(JournalSave(settings, inputs, survey->index, data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,18 +190,17 @@ PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
   PetscFunctionBegin;
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "survey: %" PRId64 " source%s, %" PRId64 " receiver%s\n", inputs->nsources, inputs->nsources == 1 ? "" : "s",
                         inputs->nreceivers, inputs->nreceivers == 1 ? "" : "s"));
-  PetscCall(PetscMalloc3(stride * settings->nfrequencies + 1, &data, settings->nfrequencies, &finished, settings->nfrequencies, &meshes));
+  PetscCall(PetscMalloc3(stride * settings->nfrequencies + 1, &data, settings->nfrequencies * inputs->nsources, &finished, settings->nfrequencies, &meshes));
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
     PetscCall(PlanMesh(settings, inputs, settings->frequencies[f], &meshes[f]));
-    PetscCall(JournalLoad(settings, inputs, f, data + f * stride, &finished[f]));
-    if (finished[f]) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.10g Hz: finished by an earlier run\n", settings->frequencies[f]));
-    else work += Unknowns(&meshes[f]) * (PetscLogDouble)inputs->nsources;
+    PetscCall(JournalLoad(settings, inputs, f, data + f * stride, finished + f * inputs->nsources));
+    work += Unknowns(&meshes[f]) * (PetscLogDouble)CountPending(inputs, finished + f * inputs->nsources);
   }
   PetscCall(ProgressStart(work, &survey.progress));
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
     survey.index = f;
     survey.mesh  = &meshes[f];
-    if (!finished[f]) PetscCall(RunFrequency(&survey, data + f * stride));
+    PetscCall(RunFrequency(&survey, finished + f * inputs->nsources, data + f * stride));
   }
   if (settings->data) PetscCall(WriteData(settings, inputs, data));
   PetscCall(JournalRemove(settings, inputs));

@@ -1,4 +1,5 @@
-/* Turns a misspelt option into an error, where PETSc would only mention it at the end. */
+/* Speaks up about options that PETSc would drop: misspelt ones, and all but the last of a repeated one. */
+#include <strings.h>
 #include "cli.h"
 
 /* Options that PETSc reads only while it sets the solver up, by their start. */
@@ -50,5 +51,40 @@ PetscErrorCode CheckOptionsUsed(KSP ksp)
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &anywhere, 1, MPI_INT, MPI_LOR, PETSC_COMM_WORLD));
     Require(anywhere, "the option %s is %s; see -help", argv[k], ksp ? "misspelt, or does not apply to this solver" : "unknown");
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How often an option starts a line of an options file. */
+static int CountInFile(const char path[], const char name[])
+{
+  FILE *file = fopen(path, "r");
+  char  word[64];
+  int   count = 0;
+
+  while (file && fscanf(file, " %63s%*[^\n]", word) == 1) count += !strcasecmp(word, name);
+  if (file) (void)fclose(file);
+  return count;
+}
+
+/* A later value may be meant to override an earlier one, but these look as if they added up. */
+PetscErrorCode CheckRepeats(void)
+{
+  const char *const lists[] = {"-frequency", "-sources", "-receivers"};
+  char            **argv;
+  int               argc;
+  Error             error;
+
+  PetscFunctionBegin;
+  PetscCall(PetscGetArgs(&argc, &argv));
+  for (size_t l = 0; l < COUNT(lists); l++) {
+    int count = 0;
+
+    for (int k = 1; k < argc; k++) count += !strcasecmp(argv[k], lists[l]);
+    if (count > 1) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "warning: %s is given %d times, and only the last counts\n", lists[l], count));
+  }
+  for (int k = 2; k < argc; k++)
+    if (!strcasecmp(argv[k - 1], "-options_file"))
+      PetscCall(
+        Agree(CountInFile(argv[k], "-source") < 2 || Fail(&error, "%s gives -source more than once. List the shots in a file for -sources", argv[k]), &error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,11 +1,9 @@
 /* Files that appear whole or not at all, and the headers of wavefield files. */
 #include <errno.h>
-#include <inttypes.h>
 #include <limits.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include "io.h"
+#include "output.h"
 
 static char unfinished[PATH_MAX + 32]; /* the temporary file that exists now, if any */
 
@@ -57,7 +55,7 @@ bool OutputCheck(const char *path, Error *error)
 }
 
 /* A wavefield is a header, complex doubles, and a trailer: NumPy, legacy VTK or VTK's XML image, by the extension. For VTK they are two components. */
-void FieldLayoutFor(const char *path, int dim, const int64_t n[3], const double h[3], FieldLayout *layout)
+void FieldLayoutFor(const char *path, int dim, const int64_t n[3], const double h[3], const double origin[3], FieldLayout *layout)
 {
   const uint64_t count = (uint64_t)(n[0] * n[1] * n[2]), bytes = count * sizeof(double _Complex);
   char           extent[96];
@@ -67,19 +65,19 @@ void FieldLayoutFor(const char *path, int dim, const int64_t n[3], const double 
   else if (HasExtension(path, ".vtk")) {
     layout->headerbytes = (size_t)snprintf(layout->header, HEADER_ROOM,
                                            "# vtk DataFile Version 3.0\npstdd wavefield: real and imaginary part\nBINARY\nDATASET STRUCTURED_POINTS\n"
-                                           "DIMENSIONS %" PRId64 " %" PRId64 " %" PRId64 "\nORIGIN 0 0 0\nSPACING %.17g %.17g %.17g\n"
+                                           "DIMENSIONS %" PRId64 " %" PRId64 " %" PRId64 "\nORIGIN %.17g %.17g %.17g\nSPACING %.17g %.17g %.17g\n"
                                            "POINT_DATA %" PRIu64 "\nSCALARS wavefield double 2\nLOOKUP_TABLE default\n",
-                                           n[0], n[1], n[2], h[0], h[1], h[2], count);
+                                           n[0], n[1], n[2], origin[0], origin[1], origin[2], h[0], h[1], h[2], count);
     (void)snprintf(layout->trailer, sizeof(layout->trailer), "\n");
   } else {
     (void)snprintf(extent, sizeof(extent), "0 %" PRId64 " 0 %" PRId64 " 0 %" PRId64, n[0] - 1, n[1] - 1, n[2] - 1);
     layout->headerbytes = (size_t)snprintf(
       layout->header, HEADER_ROOM - sizeof(bytes),
       "<?xml version=\"1.0\"?>\n<VTKFile type=\"ImageData\" version=\"1.0\" byte_order=\"%sEndian\" header_type=\"UInt64\">\n"
-      "<ImageData WholeExtent=\"%s\" Origin=\"0 0 0\" Spacing=\"%.17g %.17g %.17g\">\n<Piece Extent=\"%s\">\n<PointData Scalars=\"wavefield\">\n"
+      "<ImageData WholeExtent=\"%s\" Origin=\"%.17g %.17g %.17g\" Spacing=\"%.17g %.17g %.17g\">\n<Piece Extent=\"%s\">\n<PointData Scalars=\"wavefield\">\n"
       "<DataArray type=\"Float64\" Name=\"wavefield\" NumberOfComponents=\"2\" ComponentName0=\"real\" ComponentName1=\"imag\" format=\"appended\" offset=\"0\"/>\n"
       "</PointData>\n</Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">\n_",
-      layout->bigendian ? "Big" : "Little", extent, h[0], h[1], h[2], extent);
+      layout->bigendian ? "Big" : "Little", extent, origin[0], origin[1], origin[2], h[0], h[1], h[2], extent);
     memcpy(layout->header + layout->headerbytes, &bytes, sizeof(bytes));
     layout->headerbytes += sizeof(bytes);
     (void)snprintf(layout->trailer, sizeof(layout->trailer), "\n</AppendedData>\n</VTKFile>\n");

@@ -1,7 +1,5 @@
 /* Reads a text file in any of the encodings that editors and spreadsheets save, as ASCII with "\n" line ends. */
-#include <stdlib.h>
-#include <string.h>
-#include "io.h"
+#include "table.h"
 
 typedef struct {
   size_t width, start;
@@ -45,26 +43,25 @@ static char Fold(uint32_t code)
   if (code == 0xA0 || code == 0x2009 || code == 0x202F || code == 0x3000) return ' ';
   if (code == 0x2212 || code == 0x2013) return '-';
   if (code >= 0xFF01 && code <= 0xFF5E) return (char)(code - 0xFEE0); /* full-width forms */
+  if (code == 0xB5 || code == 0x3BC) return 'u';                      /* micro */
+  if (code == '\v' || code == '\f') return ' ';
   if (code == 0x201C || code == 0x201D) return '"';
   return (char)(code < 0x80 ? code : '?');
 }
 
 /* The caller frees *text. */
-bool TextRead(const char *path, char **text, Error *error)
+bool TextRead(const Bytes *bytes, char **text, Error *error)
 {
-  FILE    *file;
-  int64_t  size;
-  size_t   length   = 0;
-  uint32_t previous = 0;
-  Encoding encoding;
-  bool     ok;
+  const char   *path     = bytes->path;
+  const int64_t size     = bytes->size;
+  size_t        length   = 0;
+  uint32_t      previous = 0;
+  Encoding      encoding;
 
-  if (!OpenInput(path, &file, &size, error)) return false;
   *text = malloc((size_t)size + 1);
-  ok    = *text && fread(*text, 1, (size_t)size, file) == (size_t)size;
-  (void)fclose(file);
-  if (!ok) {
+  if (!*text || !BytesRead(bytes, 0, size, *text)) {
     free(*text);
+    *text = NULL;
     return Fail(error, "cannot read %s into memory", path);
   }
   encoding = Detect((unsigned char *)*text, (size_t)size);
@@ -73,6 +70,7 @@ bool TextRead(const char *path, char **text, Error *error)
 
     if (!code) {
       free(*text);
+      *text = NULL;
       return Fail(error, "%s is not a text file", path);
     }
     if (Fold(code) && !(code == '\n' && previous == '\r')) (*text)[length++] = (char)(code == '\r' ? '\n' : Fold(code));

@@ -69,25 +69,32 @@ static double TickStep(double extent, int pixels, int apart)
   return power * (ratio > 5 ? 10 : (ratio > 2 ? 5 : 2));
 }
 
-static void DrawAxes(Canvas *canvas, const Slice *slice, Frame frame)
+/* Ticks stand at round coordinates, however far from zero. */
+static void DrawTicks(Canvas *canvas, const Slice *slice, Frame frame, int axis)
 {
-  const double xstep = TickStep(slice->extent[0], frame.width, 85), ystep = TickStep(slice->extent[1], frame.height, 40);
+  const int    pixels = axis ? frame.height : frame.width;
+  const double origin = slice->origin[axis], extent = slice->extent[axis], step = TickStep(extent, pixels, axis ? 40 : (fabs(origin) < 1e5 ? 85 : 120));
   char         label[32];
 
-  for (int k = 0; k * xstep <= slice->extent[0] * (1 + 1e-9); k++) {
-    const int x = frame.left + (int)lround(k * xstep / slice->extent[0] * (frame.width - 1));
+  for (int k = 0; k <= pixels; k++) {
+    const double value = (ceil(origin / step - 1e-9) + k) * step;
+    const int    at    = (int)lround(fmin((value - origin) / extent, 1) * (pixels - 1));
 
-    (void)snprintf(label, sizeof(label), "%g", k * xstep);
-    CanvasFill(canvas, x, frame.top + frame.height, 1, TICK, INK);
-    CanvasText(canvas, x, frame.top + frame.height + TICK + 11, ALIGN_CENTRE, label);
+    if (value - origin > extent * (1 + 1e-9)) break;
+    (void)snprintf(label, sizeof(label), "%.10g", value);
+    if (axis) {
+      CanvasFill(canvas, frame.left - TICK, frame.top + at, TICK, 1, INK);
+      CanvasText(canvas, frame.left - TICK - 4, frame.top + at, ALIGN_RIGHT, label);
+    } else {
+      CanvasFill(canvas, frame.left + at, frame.top + frame.height, 1, TICK, INK);
+      CanvasText(canvas, frame.left + at, frame.top + frame.height + TICK + 11, ALIGN_CENTRE, label);
+    }
   }
-  for (int k = 0; k * ystep <= slice->extent[1] * (1 + 1e-9); k++) {
-    const int y = frame.top + (int)lround(k * ystep / slice->extent[1] * (frame.height - 1));
+}
 
-    (void)snprintf(label, sizeof(label), "%g", k * ystep);
-    CanvasFill(canvas, frame.left - TICK, y, TICK, 1, INK);
-    CanvasText(canvas, frame.left - TICK - 4, y, ALIGN_RIGHT, label);
-  }
+static void DrawAxes(Canvas *canvas, const Slice *slice, Frame frame)
+{
+  for (int axis = 0; axis < 2; axis++) DrawTicks(canvas, slice, frame, axis);
   CanvasText(canvas, frame.left + frame.width / 2, frame.top + frame.height + 42, ALIGN_CENTRE, (char[]){slice->axis[0], 0});
   CanvasText(canvas, frame.left - LEFT + 10, frame.top + frame.height / 2, ALIGN_LEFT, (char[]){slice->axis[1], 0});
   CanvasText(canvas, frame.left + frame.width / 2, frame.top - TOP / 2, ALIGN_CENTRE, slice->title);

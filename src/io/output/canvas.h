@@ -2,7 +2,7 @@
 #ifndef PSTDD_CANVAS_H
 #define PSTDD_CANVAS_H
 
-#include "io.h"
+#include "output.h"
 
 #define GLYPH_HEIGHT 14
 

@@ -1,5 +1,5 @@
 /* Tells a wrong or transposed -shape from the samples: neighbouring traces of a model resemble each other. */
-#include "formats.h"
+#include "model.h"
 
 #define WINDOW    ((int64_t)1 << 19) /* samples looked at, from the middle of the file */
 #define MIN_TRACE 8

@@ -1,0 +1,7 @@
+/* The memory limit of Linux's control groups, which batch systems and containers set. */
+#ifndef PSTDD_CGROUP_H
+#define PSTDD_CGROUP_H
+
+double CgroupLimit(const char *, const char *);
+
+#endif

@@ -1,0 +1,97 @@
+/* How much memory there is, and whether a problem can fit in it. */
+#include <sys/resource.h>
+#include <unistd.h>
+#include "cgroup.h"
+#include "cli.h"
+#include <petscblaslapack.h>
+
+#define BLAS_BUFFER 300e6 /* bytes of address space that OpenBLAS may want on its first call */
+#define TYPICAL     1.7   /* a solve needs up to this many times the lower bound */
+
+const char MemoryAdvice[] = "Use a coarser grid (-ppw), a lower -frequency, blocks (-pc_pstdd_blocks), -ksp_type fbcgs, or more memory or machines";
+
+/* What a limit on the process leaves of its address space, or of its data. */
+static double Headroom(int resource)
+{
+  FILE         *file      = fopen("/proc/self/statm", "r");
+  char          text[256] = "", *cursor = text;
+  double        pages = 0;
+  struct rlimit limit;
+
+  if (file && !fgets(text, sizeof(text), file)) text[0] = 0;
+  if (file) (void)fclose(file);
+  for (int field = 0; field < (resource == RLIMIT_AS ? 1 : 6); field++) pages = strtod(cursor, &cursor);
+  if (getrlimit(resource, &limit) || limit.rlim_cur == RLIM_INFINITY) return INFINITY;
+  return PetscMax((double)limit.rlim_cur - pages * (double)sysconf(_SC_PAGESIZE), 1);
+}
+
+/* OpenBLAS retries for ever if it cannot get its buffer, so under a limit it must get it first. */
+static PetscErrorCode PrimeBLAS(void)
+{
+  const double       room = PetscMin(Headroom(RLIMIT_AS), Headroom(RLIMIT_DATA));
+  const PetscBLASInt n    = 128;
+  const PetscScalar  one  = 1;
+  PetscScalar       *a;
+  Error              error;
+
+  PetscFunctionBegin;
+  PetscCall(Agree(room > BLAS_BUFFER ||
+                    Fail(&error, "out of memory: ulimit -v or -d leaves only %.3g GB to a rank, which is too little for any problem. Raise it", room / 1e9),
+                  &error));
+  if (isinf(room)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(2 * n * n, &a));
+  PetscCallBLAS("BLASgemm", BLASgemm_("N", "N", &n, &n, &n, &one, a, &n, a, &n, &one, a + n * n, &n));
+  PetscCall(PetscFree(a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MemoryFind(Memory *memory)
+{
+  static const char *const causes[] = {"", " under the control group's limit", " under ulimit -v", " under ulimit -d"};
+  double                   limits[4];
+  MPI_Comm                 node;
+  PetscMPIInt              neighbours;
+  int                      least = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PrimeBLAS());
+  PetscCallMPI(MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  PetscCallMPI(MPI_Comm_size(node, &neighbours));
+  PetscCallMPI(MPI_Comm_free(&node));
+  limits[0] = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / neighbours;
+  limits[1] = CgroupLimit("/proc/self/cgroup", "/sys/fs/cgroup") / neighbours;
+  limits[2] = Headroom(RLIMIT_AS);
+  limits[3] = Headroom(RLIMIT_DATA);
+  for (int k = 1; k < 4; k++) least = limits[k] < limits[least] ? k : least;
+  *memory = (Memory){limits[least], limits[least], causes[least]};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory->total, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory->rank, 1, MPI_DOUBLE, MPI_MIN, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Holds a lower bound against the memory: the matrix, a few vectors and, unless the medium is uniform, the smallest factors. */
+PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const double nodes[3], PetscBool warn)
+{
+  const double entries = settings->scheme == SCHEME_FD ? 2.0 * (double)inputs->dim + 1 : (inputs->dim == 3 ? 27 : 9), memory = settings->memory.total;
+  char         type[32] = PCPSTDD;
+  double       unknowns = 1, needed;
+  PetscMPIInt  size;
+
+  PetscFunctionBegin;
+  for (PetscInt d = 0; d < inputs->dim; d++) unknowns *= nodes[d] + 2.0 * (double)(PMLCells(settings, inputs) - 1);
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", type, sizeof(type), NULL));
+  needed = unknowns * (20 * entries + 250);
+  if (inputs->medium.velocity.read && !strcmp(type, PCPSTDD)) needed += unknowns * (inputs->dim == 3 ? 2500 : 300);
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  Require(
+    needed <= memory,
+    "the problem is too large for the memory: %.3g unknowns need at least %.3g GB, and there are %.3g GB%s. Check -shape, or use a lower -frequency with -ppw%s",
+    unknowns, needed / 1e9, memory / 1e9, settings->memory.cause, UnitHint(inputs));
+  Require(unknowns < (double)PETSC_MAX_INT && unknowns * entries / size < (double)PETSC_MAX_INT,
+          "%.3g unknowns are too many for this PETSc's indices. Use more ranks, or a build with 64-bit indices", unknowns);
+  if (warn && TYPICAL * needed > memory) /* the kernel ends a process that outgrows the machine or its control group without a word */
+    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR,
+                           "warning: %.3g unknowns need %.3g to %.3g GB, and there are %.3g GB%s. If the run is killed, it ran out of memory. %s\n", unknowns,
+                           needed / 1e9, TYPICAL * needed / 1e9, memory / 1e9, settings->memory.cause, MemoryAdvice));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

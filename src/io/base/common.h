@@ -1,0 +1,61 @@
+/* What every reader and writer needs. A function that can fail returns false and leaves a sentence for the user in `error`. */
+#ifndef PSTDD_COMMON_H
+#define PSTDD_COMMON_H
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define COUNT(array) (sizeof(array) / sizeof((array)[0]))
+
+typedef struct {
+  char text[1024];
+} Error;
+
+/* What a reader decided, as indented lines for the user. */
+typedef struct {
+  char text[2048];
+} Notes;
+
+void Explain(Error *, const char *, ...) __attribute__((format(printf, 2, 3)));
+#define Fail(...) (Explain(__VA_ARGS__), false)
+
+void Append(char[], size_t, const char *, ...) __attribute__((format(printf, 3, 4)));
+#define Note(notes, format, ...) Append((notes)->text, sizeof((notes)->text), "  " format "\n", ##__VA_ARGS__)
+
+bool     IsAmong(const char *, size_t, const char *);
+bool     HasExtension(const char *, const char *);
+double   LengthUnit(const char *, size_t);
+bool     HostIsBigEndian(void);
+void     SwapBytes(void *, size_t, size_t);
+uint64_t Unsigned(const unsigned char *, int, bool);
+int64_t  Signed(const unsigned char *, int, bool);
+
+typedef enum { DECIMAL_AUTO, DECIMAL_POINT, DECIMAL_COMMA } Decimal;
+
+/* A part of a file, or bytes in memory. All zeros is closed. */
+typedef struct {
+  const char    *path;
+  FILE          *file;
+  unsigned char *memory;
+  int64_t        start, size;
+  bool           partial; /* more would follow */
+} Bytes;
+
+bool BytesOpen(const char *, Bytes *, Error *);
+bool BytesRead(const Bytes *, int64_t, int64_t, void *);
+bool BytesMatch(const Bytes *, int64_t, const char *, size_t);
+void BytesClose(Bytes *);
+
+typedef enum { PACKED_GZIP, PACKED_ZIP } Packing;
+
+bool     IsGzip(const Bytes *);
+bool     Inflate(const Bytes *, Packing, int64_t, Bytes *, Error *);
+uint32_t Checksum(const Bytes *);
+int64_t  Affordable(int64_t);
+
+#endif

@@ -1,0 +1,26 @@
+/*
+  One pair of functions for each format: whether the bytes are of it, and its reader. A reader finds model->bytes open, and sets dim, shape,
+  stride, format, readrun and what that needs. One that has no shape of its own leaves a list (dim 1), for ModelOpen() to give it one.
+*/
+#ifndef PSTDD_FORMATS_H
+#define PSTDD_FORMATS_H
+
+#include "../text/table.h"
+#include "../base/model.h"
+
+bool IsNpy(const Bytes *), OpenNpy(const ModelOptions *, Model *, Error *);
+bool IsZip(const Bytes *), OpenNpz(const ModelOptions *, Model *, Error *);
+bool IsHdf5(const Bytes *), OpenHdf5(const ModelOptions *, Model *, Error *);
+bool IsMatlab(const Bytes *), OpenMatlab(const ModelOptions *, Model *, Error *);
+bool IsForeign(const Bytes *), OpenForeign(const ModelOptions *, Model *, Error *);
+bool IsFortran(const Bytes *), OpenFortran(const ModelOptions *, Model *, Error *);
+bool IsSegy(const Bytes *), OpenSegy(const ModelOptions *, Model *, Error *);
+bool IsSu(const Bytes *), OpenSu(const ModelOptions *, Model *, Error *);
+bool IsRsf(const Bytes *), OpenRsf(const ModelOptions *, Model *, Error *);
+bool IsText(const Bytes *), OpenTextGrid(const ModelOptions *, Model *, Error *);
+bool OpenRaw(const ModelOptions *, Model *, Error *);
+
+bool ParseNpy(const Bytes *, Model *, Error *);
+bool OpenSampleList(const Table *, const ModelOptions *, Model *, bool *, Error *);
+
+#endif

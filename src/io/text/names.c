@@ -1,0 +1,121 @@
+/* What the name of a column says: an axis, a direction and a unit. */
+#include <ctype.h>
+#include <strings.h>
+#include "table.h"
+
+#define AFFIXES   "s r g src rec rcv recv sou sour source receiver shot geo pos position coord coords loc cdp group sta station utm"
+#define NO_LENGTH "index idx sample samples node nodes cell cells pixel pixels px deg degree degrees ms time twt"
+
+/* Moves *word to the next run of letters and returns its length. A capital after a small letter starts a new one. */
+static size_t NextWord(const char **word)
+{
+  size_t length = 0;
+
+  while (**word && !isalpha((unsigned char)**word)) ++*word;
+  while (isalpha((unsigned char)(*word)[length]) && !(length && islower((unsigned char)(*word)[length - 1]) && isupper((unsigned char)(*word)[length])))
+    length++;
+  return length;
+}
+
+static Column WordMeaning(const char *word, size_t length)
+{
+  const int first = tolower((unsigned char)word[0]) - 'x', last = tolower((unsigned char)word[length - 1]) - 'x';
+
+  if (first >= 0 && (length == 1 || IsAmong(word + 1, length - 1, AFFIXES))) return (Column){.axis = first};
+  if (last >= 0 && IsAmong(word, length - 1, AFFIXES)) return (Column){.axis = last};
+  for (size_t k = 0; k + 5 <= length; k++)
+    if (!strncasecmp(word + k, "depth", 5)) return (Column){.axis = 2};
+  if (IsAmong(word, length, "east easting offset distance dist range lon longitude")) return (Column){.axis = 0, .weak = true};
+  if (IsAmong(word, length, "north northing lat latitude")) return (Column){.axis = 1, .weak = true};
+  if (IsAmong(word, length, "elevation elev gelev selev height altitude alt")) return (Column){.axis = 2, .weak = true, .up = true};
+  return (Column){.axis = -1};
+}
+
+/* For names such as "x", "src_x", "zrec", "Depth (m)" or "offset_km". A unit that is no length is kept too, to be refused. */
+Column ColumnNamed(const char *name)
+{
+  const char *bracket                   = strpbrk(name, "([");
+  Column      column                    = {.axis = -1};
+  char        unit[sizeof(column.unit)] = "";
+  bool        up                        = false;
+  size_t      length;
+
+  for (const char *word = name; (length = NextWord(&word)); word += length) {
+    const Column meaning = WordMeaning(word, length);
+
+    if (meaning.axis >= 0 && (column.axis < 0 || (column.weak && !meaning.weak))) column = meaning;
+    up = up || meaning.up || IsAmong(word, length, "up upward upwards");
+    if (IsAmong(word, length, "lon longitude lat latitude")) (void)snprintf(unit, sizeof(unit), "degrees");
+    else if (LengthUnit(word, length) > 0 || IsAmong(word, length, NO_LENGTH)) (void)snprintf(unit, sizeof(unit), "%.*s", (int)length, word);
+  }
+  if (!unit[0] && bracket && !up && strpbrk(bracket, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ?"))
+    (void)snprintf(unit, sizeof(unit), "%.*s", (int)strcspn(bracket + 1, ")]"), bracket + 1);
+  column.up = up && column.axis == 2;
+  memcpy(column.unit, unit, sizeof(unit));
+  return column;
+}
+
+/* The column of each axis, or -1. Returns an axis that two columns claim, or -1. */
+int FindAxes(const Header *header, int64_t ncolumns, int64_t columns[3])
+{
+  int claims[3][2] = {{0}}, twice = -1;
+
+  columns[0] = columns[1] = columns[2] = -1;
+  for (int64_t c = 0; header->aligned && c < ncolumns && c < TABLE_NAMES; c++) {
+    const Column column = ColumnNamed(header->name[c]);
+
+    if (column.axis < 0) continue;
+    if (!claims[column.axis][false]) columns[column.axis] = c;
+    claims[column.axis][column.weak]++;
+  }
+  for (int axis = 0; axis < 3; axis++)
+    if (claims[axis][!claims[axis][false]] > 1) twice = axis;
+  return twice;
+}
+
+/* The axes that a line of text speaks of, in the order of their first mention. An elevation counts as 3. */
+int AxesMentioned(const char *text, int axes[3])
+{
+  int    count = 0, seen = 0;
+  size_t length;
+
+  for (const char *word = text; (length = NextWord(&word)); word += length) {
+    const Column meaning = WordMeaning(word, length);
+
+    if (meaning.axis < 0 || seen >> meaning.axis & 1) continue;
+    seen |= 1 << meaning.axis;
+    axes[count++] = meaning.axis + meaning.up;
+  }
+  return count;
+}
+
+/* Whether nothing in a header that does not name every axis speaks against the order x, (y,) z. */
+bool IsInOrder(const Header *header, int dim)
+{
+  int       axes[3];
+  const int count = AxesMentioned(header->text, axes);
+
+  for (int k = 0; k < count; k++)
+    if (axes[k] == 3 || (k && axes[k] < axes[k - 1])) return false;
+  for (int c = 0; header->aligned && c < dim; c++) {
+    const int axis = ColumnNamed(header->name[c]).axis;
+
+    if (axis >= 0 && axis != c && !(dim == 2 && c == 1 && axis == 2)) return false;
+  }
+  return true;
+}
+
+/* Finds a remark such as "in km", "units: ft" or "(m)". */
+bool UnitMentioned(const char *text, char unit[24])
+{
+  bool   announced = false;
+  size_t length;
+
+  for (const char *word = text; (length = NextWord(&word)); word += length) {
+    if (LengthUnit(word, length) > 0 && word[length] != '/' && (announced || (word > text && strchr("([_", word[-1]))) &&
+        (!unit[0] || LengthUnit(word, length) != 1))
+      (void)snprintf(unit, 24, "%.*s", (int)length, word);
+    announced = IsAmong(word, length, "in unit units");
+  }
+  return unit[0] != 0;
+}
