@@ -57,7 +57,7 @@ INCLUDES := -std=gnu11 -Iinclude $(patsubst -I%,-isystem %,$(PETSC_CFLAGS))
 COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-PLUGIN  := $(call objects,src/pc/*.c src/pc/factor/*.c) $(BUILD)/obj/src/pc/factor/mumps.single.o $(BUILD)/obj/src/pc/factor/frontal.single.o
+PLUGIN  := $(call objects,src/pc/*.c src/pc/*/*.c) $(BUILD)/obj/src/pc/factor/mumps.single.o $(BUILD)/obj/src/pc/factor/frontal.single.o
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,src/io/*.c src/io/*/*.c)
 LIBRARY := $(BUILD)/lib/libpstdd.so

@@ -7,15 +7,9 @@ PetscErrorCode PSTDDClear(PC pc)
   PC_PSTDD *pst = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDDestroySweeps(pc));
-  PetscCall(PSTDDDestroySubproblems(pc));
-  for (PetscInt s = 0; s < 2; s++) PetscCall(PetscSFDestroy(&pst->scatter[s]));
-  PetscCall(PetscSubcommDestroy(&pst->subcomm));
-  PetscCall(PetscFree(pst->cut));
-  PetscCall(PetscFree(pst->natural));
-  pst->failure[0]  = 0;
-  pst->factorbytes = 0;
-  pc->setupcalled  = 0;
+  PetscCall(PSTDDSweepDestroy(&pst->sweep));
+  if (pst->state) PetscCall(pst->partition->destroy(&pst->state));
+  pc->setupcalled = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -25,17 +19,9 @@ static PetscErrorCode Inspect(PC pc, PSTDDRows *rows)
   PC_PSTDD *pst = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
-  if (!pst->level) PetscCall(PSTDDCheckEntries(rows));
-  PetscCall(PSTDDFindGrid(pc, rows));
-  if (!pst->level) PetscCall(PSTDDFindTraits(pc, rows));
-  if (pst->cut) {
-    for (PetscInt k = 0; k < 3; k++)
-      PetscCheck(pst->pieces[k] == 1 || !pst->grid.periodic[pst->axes[k]], PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
-                 "The %s axis has become periodic since it was cut. Call PCReset() first", PSTDDAxes[pst->axes[k]]);
-  } else {
-    PetscCall(PSTDDChooseCuts(pc));
-    PetscCall(PSTDDFormGroups(pc, rows));
-  }
+  if (!pst->host.level) PetscCall(PSTDDCheckEntries(rows));
+  pst->partition = &PSTDDGridPartition;
+  PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,8 +34,8 @@ static PetscErrorCode NameLeaves(PC pc)
   PetscFunctionBegin;
   PetscCall(PCGetOptionsPrefix(pc, &prefix));
   PetscCall(PetscSNPrintf(name, sizeof(name), "%spstdd_sub_", prefix ? prefix : ""));
-  PetscCall(PetscFree(pst->leafprefix));
-  PetscCall(PetscStrallocpy(name, &pst->leafprefix));
+  PetscCall(PetscFree(pst->host.leafprefix));
+  PetscCall(PetscStrallocpy(name, &pst->host.leafprefix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,11 +45,10 @@ static PetscErrorCode Build(PC pc)
   MPI_Comm       comm = PetscObjectComm((PetscObject)pc);
   PSTDDRows      rows;
   PetscErrorCode refusal;
-  int            nthreads;
+  const char    *failure;
 
   PetscFunctionBegin;
   pc->failedreason = PC_NOERROR;
-  pst->failure[0]  = 0;
   PetscCall(PSTDDRowsOpen(pc->pmat, &rows));
   PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
   refusal = Inspect(pc, &rows);
@@ -73,15 +58,12 @@ static PetscErrorCode Build(PC pc)
     PetscCall(PSTDDClear(pc));
     PetscCall(refusal);
   }
-  PetscCall(PSTDDLimitThreads(comm, &pst->grid, &nthreads));
-  PetscCall(PSTDDSetUpSubproblems(pc, &rows));
-  PetscCall(PSTDDRestoreThreads(nthreads));
+  PetscCall(pst->partition->build(pst->state, &rows));
   PetscCall(PSTDDRowsClose(&rows));
-  if (!pst->visit) PetscCall(PSTDDPlanSweeps(pc));
-  PetscCall(PSTDDTallySubsolvers(pc));
-  if (pst->level || !pst->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD could not factor a subproblem: %s", pst->failure);
-  PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD could not factor a subproblem: %s\n", pst->failure));
+  failure = PSTDDSweepOutcome(pst->sweep)->failure;
+  if (pst->host.level || !failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD could not factor a subproblem: %s", failure);
+  PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD could not factor a subproblem: %s\n", failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,7 +71,7 @@ static PetscErrorCode PCSetUp_PSTDD(PC pc)
 {
   PetscFunctionBegin;
   /* A layer is handed a new matrix each time, but always on the same grid. */
-  if (!((PC_PSTDD *)pc->data)->level) {
+  if (!((PC_PSTDD *)pc->data)->host.level) {
     if (pc->flag != SAME_NONZERO_PATTERN) PetscCall(PSTDDClear(pc));
     PetscCall(NameLeaves(pc));
   }
@@ -105,7 +87,7 @@ static PetscErrorCode PCPreSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
   KSPType         type;
 
   PetscFunctionBegin;
-  if (pst->level || pst->options.precision != PC_PSTDD_PRECISION_SINGLE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pst->host.level || pst->options.precision != PC_PSTDD_PRECISION_SINGLE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetType(ksp, &type));
   PetscCall(
     PetscObjectTypeCompareAny((PetscObject)ksp, &flexible, KSPFGMRES, KSPPIPEFGMRES, KSPGCR, KSPPIPEGCR, KSPFBCGS, KSPFBCGSR, KSPRICHARDSON, KSPPREONLY, ""));
@@ -114,15 +96,77 @@ static PetscErrorCode PCPreSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PCSetCoordinates_PSTDD(PC pc, PetscInt dim, PetscInt nloc, PetscReal coordinates[])
+{
+  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCheck(dim >= 1 && dim <= 3, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "PCSetCoordinates() needs 1, 2 or 3 dimensions, not %" PetscInt_FMT, dim);
+  PetscCall(PSTDDClear(pc));
+  PetscCall(PetscFree(pst->host.coordinates));
+  PetscCall(PetscMalloc1(dim * nloc, &pst->host.coordinates));
+  PetscCall(PetscArraycpy(pst->host.coordinates, coordinates, dim * nloc));
+  pst->host.dim     = dim;
+  pst->host.npoints = nloc;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_PSTDD(PC pc, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(PSTDDSweepApply(((PC_PSTDD *)pc->data)->sweep, PETSC_FALSE, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApplyTranspose_PSTDD(PC pc, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(PSTDDSweepApply(((PC_PSTDD *)pc->data)->sweep, PETSC_TRUE, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCMatApply_PSTDD(PC pc, Mat X, Mat Y)
+{
+  PetscFunctionBegin;
+  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, X, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the child the solver of the layer that its parent is building. */
+static PetscErrorCode Adopt(PC parent, PC pc)
+{
+  const PC_PSTDD *pst   = (PC_PSTDD *)parent->data;
+  PC_PSTDD       *child = (PC_PSTDD *)pc->data;
+
+  PetscFunctionBegin;
+  child->host.level        = pst->host.level + 1;
+  child->host.keepmatrices = pst->host.keepmatrices;
+  child->options           = pst->options;
+  child->options.groups    = PETSC_DECIDE;
+  child->options.pieces[2] = 1;
+  child->partition         = pst->partition;
+  PetscCall(pst->partition->bequeath(pst->state, &child->options, &child->state));
+  if (!child->host.leafprefix) PetscCall(PetscStrallocpy(pst->host.leafprefix, &child->host.leafprefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const PSTDDSweep *SweepOf(PC pc)
+{
+  return pc->ops->setup == PCSetUp_PSTDD ? ((PC_PSTDD *)pc->data)->sweep : NULL;
+}
+
+static const PSTDDNesting nesting = {Adopt, SweepOf};
+
 static PetscErrorCode PCReset_PSTDD(PC pc)
 {
   PC_PSTDD *pst = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
   PetscCall(PSTDDClear(pc));
-  PetscCall(PetscFree(pst->coordinates));
-  pst->coordinatedim = 0;
-  pc->failedreason   = PC_NOERROR;
+  PetscCall(PetscFree(pst->host.coordinates));
+  pst->host.dim    = 0;
+  pc->failedreason = PC_NOERROR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,7 +175,7 @@ static PetscErrorCode PCDestroy_PSTDD(PC pc)
   PetscFunctionBegin;
   PetscCall(PCReset_PSTDD(pc));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", NULL));
-  PetscCall(PetscFree(((PC_PSTDD *)pc->data)->leafprefix));
+  PetscCall(PetscFree(((PC_PSTDD *)pc->data)->host.leafprefix));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,14 +209,14 @@ PetscErrorCode PCPSTDDGetSubKSP(PC pc, PetscInt *n, PetscInt *first, KSP *ksp[])
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  PetscCheck(pst->sub, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE, "The subproblems do not exist yet. Call KSPSetUp() or PCSetUp() first");
-  if (ksp && !pst->keepmatrices) {
-    pst->keepmatrices = PETSC_TRUE;
+  PetscCheck(pst->sweep, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE, "The subproblems do not exist yet. Call KSPSetUp() or PCSetUp() first");
+  if (ksp && !pst->host.keepmatrices) {
+    pst->host.keepmatrices = PETSC_TRUE;
     PetscCall(Build(pc));
   }
-  if (n) *n = pst->nlocal;
-  if (first) *first = pst->firstsub;
-  if (ksp) *ksp = pst->ksp;
+  if (n) *n = PSTDDSweepGroups(pst->sweep)->nlocal;
+  if (first) *first = PSTDDSweepGroups(pst->sweep)->firstsub;
+  if (ksp) *ksp = PSTDDSweepSolvers(pst->sweep);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,7 +235,7 @@ PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *bytes = pst->factorbytes;
+  *bytes = pst->sweep ? PSTDDSweepOutcome(pst->sweep)->bytes : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,6 +285,7 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
     .solver     = PC_PSTDD_SOLVER_MUMPS,
     .precision  = PC_PSTDD_PRECISION_DOUBLE,
   };
+  pst->host               = (PSTDDHost){.pc = pc, .options = &pst->options, .nesting = &nesting};
   pc->data                = pst;
   pc->ops->setup          = PCSetUp_PSTDD;
   pc->ops->presolve       = PCPreSolve_PSTDD;

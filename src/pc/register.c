@@ -1,8 +1,6 @@
 /* Makes the preconditioner known to PETSc, when linked or when loaded with -dll_append. */
 #include "pstddimpl.h"
 
-PetscLogEvent PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter;
-
 static PetscBool registered;
 
 static PetscErrorCode Unregister(void)

@@ -13,6 +13,17 @@ PetscErrorCode PSTDDGetContext(PC pc, PC_PSTDD **pst)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The options, with what the set-up chose in place of what they left open. */
+static PSTDDOptions InUse(const PC_PSTDD *pst)
+{
+  PSTDDOptions options = pst->options;
+
+  if (!pst->sweep) return options;
+  options.groups = PSTDDSweepGroups(pst->sweep)->ngroups;
+  pst->partition->report(pst->state, &options);
+  return options;
+}
+
 static PetscErrorCode Store(PC pc, size_t offset, const void *value, size_t size)
 {
   PetscBool match;
@@ -72,9 +83,9 @@ PetscErrorCode PCPSTDDGetGrid(PC pc, PetscInt *nx, PetscInt *ny, PetscInt *nz)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  if (nx) *nx = pst->cut ? pst->grid.n[0] : pst->options.grid[0];
-  if (ny) *ny = pst->cut ? pst->grid.n[1] : pst->options.grid[1];
-  if (nz) *nz = pst->cut ? pst->grid.n[2] : pst->options.grid[2];
+  if (nx) *nx = InUse(pst).grid[0];
+  if (ny) *ny = InUse(pst).grid[1];
+  if (nz) *nz = InUse(pst).grid[2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,7 +111,7 @@ PetscErrorCode PCPSTDDGetLayers(PC pc, PetscInt *N)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *N = pst->cut ? pst->pieces[0] : pst->options.pieces[0];
+  *N = InUse(pst).pieces[0];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,8 +140,8 @@ PetscErrorCode PCPSTDDGetBlocks(PC pc, PetscInt *M, PetscInt *K)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  if (M) *M = pst->cut ? pst->pieces[1] : pst->options.pieces[1];
-  if (K) *K = pst->cut ? pst->pieces[2] : pst->options.pieces[2];
+  if (M) *M = InUse(pst).pieces[1];
+  if (K) *K = InUse(pst).pieces[2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,7 +167,7 @@ PetscErrorCode PCPSTDDGetAxis(PC pc, PCPSTDDAxis *axis)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *axis = pst->cut ? (PCPSTDDAxis)pst->axes[0] : pst->options.axis;
+  *axis = InUse(pst).axis;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -234,7 +245,7 @@ PetscErrorCode PCPSTDDGetPMLWidth(PC pc, PetscInt *P)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *P = pst->cut ? pst->pmlwidth : pst->options.pmlwidth;
+  *P = InUse(pst).pmlwidth;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -288,7 +299,7 @@ PetscErrorCode PCPSTDDGetGroups(PC pc, PetscInt *G)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *G = pst->cut ? pst->ngroups : pst->options.groups;
+  *G = InUse(pst).groups;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -314,7 +325,7 @@ PetscErrorCode PCPSTDDGetConvention(PC pc, PCPSTDDConvention *convention)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *convention = pst->cut ? pst->traits.convention : pst->options.convention;
+  *convention = InUse(pst).convention;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

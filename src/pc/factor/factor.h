@@ -2,7 +2,7 @@
 #ifndef PSTDD_FACTOR_H
 #define PSTDD_FACTOR_H
 
-#include "../gridtypes.h"
+#include "../base/base.h"
 
 #define PCPSTDDFACTOR        "pstddfactor"
 #define PSTDD_MESSAGE_LENGTH 320
@@ -15,16 +15,10 @@ typedef struct {
   PCPSTDDPrecision precision;
 } PSTDDFactorConfig;
 
-extern const char *const PSTDDSolvers[], *const PSTDDPrecisions[];
-
 /* On a PC of another type these do nothing, and report no failure and no memory. */
 PetscErrorCode PCCreate_PSTDDFactor(PC);
 PetscErrorCode PSTDDFactorConfigure(PC, const PSTDDFactorConfig *, PC);
 PetscErrorCode PSTDDFactorGetFailure(PC, const char *[]);
 PetscErrorCode PSTDDFactorGetMemory(PC, PetscLogDouble *);
-
-PetscErrorCode PSTDDLimitThreads(MPI_Comm, const PSTDDGrid *, int *);
-PetscErrorCode PSTDDRestoreThreads(int);
-void           PSTDDAdviseHugePages(void *, size_t);
 
 #endif

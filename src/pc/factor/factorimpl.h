@@ -73,7 +73,5 @@ PetscErrorCode PSTDDDissectionDestroy(PSTDDDissection *);
 PetscErrorCode PSTDDFrontsCreate(Mat, const PC_PSTDDFactor *, PSTDDFronts **);
 PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *, PetscInt);
 PetscErrorCode PSTDDFrontsDestroy(PSTDDFronts **);
-unsigned       PSTDDFlushSubnormals(void);
-void           PSTDDRestoreSubnormals(unsigned);
 
 #endif

@@ -1,35 +1,55 @@
 /* Brings the rows of one subproblem to each group, whatever the application's numbering and distribution. */
-#include "pstddimpl.h"
+#include "gridimpl.h"
 
 #define BUNDLE 16 /* planes whose rows stay in the application's order, which is that of its memory */
 
 /* The owned rows of bundle b are order[start[b]] up to order[start[b + 1]]. Free with PetscFree2(start, order). */
-PetscErrorCode PSTDDSortRows(PC pc, const PSTDDRows *rows, PetscInt *start[], PetscInt *order[])
+PetscErrorCode PSTDDSortRows(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt *start[], PetscInt *order[])
 {
-  const PC_PSTDD *pst  = (PC_PSTDD *)pc->data;
-  const PetscInt  axis = pst->axes[0], n = pst->grid.n[axis] / BUNDLE + 1;
+  const PetscInt axis = plan->axes[0], n = plan->grid.n[axis] / BUNDLE + 1;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(n + 2, start, rows->m, order));
-  for (PetscInt r = 0; r < rows->m; r++) (*start)[rows->node[r].x[axis] / BUNDLE + 2]++;
+  for (PetscInt r = 0; r < rows->m; r++) (*start)[plan->node[r].x[axis] / BUNDLE + 2]++;
   for (PetscInt p = 0; p < n; p++) (*start)[p + 2] += (*start)[p + 1];
-  for (PetscInt r = 0; r < rows->m; r++) (*order)[(*start)[rows->node[r].x[axis] / BUNDLE + 1]++] = r;
+  for (PetscInt r = 0; r < rows->m; r++) (*order)[(*start)[plan->node[r].x[axis] / BUNDLE + 1]++] = r;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The neighbours of a column in the order of a stencil; -1 beyond the grid. */
-void PSTDDNeighbours(const PC_PSTDD *pst, PetscInt column, PetscInt neighbour[9])
+void PSTDDNeighbours(const PSTDDGridPlan *plan, PetscInt column, PetscInt neighbour[9])
 {
-  const PetscInt n1 = pst->grid.n[pst->axes[1]], n2 = pst->grid.n[pst->axes[2]];
+  const PetscInt n1 = plan->grid.n[plan->axes[1]], n2 = plan->grid.n[plan->axes[2]];
   PetscInt       count = 0;
 
   for (PetscInt d2 = -(n2 > 1); d2 <= (n2 > 1); d2++) {
     for (PetscInt d1 = -(n1 > 1); d1 <= (n1 > 1); d1++) {
       PetscInt j = column % n1 + d1, k = column / n1 + d2;
 
-      if (pst->grid.periodic[pst->axes[1]]) j = (j + n1) % n1;
-      if (pst->grid.periodic[pst->axes[2]]) k = (k + n2) % n2;
+      if (plan->grid.periodic[plan->axes[1]]) j = (j + n1) % n1;
+      if (plan->grid.periodic[plan->axes[2]]) k = (k + n2) % n2;
       neighbour[count++] = j < 0 || j >= n1 || k < 0 || k >= n2 ? -1 : j + n1 * k;
+    }
+  }
+}
+
+/* Spreads a row over nslots entries: one step along axis d is stride[d] entries from the middle. */
+static void GetStencil(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt stride[3], PetscInt nslots, PetscInt r, PetscScalar stencil[])
+{
+  const PSTDDGrid *grid = &plan->grid;
+  const PSTDDNode  here = plan->node[r];
+
+  for (PetscInt s = 0; s < nslots; s++) stencil[s] = 0;
+  for (PetscInt p = 0; p < rows->nparts; p++) {
+    const PSTDDNode *column = plan->node + p * rows->m;
+
+    for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) {
+      const PSTDDNode *there = &column[rows->j[p][k]];
+      PetscInt         slot  = nslots / 2;
+
+      if (rows->a[p][k] == 0) continue; /* explicit zeros may lie anywhere */
+      for (PetscInt d = 0; d < 3; d++) slot += stride[d] * PSTDDStep(here.x[d], there->x[d], grid->n[d], grid->periodic[d]);
+      stencil[slot] = rows->a[p][k];
     }
   }
 }
@@ -50,33 +70,32 @@ static PetscErrorCode ParcelAllocate(PetscMPIInt size, PetscInt length, Parcel *
 }
 
 /* Counts the records for each rank or, once the parcel has room for them, writes them. Rows that stay go straight to the slab. */
-static void Pack(PC pc, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[], PetscMPIInt self, Parcel *out,
-                 PSTDDSlab *slab)
+static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[], PetscMPIInt self,
+                 Parcel *out, PSTDDSlab *slab)
 {
-  const PC_PSTDD *pst      = (PC_PSTDD *)pc->data;
-  const PetscInt  ncolumns = PSTDDColumnCount(pst), nslots = 3 * PSTDDNeighbourCount(pst);
-  PetscInt        stride[3];
+  const PetscInt ncolumns = PSTDDColumnCount(plan), nslots = 3 * PSTDDNeighbourCount(plan);
+  PetscInt       stride[3];
 
-  stride[pst->axes[0]] = 1;
-  stride[pst->axes[1]] = 3;
-  stride[pst->axes[2]] = 9;
-  for (PetscInt g = 0; g < pst->ngroups; g++) {
+  stride[plan->axes[0]] = 1;
+  stride[plan->axes[1]] = 3;
+  stride[plan->axes[2]] = 9;
+  for (PetscInt g = 0; g < plan->groups->ngroups; g++) {
     const PetscInt lo = planes[2 * g], hi = planes[2 * g + 1];
     PetscInt       firstrank, nranks;
 
-    PSTDDGroupRanks(pc, g, &firstrank, &nranks);
+    PSTDDGroupRanks(plan->groups, g, &firstrank, &nranks);
     for (PetscInt k = start[lo / BUNDLE]; k < start[(hi + BUNDLE - 1) / BUNDLE]; k++) {
-      const PSTDDNode node   = rows->node[order[k]];
-      const PetscInt  column = PSTDDColumnOf(pst, node), owner = nranks > 1 ? PSTDDShareOwner(ncolumns, nranks, column) : 0, rank = firstrank + owner;
-      const PetscInt  place = (column - (owner ? PSTDDShareStart(ncolumns, nranks, owner) : 0)) * (hi - lo) + node.x[pst->axes[0]] - lo;
+      const PSTDDNode node   = plan->node[order[k]];
+      const PetscInt  column = PSTDDColumnOf(plan, node), owner = nranks > 1 ? PSTDDShareOwner(ncolumns, nranks, column) : 0, rank = firstrank + owner;
+      const PetscInt  place = (column - (owner ? PSTDDShareStart(ncolumns, nranks, owner) : 0)) * (hi - lo) + node.x[plan->axes[0]] - lo;
 
-      if (node.x[pst->axes[0]] < lo || node.x[pst->axes[0]] >= hi) continue;
-      if (slab && rank == self) PSTDDRowsGetStencil(rows, &pst->grid, stride, nslots, order[k], slab->a + (size_t)place * nslots);
+      if (node.x[plan->axes[0]] < lo || node.x[plan->axes[0]] >= hi) continue;
+      if (slab && rank == self) GetStencil(plan, rows, stride, nslots, order[k], slab->a + (size_t)place * nslots);
       else if (slab) {
         PetscScalar *record = out->records + ((size_t)out->start[rank] + out->count[rank]) * (nslots + 1);
 
         record[0] = (PetscReal)place;
-        PSTDDRowsGetStencil(rows, &pst->grid, stride, nslots, order[k], record + 1);
+        GetStencil(plan, rows, stride, nslots, order[k], record + 1);
       }
       out->count[rank] += rank != self;
     }
@@ -84,26 +103,26 @@ static void Pack(PC pc, const PSTDDRows *rows, const PetscInt start[], const Pet
 }
 
 /* Group g receives the planes planes[2 g] to planes[2 g + 1], which may be none. Collective on the PC. */
-PetscErrorCode PSTDDFetchSlab(PC pc, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[], PSTDDSlab *slab)
+PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[],
+                              PSTDDSlab *slab)
 {
-  const PC_PSTDD *pst    = (PC_PSTDD *)pc->data;
-  MPI_Comm        comm   = PetscObjectComm((PetscObject)pc);
-  const PetscInt  nslots = 3 * PSTDDNeighbourCount(pst);
-  PetscMPIInt     size, rank;
-  MPI_Datatype    record;
-  Parcel          out, in;
+  MPI_Comm       comm   = PSTDDPlanComm(plan);
+  const PetscInt nslots = 3 * PSTDDNeighbourCount(plan);
+  PetscMPIInt    size, rank;
+  MPI_Datatype   record;
+  Parcel         out, in;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  *slab = (PSTDDSlab){.lo = planes[2 * pst->group], .hi = planes[2 * pst->group + 1], .ncolumns = pst->ncolumns, .nslots = nslots};
+  *slab = (PSTDDSlab){.lo = planes[2 * plan->groups->group], .hi = planes[2 * plan->groups->group + 1], .ncolumns = plan->ncolumns, .nslots = nslots};
   PetscCall(PetscMalloc1((size_t)(slab->hi - slab->lo) * slab->ncolumns * nslots, &slab->a));
   PSTDDAdviseHugePages(slab->a, (size_t)(slab->hi - slab->lo) * slab->ncolumns * nslots * sizeof(PetscScalar));
   PetscCall(PetscCalloc4(size, &out.count, size + 1, &out.start, size, &in.count, size + 1, &in.start));
-  Pack(pc, rows, start, order, planes, rank, &out, NULL);
+  Pack(plan, rows, start, order, planes, rank, &out, NULL);
   PetscCall(ParcelAllocate(size, nslots + 1, &out));
   PetscCall(PetscArrayzero(out.count, size));
-  Pack(pc, rows, start, order, planes, rank, &out, slab);
+  Pack(plan, rows, start, order, planes, rank, &out, slab);
   PetscCallMPI(MPI_Alltoall(out.count, 1, MPI_INT, in.count, 1, MPI_INT, comm));
   PetscCall(ParcelAllocate(size, nslots + 1, &in));
   PetscCallMPI(MPI_Type_contiguous((int)nslots + 1, MPIU_SCALAR, &record));

@@ -5,7 +5,7 @@
 #if defined(__SSE2__)
 #include <xmmintrin.h>
 #endif
-#include "factorimpl.h"
+#include "base.h"
 
 #define HUGE_PAGE ((size_t)2 << 20)
 
@@ -16,7 +16,7 @@ static struct {
 } openblas;
 
 /* OpenBLAS starts a thread for every core in every rank. That pays only for one rank with the large fronts of 3D, or if the user asks for it. */
-PetscErrorCode PSTDDLimitThreads(MPI_Comm comm, const PSTDDGrid *grid, int *previous)
+PetscErrorCode PSTDDLimitThreads(MPI_Comm comm, PetscInt dim, int *previous)
 {
   PetscMPIInt size;
 
@@ -27,7 +27,7 @@ PetscErrorCode PSTDDLimitThreads(MPI_Comm comm, const PSTDDGrid *grid, int *prev
   }
   openblas.searched = PETSC_TRUE;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  *previous = openblas.get && openblas.set && (size > 1 || PSTDDGridDimension(grid) < 3) ? openblas.get() : 1;
+  *previous = openblas.get && openblas.set && (size > 1 || dim < 3) ? openblas.get() : 1;
   if (*previous > 1) openblas.set(1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,23 +1,7 @@
 /* Recovers a grid from the coordinates of unknowns that are numbered in any order. */
-#include "pstddimpl.h"
+#include "gridimpl.h"
 
 #define SAME_LINE 1e-7 /* coordinates closer than this share of the domain lie on one grid line */
-
-PetscErrorCode PCSetCoordinates_PSTDD(PC pc, PetscInt dim, PetscInt nloc, PetscReal coordinates[])
-{
-  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-
-  PetscFunctionBegin;
-  PetscCheck(dim >= 1 && dim <= 3, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
-             "PCSetCoordinates() needs 1, 2 or 3 dimensions, not %" PetscInt_FMT, dim);
-  PetscCall(PSTDDClear(pc));
-  PetscCall(PetscFree(pst->coordinates));
-  PetscCall(PetscMalloc1(dim * nloc, &pst->coordinates));
-  PetscCall(PetscArraycpy(pst->coordinates, coordinates, dim * nloc));
-  pst->coordinatedim = dim;
-  pst->ncoordinates  = nloc;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static int CompareReals(const void *a, const void *b)
 {
@@ -36,75 +20,73 @@ static PetscInt KeepDistinct(PetscInt n, PetscReal x[], PetscReal tolerance)
 }
 
 /* Counts the grid lines along axis d, and adds stride times the line of each row to its natural index. */
-static PetscErrorCode NumberLines(PC pc, PetscInt d, PetscReal tolerance, PetscInt stride, PetscInt *nlines)
+static PetscErrorCode NumberLines(PSTDDGridPlan *plan, PetscInt d, PetscReal tolerance, PetscInt stride, PetscInt *nlines)
 {
-  PC_PSTDD   *pst  = (PC_PSTDD *)pc->data;
-  MPI_Comm    comm = PetscObjectComm((PetscObject)pc);
+  MPI_Comm    comm = PSTDDPlanComm(plan);
   PetscMPIInt size, nmine, *counts, *starts;
   PetscReal  *mine, *lines;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(PetscMalloc3(pst->ncoordinates, &mine, size, &counts, size + 1, &starts));
-  for (PetscInt r = 0; r < pst->ncoordinates; r++) mine[r] = pst->coordinates[r * pst->coordinatedim + d];
-  PetscCall(PetscMPIIntCast(KeepDistinct(pst->ncoordinates, mine, tolerance), &nmine));
+  PetscCall(PetscMalloc3(plan->host->npoints, &mine, size, &counts, size + 1, &starts));
+  for (PetscInt r = 0; r < plan->host->npoints; r++) mine[r] = plan->host->coordinates[r * plan->host->dim + d];
+  PetscCall(PetscMPIIntCast(KeepDistinct(plan->host->npoints, mine, tolerance), &nmine));
   PetscCallMPI(MPI_Allgather(&nmine, 1, MPI_INT, counts, 1, MPI_INT, comm));
   starts[0] = 0;
   for (PetscMPIInt k = 0; k < size; k++) starts[k + 1] = starts[k] + counts[k];
   PetscCall(PetscMalloc1(starts[size], &lines));
   PetscCallMPI(MPI_Allgatherv(mine, nmine, MPIU_REAL, lines, counts, starts, MPIU_REAL, comm));
   *nlines = KeepDistinct(starts[size], lines, tolerance);
-  for (PetscInt r = 0; r < pst->ncoordinates; r++) {
+  for (PetscInt r = 0; r < plan->host->npoints; r++) {
     PetscInt lo = 0, hi = *nlines;
 
     while (hi - lo > 1) {
       const PetscInt mid = (lo + hi) / 2;
 
-      if (lines[mid] <= pst->coordinates[r * pst->coordinatedim + d]) lo = mid;
+      if (lines[mid] <= plan->host->coordinates[r * plan->host->dim + d]) lo = mid;
       else hi = mid;
     }
-    pst->natural[r] = (PetscInt)(pst->natural[r] + (PetscInt64)stride * lo);
+    plan->natural[r] = (PetscInt)(plan->natural[r] + (PetscInt64)stride * lo);
   }
   PetscCall(PetscFree(lines));
   PetscCall(PetscFree3(mine, counts, starts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDGridFromCoordinates(PC pc, PetscInt m)
+PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *plan, PetscInt m)
 {
-  PC_PSTDD      *pst      = (PC_PSTDD *)pc->data;
-  MPI_Comm       comm     = PetscObjectComm((PetscObject)pc);
-  const PetscInt dim      = pst->coordinatedim;
-  PetscReal      bound[7] = {-PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, m != pst->ncoordinates};
+  MPI_Comm       comm     = PSTDDPlanComm(plan);
+  const PetscInt dim      = plan->host->dim;
+  PetscReal      bound[7] = {-PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, m != plan->host->npoints};
   PetscReal      extent = 0, nodes = 1;
   PetscInt       N, start;
   uint64_t       checksum = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < dim * pst->ncoordinates; k++) {
-    bound[k % dim]     = PetscMax(bound[k % dim], pst->coordinates[k]);
-    bound[3 + k % dim] = PetscMax(bound[3 + k % dim], -pst->coordinates[k]);
-    if (PetscIsInfOrNanReal(pst->coordinates[k])) bound[6] = 1;
+  for (PetscInt k = 0; k < dim * plan->host->npoints; k++) {
+    bound[k % dim]     = PetscMax(bound[k % dim], plan->host->coordinates[k]);
+    bound[3 + k % dim] = PetscMax(bound[3 + k % dim], -plan->host->coordinates[k]);
+    if (PetscIsInfOrNanReal(plan->host->coordinates[k])) bound[6] = 1;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bound, 7, MPIU_REAL, MPI_MAX, comm));
   PetscCheck(bound[6] == 0, comm, PETSC_ERR_ARG_SIZ,
              "PCSetCoordinates() must give one finite point for each row that a rank owns: PCPSTDD handles one unknown per node");
   for (PetscInt d = 0; d < dim; d++) extent = PetscMax(extent, bound[d] + bound[3 + d]);
 
-  PetscCall(MatGetSize(pc->pmat, &N, NULL));
-  PetscCall(MatGetOwnershipRange(pc->pmat, &start, NULL));
-  PetscCall(PetscArrayzero(pst->natural, m));
-  pst->grid = (PSTDDGrid){.n = {1, 1, 1}};
+  PetscCall(MatGetSize(plan->host->pc->pmat, &N, NULL));
+  PetscCall(MatGetOwnershipRange(plan->host->pc->pmat, &start, NULL));
+  PetscCall(PetscArrayzero(plan->natural, m));
+  plan->grid = (PSTDDGrid){.n = {1, 1, 1}};
   for (PetscInt d = 0; d < dim && nodes <= (PetscReal)N; d++) {
-    PetscCall(NumberLines(pc, d, SAME_LINE * extent, (PetscInt)nodes, &pst->grid.n[d]));
-    nodes *= (PetscReal)pst->grid.n[d];
+    PetscCall(NumberLines(plan, d, SAME_LINE * extent, (PetscInt)nodes, &plan->grid.n[d]));
+    nodes *= (PetscReal)plan->grid.n[d];
   }
   PetscCheck(nodes >= (PetscReal)N, comm, PETSC_ERR_SUP,
              "The coordinates put %" PetscInt_FMT
              " unknowns on %.0f nodes, and PCPSTDD handles one unknown per node. Apply it to each field with -pc_type fieldsplit",
              N, (double)nodes);
   /* The sum vanishes if the natural indices are a permutation of the rows. */
-  for (PetscInt r = 0; r < m; r++) checksum += PSTDDHash((uint64_t)pst->natural[r]) - PSTDDHash((uint64_t)start + (uint64_t)r);
+  for (PetscInt r = 0; r < m; r++) checksum += PSTDDHash((uint64_t)plan->natural[r]) - PSTDDHash((uint64_t)start + (uint64_t)r);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_SUM, comm));
   PetscCheck(
     nodes == (PetscReal)N && !checksum, comm, PETSC_ERR_SUP,

@@ -5,7 +5,7 @@
   even part S = (L + D + U) / 2 and the odd part T = S - 2 U. Stretched by a, its diagonal block is (a S + T / a) / 2 and its coupling
   (a S - T / a) / 2. The impedance of a half-space of such elements does not depend on a, so a change of a reflects nothing.
 */
-#include "pstddimpl.h"
+#include "gridimpl.h"
 
 /* The matched stretching turns from the first angle to the last, in degrees, while the wave that it suits best falls from t to t / SPAN. */
 #define FIRST_ANGLE 55.0
@@ -30,23 +30,23 @@ static inline PetscScalar *Coupling(const Element *element, PetscInt column)
   return Even(element, column) + element->n;
 }
 
-PetscInt PSTDDDefaultPMLWidth(const PC_PSTDD *pst)
+PetscInt PSTDDDefaultPMLWidth(const PSTDDGridPlan *plan)
 {
-  const PetscReal kh = pst->traits.kh[pst->axes[0]], extra = 1.5 * PetscLogReal(PetscMax(STEEPEST / PetscTanReal(kh / 2), 1));
+  const PetscReal kh = plan->traits.kh[plan->axes[0]], extra = 1.5 * PetscLogReal(PetscMax(STEEPEST / PetscTanReal(kh / 2), 1));
 
-  if (pst->options.pmltype == PC_PSTDD_PML_QUADRATIC) return (PetscInt)PetscClipInterval(2 * PETSC_PI / kh + 0.5, 10, 30);
+  if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) return (PetscInt)PetscClipInterval(2 * PETSC_PI / kh + 0.5, 10, 30);
   /* In 3D the PML is a large part of a slab. Who chooses single precision is after the memory, and one element less costs about one iteration. */
-  if (PSTDDGridDimension(&pst->grid) == 3) return (pst->options.precision == PC_PSTDD_PRECISION_SINGLE ? 2 : 3) + (PetscInt)(extra + 0.5);
+  if (PSTDDGridDimension(&plan->grid) == 3) return (plan->options->precision == PC_PSTDD_PRECISION_SINGLE ? 2 : 3) + (PetscInt)(extra + 0.5);
   return 7 + (PetscInt)(extra + 0.5);
 }
 
 /* How many planes beyond a subproblem its PML looks at: a few wavelengths, and less in 3D, where planes are large. */
-PetscInt PSTDDPMLReach(const PC_PSTDD *pst)
+PetscInt PSTDDPMLReach(const PSTDDGridPlan *plan)
 {
-  const PetscReal t = PetscTanReal(pst->traits.kh[pst->axes[0]] / 2);
+  const PetscReal t = PetscTanReal(plan->traits.kh[plan->axes[0]] / 2);
 
-  if (pst->options.pmltype == PC_PSTDD_PML_QUADRATIC) return pst->pmlwidth - 1;
-  return (PetscInt)(PSTDDGridDimension(&pst->grid) == 3 ? PetscMin(2.5 / t, 8) : PetscMin(16 / t, 64));
+  if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) return plan->pmlwidth - 1;
+  return (PetscInt)(PSTDDGridDimension(&plan->grid) == 3 ? PetscMin(2.5 / t, 8) : PetscMin(16 / t, 64));
 }
 
 static PetscBool IsPinned(const PetscScalar stencil[], PetscInt nslots)
@@ -55,24 +55,24 @@ static PetscBool IsPinned(const PetscScalar stencil[], PetscInt nslots)
 
   for (PetscInt s = 0; s < nslots; s++)
     if (s != nslots / 2) others += PSTDDMagnitude(stencil[s]);
-  return (PetscBool)(others <= 1e-4 * PSTDDMagnitude(stencil[nslots / 2]));
+  return PSTDDIsPinned(PSTDDMagnitude(stencil[nslots / 2]), others);
 }
 
 /* Lets every rank of the group see the whole plane, and keeps a symmetric matrix symmetric. */
-static PetscErrorCode Complete(const PC_PSTDD *pst, Element *element)
+static PetscErrorCode Complete(const PSTDDGridPlan *plan, Element *element)
 {
   PetscMPIInt size, *counts, *starts;
   PetscInt    neighbour[9];
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(pst->groupcomm, &size));
+  PetscCallMPI(MPI_Comm_size(plan->groups->comm, &size));
   PetscCall(PetscMalloc2(size, &counts, size + 1, &starts));
   for (PetscMPIInt k = 0; k <= size; k++) PetscCall(PetscMPIIntCast(2 * element->n * PSTDDShareStart(element->ncolumns, size, k), &starts[k]));
   for (PetscMPIInt k = 0; k < size; k++) counts[k] = starts[k + 1] - starts[k];
-  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, element->a, counts, starts, MPIU_SCALAR, pst->groupcomm));
+  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, element->a, counts, starts, MPIU_SCALAR, plan->groups->comm));
   PetscCall(PetscFree2(counts, starts));
-  for (PetscInt c = 0; c < element->ncolumns && pst->traits.symmetric; c++) {
-    PSTDDNeighbours(pst, c, neighbour);
+  for (PetscInt c = 0; c < element->ncolumns && plan->traits.symmetric; c++) {
+    PSTDDNeighbours(plan, c, neighbour);
     for (PetscInt s = 0; s < element->n / 2; s++) {
       if (neighbour[s] < 0) continue;
       for (PetscInt block = 0; block < 2; block++) {
@@ -89,14 +89,14 @@ static PetscErrorCode Complete(const PC_PSTDD *pst, Element *element)
   The n elements outside a plane: element j is the sum over `count` planes k outward with weight[k n + j].
   A column that meets a pinned row stays as it was before.
 */
-static PetscErrorCode ElementsCreate(const PC_PSTDD *pst, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PetscInt count, PetscInt n,
+static PetscErrorCode ElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PetscInt count, PetscInt n,
                                      const PetscScalar weight[], Element elements[])
 {
   const PetscInt nneighbours = slab->nslots / 3;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < n; j++) {
-    elements[j] = (Element){.ncolumns = PSTDDColumnCount(pst), .n = nneighbours};
+    elements[j] = (Element){.ncolumns = PSTDDColumnCount(plan), .n = nneighbours};
     PetscCall(PetscCalloc1((size_t)elements[j].ncolumns * 2 * nneighbours, &elements[j].a));
   }
   for (PetscInt c = 0; c < slab->ncolumns; c++) {
@@ -113,21 +113,21 @@ static PetscErrorCode ElementsCreate(const PC_PSTDD *pst, const PSTDDSlab *slab,
       }
       for (PetscInt j = 0; j < n; j++) {
         const PetscScalar w   = weight[k * n + j];
-        PetscScalar      *sum = Even(&elements[j], pst->firstcolumn + c);
+        PetscScalar      *sum = Even(&elements[j], plan->firstcolumn + c);
 
         if (w == 0) continue;
         for (PetscInt s = 0; s < 2 * nneighbours; s++) sum[s] += w * parts[s];
       }
     }
   }
-  for (PetscInt j = 0; j < n; j++) PetscCall(Complete(pst, &elements[j]));
+  for (PetscInt j = 0; j < n; j++) PetscCall(Complete(plan, &elements[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* t = tan(k h / 2) of the slowest wave on the plane, from t^2 = -rowsum(S) / rowsum(T). Rows at a boundary and pinned rows give t^2 < 0. */
-static PetscErrorCode SlowestWave(const PC_PSTDD *pst, const Element *element, PetscReal *t)
+static PetscErrorCode SlowestWave(const PSTDDGridPlan *plan, const Element *element, PetscReal *t)
 {
-  const PetscReal typical = PetscTanReal(pst->traits.kh[pst->axes[0]] / 2);
+  const PetscReal typical = PetscTanReal(plan->traits.kh[plan->axes[0]] / 2);
   PetscReal      *squares;
   PetscInt        count = 0;
 
@@ -157,20 +157,20 @@ static PetscScalar Turn(PetscReal degrees)
 }
 
 /* The formulas are for exp(-i omega t). */
-static PetscScalar InConvention(const PC_PSTDD *pst, PetscScalar z)
+static PetscScalar InConvention(const PSTDDGridPlan *plan, PetscScalar z)
 {
-  return pst->traits.convention == PC_PSTDD_CONVENTION_PLUS ? PetscConj(z) : z;
+  return plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? PetscConj(z) : z;
 }
 
 /* The stretching of element j, counted outward from 0. */
-static PetscScalar Stretching(const PC_PSTDD *pst, PetscReal t, PetscInt j)
+static PetscScalar Stretching(const PSTDDGridPlan *plan, PetscReal t, PetscInt j)
 {
-  const PetscReal P = (PetscReal)pst->pmlwidth;
+  const PetscReal P = (PetscReal)plan->pmlwidth;
   PetscScalar     a;
 
-  if (pst->options.pmltype == PC_PSTDD_PML_QUADRATIC) {
+  if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) {
     /* exp(-k / 2 times the integral of sigma) is the decay */
-    const PetscReal sigma0 = -3 * PetscLogReal(pst->options.pmldecay) / (P * PetscAtanReal(t));
+    const PetscReal sigma0 = -3 * PetscLogReal(plan->options->pmldecay) / (P * PetscAtanReal(t));
 
     a = PetscCMPLX(1, sigma0 * PetscSqr(((PetscReal)j + 0.5) / P));
   } else {
@@ -179,7 +179,7 @@ static PetscScalar Stretching(const PC_PSTDD *pst, PetscReal t, PetscInt j)
 
     a = Turn(angle) / (first * PetscPowReal(last / first, depth));
   }
-  return InConvention(pst, a);
+  return InConvention(plan, a);
 }
 
 /*
@@ -187,15 +187,15 @@ static PetscScalar Stretching(const PC_PSTDD *pst, PetscReal t, PetscInt j)
   many planes, and a change in plane k reflects a wave with the phase exp(2 i xi k): weights that turn like that, for a wave as long as the
   element is deep, let the PML return part of what the medium outside would.
 */
-static void MediumWeights(const PC_PSTDD *pst, PetscInt j, PetscScalar x, PetscInt count, PetscScalar weight[])
+static void MediumWeights(const PSTDDGridPlan *plan, PetscInt j, PetscScalar x, PetscInt count, PetscScalar weight[])
 {
-  const PetscInt P     = pst->pmlwidth;
+  const PetscInt P     = plan->pmlwidth;
   PetscScalar    total = 0;
 
   for (PetscInt k = 0; k < count; k++) {
-    const PetscScalar w = PetscExpComplex(-(PetscReal)k / (PetscAbsScalar(x) * InConvention(pst, Turn(LOOK_ANGLE))));
+    const PetscScalar w = PetscExpComplex(-(PetscReal)k / (PetscAbsScalar(x) * InConvention(plan, Turn(LOOK_ANGLE))));
 
-    if (pst->options.pmltype == PC_PSTDD_PML_QUADRATIC) weight[k * P + j] = k == PetscMin(j, count - 1);
+    if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) weight[k * P + j] = k == PetscMin(j, count - 1);
     else weight[k * P + j] = PetscAbsScalar(w) > 1e-3 ? w : 0;
     total += weight[k * P + j];
   }
@@ -203,7 +203,7 @@ static void MediumWeights(const PC_PSTDD *pst, PetscInt j, PetscScalar x, PetscI
 }
 
 /* Adds an element, stretched by a, between planes j and j + 1 of the PML. Beyond the last plane the field is zero. */
-static void AddElement(const PC_PSTDD *pst, const Element *element, PetscScalar a, PetscInt j, PetscInt outward, PSTDDSlab *pml)
+static void AddElement(const PSTDDGridPlan *plan, const Element *element, PetscScalar a, PetscInt j, PetscInt outward, PSTDDSlab *pml)
 {
   const PetscScalar inverse = 1 / a;
 
@@ -211,7 +211,7 @@ static void AddElement(const PC_PSTDD *pst, const Element *element, PetscScalar 
     PetscScalar *inner = PSTDDSlabRow(pml, c, j), *outer = inner + pml->nslots;
 
     for (PetscInt s = 0; s < element->n; s++) {
-      const PetscScalar S = Even(element, pst->firstcolumn + c)[s], T = S - 2 * Coupling(element, pst->firstcolumn + c)[s];
+      const PetscScalar S = Even(element, plan->firstcolumn + c)[s], T = S - 2 * Coupling(element, plan->firstcolumn + c)[s];
 
       inner[3 * s + 1] += (a * S + inverse * T) / 2;
       if (j == pml->hi - 1) continue;
@@ -222,14 +222,13 @@ static void AddElement(const PC_PSTDD *pst, const Element *element, PetscScalar 
 }
 
 /* The rows that replace the subproblem's last plane on one side (plane 0 of pml) and continue it outward (planes 1 to P - 1). */
-PetscErrorCode PSTDDBuildPML(PC pc, const PSTDDSlab *slab, PetscInt plane, PetscInt side, PSTDDSlab *pml)
+PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt side, PSTDDSlab *pml)
 {
-  const PC_PSTDD *pst     = (PC_PSTDD *)pc->data;
-  const PetscInt  outward = side == PSTDD_HIGH ? 1 : -1, count = side == PSTDD_HIGH ? slab->hi - plane : plane - slab->lo + 1;
-  const PetscInt  P = pst->pmlwidth, nslots = slab->nslots;
-  Element         own, *elements;
-  PetscScalar    *weight, distance = 0;
-  PetscReal       t = 0;
+  const PetscInt outward = side == PSTDD_HIGH ? 1 : -1, count = side == PSTDD_HIGH ? slab->hi - plane : plane - slab->lo + 1;
+  const PetscInt P = plan->pmlwidth, nslots = slab->nslots;
+  Element        own, *elements;
+  PetscScalar   *weight, distance = 0;
+  PetscReal      t = 0;
 
   PetscFunctionBegin;
   *pml = (PSTDDSlab){.hi = P, .ncolumns = slab->ncolumns, .nslots = nslots};
@@ -237,26 +236,26 @@ PetscErrorCode PSTDDBuildPML(PC pc, const PSTDDSlab *slab, PetscInt plane, Petsc
   PetscCall(PetscMalloc2(P, &elements, count * P, &weight));
 
   /* Take the application's own element off the last plane. */
-  PetscCall(ElementsCreate(pst, slab, plane, outward, 1, 1, (PetscScalar[]){1}, &own));
-  PetscCall(SlowestWave(pst, &own, &t));
+  PetscCall(ElementsCreate(plan, slab, plane, outward, 1, 1, (PetscScalar[]){1}, &own));
+  PetscCall(SlowestWave(plan, &own, &t));
   for (PetscInt c = 0; c < slab->ncolumns; c++) {
     PetscScalar *row = PSTDDSlabRow(pml, c, 0);
 
     PetscCall(PetscArraycpy(row, PSTDDSlabRow(slab, c, plane), nslots));
     for (PetscInt s = 0; s < own.n; s++) {
-      row[3 * s + 1] -= Even(&own, pst->firstcolumn + c)[s] - Coupling(&own, pst->firstcolumn + c)[s];
+      row[3 * s + 1] -= Even(&own, plan->firstcolumn + c)[s] - Coupling(&own, plan->firstcolumn + c)[s];
       row[3 * s + 1 + outward] = 0;
     }
   }
   PetscCall(PetscFree(own.a));
 
   for (PetscInt j = 0; j < P; j++) {
-    MediumWeights(pst, j, distance + Stretching(pst, t, j) / 2, count, weight);
-    distance += Stretching(pst, t, j);
+    MediumWeights(plan, j, distance + Stretching(plan, t, j) / 2, count, weight);
+    distance += Stretching(plan, t, j);
   }
-  PetscCall(ElementsCreate(pst, slab, plane, outward, count, P, weight, elements));
+  PetscCall(ElementsCreate(plan, slab, plane, outward, count, P, weight, elements));
   for (PetscInt j = 0; j < P; j++) {
-    AddElement(pst, &elements[j], Stretching(pst, t, j), j, outward, pml);
+    AddElement(plan, &elements[j], Stretching(plan, t, j), j, outward, pml);
     PetscCall(PetscFree(elements[j].a));
   }
 

@@ -1,19 +1,35 @@
 /* Finds the grid behind a matrix, and checks that the matrix couples nearest neighbours only. */
 #include <petscdmda.h>
-#include "pstddimpl.h"
+#include "gridimpl.h"
 
 #define MAX_DIAGONALS 64 /* a periodic 27-point stencil has 62 above the main one */
 
-/* How far the nonzeros reach on a grid. On entry grid->periodic says which axes may wrap; on exit, which do. */
-static PetscErrorCode MeasureReach(const PSTDDRows *rows, PSTDDGrid *grid, PetscInt *reach)
+/* Places rows and columns on the grid. Without natural indices, the matrix is taken to be in lexicographic order. */
+static PetscErrorCode Locate(PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt natural[])
 {
-  PetscInt found[4] = {0, 0, 0, 0};
+  PetscInt *index;
+
+  PetscFunctionBegin;
+  if (!plan->node) PetscCall(PetscMalloc1(rows->m + rows->nghost, &plan->node));
+  PetscCall(PetscMalloc1(rows->m + rows->nghost + 1, &index));
+  for (PetscInt r = 0; r < rows->m; r++) index[r] = natural ? natural[r] : rows->start + r;
+  PetscCall(PSTDDRowsShare(rows, MPIU_INT, index));
+  for (PetscInt r = 0; r < rows->m + rows->nghost; r++) plan->node[r] = PSTDDNodeOf(&plan->grid, index[r]);
+  PetscCall(PetscFree(index));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How far the nonzeros reach on a grid. On entry grid->periodic says which axes may wrap; on exit, which do. */
+static PetscErrorCode MeasureReach(PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt *reach)
+{
+  PSTDDGrid *grid     = &plan->grid;
+  PetscInt   found[4] = {0, 0, 0, 0};
 
   PetscFunctionBegin;
   for (PetscInt r = 0; r < rows->m && found[3] < 2; r++) {
     for (PetscInt p = 0; p < rows->nparts; p++) {
       for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) {
-        const int *from = rows->node[r].x, *to = rows->node[p * rows->m + rows->j[p][k]].x;
+        const int *from = plan->node[r].x, *to = plan->node[p * rows->m + rows->j[p][k]].x;
 
         for (PetscInt d = 0; d < 3; d++) {
           const int distance = abs(to[d] - from[d]);
@@ -66,9 +82,10 @@ static PetscErrorCode ListDiagonals(const PSTDDRows *rows, PetscInt *count, Pets
 }
 
 /* In lexicographic order nx and nx ny are diagonals that divide the size. Tries them until one grid explains every nonzero. */
-static PetscErrorCode GridFromSparsity(PSTDDRows *rows, PetscInt N, PSTDDGrid *grid, PetscBool *found)
+static PetscErrorCode GridFromSparsity(PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt N, PetscBool *found)
 {
-  PetscInt count, list[MAX_DIAGONALS + 1], nstrides = 0, reach;
+  PSTDDGrid *grid = &plan->grid;
+  PetscInt   count, list[MAX_DIAGONALS + 1], nstrides = 0, reach;
 
   PetscFunctionBegin;
   *found = PETSC_FALSE;
@@ -84,8 +101,8 @@ static PetscErrorCode GridFromSparsity(PSTDDRows *rows, PetscInt N, PSTDDGrid *g
         if (list[b] % list[a] || (a == b && b < nstrides - 1)) continue;
         *grid = (PSTDDGrid){.n = {list[a], list[b] / list[a], N / list[b]}};
         if (wraps) AllowWraps(grid);
-        PetscCall(PSTDDRowsLocate(rows, grid, NULL));
-        PetscCall(MeasureReach(rows, grid, &reach));
+        PetscCall(Locate(plan, rows, NULL));
+        PetscCall(MeasureReach(plan, rows, &reach));
         *found = (PetscBool)(reach == 1);
         if (*found) PetscFunctionReturn(PETSC_SUCCESS);
       }
@@ -95,11 +112,10 @@ static PetscErrorCode GridFromSparsity(PSTDDRows *rows, PetscInt N, PSTDDGrid *g
 }
 
 /* Takes the grid from a DMDA, if this is one and it describes the matrix. */
-static PetscErrorCode GridFromDM(PC pc, DM dm, const PSTDDRows *rows, PetscBool *found)
+static PetscErrorCode GridFromDM(PSTDDGridPlan *plan, DM dm, const PSTDDRows *rows, PetscBool *found)
 {
-  PC_PSTDD      *pst  = (PC_PSTDD *)pc->data;
-  MPI_Comm       comm = PetscObjectComm((PetscObject)pc);
-  PetscInt      *n = pst->grid.n, N, dof, lo[3], len[3], r = 0;
+  MPI_Comm       comm = PSTDDPlanComm(plan);
+  PetscInt      *n = plan->grid.n, N, dof, lo[3], len[3], r = 0;
   DMBoundaryType boundary[3];
   int            fits;
 
@@ -115,19 +131,18 @@ static PetscErrorCode GridFromDM(PC pc, DM dm, const PSTDDRows *rows, PetscBool 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPI_INT, MPI_LAND, comm));
   *found = (PetscBool)fits;
   if (!fits) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt d = 0; d < 3; d++) pst->grid.periodic[d] = (PetscBool)(boundary[d] == DM_BOUNDARY_PERIODIC);
+  for (PetscInt d = 0; d < 3; d++) plan->grid.periodic[d] = (PetscBool)(boundary[d] == DM_BOUNDARY_PERIODIC);
   for (PetscInt k = lo[2]; k < lo[2] + len[2]; k++)
     for (PetscInt j = lo[1]; j < lo[1] + len[1]; j++)
-      for (PetscInt i = lo[0]; i < lo[0] + len[0]; i++) pst->natural[r++] = i + n[0] * (j + n[1] * k);
+      for (PetscInt i = lo[0]; i < lo[0] + len[0]; i++) plan->natural[r++] = i + n[0] * (j + n[1] * k);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Sets the grid's size and the natural index of each row, from the best source there is. */
-static PetscErrorCode NumberRows(PC pc, PSTDDRows *rows)
+static PetscErrorCode NumberRows(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
-  PC_PSTDD       *pst   = (PC_PSTDD *)pc->data;
-  MPI_Comm        comm  = PetscObjectComm((PetscObject)pc);
-  const PetscInt *given = pst->options.grid, *n = pst->grid.n;
+  MPI_Comm        comm  = PSTDDPlanComm(plan);
+  const PetscInt *given = plan->options->grid, *n = plan->grid.n;
   PetscInt        N, bs;
   PetscBool       found;
   DM              dm;
@@ -139,56 +154,55 @@ static PetscErrorCode NumberRows(PC pc, PSTDDRows *rows)
              "The grid %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " does not match the %" PetscInt_FMT
              " rows of the matrix. Give -pc_pstdd_grid the number of unknowns along each axis, or leave it out",
              given[0], given[1], given[2], N);
-  PetscCall(PetscFree(pst->natural));
-  PetscCall(PetscMalloc1(rows->m + 1, &pst->natural)); /* never NULL, which would mean lexicographic on this rank alone */
-  PetscCall(MatGetDM(pc->pmat, &dm));
-  PetscCall(GridFromDM(pc, dm, rows, &found));
-  if (!found) PetscCall(GridFromDM(pc, pc->dm, rows, &found));
-  if (found) pst->gridsource = "the DMDA";
-  else if (pst->coordinatedim) {
-    PetscCall(PSTDDGridFromCoordinates(pc, rows->m));
-    pst->gridsource = "the coordinates";
+  PetscCall(PetscFree(plan->natural));
+  PetscCall(PetscMalloc1(rows->m, &plan->natural));
+  PetscCall(MatGetDM(plan->host->pc->pmat, &dm));
+  PetscCall(GridFromDM(plan, dm, rows, &found));
+  if (!found) PetscCall(GridFromDM(plan, plan->host->pc->dm, rows, &found));
+  if (found) plan->gridsource = "the DMDA";
+  else if (plan->host->dim) {
+    PetscCall(PSTDDGridFromCoordinates(plan, rows->m));
+    plan->gridsource = "the coordinates";
   } else {
-    for (PetscInt r = 0; r < rows->m; r++) pst->natural[r] = rows->start + r;
+    for (PetscInt r = 0; r < rows->m; r++) plan->natural[r] = rows->start + r;
     if (given[0] != PETSC_DECIDE) {
-      pst->grid       = (PSTDDGrid){.n = {given[0], given[1], given[2]}};
-      pst->gridsource = "-pc_pstdd_grid";
+      plan->grid       = (PSTDDGrid){.n = {given[0], given[1], given[2]}};
+      plan->gridsource = "-pc_pstdd_grid";
     } else {
-      PetscCall(GridFromSparsity(rows, N, &pst->grid, &found));
-      PetscCall(MatGetBlockSize(pc->pmat, &bs));
+      PetscCall(GridFromSparsity(plan, rows, N, &found));
+      PetscCall(MatGetBlockSize(plan->host->pc->pmat, &bs));
       PetscCheck(found || bs == 1, comm, PETSC_ERR_SUP,
                  "The matrix has %" PetscInt_FMT " unknowns per node, and PCPSTDD handles one. Apply it to each field with -pc_type fieldsplit", bs);
       PetscCheck(
         found, comm, PETSC_ERR_SUP,
         "The matrix is not that of a rectangular grid in lexicographic order, with one unknown per node and a stencil no wider than one neighbour. "
         "If only the order differs, call PCSetCoordinates() or KSPSetDM() with the DMDA; for a wider stencil, pass a low-order Pmat. Unstructured meshes are not supported");
-      pst->gridsource = "the sparsity";
+      plan->gridsource = "the sparsity";
     }
   }
   PetscCheck(given[0] == PETSC_DECIDE || (given[0] == n[0] && given[1] == n[1] && given[2] == n[2]), comm, PETSC_ERR_ARG_INCOMP,
              "-pc_pstdd_grid does not match the grid %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " of %s. Leave the option out", n[0], n[1], n[2],
-             pst->gridsource);
+             plan->gridsource);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Locates the rows on the grid, which is kept from the last set-up if the cuts are. */
-PetscErrorCode PSTDDFindGrid(PC pc, PSTDDRows *rows)
+PetscErrorCode PSTDDFindGrid(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
-  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-  PetscInt  reach;
+  PetscInt reach;
 
   PetscFunctionBegin;
-  if (pst->level) {
-    PetscCall(PSTDDRowsLocate(rows, &pst->grid, NULL));
+  if (plan->host->level) {
+    PetscCall(Locate(plan, rows, NULL));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!pst->cut) PetscCall(NumberRows(pc, rows));
-  PetscCall(PSTDDRowsLocate(rows, &pst->grid, pst->natural));
-  AllowWraps(&pst->grid);
-  PetscCall(MeasureReach(rows, &pst->grid, &reach));
-  PetscCheck(reach == 1, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+  if (!plan->cut) PetscCall(NumberRows(plan, rows));
+  PetscCall(Locate(plan, rows, plan->natural));
+  AllowWraps(&plan->grid);
+  PetscCall(MeasureReach(plan, rows, &reach));
+  PetscCheck(reach == 1, PSTDDPlanComm(plan), PETSC_ERR_SUP,
              "The stencil is wider than one neighbour: on the grid %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT
              " from %s, a row couples nodes %" PetscInt_FMT " apart. Check the grid (x is fastest), or pass a low-order Pmat in KSPSetOperators()",
-             pst->grid.n[0], pst->grid.n[1], pst->grid.n[2], pst->gridsource, reach);
+             plan->grid.n[0], plan->grid.n[1], plan->grid.n[2], plan->gridsource, reach);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

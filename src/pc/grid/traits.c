@@ -2,7 +2,7 @@
   Reads the physics off the entries: symmetry, time convention, absorbing zones and resolution.
   Rows vote, on ratios of their own entries, so that neither scaling nor the number of ranks nor a few odd rows decide anything.
 */
-#include "pstddimpl.h"
+#include "gridimpl.h"
 
 #define ROUNDING         1e-10
 #define VOTERS_PER_PLANE 200 /* larger planes are sampled */
@@ -17,71 +17,17 @@ typedef struct {
   PetscInt *bins[3];
 } Ballot;
 
-PetscErrorCode PSTDDCheckEntries(const PSTDDRows *rows)
+static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, Ballot *ballot)
 {
-  MPI_Comm comm = PetscObjectComm((PetscObject)rows->A);
-  PetscInt N, bad;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(rows->A, &N, NULL));
-  bad = N;
-  for (PetscInt r = 0; r < rows->m && bad == N; r++) {
-    PetscReal sum = 0;
-
-    for (PetscInt p = 0; p < rows->nparts; p++)
-      for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) sum += PSTDDMagnitude(rows->a[p][k]);
-    if (!isfinite(sum)) bad = rows->start + r;
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bad, 1, MPIU_INT, MPI_MIN, comm));
-  PetscCheck(bad == N, comm, PETSC_ERR_FP,
-             "Row %" PetscInt_FMT " of the matrix has a NaN or infinite entry. Check the assembly, for instance for a zero velocity", bad);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Compares A x with A^T x row by row, which needs no transposed copy. */
-static PetscErrorCode IsSymmetric(const PC_PSTDD *pst, const PSTDDRows *rows, PetscBool *symmetric)
-{
-  Vec                x, y, z;
-  PetscScalar       *values;
-  const PetscScalar *difference;
-  int                equal = 1;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(rows->A, &x, &y));
-  PetscCall(VecDuplicate(y, &z));
-  PetscCall(VecGetArrayWrite(x, &values));
-  for (PetscInt r = 0; r < rows->m; r++) values[r] = PSTDDNoise(pst->natural[r]);
-  PetscCall(VecRestoreArrayWrite(x, &values));
-  PetscCall(MatMult(rows->A, x, y));
-  PetscCall(MatMultTranspose(rows->A, x, z));
-  PetscCall(VecAXPY(y, -1, z));
-  PetscCall(VecGetArrayRead(y, &difference));
-  for (PetscInt r = 0; r < rows->m && equal; r++) {
-    PetscReal scale = 0;
-
-    for (PetscInt p = 0; p < rows->nparts; p++)
-      for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) scale += PSTDDMagnitude(rows->a[p][k]);
-    equal = PSTDDMagnitude(difference[r]) <= 1e-12 * scale;
-  }
-  PetscCall(VecRestoreArrayRead(y, &difference));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)rows->A)));
-  *symmetric = (PetscBool)equal;
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&y));
-  PetscCall(VecDestroy(&z));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void Vote(const PSTDDRows *rows, const PSTDDGrid *grid, PetscInt r, Ballot *ballot)
-{
-  const int  *here = rows->node[r].x;
-  PetscScalar sum = 0, diagonal = 0, side[3][3] = {{0}}, loss;
-  PetscReal   scale = 0;
+  const PSTDDGrid *grid = &plan->grid;
+  const int       *here = plan->node[r].x;
+  PetscScalar      sum = 0, diagonal = 0, side[3][3] = {{0}}, loss;
+  PetscReal        scale = 0;
 
   for (PetscInt p = 0; p < rows->nparts; p++) {
     for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) {
       const PetscScalar a     = rows->a[p][k];
-      const int        *there = rows->node[p * rows->m + rows->j[p][k]].x;
+      const int        *there = plan->node[p * rows->m + rows->j[p][k]].x;
 
       if (a == 0) continue;
       if (!p && rows->j[p][k] == r) diagonal = a;
@@ -90,7 +36,7 @@ static void Vote(const PSTDDRows *rows, const PSTDDGrid *grid, PetscInt r, Ballo
       for (PetscInt d = 0; d < 3; d++) side[d][1 + PSTDDStep(here[d], there[d], grid->n[d], grid->periodic[d])] += a;
     }
   }
-  if (scale - PSTDDMagnitude(diagonal) <= 1e-4 * scale) return; /* the row only pins a value */
+  if (PSTDDIsPinned(PSTDDMagnitude(diagonal), scale - PSTDDMagnitude(diagonal))) return;
   sum /= scale;
 
   /* With exp(-i omega t), a PML, an impedance and attenuation all make Im(row sum / diagonal) negative. */
@@ -142,18 +88,17 @@ static PetscReal Resolution(const PetscInt bins[])
   return 2 * PetscAsinReal(PetscPowReal(2, -((PetscReal)b + 0.5) / 8));
 }
 
-PetscErrorCode PSTDDFindTraits(PC pc, const PSTDDRows *rows)
+PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
-  PC_PSTDD       *pst      = (PC_PSTDD *)pc->data;
-  PSTDDTraits    *traits   = &pst->traits;
-  const PetscInt *n        = pst->grid.n;
+  PSTDDTraits    *traits   = &plan->traits;
+  const PetscInt *n        = plan->grid.n;
   Ballot          ballot   = {.size = 2 + 3 * NBINS + NCOUNTS * (n[0] + n[1] + n[2])};
   const PetscInt  smallest = n[0] * n[1] * n[2] / PetscMax(PetscMax(n[0], n[1]), n[2]);
   const uint64_t  turnout  = 1 + 64 * VOTERS_PER_PLANE / (uint64_t)smallest; /* in 64ths */
   PetscInt       *next;
 
   PetscFunctionBegin;
-  PetscCall(IsSymmetric(pst, rows, &traits->symmetric));
+  PetscCall(PSTDDIsSymmetric(rows, plan->natural, &traits->symmetric));
   PetscCall(PetscCalloc1(ballot.size, &ballot.all));
   ballot.convention = ballot.all;
   next              = ballot.all + 2;
@@ -163,15 +108,15 @@ PetscErrorCode PSTDDFindTraits(PC pc, const PSTDDRows *rows)
     next += NBINS + NCOUNTS * n[d];
   }
   for (PetscInt r = 0; r < rows->m; r++)
-    if (PSTDDHash((uint64_t)pst->natural[r]) % 64 < turnout) Vote(rows, &pst->grid, r, &ballot);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ballot.all, (PetscMPIInt)ballot.size, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)pc)));
-  traits->convention = pst->options.convention;
+    if (PSTDDHash((uint64_t)plan->natural[r]) % 64 < turnout) Vote(plan, rows, r, &ballot);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ballot.all, (PetscMPIInt)ballot.size, MPIU_INT, MPI_SUM, PSTDDPlanComm(plan)));
+  traits->convention = plan->options->convention;
   if (traits->convention == PC_PSTDD_CONVENTION_AUTO)
     traits->convention = ballot.convention[1] > ballot.convention[0] ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
   for (PetscInt d = 0; d < 3; d++) {
     /* Waves longer than the domain, or none at all, leave the domain's lowest mode as the scale. */
     traits->kh[d] = PetscMax(Resolution(ballot.bins[d]), PETSC_PI / (PetscReal)PetscMax(PetscMax(n[0], n[1]), PetscMax(n[2], 8)));
-    if (!pst->cut)
+    if (!plan->cut)
       for (PetscInt side = 0; side < 2; side++) traits->zone[d][side] = Zone(ballot.plane[d], n[d], side);
   }
   PetscCall(PetscFree(ballot.all));

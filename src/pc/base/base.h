@@ -1,0 +1,86 @@
+/* What all parts of the plugin share. */
+#ifndef PSTDD_BASE_H
+#define PSTDD_BASE_H
+
+#include <pstdd.h>
+#include "../../compat/compat.h"
+
+/* What the user asked for; PETSC_DECIDE leaves a number to the set-up. */
+typedef struct {
+  PetscInt          grid[3];
+  PetscInt          pieces[3]; /* layers, then blocks along each further axis */
+  PetscInt          groups, pmlwidth;
+  PetscReal         pmldecay;
+  PCPSTDDAxis       axis;
+  PCPSTDDTransfer   transfer;
+  PCPSTDDPMLType    pmltype;
+  PCPSTDDConvention convention;
+  PCPSTDDSolver     solver;
+  PCPSTDDPrecision  precision;
+} PSTDDOptions;
+
+extern PetscLogEvent     PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter;
+extern const char *const PSTDDAxes[], *const PSTDDTransfers[], *const PSTDDPMLTypes[], *const PSTDDConventions[], *const PSTDDSolvers[],
+                                                                                                                    *const PSTDDPrecisions[];
+
+/* The start of part k when n things are dealt to nparts in runs, and the part that holds thing i. */
+static inline PetscInt PSTDDShareStart(PetscInt n, PetscInt nparts, PetscInt k)
+{
+  return (PetscInt)((PetscInt64)n * k / nparts);
+}
+
+static inline PetscInt PSTDDShareOwner(PetscInt n, PetscInt nparts, PetscInt i)
+{
+  return (PetscInt)((((PetscInt64)i + 1) * nparts - 1) / n);
+}
+
+/* A logically rectangular grid. It always has three axes: those that a problem lacks have one node. */
+typedef struct {
+  PetscInt  n[3];
+  PetscBool periodic[3];
+} PSTDDGrid;
+
+typedef struct {
+  int x[3];
+} PSTDDNode;
+
+static inline PSTDDNode PSTDDNodeOf(const PSTDDGrid *grid, PetscInt natural)
+{
+  const PetscInt line = natural / grid->n[0];
+
+  return (PSTDDNode){{(int)(natural % grid->n[0]), (int)(line % grid->n[1]), (int)(line / grid->n[1])}};
+}
+
+static inline PetscInt PSTDDGridDimension(const PSTDDGrid *grid)
+{
+  return (grid->n[0] > 1) + (grid->n[1] > 1) + (grid->n[2] > 1);
+}
+
+/* Within a factor sqrt(2) of the modulus, and much cheaper. */
+static inline PetscReal PSTDDMagnitude(PetscScalar z)
+{
+  return PetscAbsReal(PetscRealPart(z)) + PetscAbsReal(PetscImaginaryPart(z));
+}
+
+/* Scrambles an index. Unlike a PetscRandom, it gives the same values on any number of ranks. */
+static inline uint64_t PSTDDHash(uint64_t x)
+{
+  x = (x + 1) * UINT64_C(0x9E3779B97F4A7C15);
+  x = (x ^ (x >> 31)) * UINT64_C(0xD6E8FEB86659FD93);
+  return x ^ (x >> 32);
+}
+
+/* A reproducible pseudo-random number in [-1, 1). */
+static inline PetscReal PSTDDNoise(PetscInt index)
+{
+  return (PetscReal)(PSTDDHash((uint64_t)index) >> 40) / 8388608.0 - 1;
+}
+
+/* machine.c */
+PetscErrorCode PSTDDLimitThreads(MPI_Comm, PetscInt, int *);
+PetscErrorCode PSTDDRestoreThreads(int);
+unsigned       PSTDDFlushSubnormals(void);
+void           PSTDDRestoreSubnormals(unsigned);
+void           PSTDDAdviseHugePages(void *, size_t);
+
+#endif

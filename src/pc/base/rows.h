@@ -1,0 +1,36 @@
+/* The application's matrix, read in place, and new matrices, written row by row. */
+#ifndef PSTDD_ROWS_H
+#define PSTDD_ROWS_H
+
+#include <petscsf.h>
+#include "base.h"
+
+/* This rank's rows: part 0 has the owned columns, part 1 the others. In an array over both, the ghosts follow the m owned. */
+typedef struct {
+  Mat                A, part[2];
+  PetscInt           m, nghost, nparts, start;
+  const PetscInt    *i[2], *j[2], *ghost;
+  const PetscScalar *a[2];
+  PetscSF            halo; /* from the owned rows to the ghosts */
+} PSTDDRows;
+
+typedef struct {
+  PetscInt     m, *i, *j;
+  PetscScalar *a; /* the allocation that holds i and j too */
+} PSTDDCSR;
+
+/* Whether a row with these magnitudes only pins a value. */
+static inline PetscBool PSTDDIsPinned(PetscReal diagonal, PetscReal others)
+{
+  return (PetscBool)(others <= 1e-4 * diagonal);
+}
+
+PetscErrorCode PSTDDRowsOpen(Mat, PSTDDRows *);
+PetscErrorCode PSTDDRowsClose(PSTDDRows *);
+PetscErrorCode PSTDDRowsShare(const PSTDDRows *, MPI_Datatype, void *);
+PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
+PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscInt[], PetscBool *);
+PetscErrorCode PSTDDCSRCreate(PetscInt, size_t, PSTDDCSR *);
+PetscErrorCode PSTDDCSRToMat(MPI_Comm, PSTDDCSR *, PetscInt, Mat *);
+
+#endif

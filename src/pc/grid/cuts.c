@@ -1,0 +1,116 @@
+/* Chooses the sweep axis and the cuts, and says which planes make up a subproblem. */
+#include "gridimpl.h"
+
+#define MIN_PLANES 2 /* in a layer: the planes at its two cuts must not overlap */
+
+static PetscInt Interior(const PSTDDGridPlan *plan, PetscInt axis)
+{
+  return plan->grid.n[axis] - plan->traits.zone[axis][PSTDD_LOW] - plan->traits.zone[axis][PSTDD_HIGH];
+}
+
+static PetscBool CanCut(const PSTDDGrid *grid, PetscInt axis)
+{
+  return (PetscBool)(grid->n[axis] > 1 && !grid->periodic[axis]);
+}
+
+static PetscErrorCode ChooseAxes(PSTDDGridPlan *plan)
+{
+  MPI_Comm         comm = PSTDDPlanComm(plan);
+  const PSTDDGrid *grid = &plan->grid;
+  PetscInt         axis = (PetscInt)plan->options->axis, swap;
+
+  PetscFunctionBegin;
+  if (plan->options->axis == PC_PSTDD_AXIS_AUTO) {
+    /* Of equals the first: the last is often depth, and a sweep across strata meets the most reflections. */
+    axis = 0;
+    for (PetscInt d = 1; d < 3; d++)
+      if (CanCut(grid, d) && (!CanCut(grid, axis) || grid->n[d] > grid->n[axis])) axis = d;
+    PetscCheck(!grid->periodic[axis], comm, PETSC_ERR_SUP,
+               "Every axis of the grid is periodic, and a sweep needs one with two ends. Use another preconditioner, such as -pc_type lu");
+  } else {
+    PetscCheck(grid->n[axis] > 1, comm, PETSC_ERR_ARG_OUTOFRANGE, "The grid has no %s axis. Choose another with -pc_pstdd_axis", PSTDDAxes[axis]);
+    PetscCheck(!grid->periodic[axis], comm, PETSC_ERR_SUP, "The %s axis is periodic, and a sweep needs one with two ends. Choose another with -pc_pstdd_axis",
+               PSTDDAxes[axis]);
+  }
+  swap          = grid->n[(axis + 1) % 3] == 1 || (!CanCut(grid, (axis + 1) % 3) && CanCut(grid, (axis + 2) % 3));
+  plan->axes[0] = axis;
+  plan->axes[1] = (axis + 1 + swap) % 3;
+  plan->axes[2] = (axis + 2 - swap) % 3;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A layer of w planes costs (w + 2 P) / w times a price per unknown that grows with w + 2 P: slowly for a strip, and at least
+  in proportion for a slab. That puts the cheapest width near these multiples of P. An even count balances the two sweeps.
+*/
+static PetscInt DefaultLayers(const PSTDDGridPlan *plan)
+{
+  const PetscInt  interior = Interior(plan, plan->axes[0]);
+  const PetscReal width    = PSTDDGridDimension(&plan->grid) == 3 ? 2.0 * (PetscReal)(plan->pmlwidth + 1) : 8.0 * (PetscReal)plan->pmlwidth;
+
+  if (interior < 2 * MIN_PLANES) return 1;
+  return 2 * PetscMax(1, (PetscInt)((PetscReal)interior / width / 2 + 0.5));
+}
+
+static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
+{
+  MPI_Comm comm = PSTDDPlanComm(plan);
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < 3; k++) {
+    const PetscInt axis = plan->axes[k], most = PetscMax(Interior(plan, axis) / MIN_PLANES, 1);
+    const char    *what = k ? "blocks" : "layers";
+
+    plan->pieces[k] = plan->options->pieces[k];
+    if (plan->pieces[k] == PETSC_DECIDE) plan->pieces[k] = k ? 1 : DefaultLayers(plan);
+    if (plan->pieces[k] == 1) continue;
+    PetscCheck(CanCut(&plan->grid, axis), comm, PETSC_ERR_ARG_OUTOFRANGE, "The %s axis cannot be cut, because it is %s. Give -pc_pstdd_%s fewer values",
+               PSTDDAxes[axis], plan->grid.periodic[axis] ? "periodic" : "missing from the grid", what);
+    PetscCheck(plan->pieces[k] <= most, comm, PETSC_ERR_ARG_OUTOFRANGE,
+               "%" PetscInt_FMT " %s do not fit: the %s axis has %" PetscInt_FMT
+               " planes between its absorbing zones, and each needs %d. Use -pc_pstdd_%s with at most %" PetscInt_FMT,
+               plan->pieces[k], what, PSTDDAxes[axis], Interior(plan, axis), MIN_PLANES, what, most);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDChooseCuts(PSTDDGridPlan *plan)
+{
+  PetscInt N, axis, width, nwider;
+
+  PetscFunctionBegin;
+  PetscCall(ChooseAxes(plan));
+  plan->pmlwidth = plan->options->pmlwidth == PETSC_DECIDE ? PSTDDDefaultPMLWidth(plan) : plan->options->pmlwidth;
+  PetscCall(ChoosePieces(plan));
+  N      = plan->pieces[0];
+  axis   = plan->axes[0];
+  width  = Interior(plan, axis) / N;
+  nwider = Interior(plan, axis) % N;
+  /* The wider layers form one run, so that neighbours can share a factor, in the middle, so that both sweeps get half. */
+  PetscCall(PetscMalloc1(N + 1, &plan->cut));
+  for (PetscInt l = 1; l < N; l++) plan->cut[l] = plan->traits.zone[axis][PSTDD_LOW] + l * width + PetscClipInterval(l - (N - nwider) / 2, 0, nwider);
+  plan->cut[0] = 0;
+  plan->cut[N] = plan->grid.n[axis];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void PSTDDDescribeSubproblem(const PSTDDGridPlan *plan, PetscInt s, PSTDDPlanes *sub)
+{
+  const PetscInt low = s > 0, high = s < plan->groups->nsubs - 1, pair = plan->groups->nsubs < plan->pieces[0];
+
+  sub->open[PSTDD_LOW]  = (PetscBool)low;
+  sub->open[PSTDD_HIGH] = (PetscBool)high;
+  sub->lo               = pair ? plan->cut[s] : plan->cut[s] - low;
+  sub->hi               = pair ? plan->cut[s + 2] : plan->cut[s + 1] + high;
+  sub->first            = sub->lo - low * (plan->pmlwidth - 1);
+  sub->width            = sub->hi + high * (plan->pmlwidth - 1) - sub->first;
+}
+
+/* The planes that subproblem s has in common with its neighbour on one side. */
+void PSTDDPortPlanes(const PSTDDGridPlan *plan, PetscInt s, PetscInt side, PetscInt *lo, PetscInt *hi)
+{
+  const PetscBool layer = (PetscBool)(plan->options->transfer == PC_PSTDD_TRANSFER_LAYER);
+
+  *lo = layer ? plan->cut[s + side] : plan->cut[s + side] - 1;
+  *hi = layer ? plan->cut[s + side + 1] : plan->cut[s + side] + 1;
+}

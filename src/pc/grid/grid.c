@@ -1,0 +1,136 @@
+/* The grid path as the preconditioner sees it. */
+#include "gridimpl.h"
+
+#define MAX_CUTS_SHOWN 12
+
+static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void **state, PSTDDSweep **sweep)
+{
+  PSTDDGridPlan *plan = (PSTDDGridPlan *)*state;
+
+  PetscFunctionBegin;
+  if (!plan) PetscCall(PetscNew(&plan));
+  *state        = plan;
+  plan->host    = host;
+  plan->options = host->options;
+  PetscCall(PSTDDFindGrid(plan, rows));
+  if (!host->level) PetscCall(PSTDDFindTraits(plan, rows));
+  if (plan->cut) {
+    for (PetscInt k = 0; k < 3; k++)
+      PetscCheck(plan->pieces[k] == 1 || !plan->grid.periodic[plan->axes[k]], PSTDDPlanComm(plan), PETSC_ERR_ARG_WRONGSTATE,
+                 "The %s axis has become periodic since it was cut. Call PCReset() first", PSTDDAxes[plan->axes[k]]);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PSTDDChooseCuts(plan));
+  PetscCall(PSTDDSweepCreate(host, plan->pieces[0], (PetscBool)(plan->options->transfer == PC_PSTDD_TRANSFER_LAYER),
+                             (PetscBool)(plan->pieces[1] * plan->pieces[2] > 1), sweep));
+  plan->sweep  = *sweep;
+  plan->groups = PSTDDSweepGroups(*sweep);
+  PetscCall(PSTDDStoreLayers(plan, rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(void *state, const PSTDDRows *rows)
+{
+  PSTDDGridPlan *plan = (PSTDDGridPlan *)state;
+  int            nthreads;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDLimitThreads(PSTDDPlanComm(plan), PSTDDGridDimension(&plan->grid), &nthreads));
+  PetscCall(PSTDDBuildSubproblems(plan, rows));
+  PetscCall(PSTDDRestoreThreads(nthreads));
+  PetscCall(PetscFree(plan->node));
+  PetscCall(PSTDDSweepSetUp(plan->sweep, PSTDDGridDimension(&plan->grid)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A layer takes everything from its parent, which has seen the whole matrix and checked the cuts. */
+static PetscErrorCode Bequeath(const void *state, PSTDDOptions *options, void **heir)
+{
+  const PSTDDGridPlan *plan  = (const PSTDDGridPlan *)state;
+  const PetscInt       next  = plan->pieces[1] > 1 ? 1 : 2;
+  PSTDDGridPlan       *child = (PSTDDGridPlan *)*heir;
+
+  PetscFunctionBegin;
+  if (!child) PetscCall(PetscNew(&child));
+  *heir              = child;
+  options->axis      = (PCPSTDDAxis)next;
+  options->pmlwidth  = plan->pmlwidth;
+  options->pieces[0] = plan->pieces[next];
+  options->pieces[1] = next == 1 ? plan->pieces[2] : 1;
+  child->grid        = plan->current;
+  child->gridsource  = "the layer";
+  child->traits      = plan->traits;
+  for (PetscInt d = 0; d < 3; d++) {
+    child->traits.kh[d] = plan->traits.kh[plan->axes[d]];
+    for (PetscInt side = 0; side < 2; side++) child->traits.zone[d][side] = d ? plan->traits.zone[plan->axes[d]][side] : 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Report(const void *state, PSTDDOptions *options)
+{
+  const PSTDDGridPlan *plan = (const PSTDDGridPlan *)state;
+
+  for (PetscInt d = 0; d < 3; d++) {
+    options->grid[d]   = plan->grid.n[d];
+    options->pieces[d] = plan->pieces[d];
+  }
+  options->axis       = (PCPSTDDAxis)plan->axes[0];
+  options->pmlwidth   = plan->pmlwidth;
+  options->convention = plan->traits.convention;
+}
+
+static PetscErrorCode ViewCuts(const PSTDDGridPlan *plan, PetscViewer viewer)
+{
+  const PetscInt N = plan->pieces[0], *zone = plan->traits.zone[plan->axes[0]];
+  char           list[16 * MAX_CUTS_SHOWN] = " none", *end = list;
+
+  PetscFunctionBegin;
+  for (PetscInt l = 1; l < N; l++) {
+    if (l < MAX_CUTS_SHOWN - 1 || l == N - 1) end += snprintf(end, 16, " %d", (int)plan->cut[l]);
+    else if (l == MAX_CUTS_SHOWN - 1) end += snprintf(end, 16, " ...");
+  }
+  PetscCall(PetscViewerASCIIPrintf(viewer, "axis: %s, with absorbing zones of %" PetscInt_FMT " and %" PetscInt_FMT " planes\n", PSTDDAxes[plan->axes[0]],
+                                   zone[PSTDD_LOW], zone[PSTDD_HIGH]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "layers: %" PetscInt_FMT ", cuts before planes%s\n", N, list));
+  for (PetscInt k = 1; k < 3; k++)
+    if (plan->pieces[k] > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "blocks: %" PetscInt_FMT " along %s\n", plan->pieces[k], PSTDDAxes[plan->axes[k]]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(const void *state, PetscViewer viewer)
+{
+  const PSTDDGridPlan *plan     = (const PSTDDGridPlan *)state;
+  const PSTDDOptions  *options  = plan->options;
+  const PetscInt      *n        = plan->grid.n;
+  char                 text[64] = "";
+
+  PetscFunctionBegin;
+  if (n[2] > 1) PetscCall(PetscSNPrintf(text, sizeof(text), " x %" PetscInt_FMT, n[2]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "grid: %" PetscInt_FMT " x %" PetscInt_FMT "%s, from %s\n", n[0], n[1], text, plan->gridsource));
+  for (PetscInt d = 0; d < 3; d++)
+    if (plan->grid.periodic[d]) PetscCall(PetscViewerASCIIPrintf(viewer, "periodic along %s\n", PSTDDAxes[d]));
+  PetscCall(
+    PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s), about %.0f points per wavelength\n",
+                           plan->traits.symmetric ? "complex symmetric" : "unsymmetric", plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-',
+                           options->convention == PC_PSTDD_CONVENTION_AUTO ? "detected" : "given", (double)(2 * PETSC_PI / plan->traits.kh[plan->axes[0]])));
+  PetscCall(ViewCuts(plan, viewer));
+  text[0] = 0;
+  if (options->pmltype == PC_PSTDD_PML_QUADRATIC) PetscCall(PetscSNPrintf(text, sizeof(text), ", decay %g", (double)options->pmldecay));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "PML: %s, width %" PetscInt_FMT "%s\n", PSTDDPMLTypes[options->pmltype], plan->pmlwidth, text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(void **state)
+{
+  PSTDDGridPlan *plan = (PSTDDGridPlan *)*state;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(plan->cut));
+  PetscCall(PetscFree(plan->natural));
+  PetscCall(PetscFree(plan->node));
+  PetscCall(PetscFree(*state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PSTDDPartition PSTDDGridPartition = {Inspect, Build, Bequeath, Report, View, Destroy};

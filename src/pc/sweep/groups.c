@@ -1,0 +1,154 @@
+/* Deals the subproblems to groups of ranks, and keeps what their maker says of each. A group stores its layers one after another. */
+#include "sweepimpl.h"
+
+/* With `overlap`, a subproblem is two layers, as in the paper. With `nested`, its solver is a sweep again. */
+PetscErrorCode PSTDDSweepCreate(const PSTDDHost *host, PetscInt nlayers, PetscBool overlap, PetscBool nested, PSTDDSweep **result)
+{
+  MPI_Comm     comm = PetscObjectComm((PetscObject)host->pc);
+  PetscInt     firstrank, wanted = host->options->groups;
+  PetscMPIInt  size, rank;
+  PSTDDSweep  *sweep;
+  PSTDDGroups *groups;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(PetscNew(&sweep));
+  *result = sweep;
+  *sweep  = (PSTDDSweep){.host = host, .nested = nested, .groups = {.size = size, .nlayers = nlayers, .nsubs = overlap ? PetscMax(nlayers - 1, 1) : nlayers}};
+  groups  = &sweep->groups;
+  /* One group for each sweep; but the frontal solver is sequential, and needs a group for each rank at the innermost level. */
+  if (wanted == PETSC_DECIDE) wanted = host->options->solver == PC_PSTDD_SOLVER_FRONTAL && !nested ? size : 2;
+  groups->ngroups = PetscMin(wanted, PetscMin(size, groups->nsubs));
+  groups->group   = PSTDDShareOwner(size, groups->ngroups, rank);
+  PSTDDGroupRanks(groups, groups->group, &firstrank, &groups->nranks);
+  groups->rank     = rank - firstrank;
+  groups->firstsub = PSTDDShareStart(groups->nsubs, groups->ngroups, groups->group);
+  groups->nlocal   = PSTDDShareStart(groups->nsubs, groups->ngroups, groups->group + 1) - groups->firstsub;
+  if (groups->ngroups == size) groups->comm = PETSC_COMM_SELF;
+  else if (groups->ngroups == 1) groups->comm = comm;
+  else {
+    PetscCall(PetscSubcommCreate(comm, &sweep->subcomm));
+    PetscCall(PetscSubcommSetNumber(sweep->subcomm, groups->ngroups));
+    PetscCall(PetscSubcommSetTypeGeneral(sweep->subcomm, (PetscMPIInt)groups->group, (PetscMPIInt)groups->rank));
+    groups->comm = PetscSubcommChild(sweep->subcomm);
+  }
+  PetscCall(PetscCalloc4(groups->nlocal, &sweep->sub, groups->nlocal, &sweep->ksp, groups->nlocal + 2, &sweep->stored, 2 * size, &sweep->border));
+  PetscCall(PSTDDPlanVisits(sweep));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PSTDDGroups *PSTDDSweepGroups(const PSTDDSweep *sweep)
+{
+  return &sweep->groups;
+}
+
+const PSTDDOutcome *PSTDDSweepOutcome(const PSTDDSweep *sweep)
+{
+  return &sweep->outcome;
+}
+
+KSP *PSTDDSweepSolvers(const PSTDDSweep *sweep)
+{
+  return sweep->ksp;
+}
+
+/*
+  This rank stores sizes[l] unknowns of its group's layer l. Takes the scatters over, whose roots those are and whose leaves are the
+  application's rows. The second, if any, is for the layer that a group shares with the next.
+*/
+PetscErrorCode PSTDDSweepSetStorage(PSTDDSweep *sweep, const PetscInt sizes[], PetscSF scatter, PetscSF shared)
+{
+  const PetscInt n = sweep->groups.nlocal + sweep->groups.nlayers - sweep->groups.nsubs;
+
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < n; l++) sweep->stored[l + 1] = sweep->stored[l] + sizes[l];
+  sweep->nstored = sweep->stored[n];
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(PetscSFDestroy(&sweep->scatter[k]));
+    sweep->scatter[k] = k ? shared : scatter;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ForgetUnknowns(PSTDDSubproblem *sub)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(sub->owned));
+  PetscCall(VecDestroy(&sub->g));
+  PetscCall(VecDestroy(&sub->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* This rank has n unknowns of subproblem s. Takes `owned` over: the place among them of each that it stores for the subproblem's layers. */
+PetscErrorCode PSTDDSweepSetUnknowns(PSTDDSweep *sweep, PetscInt s, PetscInt n, PetscInt owned[])
+{
+  PSTDDSubproblem *sub = &sweep->sub[s - sweep->groups.firstsub];
+
+  PetscFunctionBegin;
+  PetscCall(ForgetUnknowns(sub));
+  sub->n     = n;
+  sub->owned = owned;
+  PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, n, PETSC_DETERMINE, NULL, &sub->g));
+  PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, n, PETSC_DETERMINE, NULL, &sub->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ForgetPort(PSTDDSubproblem *sub, PetscInt side)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(sub->port[side].index));
+  PetscCall(PetscFree(sub->port[side].kept));
+  PetscCall(MatDestroy(&sub->port[side].commutator));
+  PetscCall(VecDestroy(&sub->source[side]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the port's arrays and matrix over. */
+PetscErrorCode PSTDDSweepSetPort(PSTDDSweep *sweep, PetscInt s, PetscInt side, PSTDDPort port)
+{
+  PSTDDSubproblem *sub = &sweep->sub[s - sweep->groups.firstsub];
+
+  PetscFunctionBegin;
+  PetscCall(ForgetPort(sub, side));
+  sub->port[side] = port;
+  PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, port.n, PETSC_DETERMINE, NULL, &sub->source[side]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ends a set-up, of a problem in dim dimensions: all ranks learn of the ports between groups, the factors and any failure. */
+PetscErrorCode PSTDDSweepSetUp(PSTDDSweep *sweep, PetscInt dim)
+{
+  const PetscInt mine[2] = {sweep->sub[0].port[PSTDD_LOW].n, sweep->sub[sweep->groups.nlocal - 1].port[PSTDD_HIGH].n};
+
+  PetscFunctionBegin;
+  sweep->dim     = dim;
+  sweep->lastksp = NULL;
+  PetscCall(MatDestroy(&sweep->last));
+  PetscCallMPI(MPI_Allgather(mine, 2, MPIU_INT, sweep->border, 2, MPIU_INT, PetscObjectComm((PetscObject)sweep->host->pc)));
+  PetscCall(PSTDDFreeWorkSpace(sweep));
+  PetscCall(PSTDDReserve(sweep, 1));
+  PetscCall(PSTDDTallySubsolvers(sweep));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDSweepDestroy(PSTDDSweep **handle)
+{
+  PSTDDSweep *sweep = *handle;
+
+  PetscFunctionBegin;
+  if (!sweep) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < sweep->groups.nlocal; k++) {
+    for (PetscInt side = 0; side < 2; side++) PetscCall(ForgetPort(&sweep->sub[k], side));
+    PetscCall(ForgetUnknowns(&sweep->sub[k]));
+    PetscCall(KSPDestroy(&sweep->ksp[k]));
+  }
+  for (PetscInt k = 0; k < 2; k++) PetscCall(PetscSFDestroy(&sweep->scatter[k]));
+  PetscCall(MatDestroy(&sweep->last));
+  PetscCall(PSTDDFreeWorkSpace(sweep));
+  PetscCall(PetscFree2(sweep->visit, sweep->message));
+  PetscCall(PetscFree4(sweep->sub, sweep->ksp, sweep->stored, sweep->border));
+  PetscCall(PetscSubcommDestroy(&sweep->subcomm));
+  PetscCall(PetscFree(*handle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,20 @@
+/* A way to make the subproblems of a sweep. Each keeps a state of its own, which is NULL at first. */
+#ifndef PSTDD_PARTITION_H
+#define PSTDD_PARTITION_H
+
+#include "../base/rows.h"
+#include "sweep.h"
+
+typedef struct {
+  /* Everything up to the factorisations, in collective steps. Creates the state and the sweep unless they exist; the state remains after an error. */
+  PetscErrorCode (*inspect)(const PSTDDHost *, const PSTDDRows *, void **state, PSTDDSweep **);
+  PetscErrorCode (*build)(void *state, const PSTDDRows *);
+  /* Gives the solver of the layer that is being built its options and its state. */
+  PetscErrorCode (*bequeath)(const void *state, PSTDDOptions *, void **child);
+  /* Replaces what the options left open by what was chosen. */
+  void (*report)(const void *state, PSTDDOptions *);
+  PetscErrorCode (*view)(const void *state, PetscViewer);
+  PetscErrorCode (*destroy)(void **state);
+} PSTDDPartition;
+
+#endif

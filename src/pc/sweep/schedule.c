@@ -1,0 +1,123 @@
+/*
+  Writes the two sweeps down as visits joined by messages, and gives them work space.
+
+  Every rank takes its visits in the order of this one list, in which a message always goes to a later visit, so none can wait for ever.
+  The list does not depend on the ranks, and neither does the result. Read backwards, it is the transposed preconditioner.
+*/
+#include "sweepimpl.h"
+
+enum { FORWARD, BACKWARD };
+
+/* Step k has the forward visit to subproblem k, then the backward visit to the k-th from the end. */
+static PetscInt VisitOf(const PSTDDSweep *sweep, PetscInt direction, PetscInt s)
+{
+  return direction == FORWARD ? 2 * s : 2 * (sweep->groups.nsubs - 1 - s) + 1;
+}
+
+static void Connect(PSTDDSweep *sweep, PetscInt giver, PetscInt taker)
+{
+  PSTDDMessage *message = &sweep->message[sweep->nmessages];
+
+  message->visit[0] = giver;
+  message->visit[1] = taker;
+  message->side     = sweep->visit[taker].sub > sweep->visit[giver].sub ? PSTDD_HIGH : PSTDD_LOW;
+  for (PetscInt end = 0; end < 2; end++) {
+    PSTDDVisit *visit = &sweep->visit[message->visit[end]];
+
+    visit->message[end][visit->nmessages[end]++] = sweep->nmessages;
+  }
+  sweep->nmessages++;
+}
+
+static void SetLayers(PSTDDVisit *visit, PetscInt takelo, PetscInt takehi, PetscInt givelo, PetscInt givehi)
+{
+  visit->layers[0][0] = takelo;
+  visit->layers[0][1] = takehi;
+  visit->layers[1][0] = givelo;
+  visit->layers[1][1] = givehi;
+}
+
+/* Algorithm 2 of the paper: two independent chains over pairs of layers. */
+static void PlanLayerTransfer(PSTDDSweep *sweep)
+{
+  for (PetscInt s = 0; s < sweep->groups.nsubs; s++) {
+    SetLayers(&sweep->visit[VisitOf(sweep, FORWARD, s)], s ? s + 1 : 0, s + 2, s + 1, s + 2);
+    SetLayers(&sweep->visit[VisitOf(sweep, BACKWARD, s)], s ? s + 1 : 0, s + 2, s, s + 1);
+    if (!s) continue;
+    Connect(sweep, VisitOf(sweep, FORWARD, s - 1), VisitOf(sweep, FORWARD, s));
+    Connect(sweep, VisitOf(sweep, BACKWARD, s), VisitOf(sweep, BACKWARD, s - 1));
+  }
+}
+
+/* The first visit to a layer takes its right-hand side, and leaves a source for the other sweep too, on the side it came from. */
+static void PlanInterfaceTransfer(PSTDDSweep *sweep)
+{
+  const PetscInt N = sweep->groups.nsubs, middle = (N + 1) / 2;
+
+  for (PetscInt s = 0; s < N; s++) {
+    const PetscInt early = s < middle ? FORWARD : BACKWARD, late = 1 - early, behind = s < middle ? s - 1 : s + 1;
+
+    SetLayers(&sweep->visit[VisitOf(sweep, early, s)], s, s + 1, s, s + 1);
+    SetLayers(&sweep->visit[VisitOf(sweep, late, s)], s, s, s, s + 1);
+    if (behind >= 0 && behind < N) Connect(sweep, VisitOf(sweep, early, s), VisitOf(sweep, late, behind));
+    if (!s) continue;
+    Connect(sweep, VisitOf(sweep, FORWARD, s - 1), VisitOf(sweep, FORWARD, s));
+    Connect(sweep, VisitOf(sweep, BACKWARD, s), VisitOf(sweep, BACKWARD, s - 1));
+  }
+}
+
+PetscErrorCode PSTDDPlanVisits(PSTDDSweep *sweep)
+{
+  PetscFunctionBegin;
+  sweep->nvisits = sweep->groups.nsubs > 1 ? 2 * sweep->groups.nsubs : 1;
+  PetscCall(PetscCalloc2(sweep->nvisits, &sweep->visit, 3 * sweep->groups.nsubs, &sweep->message));
+  if (sweep->groups.nsubs == 1) SetLayers(sweep->visit, 0, sweep->groups.nlayers, 0, sweep->groups.nlayers);
+  else {
+    for (PetscInt s = 0; s < sweep->groups.nsubs; s++) sweep->visit[VisitOf(sweep, FORWARD, s)].sub = sweep->visit[VisitOf(sweep, BACKWARD, s)].sub = s;
+    if (sweep->groups.nlayers > sweep->groups.nsubs) PlanLayerTransfer(sweep);
+    else PlanInterfaceTransfer(sweep);
+  }
+  for (PetscInt direction = 0; direction < 2; direction++) PetscCall(PetscObjectGetNewTag((PetscObject)sweep->host->pc, &sweep->tag[direction]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static size_t LocalLength(const PSTDDSweep *sweep, const PSTDDMessage *message)
+{
+  for (PetscInt end = 0; end < 2; end++) {
+    const PetscInt s = sweep->visit[message->visit[end]].sub;
+
+    if (PSTDDIsLocal(sweep, s)) return (size_t)sweep->sub[s - sweep->groups.firstsub].port[message->side ^ end].n;
+  }
+  return 0;
+}
+
+PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *sweep)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree6(sweep->input, sweep->output, sweep->g, sweep->u, sweep->mail, sweep->requests));
+  sweep->capacity = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes room for nrhs right-hand sides at a time. */
+PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
+{
+  const size_t n      = (size_t)nrhs;
+  size_t       widest = 0, mail = 0;
+
+  PetscFunctionBegin;
+  if (nrhs <= sweep->capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDFreeWorkSpace(sweep));
+  for (PetscInt k = 0; k < sweep->groups.nlocal; k++) widest = PetscMax(widest, (size_t)sweep->sub[k].n);
+  for (PetscInt k = 0; k < sweep->nmessages; k++) mail += LocalLength(sweep, &sweep->message[k]);
+  /* At most three messages cross each of a group's two borders. The spare entries keep the arrays of a rank without unknowns from being NULL. */
+  PetscCall(PetscMalloc6(n * sweep->nstored + 1, &sweep->input, n * sweep->nstored + 1, &sweep->output, n * widest + 1, &sweep->g, n * widest + 1, &sweep->u,
+                         n * mail + 1, &sweep->mail, 6 * n * sweep->groups.size, &sweep->requests));
+  mail = 0;
+  for (PetscInt k = 0; k < sweep->nmessages; k++) {
+    sweep->message[k].values = sweep->mail + n * mail;
+    mail += LocalLength(sweep, &sweep->message[k]);
+  }
+  sweep->capacity = nrhs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

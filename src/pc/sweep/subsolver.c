@@ -1,0 +1,208 @@
+/* The KSP of a subproblem: a factorisation or, with blocks, this same preconditioner along the next axis. */
+#include "sweepimpl.h"
+
+#define EQUAL 1e-12 /* rows that differ by less, relative to their size, differ by the rounding of their assembly */
+
+static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, KSP *ksp)
+{
+  PC          pc = sweep->host->pc;
+  const char *prefix;
+  PetscBool   package;
+  PC          subpc;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOptionsPrefix(pc, &prefix));
+  PetscCall(KSPCreate(sweep->groups.comm, ksp));
+  PetscCall(PetscObjectIncrementTabLevel((PetscObject)*ksp, (PetscObject)pc, 1));
+  PetscCall(PetscObjectSetOptions((PetscObject)*ksp, ((PetscObject)pc)->options));
+  PetscCall(KSPSetType(*ksp, KSPPREONLY));
+  PetscCall(KSPGetPC(*ksp, &subpc));
+  if (sweep->nested) {
+    PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
+    PetscCall(KSPAppendOptionsPrefix(*ksp, "pstdd_layer_"));
+    PetscCall(PCSetType(subpc, PCPSTDD));
+  } else {
+    PetscCall(KSPSetOptionsPrefix(*ksp, sweep->host->leafprefix));
+    /* Whoever names a solver package means PETSc's own interface to it. */
+    PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, sweep->host->leafprefix, "-pc_factor_mat_solver_type", &package));
+    PetscCall(PCSetType(subpc, package ? (symmetric ? PCCHOLESKY : PCLU) : PCPSTDDFACTOR));
+  }
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Once factored, the matrix is dead weight to a direct solver: an empty shell of its size takes its place. */
+static PetscErrorCode ReleaseMatrix(KSP ksp, Mat A)
+{
+  PetscBool preonly, direct;
+  PetscInt  m, M;
+  PC        subpc;
+  Mat       shell;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &subpc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &preonly));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)subpc, &direct, PCPSTDDFACTOR, PCPSTDD, PCLU, PCCHOLESKY, ""));
+  if (!preonly || !direct) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLocalSize(A, &m, NULL));
+  PetscCall(MatGetSize(A, &M, NULL));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)A), m, m, M, M, NULL, &shell));
+  PetscCall(KSPSetOperators(ksp, shell, shell));
+  PetscCall(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
+  PetscCall(MatDestroy(&shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NoteFailure(PSTDDSweep *sweep, PC subpc)
+{
+  const PSTDDSweep *inner = sweep->host->nesting->sweep(subpc);
+  PC                pc    = sweep->host->pc;
+  const char       *cause;
+
+  PetscFunctionBegin;
+  if (subpc->failedreason == PC_NOERROR || pc->failedreason != PC_NOERROR) PetscFunctionReturn(PETSC_SUCCESS);
+  pc->failedreason = subpc->failedreason > PC_NOERROR ? subpc->failedreason : PC_SUBPC_ERROR;
+  if (inner) cause = inner->outcome.failure;
+  else PetscCall(PSTDDFactorGetFailure(subpc, &cause));
+  if (cause && cause[0]) PetscCall(PetscStrncpy(sweep->outcome.failure, cause, sizeof(sweep->outcome.failure)));
+  else
+    PetscCall(PetscSNPrintf(sweep->outcome.failure, sizeof(sweep->outcome.failure), "the solver reported %s. Choose another with -%spc_type",
+                            PCFailedReasons[pc->failedreason], sweep->host->leafprefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates *ksp if need be, and sets it up for A. The solver `like`, if any, may have an analysis to share. A failure is only noted, to keep the groups in step. */
+static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *config, Mat A, KSP like, KSP *ksp)
+{
+  PC        subpc, likepc = NULL;
+  PetscBool nested;
+
+  PetscFunctionBegin;
+  if (!*ksp) PetscCall(CreateKSP(sweep, config->symmetric, ksp));
+  PetscCall(KSPGetPC(*ksp, &subpc));
+  if (like) PetscCall(KSPGetPC(like, &likepc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)subpc, PCPSTDD, &nested));
+  if (nested && sweep->nested) PetscCall(sweep->host->nesting->adopt(sweep->host->pc, subpc));
+  PetscCall(PSTDDFactorConfigure(subpc, config, likepc));
+  PetscCall(KSPSetReusePreconditioner(*ksp, PETSC_FALSE));
+  PetscCall(KSPSetOperators(*ksp, A, A));
+  if (!nested) PetscCall(PetscLogEventBegin(PSTDD_Factor, 0, 0, 0, 0));
+  if (KSPSetUp(*ksp)) subpc->failedreason = PC_SUBPC_ERROR; /* the error handler has spoken; returning would leave the other groups waiting */
+  if (!nested) PetscCall(PetscLogEventEnd(PSTDD_Factor, 0, 0, 0, 0));
+  PetscCall(NoteFailure(sweep, subpc));
+  if (!sweep->host->keepmatrices) PetscCall(ReleaseMatrix(*ksp, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AreEqual(Mat A, Mat B, int *equal)
+{
+  PetscInt lo, hi, M, N;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &M, NULL));
+  PetscCall(MatGetSize(B, &N, NULL));
+  PetscCall(MatGetOwnershipRange(A, &lo, &hi));
+  *equal = M == N;
+  for (PetscInt r = lo; r < hi && *equal; r++) {
+    const PetscInt    *i, *j;
+    const PetscScalar *a, *b;
+    PetscInt           m, n;
+    PetscReal          difference = 0, size = 0;
+
+    PetscCall(MatGetRow(A, r, &m, &i, &a));
+    PetscCall(MatGetRow(B, r, &n, &j, &b));
+    for (PetscInt k = 0; k < m && m == n; k++) {
+      difference += i[k] == j[k] ? PSTDDMagnitude(a[k] - b[k]) : INFINITY;
+      size += PSTDDMagnitude(a[k]);
+    }
+    *equal = m == n && difference <= EQUAL * size;
+    PetscCall(MatRestoreRow(A, r, &m, &i, &a));
+    PetscCall(MatRestoreRow(B, r, &n, &j, &b));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)A)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the matrix of subproblem s over, and gives it a solver: the last one made, if their matrices are equal. */
+PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFactorConfig *config, Mat *A)
+{
+  PSTDDSubproblem *sub   = &sweep->sub[s - sweep->groups.firstsub];
+  KSP             *ksp   = &sweep->ksp[s - sweep->groups.firstsub];
+  int              equal = 0;
+
+  PetscFunctionBegin;
+  if (sweep->last) PetscCall(AreEqual(*A, sweep->last, &equal));
+  else sweep->outcome.failure[0] = 0;
+  if (equal || sub->borrowed) PetscCall(KSPDestroy(ksp));
+  sub->borrowed = (PetscBool)equal;
+  if (equal) {
+    PetscCall(PetscObjectReference((PetscObject)sweep->lastksp));
+    *ksp = sweep->lastksp;
+    PetscCall(MatDestroy(A));
+  } else {
+    PetscCall(MatDestroy(&sweep->last));
+    PetscCall(SetUpSolver(sweep, config, *A, sweep->lastksp, ksp));
+    sweep->last    = *A;
+    sweep->lastksp = *ksp;
+    *A             = NULL;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds what one solver has factored, on the first rank of its group. */
+static PetscErrorCode Tally(const PSTDDSweep *sweep, KSP ksp, PetscLogDouble total[2])
+{
+  PetscLogDouble    count = 1, bytes;
+  const PSTDDSweep *inner;
+  PetscBool         petsc;
+  PetscMPIInt       rank;
+  PC                subpc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &subpc));
+  inner = sweep->host->nesting->sweep(subpc);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)subpc, &petsc, PCLU, PCCHOLESKY, PCILU, PCICC, ""));
+  PetscCall(PSTDDFactorGetMemory(subpc, &bytes));
+  if (inner) {
+    count = inner->outcome.count;
+    bytes = inner->outcome.bytes;
+  } else if (petsc) {
+    MatInfo info;
+    Mat     F;
+
+    PetscCall(PCFactorGetMatrix(subpc, &F));
+    PetscCall(MatGetInfo(F, MAT_GLOBAL_SUM, &info));
+    bytes = info.nz_used * sizeof(PetscScalar);
+  }
+  PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)ksp), &rank));
+  total[0] += rank ? 0 : count;
+  total[1] += rank ? 0 : bytes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tells every rank the number and size of the factors, and the first failure, if any. */
+PetscErrorCode PSTDDTallySubsolvers(PSTDDSweep *sweep)
+{
+  PC             pc       = sweep->host->pc;
+  MPI_Comm       comm     = PetscObjectComm((PetscObject)pc);
+  PetscLogDouble total[2] = {0, 0};
+  PetscMPIInt    size, culprit;
+  int            reason = (int)pc->failedreason;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCallMPI(MPI_Comm_rank(comm, &culprit));
+  if (!reason) culprit = size;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &culprit, 1, MPI_INT, MPI_MIN, comm));
+  if (culprit < size) {
+    PetscCallMPI(MPI_Bcast(&reason, 1, MPI_INT, culprit, comm));
+    PetscCallMPI(MPI_Bcast(sweep->outcome.failure, sizeof(sweep->outcome.failure), MPI_CHAR, culprit, comm));
+    pc->failedreason = (PCFailedReason)reason;
+  }
+  for (PetscInt k = 0; k < sweep->groups.nlocal && !reason; k++)
+    if (!sweep->sub[k].borrowed) PetscCall(Tally(sweep, sweep->ksp[k], total));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 2, MPI_DOUBLE, MPI_SUM, comm));
+  sweep->outcome.count = total[0];
+  sweep->outcome.bytes = total[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,63 @@
+/* The state of a sweep. */
+#ifndef PSTDD_SWEEPIMPL_H
+#define PSTDD_SWEEPIMPL_H
+
+#include <petsc/private/pcimpl.h>
+#include "sweep.h"
+
+typedef struct {
+  PetscInt  n, *owned; /* this rank's unknowns, and the place among them of each that it stores for the subproblem's layers */
+  PSTDDPort port[2];
+  Vec       g, u, source[2]; /* without storage of their own */
+  PetscBool borrowed;        /* whether the solver is that of an equal subproblem */
+} PSTDDSubproblem;
+
+/* A source on its way from one visit to a later one. */
+typedef struct {
+  PetscInt     visit[2]; /* giver and taker */
+  PetscInt     side;     /* of the giver */
+  PetscScalar *values;   /* on the ranks of both visits */
+} PSTDDMessage;
+
+typedef struct {
+  PetscInt sub;
+  PetscInt layers[2][2];                /* the range of layers of the right-hand side that it takes, and of the result that it gives */
+  PetscInt nmessages[2], message[2][2]; /* the messages that it gives, and takes */
+} PSTDDVisit;
+
+struct PSTDDSweep {
+  const PSTDDHost *host;
+  PSTDDGroups      groups;
+  PetscSubcomm     subcomm;
+  PetscBool        nested;
+  PetscInt         dim;
+
+  PetscInt *stored, nstored; /* where each of the group's layers starts on this rank, and their end */
+  PetscSF   scatter[2];      /* from the application's rows to the stored layers; the second for layers that two groups store */
+  PetscInt *border;          /* for each rank, its unknowns in the lowest and the highest port of its group */
+
+  PSTDDSubproblem *sub;
+  KSP             *ksp;
+  Mat              last; /* during a set-up, the last matrix that was factored, and its solver */
+  KSP              lastksp;
+  PSTDDOutcome     outcome;
+
+  PetscInt      nvisits, nmessages, capacity; /* capacity: the right-hand sides that the work space holds */
+  PSTDDVisit   *visit;
+  PSTDDMessage *message;
+  PetscScalar  *input, *output, *g, *u, *mail;
+  MPI_Request  *requests;
+  PetscMPIInt   tag[2]; /* for the messages of each sweep, which may overtake those of the other */
+};
+
+static inline PetscBool PSTDDIsLocal(const PSTDDSweep *sweep, PetscInt s)
+{
+  return (PetscBool)(s >= sweep->groups.firstsub && s < sweep->groups.firstsub + sweep->groups.nlocal);
+}
+
+PetscErrorCode PSTDDPlanVisits(PSTDDSweep *);
+PetscErrorCode PSTDDReserve(PSTDDSweep *, PetscInt);
+PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *);
+PetscErrorCode PSTDDTallySubsolvers(PSTDDSweep *);
+
+#endif
