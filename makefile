@@ -49,11 +49,15 @@ packages   = $(if $(ZLIB)$(HDF5)$(MATIO),$(shell pkg-config $(1) $(HDF5) $(MATIO
 IO_CFLAGS := $(if $(ZLIB),-DPSTDD_HAVE_ZLIB) $(if $(HDF5),-DPSTDD_HAVE_HDF5) $(if $(MATIO),-DPSTDD_HAVE_MATIO) $(patsubst -I%,-isystem %,$(call packages,--cflags))
 IO_LIBS   := $(call packages,--libs) -lpng -lm
 
+# METIS orders the subproblems without a grid. Without it (METIS_LIBS=), PETSc's own dissection does, with more fill.
+METIS_LIBS      := $(shell $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) -include metis.h -E -x c /dev/null >/dev/null 2>&1 && echo -lmetis)
+ORDERING_CFLAGS := $(if $(METIS_LIBS),-DPSTDD_HAVE_METIS)
+
 CFLAGS ?= -O3 -g
 # Without -fcx-fortran-rules every complex product checks for NaN, and no loop over them is vectorised.
 TUNING   := $(shell $(CC) -Werror -fcx-fortran-rules -E -x c /dev/null >/dev/null 2>&1 && echo -fcx-fortran-rules)
 WARNINGS := -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-parameter $(if $(WERROR),-Werror)
-INCLUDES := -std=gnu11 -Iinclude $(patsubst -I%,-isystem %,$(PETSC_CFLAGS))
+INCLUDES := -std=gnu11 -Iinclude $(ORDERING_CFLAGS) $(patsubst -I%,-isystem %,$(PETSC_CFLAGS))
 COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
@@ -69,7 +73,7 @@ library: $(LIBRARY)
 # Objects depend on these files, which change when the build is pointed at another PETSc, or finds other libraries.
 $(BUILD)/petsc.stamp: FORCE
 	@mkdir -p $(@D)
-	@echo '$(PETSC_PC)' | cmp -s - $@ || echo '$(PETSC_PC)' >$@
+	@echo '$(PETSC_PC) $(METIS_LIBS)' | cmp -s - $@ || echo '$(PETSC_PC) $(METIS_LIBS)' >$@
 
 $(BUILD)/io.stamp: FORCE
 	@mkdir -p $(@D)
@@ -88,7 +92,7 @@ $(BUILD)/obj/%.single.o: %.c $(BUILD)/petsc.stamp
 
 $(LIBRARY).$(VERSION): $(PLUGIN)
 	@mkdir -p $(@D)
-	$(CC) -shared -Wl,-soname,libpstdd.so.$(MAJOR) -Wl,--version-script=src/pc/exports.map $(LDFLAGS) $^ $(PETSC_LIBS) $(SOLVER_LIBS) -lm -ldl -o $@
+	$(CC) -shared -Wl,-soname,libpstdd.so.$(MAJOR) -Wl,--version-script=src/pc/exports.map $(LDFLAGS) $^ $(PETSC_LIBS) $(METIS_LIBS) $(SOLVER_LIBS) -lm -ldl -o $@
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
 	ln -sf $(<F) $@.$(MAJOR)

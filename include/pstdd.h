@@ -1,4 +1,4 @@
-/* PCPSTDD: a source transfer preconditioner for the Helmholtz equation on a logically rectangular grid. */
+/* PCPSTDD: a source transfer preconditioner for time-harmonic waves, on a grid or on any mesh. */
 #ifndef PSTDD_H
 #define PSTDD_H
 
@@ -15,6 +15,11 @@
 #endif
 
 #define PCPSTDD "pstdd"
+
+/*E
+  PCPSTDDPartition - How the subproblems are made: from the planes of a grid, from the matrix's graph, or (AUTO) from a grid if there is one.
+E*/
+typedef enum { PC_PSTDD_PARTITION_AUTO, PC_PSTDD_PARTITION_GRID, PC_PSTDD_PARTITION_GRAPH } PCPSTDDPartition;
 
 /*E
   PCPSTDDAxis - The direction of the sweeps. X is the first axis of the grid; AUTO is the longest that is not periodic.
@@ -37,7 +42,7 @@ E*/
 typedef enum { PC_PSTDD_CONVENTION_MINUS, PC_PSTDD_CONVENTION_PLUS, PC_PSTDD_CONVENTION_AUTO } PCPSTDDConvention;
 
 /*E
-  PCPSTDDSolver - What factors the subproblems: MUMPS, or a sequential multifrontal method specialised to grids.
+  PCPSTDDSolver - What factors the subproblems: MUMPS, or a sequential multifrontal method with faster solves.
 E*/
 typedef enum { PC_PSTDD_SOLVER_MUMPS, PC_PSTDD_SOLVER_FRONTAL } PCPSTDDSolver;
 
@@ -49,6 +54,12 @@ typedef enum { PC_PSTDD_PRECISION_DOUBLE, PC_PSTDD_PRECISION_SINGLE } PCPSTDDPre
 PSTDD_EXTERN PetscErrorCode PCPSTDDRegister(void);
 PSTDD_EXTERN PetscErrorCode PCPSTDDAttachToShell(PC, PC *);
 
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetPartition(PC, PCPSTDDPartition);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetPartition(PC, PCPSTDDPartition *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetZoneDepth(PC, PetscReal);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetZoneDepth(PC, PetscReal *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetMassMatrix(PC, Mat);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetMassMatrix(PC, Mat *);
 PSTDD_EXTERN PetscErrorCode PCPSTDDSetGrid(PC, PetscInt, PetscInt, PetscInt);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetGrid(PC, PetscInt *, PetscInt *, PetscInt *);
 PSTDD_EXTERN PetscErrorCode PCPSTDDSetLayers(PC, PetscInt);

@@ -12,7 +12,7 @@ installed() {
   [ "$(dpkg-query -W -f='${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
 }
 
-wanted=(gcc libc6-dev make pkg-config libpng-dev zlib1g-dev libhdf5-dev libmatio-dev)
+wanted=(gcc libc6-dev make pkg-config libmetis-dev libpng-dev zlib1g-dev libhdf5-dev libmatio-dev)
 if [ -z "${PETSC_DIR:-}" ]; then
   wanted+=(libpetsc-complex-dev openmpi-bin)
   installed libopenblas0-serial || installed libopenblas0-openmp || wanted+=(libopenblas0-pthread)
@@ -26,7 +26,7 @@ for purpose in "$@"; do
   builds) wanted+=(libpetsc64-complex-dev libpetsc-real-dev) ;; # these may change which PETSc is the system's default
   plots) wanted+=(python3 python3-matplotlib) ;;
   lint) wanted+=(clang-format clang-tidy shellcheck flake8 mypy) ;;
-  fenicsx) wanted+=(python3-dolfinx-complex python3-dev) ;;
+  fenicsx) wanted+=(python3-dolfinx-complex python3-dev python3-gmsh) ;;
   *)
     echo "setup.sh: unknown purpose '$purpose'; choose from test, builds, plots, lint and fenicsx" >&2
     exit 2

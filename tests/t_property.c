@@ -1,9 +1,11 @@
 /* Draws matrices, cuts and rank counts at random. -seed and -draws give others than the suite's, and -verbose shows each. */
+#include "meshes.h"
 #include "zoo.h"
 
 #define TRAPPED 100 /* iterations allowed where waves cannot leave: in a cavity, or going round a periodic axis */
 
-static uint64_t state;
+static const PetscScalar scales[] = {1, -1, 1e-9, -3e11, I, -2e-3 + 1e-3 * I};
+static uint64_t          state;
 
 static PetscInt Draw(PetscInt n)
 {
@@ -19,9 +21,8 @@ static PetscBool OneIn(PetscInt n)
 /* What no solver should notice: the stencil, the numbering, the storage, the scale, the convention and the form of Dirichlet rows. */
 static Spec DrawMatrix(Boundary boundary)
 {
-  const PetscScalar scales[] = {1, -1, 1e-9, -3e11, PETSC_i, PetscCMPLX(-2e-3, 1e-3)};
-  const PetscInt    dim      = OneIn(4) ? 3 : 2;
-  Spec              spec     = {.boundary = boundary};
+  const PetscInt dim  = OneIn(4) ? 3 : 2;
+  Spec           spec = {.boundary = boundary};
 
   for (PetscInt d = 0; d < dim; d++) spec.n[d] = dim == 3 ? 19 + Draw(4) : 45 + Draw(30);
   spec.n[Draw(dim)] += dim == 3 ? Draw(24) : Draw(260);
@@ -35,9 +36,33 @@ static Spec DrawMatrix(Boundary boundary)
   return spec;
 }
 
+/* Some of the ranks, drawn at random, with options of their own: the global ones would fill up. The others get MPI_COMM_NULL. */
+static PetscErrorCode Enter(MPI_Comm *comm, PetscMPIInt *nranks, PetscOptions *database)
+{
+  PetscMPIInt rank, size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  *nranks = 1 + (PetscMPIInt)Draw(size);
+  PetscCallMPI(MPI_Comm_split(PETSC_COMM_WORLD, rank < *nranks ? 0 : MPI_UNDEFINED, rank, comm));
+  PetscCall(PetscOptionsCreate(database));
+  PetscCall(PetscOptionsPush(*database));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Leave(MPI_Comm *comm, PetscOptions *database)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsPop());
+  PetscCall(PetscOptionsDestroy(database));
+  if (*comm != MPI_COMM_NULL) PetscCallMPI(MPI_Comm_free(comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Try(PetscInt number, Spec spec, const char options[], PetscInt most)
 {
-  PetscMPIInt       rank, size, nranks;
+  PetscMPIInt       nranks;
   PCPSTDDConvention convention;
   MPI_Comm          comm;
   PetscOptions      database;
@@ -47,13 +72,8 @@ static PetscErrorCode Try(PetscInt number, Spec spec, const char options[], Pets
   char              what[1024];
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  nranks = 1 + (PetscMPIInt)Draw(size);
-  PetscCallMPI(MPI_Comm_split(PETSC_COMM_WORLD, rank < nranks, rank, &comm));
-  PetscCall(PetscOptionsCreate(&database)); /* the global one would fill up */
-  PetscCall(PetscOptionsPush(database));
-  if (rank < nranks) {
+  PetscCall(Enter(&comm, &nranks, &database));
+  if (comm != MPI_COMM_NULL) {
     PetscCall(PetscSNPrintf(
       what, sizeof(what), "draw %d, %d ranks, %dx%dx%d, ppw %.0f, stencil %d, boundary %d, dirichlet %d, ordering %d, %s%s%s%s%s%s%s%s %s", (int)number, nranks,
       (int)spec.n[0], (int)spec.n[1], (int)spec.n[2], spec.ppw, (int)spec.stencil, (int)spec.boundary, (int)spec.dirichlet, (int)spec.ordering,
@@ -69,9 +89,7 @@ static PetscErrorCode Try(PetscInt number, Spec spec, const char options[], Pets
     PetscCall(KSPDestroy(&ksp));
     PetscCall(ProblemDestroy(&problem));
   }
-  PetscCall(PetscOptionsPop());
-  PetscCall(PetscOptionsDestroy(&database));
-  PetscCallMPI(MPI_Comm_free(&comm));
+  PetscCall(Leave(&comm, &database));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,6 +139,67 @@ static PetscErrorCode Anything(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static MeshSpec DrawMesh(void)
+{
+  const PetscBool solid = OneIn(5);
+  MeshSpec        spec  = {.shape = (Shape)Draw(3)};
+
+  spec.elements = (Elements)Draw(3);
+  spec.obstacle = (Obstacle)Draw(4);
+  spec.cells    = (spec.elements == QUADRATIC ? 3.0 : 7.0) * (solid ? 0.8 : 1 + (PetscReal)Draw(3) / 4);
+  for (int d = 0; d < (solid ? 3 : 2); d++) spec.size[d] = solid ? 1.5 + (PetscReal)Draw(3) / 4 : 2 + (PetscReal)Draw(4);
+  spec.size[0] *= spec.shape == DUCT ? 1 + spec.size[1] * 2 / spec.size[0] : 1 + (PetscReal)Draw(2);
+  spec.graded    = (PetscBool)(OneIn(3) && !solid);
+  spec.lens      = OneIn(3);
+  spec.conjugate = OneIn(2);
+  spec.uneven    = OneIn(4);
+  spec.scale     = scales[Draw(COUNT(scales))];
+  return spec;
+}
+
+static PetscErrorCode Unstructured(void)
+{
+  PetscInt draws = 20;
+
+  PetscFunctionBegin;
+  PetscCall(Start(3, &draws));
+  for (PetscInt k = 0; k < draws; k++) {
+    const MeshSpec    spec   = DrawMesh();
+    const PetscInt    layers = Draw(5), groups = 1 + Draw(4), solver = Draw(3), blocks = OneIn(5) ? 2 : 1;
+    const PetscBool   placed = OneIn(3), mass = (PetscBool)(OneIn(4) || spec.elements == EDGE);
+    PCPSTDDConvention convention;
+    PetscMPIInt       nranks;
+    MPI_Comm          comm;
+    PetscOptions      database;
+    MeshProblem       problem;
+    KSP               ksp;
+    PC                pc;
+    char              options[256], what[512];
+
+    PetscCall(Enter(&comm, &nranks, &database));
+    if (comm != MPI_COMM_NULL) {
+      PetscCall(PetscSNPrintf(options, sizeof(options), "-pc_pstdd_layers %d -pc_pstdd_groups %d -pc_pstdd_blocks %d%s%s",
+                              layers ? (int)layers + 1 : PETSC_DECIDE, (int)groups, (int)blocks, solver ? " -pc_pstdd_solver frontal" : "",
+                              solver == 2 ? " -pc_pstdd_precision single -ksp_type fgmres" : ""));
+      PetscCall(PetscSNPrintf(what, sizeof(what), "draw %d, %d ranks, %gx%gx%g, shape %d, elements %d, obstacle %d%s%s%s %s", (int)k, nranks, spec.size[0],
+                              spec.size[1], spec.size[2], (int)spec.shape, (int)spec.elements, (int)spec.obstacle, spec.graded ? " graded" : "",
+                              placed ? " placed" : "", mass ? " mass" : "", options));
+      PetscCall(MeshProblemCreate(comm, spec, &problem));
+      PetscCall(CreateSolver(problem.A, options, &ksp));
+      PetscCall(KSPGetPC(ksp, &pc));
+      if (mass) PetscCall(PCPSTDDSetMassMatrix(pc, problem.M));
+      if (placed) PetscCall(PCSetCoordinates(pc, problem.dim, problem.m, problem.coordinates));
+      PetscCall(SolveAndCheck(ksp, problem.b, 1e-6, TRAPPED, what));
+      PetscCall(PCPSTDDGetConvention(pc, &convention));
+      Check((convention == PC_PSTDD_CONVENTION_PLUS) == spec.conjugate, "%s: the wrong convention", what);
+      PetscCall(KSPDestroy(&ksp));
+      PetscCall(MeshProblemDestroy(&problem));
+    }
+    PetscCall(Leave(&comm, &database));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Nothing absorbs, so every wave comes back for ever. */
 static PetscErrorCode Cavity(void)
 {
@@ -132,7 +211,7 @@ static PetscErrorCode Cavity(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"defaults", "4", Defaults}, {"anything", "4", Anything}, {"cavity", "2", Cavity}};
+  const Case cases[] = {{"defaults", "4", Defaults}, {"anything", "4", Anything}, {"unstructured", "4", Unstructured}, {"cavity", "2", Cavity}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }

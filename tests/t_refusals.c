@@ -1,5 +1,8 @@
 /* Bad input must stop every rank, with a message that names the cause and the remedy, and leak nothing. */
+#include "meshes.h"
 #include "zoo.h"
+
+#define ON_GRID "-pc_pstdd_partition grid"
 
 static char message[2048];
 
@@ -79,10 +82,10 @@ static PetscErrorCode BadMatrices(void)
   PetscCall(MatDestroy(&A));
   PetscCall(MatCreateMAIJ(p.A, 2, &A));
   PetscCall(MatConvert(A, MATAIJ, MAT_INPLACE_MATRIX, &A));
-  PetscCall(Expect(A, "", "unknown", "per node"));
+  PetscCall(Expect(A, ON_GRID, "unknown", "per node"));
   PetscCall(MatDestroy(&A));
   PetscCall(SetEntry(p.A, 1990, 1992, 0.1));
-  PetscCall(Expect(p.A, "", "no wider than one neighbour", "low-order Pmat"));
+  PetscCall(Expect(p.A, ON_GRID, "no wider than one neighbour", "low-order Pmat"));
   PetscCall(Expect(p.A, "-pc_pstdd_grid 50,40", "nodes 2 apart", "low-order Pmat"));
   PetscCall(SetEntry(p.A, 1990, 1992, 0));
   PetscCall(SetEntry(p.A, 1985, 1985, NAN));
@@ -92,7 +95,7 @@ static PetscErrorCode BadMatrices(void)
   PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_BOX, 9, 9, PETSC_DECIDE, PETSC_DECIDE, 2, 1, NULL, NULL, &da));
   PetscCall(DMSetUp(da));
   PetscCall(DMCreateMatrix(da, &A));
-  PetscCall(Expect(A, "", "2 unknowns per node", "fieldsplit"));
+  PetscCall(Expect(A, ON_GRID, "2 unknowns per node", "fieldsplit"));
   PetscCall(MatDestroy(&A));
   PetscCall(DMDestroy(&da));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,15 +113,38 @@ static PetscErrorCode BadCoordinates(void)
     PC      pc;
 
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {50, 40}, .ordering = SHUFFLED}, &p));
-    PetscCall(Expect(p.A, "", "not that of a rectangular grid", "PCSetCoordinates()"));
+    PetscCall(Expect(p.A, ON_GRID, "not that of a rectangular grid", "PCSetCoordinates()"));
     for (PetscInt r = 0; r < p.m; r++)
       p.coordinates[2 * r] = k == 1 ? PetscFloorReal(p.coordinates[2 * r]) : p.coordinates[2 * r] + (k ? 0 : 0.01 * PetscSinReal((PetscReal)r));
-    PetscCall(CreateSolver(p.A, "", &ksp));
+    PetscCall(CreateSolver(p.A, ON_GRID, &ksp));
     PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PCSetCoordinates(pc, 2, k == 2 ? p.m / 2 : p.m, p.coordinates));
     PetscCall(ExpectSetUpError(&ksp, causes[k], remedies[k]));
     PetscCall(ProblemDestroy(&p));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BadMeshes(void)
+{
+  MeshProblem p, other;
+  KSP         ksp;
+  PC          pc;
+
+  PetscFunctionBegin;
+  PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{6, 2}, 8, BRICK, EDGE}, &p));
+  PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{6, 2}, 8}, &other));
+  PetscCall(Expect(p.A, "-pc_pstdd_layers 3", "mass matrix", "PCPSTDDSetMassMatrix()"));
+  PetscCall(PetscObjectCompose((PetscObject)p.A, "PCPSTDD_mass", (PetscObject)other.M));
+  PetscCall(Expect(p.A, "", "mass matrix must have the sizes", "one space"));
+  PetscCall(Expect(other.A, "-pc_pstdd_transfer layer", "needs a grid", "-pc_pstdd_transfer interface"));
+  PetscCall(Expect(other.A, "-pc_pstdd_axis x", "no coordinate x", "PCSetCoordinates()"));
+  PetscCall(CreateSolver(other.A, "", &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetCoordinates(pc, 2, other.m - 1, other.coordinates));
+  PetscCall(ExpectSetUpError(&ksp, "one finite point", "PCSetCoordinates()"));
+  PetscCall(MeshProblemDestroy(&p));
+  PetscCall(MeshProblemDestroy(&other));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,6 +220,7 @@ int main(int argc, char **argv)
   const Case cases[] = {{"options", "13", BadOptions},
                         {"matrices", "13", BadMatrices},
                         {"coordinates", "13", BadCoordinates},
+                        {"meshes", "13", BadMeshes},
                         {"failed_factorisation", "134", FailedFactorisation},
                         {"settings", "2", BadSettings}};
 

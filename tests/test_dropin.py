@@ -6,6 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+from scipy.spatial import Delaunay
+
 from support import BUILD, ROOT, Scratch, debian_petsc, iterations, make_variable, run
 
 PLUGIN = f"-dll_append '{BUILD}/lib/libpstdd.so' -pc_type pstdd"
@@ -27,6 +30,7 @@ class Programs(Scratch):
         self.assertIn("factor memory", output)
         self.assertLessEqual(iterations(output), most)
         self.assertLess(float(re.search(r"iterations, residual (\S+)", output)[1]), 1e-6)
+        return output
 
     def python(self, module):
         environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "XDG_CACHE_HOME": str(self.folder)}
@@ -38,7 +42,8 @@ class Programs(Scratch):
         program = self.build(ROOT / "examples/dmda.c", make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
         self.solves(f"{program} {PLUGIN}", 10)
         text = run(f"{program} {PLUGIN} -help")
-        for option in ("grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups", "convention", "solver", "precision"):
+        for option in ("partition", "zone_depth", "grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups",
+                       "convention", "solver", "precision"):
             self.assertIn(f"-pc_pstdd_{option} ", text)
 
     def test_linked_and_shell(self):
@@ -54,6 +59,26 @@ class Programs(Scratch):
 
     def test_fenicsx(self):
         self.solves(f"{sys.executable} '{ROOT}/examples/with_fenicsx.py' {PLUGIN}", 14, env=self.python("dolfinx"))
+
+    def test_fenicsx_without_a_grid(self):
+        for name, most in (("scatterer", 16), ("maxwell", 25)):
+            self.solves(f"{sys.executable} -B '{ROOT}/examples/fenicsx_{name}.py' {PLUGIN} -ksp_pc_side right", most, env=self.python("dolfinx, gmsh"))
+
+    def test_plex_on_a_gmsh_file(self):
+        random = np.random.default_rng(0)
+        points = np.indices((49, 21)).reshape(2, -1).T / 4 - (6, 2.5)
+        inside = (np.abs(points) < (6, 2.5)).all(axis=1)
+        points[inside] += random.uniform(-0.06, 0.06, (inside.sum(), 2))
+        triangles = Delaunay(points).simplices + 1
+        (self.folder / "mesh.msh").write_text(
+            f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{len(points)}\n" + "".join(f"{k} {x} {y} 0\n" for k, (x, y) in enumerate(points, 1))
+            + f"$EndNodes\n$Elements\n{len(triangles)}\n" + "".join(f"{k} 2 2 1 1 {a} {b} {c}\n" for k,
+                                                                    (a, b, c) in enumerate(triangles, 1)) + "$EndElements\n")
+        program = self.build(ROOT / "examples/plex.c", make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
+        for order in (2, 3):
+            output = self.solves(f"{program} {PLUGIN} -dm_plex_filename mesh.msh -petscspace_degree {order} -pc_pstdd_layers 4 -ksp_pc_side right", 16)
+            self.assertIn("along the coordinate x", output)
+            self.assertAlmostEqual(float(re.search(r"about (\S+) wavelengths long", output)[1]), 12, delta=1.5)
 
     def test_petscs_own_ex11(self):
         if not EX11:

@@ -41,6 +41,6 @@ class WideIndices(unittest.TestCase):
     def test_64_bit_indices(self):
         run(f"make -j2 -C '{ROOT}' BUILD=build/int64 PETSC_DIR={debian_petsc(('petsc64-', 'complex'))} CFLAGS=-O1 all cases", limit=900)
         for program, case, ranks in (("operator", "transpose", 3), ("operator", "blocked", 2), ("property", "defaults", 3), ("refusals", "coordinates", 2),
-                                     ("refusals", "failed_factorisation", 2), ("contract", "new_matrices", 2)):
+                                     ("refusals", "failed_factorisation", 2), ("contract", "new_matrices", 2), ("graph", "operator", 3)):
             run_case(BUILD / f"int64/tests/t_{program}", case, ranks, "-draws 6")
         run(f"'{BUILD}/int64/bin/pstdd-solve' -velocity basin -shape 90,60 -frequency 20", 2)

@@ -10,6 +10,12 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Source transfer (PSTDD) options; -1 leaves a number to the set-up");
+  PetscCall(PetscOptionsEnum("-pc_pstdd_partition", "Make the subproblems from a grid, or from the matrix's graph", "PCPSTDDSetPartition", PSTDDPartitions,
+                             (PetscEnum)o.partition, (PetscEnum *)&o.partition, &set));
+  if (set) PetscCall(PCPSTDDSetPartition(pc, o.partition));
+  PetscCall(
+    PetscOptionsReal("-pc_pstdd_zone_depth", "Wavelengths in the absorbing zone, without a grid", "PCPSTDDSetZoneDepth", o.zonedepth, &o.zonedepth, &set));
+  if (set) PetscCall(PCPSTDDSetZoneDepth(pc, o.zonedepth));
   PetscCall(PetscOptionsIntArray("-pc_pstdd_grid", "Unknowns along each axis, nx,ny[,nz] with x fastest", "PCPSTDDSetGrid", grid, &ngrid, &set));
   PetscCheck(!set || ngrid == 2 || ngrid == 3, comm, PETSC_ERR_ARG_WRONG, "-pc_pstdd_grid needs two or three sizes, as in 300,200");
   if (set) PetscCall(PCPSTDDSetGrid(pc, grid[0], grid[1], ngrid == 3 ? grid[2] : 1));

@@ -16,12 +16,24 @@ PetscErrorCode PSTDDClear(PC pc)
 /* Everything up to the factorisations. Each check is collective, so bad input stops all ranks at the same place. */
 static PetscErrorCode Inspect(PC pc, PSTDDRows *rows)
 {
-  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+  PC_PSTDD     *pst      = (PC_PSTDD *)pc->data;
+  PSTDDMismatch mismatch = {"", NULL};
 
   PetscFunctionBegin;
   if (!pst->host.level) PetscCall(PSTDDCheckEntries(rows));
-  pst->partition = &PSTDDGridPartition;
-  PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep));
+  if (!pst->sweep && !pst->host.level) {
+    pst->partition = pst->options.partition == PC_PSTDD_PARTITION_GRAPH ? &PSTDDGraphPartition : &PSTDDGridPartition;
+    pst->nogrid    = mismatch;
+  }
+  PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep, &mismatch));
+  if (!mismatch.remedy) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(pst->options.partition == PC_PSTDD_PARTITION_AUTO && pst->options.grid[0] == PETSC_DECIDE, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+             "PCPSTDD was told to use a grid, but %s. %s; or leave -pc_pstdd_partition and -pc_pstdd_grid out", mismatch.cause, mismatch.remedy);
+  PetscCall(PSTDDSweepDestroy(&pst->sweep));
+  PetscCall(pst->partition->destroy(&pst->state));
+  pst->partition = &PSTDDGraphPartition;
+  pst->nogrid    = mismatch;
+  PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep, &mismatch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,8 +177,10 @@ static PetscErrorCode PCReset_PSTDD(PC pc)
   PetscFunctionBegin;
   PetscCall(PSTDDClear(pc));
   PetscCall(PetscFree(pst->host.coordinates));
-  pst->host.dim    = 0;
-  pc->failedreason = PC_NOERROR;
+  PetscCall(MatDestroy(&pst->host.mass));
+  pst->host.npoints = 0;
+  pst->host.dim     = 0;
+  pc->failedreason  = PC_NOERROR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,10 +254,12 @@ PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
 }
 
 /*MC
-  PCPSTDD - The pure source transfer domain decomposition method, for the Helmholtz equation on a logically rectangular grid.
+  PCPSTDD - The pure source transfer domain decomposition method, for time-harmonic waves on a grid or on any mesh.
 
   Options Database Keys:
-+ -pc_pstdd_grid nx,ny[,nz]              - the grid, if neither a `DMDA`, `PCSetCoordinates()` nor the sparsity tells it
++ -pc_pstdd_partition auto|grid|graph    - how the subproblems are made; by default from a grid if there is one
+. -pc_pstdd_zone_depth W                 - without a grid, the depth of their absorbing zone in wavelengths
+. -pc_pstdd_grid nx,ny[,nz]              - the grid, if neither a `DMDA`, `PCSetCoordinates()` nor the sparsity tells it
 . -pc_pstdd_axis x|y|z|auto              - the direction of the sweeps
 . -pc_pstdd_layers N                     - the number of layers
 . -pc_pstdd_blocks M[,K]                 - cut each layer again along the other axes
@@ -257,7 +273,8 @@ PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
 - -pc_pstdd_precision double|single      - the arithmetic of the factors
 
   Notes:
-  The matrix must have one unknown per node and couple nearest neighbours only. The subproblems' solvers have the prefix `pstdd_sub_`.
+  A grid has one unknown per node, coupled to its nearest neighbours only. Edge elements need `PCPSTDDSetMassMatrix()`.
+  The subproblems' solvers have the prefix `pstdd_sub_`.
 
   Reference:
   Y. Du and H. Wu, A pure source transfer domain decomposition method for Helmholtz equations in unbounded domain.
@@ -277,6 +294,7 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
     .pieces     = {PETSC_DECIDE, PETSC_DECIDE, PETSC_DECIDE},
     .groups     = PETSC_DECIDE,
     .pmlwidth   = PETSC_DECIDE,
+    .zonedepth  = PETSC_DECIDE,
     .pmldecay   = 1e-3,
     .axis       = PC_PSTDD_AXIS_AUTO,
     .transfer   = PC_PSTDD_TRANSFER_INTERFACE,

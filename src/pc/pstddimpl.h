@@ -3,6 +3,7 @@
 #define PSTDD_PSTDDIMPL_H
 
 #include <petsc/private/pcimpl.h>
+#include "graph/graph.h"
 #include "grid/grid.h"
 
 typedef struct {
@@ -11,6 +12,7 @@ typedef struct {
   const PSTDDPartition *partition;
   void                 *state; /* the partition's */
   PSTDDSweep           *sweep;
+  PSTDDMismatch         nogrid; /* why the graph was chosen, if it was not asked for */
 } PC_PSTDD;
 
 PetscErrorCode PCCreate_PSTDD(PC);

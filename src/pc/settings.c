@@ -58,6 +58,96 @@ static PetscErrorCode CheckChoice(PC pc, const char option[], int choice, int la
 }
 
 /*@
+  PCPSTDDSetPartition - Sets how the subproblems are made. The default takes a grid if the matrix is on one, and else its graph.
+
+  Logically Collective. Options Database Key: -pc_pstdd_partition auto|grid|graph
+@*/
+PetscErrorCode PCPSTDDSetPartition(PC pc, PCPSTDDPartition partition)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckChoice(pc, "partition", (int)partition, PC_PSTDD_PARTITION_GRAPH));
+  PetscCall(STORE(pc, partition, partition));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDGetPartition - Gets the partition in use or, before the set-up, the one given.
+@*/
+PetscErrorCode PCPSTDDGetPartition(PC pc, PCPSTDDPartition *partition)
+{
+  PC_PSTDD *pst = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDGetContext(pc, &pst));
+  *partition = InUse(pst).partition;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDSetZoneDepth - Sets the depth, in wavelengths, of the absorbing zone around a subproblem without a grid.
+  With `PETSC_DECIDE`, the default, it is 0.75 or 1, by the kind of elements.
+
+  Logically Collective. Options Database Key: -pc_pstdd_zone_depth W
+@*/
+PetscErrorCode PCPSTDDSetZoneDepth(PC pc, PetscReal depth)
+{
+  PetscFunctionBegin;
+  PetscCheck((depth > 0 && depth <= 8) || depth == PETSC_DECIDE, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "-pc_pstdd_zone_depth must be more than 0 and at most 8 wavelengths, not %g", (double)depth);
+  PetscCall(STORE(pc, zonedepth, depth));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDGetZoneDepth - Gets the depth of the absorbing zone in use or, before the set-up and on a grid, the one given.
+@*/
+PetscErrorCode PCPSTDDGetZoneDepth(PC pc, PetscReal *depth)
+{
+  PC_PSTDD *pst = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDGetContext(pc, &pst));
+  *depth = InUse(pst).zonedepth;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDSetMassMatrix - Gives k^2 times the mass matrix, the M of A = K - M, from which the absorbing zone is made where there is no grid.
+  Edge elements need it. It has the sizes of the preconditioning matrix, and is read at each set-up. `NULL` takes it back, as `PCReset()` does.
+
+  Logically Collective. Instead, compose it with the preconditioning matrix under the name "PCPSTDD_mass".
+@*/
+PetscErrorCode PCPSTDDSetMassMatrix(PC pc, Mat M)
+{
+  PetscBool match;
+  PC_PSTDD *pst;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &match));
+  pst = (PC_PSTDD *)pc->data;
+  if (!match || pst->host.mass == M) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDClear(pc));
+  PetscCall(PetscObjectReference((PetscObject)M));
+  PetscCall(MatDestroy(&pst->host.mass));
+  pst->host.mass = M;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDGetMassMatrix - Gets the matrix given to `PCPSTDDSetMassMatrix()`, or `NULL`.
+@*/
+PetscErrorCode PCPSTDDGetMassMatrix(PC pc, Mat *M)
+{
+  PC_PSTDD *pst = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDGetContext(pc, &pst));
+  *M = pst->host.mass;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
   PCPSTDDSetGrid - Sets the number of unknowns along each axis of a matrix in lexicographic order, x fastest.
   In 2D nz is 1. With `PETSC_DECIDE` for nx, the default, the grid comes from a `DMDA`, `PCSetCoordinates()` or the sparsity.
 

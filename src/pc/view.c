@@ -12,6 +12,8 @@ PetscErrorCode PCView_PSTDD(PC pc, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPushTab(viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "transfer: %s\n", PSTDDTransfers[pst->options.transfer]));
   if (pst->sweep) {
+    if (pst->partition == &PSTDDGridPartition) PetscCall(PetscViewerASCIIPrintf(viewer, "partition: grid\n"));
+    else PetscCall(PetscViewerASCIIPrintf(viewer, "partition: graph, because %s\n", pst->nogrid.remedy ? pst->nogrid.cause : "it was asked for"));
     PetscCall(pst->partition->view(pst->state, viewer));
     PetscCall(PSTDDSweepView(pst->sweep, viewer));
   } else PetscCall(PetscViewerASCIIPrintf(viewer, "not set up yet\n"));

@@ -10,7 +10,8 @@ typedef struct {
   PetscInt          grid[3];
   PetscInt          pieces[3]; /* layers, then blocks along each further axis */
   PetscInt          groups, pmlwidth;
-  PetscReal         pmldecay;
+  PetscReal         pmldecay, zonedepth;
+  PCPSTDDPartition  partition;
   PCPSTDDAxis       axis;
   PCPSTDDTransfer   transfer;
   PCPSTDDPMLType    pmltype;
@@ -20,8 +21,8 @@ typedef struct {
 } PSTDDOptions;
 
 extern PetscLogEvent     PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter;
-extern const char *const PSTDDAxes[], *const PSTDDTransfers[], *const PSTDDPMLTypes[], *const PSTDDConventions[], *const PSTDDSolvers[],
-                                                                                                                    *const PSTDDPrecisions[];
+extern const char *const PSTDDPartitions[],
+  *const PSTDDAxes[], *const PSTDDTransfers[], *const PSTDDPMLTypes[], *const PSTDDConventions[], *const PSTDDSolvers[], *const PSTDDPrecisions[];
 
 /* The start of part k when n things are dealt to nparts in runs, and the part that holds thing i. */
 static inline PetscInt PSTDDShareStart(PetscInt n, PetscInt nparts, PetscInt k)

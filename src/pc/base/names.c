@@ -3,6 +3,7 @@
 
 PetscLogEvent PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter;
 
+const char *const PSTDDPartitions[]  = {"auto", "grid", "graph", "PCPSTDDPartition", "PC_PSTDD_PARTITION_", NULL};
 const char *const PSTDDAxes[]        = {"x", "y", "z", "auto", "PCPSTDDAxis", "PC_PSTDD_AXIS_", NULL};
 const char *const PSTDDTransfers[]   = {"interface", "layer", "PCPSTDDTransfer", "PC_PSTDD_TRANSFER_", NULL};
 const char *const PSTDDPMLTypes[]    = {"matched", "quadratic", "PCPSTDDPMLType", "PC_PSTDD_PML_", NULL};

@@ -57,6 +57,16 @@ PetscErrorCode PSTDDRowsShare(const PSTDDRows *rows, MPI_Datatype type, void *va
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Merges what the ranks have for their ghosts into the owners' values, and hands the result back. */
+PetscErrorCode PSTDDRowsCombine(const PSTDDRows *rows, MPI_Op op, PetscInt values[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFReduceBegin(rows->halo, MPIU_INT, values + rows->m, values, op));
+  PetscCall(PetscSFReduceEnd(rows->halo, MPIU_INT, values + rows->m, values, op));
+  PetscCall(PSTDDRowsShare(rows, MPIU_INT, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PSTDDRowsClose(PSTDDRows *rows)
 {
   PetscBool done;
@@ -79,6 +89,7 @@ PetscErrorCode PSTDDCheckEntries(const PSTDDRows *rows)
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(rows->A, &N, NULL));
+  PetscCheck(N > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix has no rows");
   bad = N;
   for (PetscInt r = 0; r < rows->m && bad == N; r++) {
     PetscReal sum = 0;

@@ -19,6 +19,13 @@ typedef struct {
   PetscScalar *a; /* the allocation that holds i and j too */
 } PSTDDCSR;
 
+/* Runs the statement after it for each entry of an owned row: its column c among the owned rows and the ghosts, and its value a. It must not break. */
+#define PSTDD_FOR_ENTRIES(rows, r, c, value)                                                                                                                   \
+  for (PetscInt part_ = 0; part_ < (rows)->nparts; part_++)                                                                                                    \
+    for (PetscInt k_ = (rows)->i[part_][r], once_ = 1; k_ < (rows)->i[part_][(r) + 1]; k_++, once_ = 1)                                                        \
+      for (const PetscInt c __attribute__((unused)) = part_ * (rows)->m + (rows)->j[part_][k_]; once_;)                                                        \
+        for (const PetscScalar value __attribute__((unused)) = (rows)->a[part_][k_]; once_; once_ = 0)
+
 /* Whether a row with these magnitudes only pins a value. */
 static inline PetscBool PSTDDIsPinned(PetscReal diagonal, PetscReal others)
 {
@@ -28,6 +35,7 @@ static inline PetscBool PSTDDIsPinned(PetscReal diagonal, PetscReal others)
 PetscErrorCode PSTDDRowsOpen(Mat, PSTDDRows *);
 PetscErrorCode PSTDDRowsClose(PSTDDRows *);
 PetscErrorCode PSTDDRowsShare(const PSTDDRows *, MPI_Datatype, void *);
+PetscErrorCode PSTDDRowsCombine(const PSTDDRows *, MPI_Op, PetscInt[]);
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
 PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscInt[], PetscBool *);
 PetscErrorCode PSTDDCSRCreate(PetscInt, size_t, PSTDDCSR *);

@@ -57,7 +57,8 @@ static PetscErrorCode Measure(PC pc)
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(pc->pmat, &N, NULL));
-  PetscCheck(N == n[0] * n[1] * n[2], comm, PETSC_ERR_SUP, "The PC type %s serves only the subproblems of -pc_type %s", PCPSTDDFACTOR, PCPSTDD);
+  PetscCheck(factor->config.unstructured || N == n[0] * n[1] * n[2], comm, PETSC_ERR_SUP, "The PC type %s serves only the subproblems of -pc_type %s",
+             PCPSTDDFACTOR, PCPSTDD);
   PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
   PetscCall(PetscFree(factor->scale));
   PetscCall(PetscCalloc1(N, &factor->scale));

@@ -1,4 +1,4 @@
-/* The direct solver of a subproblem: a PC that knows that its matrix is on a grid, in lexicographic order. */
+/* The direct solver of a subproblem: a PC that is told whether its matrix is on a grid, in lexicographic order. */
 #ifndef PSTDD_FACTOR_H
 #define PSTDD_FACTOR_H
 
@@ -10,7 +10,7 @@
 
 typedef struct {
   PSTDDGrid        grid;
-  PetscBool        symmetric;
+  PetscBool        unstructured, symmetric;
   PCPSTDDSolver    solver;
   PCPSTDDPrecision precision;
 } PSTDDFactorConfig;

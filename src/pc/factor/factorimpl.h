@@ -69,6 +69,7 @@ struct PSTDDBackend {
 extern const PSTDDBackend PSTDDMumpsDouble, PSTDDMumpsSingle, PSTDDFrontalDouble, PSTDDFrontalSingle;
 
 PetscErrorCode PSTDDDissect(const PSTDDGrid *, PetscBool, PetscInt, PSTDDDissection *);
+PetscErrorCode PSTDDOrder(Mat, PetscInt, PSTDDDissection *);
 PetscErrorCode PSTDDDissectionDestroy(PSTDDDissection *);
 PetscErrorCode PSTDDFrontsCreate(Mat, const PC_PSTDDFactor *, PSTDDFronts **);
 PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *, PetscInt);

@@ -115,7 +115,8 @@ PetscErrorCode PSTDDFrontsCreate(Mat A, const PC_PSTDDFactor *factor, PSTDDFront
 
   PetscFunctionBegin;
   PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &i, &j, &done));
-  PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
+  if (factor->config.unstructured) PetscCall(PSTDDOrder(A, LEAF, &dissection));
+  else PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
   PetscCall(PetscNew(&fronts));
   *fronts          = (PSTDDFronts){.references = 1, .n = n, .nfronts = dissection.npieces, .pattern = factor->pattern, .order = dissection.order};
   dissection.order = NULL;

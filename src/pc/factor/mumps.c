@@ -87,6 +87,32 @@ static void AppendLeaves(const PSTDDGrid *grid, const PSTDDDissection *dissectio
   }
 }
 
+/* MUMPS wants the order on its first rank, which therefore sees the whole subproblem for a moment. */
+static PetscErrorCode OrderOnHost(Mat A, PSTDDDissection *dissection)
+{
+  MPI_Comm    comm = PetscObjectComm((PetscObject)A);
+  PetscMPIInt rank, size;
+  PetscInt    N;
+  Mat        *whole;
+  IS          all;
+
+  PetscFunctionBegin;
+  *dissection = (PSTDDDissection){0};
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  if (size == 1) {
+    PetscCall(PSTDDOrder(A, 0, dissection));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatGetSize(A, &N, NULL));
+  PetscCall(ISCreateStride(PETSC_COMM_SELF, rank ? 0 : N, 0, 1, &all));
+  PetscCall(MatCreateSubMatrices(A, 1, &all, &all, MAT_INITIAL_MATRIX, &whole));
+  if (!rank) PetscCall(PSTDDOrder(whole[0], 0, dissection));
+  PetscCall(MatDestroySubMatrices(1, &whole));
+  PetscCall(ISDestroy(&all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TripletsCreate(PC pc, Triplets *triplets)
 {
   const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
@@ -99,7 +125,8 @@ static PetscErrorCode TripletsCreate(PC pc, Triplets *triplets)
   PetscCall(MatGetSize(pc->pmat, &N, NULL));
   PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
   PetscCall(MatGetInfo(pc->pmat, MAT_LOCAL, &info));
-  PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
+  if (factor->config.unstructured) PetscCall(OrderOnHost(pc->pmat, &dissection));
+  else PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
   PetscCall(PetscMemzero(triplets, sizeof(*triplets)));
   PetscCall(PetscMalloc1(N, &triplets->permutation));
   AppendLeaves(&factor->config.grid, &dissection, lo, hi, triplets->permutation, triplets);
@@ -107,7 +134,7 @@ static PetscErrorCode TripletsCreate(PC pc, Triplets *triplets)
   triplets->count = 0;
   PetscCall(PetscMalloc3(room, &triplets->i, room, &triplets->j, room, &triplets->a));
   AppendLeaves(&factor->config.grid, &dissection, lo, hi, triplets->permutation, triplets);
-  for (PetscInt p = 0; p < N; p++) triplets->permutation[dissection.order[p]] = (MUMPS_INT)p + 1;
+  for (PetscInt p = 0; p < N && dissection.order; p++) triplets->permutation[dissection.order[p]] = (MUMPS_INT)p + 1;
   PetscCall(PSTDDDissectionDestroy(&dissection));
   for (PetscInt r = lo; r < hi; r++) {
     const PetscInt    *columns;

@@ -1,7 +1,8 @@
 /* Recovers a grid from the coordinates of unknowns that are numbered in any order. */
 #include "gridimpl.h"
 
-#define SAME_LINE 1e-7 /* coordinates closer than this share of the domain lie on one grid line */
+#define UNSTRUCTURED "the coordinates are unstructured: they do not fill a rectangular grid with lines along the axes"
+#define SAME_LINE    1e-7 /* coordinates closer than this share of the domain lie on one grid line */
 
 static int CompareReals(const void *a, const void *b)
 {
@@ -19,8 +20,9 @@ static PetscInt KeepDistinct(PetscInt n, PetscReal x[], PetscReal tolerance)
   return kept;
 }
 
-/* Counts the grid lines along axis d, and adds stride times the line of each row to its natural index. */
-static PetscErrorCode NumberLines(PSTDDGridPlan *plan, PetscInt d, PetscReal tolerance, PetscInt stride, PetscInt *nlines)
+/* Counts the grid lines along axis d, and adds stride times the line of each row to its natural index.
+   A rank with more than `most` has an unstructured mesh, whose coordinates are not gathered. */
+static PetscErrorCode NumberLines(PSTDDGridPlan *plan, PetscInt d, PetscReal tolerance, PetscInt stride, PetscReal most, PetscInt *nlines)
 {
   MPI_Comm    comm = PSTDDPlanComm(plan);
   PetscMPIInt size, nmine, *counts, *starts;
@@ -31,7 +33,14 @@ static PetscErrorCode NumberLines(PSTDDGridPlan *plan, PetscInt d, PetscReal tol
   PetscCall(PetscMalloc3(plan->host->npoints, &mine, size, &counts, size + 1, &starts));
   for (PetscInt r = 0; r < plan->host->npoints; r++) mine[r] = plan->host->coordinates[r * plan->host->dim + d];
   PetscCall(PetscMPIIntCast(KeepDistinct(plan->host->npoints, mine, tolerance), &nmine));
+  if ((double)nmine > most) nmine = -1;
   PetscCallMPI(MPI_Allgather(&nmine, 1, MPI_INT, counts, 1, MPI_INT, comm));
+  for (PetscMPIInt k = 0; k < size; k++) {
+    if (counts[k] >= 0) continue;
+    *nlines = PETSC_MAX_INT;
+    PetscCall(PetscFree3(mine, counts, starts));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   starts[0] = 0;
   for (PetscMPIInt k = 0; k < size; k++) starts[k + 1] = starts[k] + counts[k];
   PetscCall(PetscMalloc1(starts[size], &lines));
@@ -69,8 +78,7 @@ PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *plan, PetscInt m)
     if (PetscIsInfOrNanReal(plan->host->coordinates[k])) bound[6] = 1;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bound, 7, MPIU_REAL, MPI_MAX, comm));
-  PetscCheck(bound[6] == 0, comm, PETSC_ERR_ARG_SIZ,
-             "PCSetCoordinates() must give one finite point for each row that a rank owns: PCPSTDD handles one unknown per node");
+  PSTDDExpectGrid(plan, bound[6] == 0, "Give them to PCSetCoordinates()", "the coordinates are not one finite point for each row that a rank owns");
   for (PetscInt d = 0; d < dim; d++) extent = PetscMax(extent, bound[d] + bound[3 + d]);
 
   PetscCall(MatGetSize(plan->host->pc->pmat, &N, NULL));
@@ -78,18 +86,16 @@ PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *plan, PetscInt m)
   PetscCall(PetscArrayzero(plan->natural, m));
   plan->grid = (PSTDDGrid){.n = {1, 1, 1}};
   for (PetscInt d = 0; d < dim && nodes <= (PetscReal)N; d++) {
-    PetscCall(NumberLines(plan, d, SAME_LINE * extent, (PetscInt)nodes, &plan->grid.n[d]));
+    PetscCall(NumberLines(plan, d, SAME_LINE * extent, (PetscInt)nodes, dim > 1 ? (PetscReal)m / 2 + 64 * PetscSqrtReal((PetscReal)N) : (PetscReal)N,
+                          &plan->grid.n[d]));
     nodes *= (PetscReal)plan->grid.n[d];
   }
-  PetscCheck(nodes >= (PetscReal)N, comm, PETSC_ERR_SUP,
-             "The coordinates put %" PetscInt_FMT
-             " unknowns on %.0f nodes, and PCPSTDD handles one unknown per node. Apply it to each field with -pc_type fieldsplit",
-             N, (double)nodes);
+  PSTDDExpectGrid(plan, nodes >= (PetscReal)N, PSTDD_SPLIT_FIELDS,
+                  "the coordinates put %" PetscInt_FMT " unknowns on %.0f nodes, and the grid path handles one unknown per node", N, (double)nodes);
   /* The sum vanishes if the natural indices are a permutation of the rows. */
   for (PetscInt r = 0; r < m; r++) checksum += PSTDDHash((uint64_t)plan->natural[r]) - PSTDDHash((uint64_t)start + (uint64_t)r);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_SUM, comm));
-  PetscCheck(
-    nodes == (PetscReal)N && !checksum, comm, PETSC_ERR_SUP,
-    "The coordinates do not fill a rectangular grid with lines along the axes, and PCPSTDD does not support unstructured meshes. For a curved or rotated grid, give PCSetCoordinates() the indices of the nodes");
+  PSTDDExpectGrid(plan, nodes == (PetscReal)N && !checksum, "For a curved or rotated grid, give PCSetCoordinates() the indices of the nodes", "%s",
+                  UNSTRUCTURED);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

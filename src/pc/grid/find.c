@@ -125,8 +125,8 @@ static PetscErrorCode GridFromDM(PSTDDGridPlan *plan, DM dm, const PSTDDRows *ro
   PetscCall(DMDAGetInfo(dm, NULL, &n[0], &n[1], &n[2], NULL, NULL, NULL, &dof, NULL, &boundary[0], &boundary[1], &boundary[2], NULL));
   PetscCall(DMDAGetCorners(dm, &lo[0], &lo[1], &lo[2], &len[0], &len[1], &len[2]));
   PetscCall(MatGetSize(rows->A, &N, NULL));
-  PetscCheck(dof == 1 || N != n[0] * n[1] * n[2] * dof, comm, PETSC_ERR_SUP,
-             "The DMDA has %" PetscInt_FMT " unknowns per node, and PCPSTDD handles one. Apply it to each field with -pc_type fieldsplit", dof);
+  PSTDDExpectGrid(plan, dof == 1 || N != n[0] * n[1] * n[2] * dof, PSTDD_SPLIT_FIELDS,
+                  "the DMDA has %" PetscInt_FMT " unknowns per node, and the grid path handles one", dof);
   fits = rows->m == len[0] * len[1] * len[2];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPI_INT, MPI_LAND, comm));
   *found = (PetscBool)fits;
@@ -149,7 +149,6 @@ static PetscErrorCode NumberRows(PSTDDGridPlan *plan, const PSTDDRows *rows)
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(rows->A, &N, NULL));
-  PetscCheck(N > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix has no rows");
   PetscCheck(given[0] == PETSC_DECIDE || (double)given[0] * (double)given[1] * (double)given[2] == (double)N, comm, PETSC_ERR_ARG_SIZ,
              "The grid %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " does not match the %" PetscInt_FMT
              " rows of the matrix. Give -pc_pstdd_grid the number of unknowns along each axis, or leave it out",
@@ -171,16 +170,14 @@ static PetscErrorCode NumberRows(PSTDDGridPlan *plan, const PSTDDRows *rows)
     } else {
       PetscCall(GridFromSparsity(plan, rows, N, &found));
       PetscCall(MatGetBlockSize(plan->host->pc->pmat, &bs));
-      PetscCheck(found || bs == 1, comm, PETSC_ERR_SUP,
-                 "The matrix has %" PetscInt_FMT " unknowns per node, and PCPSTDD handles one. Apply it to each field with -pc_type fieldsplit", bs);
-      PetscCheck(
-        found, comm, PETSC_ERR_SUP,
-        "The matrix is not that of a rectangular grid in lexicographic order, with one unknown per node and a stencil no wider than one neighbour. "
-        "If only the order differs, call PCSetCoordinates() or KSPSetDM() with the DMDA; for a wider stencil, pass a low-order Pmat. Unstructured meshes are not supported");
+      PSTDDExpectGrid(plan, found || bs == 1, PSTDD_SPLIT_FIELDS, "the matrix has %" PetscInt_FMT " unknowns per node, and the grid path handles one", bs);
+      PSTDDExpectGrid(
+        plan, found, "If only the order differs, call PCSetCoordinates() or KSPSetDM() with the DMDA; for a wider stencil, pass a low-order Pmat",
+        "the matrix is not that of a rectangular grid in lexicographic order, with one unknown per node and a stencil no wider than one neighbour");
       plan->gridsource = "the sparsity";
     }
   }
-  PetscCheck(given[0] == PETSC_DECIDE || (given[0] == n[0] && given[1] == n[1] && given[2] == n[2]), comm, PETSC_ERR_ARG_INCOMP,
+  PetscCheck(plan->mismatch->remedy || given[0] == PETSC_DECIDE || (given[0] == n[0] && given[1] == n[1] && given[2] == n[2]), comm, PETSC_ERR_ARG_INCOMP,
              "-pc_pstdd_grid does not match the grid %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " of %s. Leave the option out", n[0], n[1], n[2],
              plan->gridsource);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -197,12 +194,13 @@ PetscErrorCode PSTDDFindGrid(PSTDDGridPlan *plan, const PSTDDRows *rows)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (!plan->cut) PetscCall(NumberRows(plan, rows));
+  if (plan->mismatch->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Locate(plan, rows, plan->natural));
   AllowWraps(&plan->grid);
   PetscCall(MeasureReach(plan, rows, &reach));
-  PetscCheck(reach == 1, PSTDDPlanComm(plan), PETSC_ERR_SUP,
-             "The stencil is wider than one neighbour: on the grid %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT
-             " from %s, a row couples nodes %" PetscInt_FMT " apart. Check the grid (x is fastest), or pass a low-order Pmat in KSPSetOperators()",
-             plan->grid.n[0], plan->grid.n[1], plan->grid.n[2], plan->gridsource, reach);
+  PSTDDExpectGrid(plan, reach == 1, "Check the grid (x is fastest), or pass a low-order Pmat in KSPSetOperators()",
+                  "the stencil is wider than one neighbour: on the grid %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT
+                  " from %s, a row couples nodes %" PetscInt_FMT " apart",
+                  plan->grid.n[0], plan->grid.n[1], plan->grid.n[2], plan->gridsource, reach);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,16 +3,18 @@
 
 #define MAX_CUTS_SHOWN 12
 
-static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void **state, PSTDDSweep **sweep)
+static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void **state, PSTDDSweep **sweep, PSTDDMismatch *unsuited)
 {
   PSTDDGridPlan *plan = (PSTDDGridPlan *)*state;
 
   PetscFunctionBegin;
   if (!plan) PetscCall(PetscNew(&plan));
-  *state        = plan;
-  plan->host    = host;
-  plan->options = host->options;
+  *state         = plan;
+  plan->host     = host;
+  plan->options  = host->options;
+  plan->mismatch = unsuited;
   PetscCall(PSTDDFindGrid(plan, rows));
+  if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   if (!host->level) PetscCall(PSTDDFindTraits(plan, rows));
   if (plan->cut) {
     for (PetscInt k = 0; k < 3; k++)
@@ -75,6 +77,7 @@ static void Report(const void *state, PSTDDOptions *options)
     options->grid[d]   = plan->grid.n[d];
     options->pieces[d] = plan->pieces[d];
   }
+  options->partition  = PC_PSTDD_PARTITION_GRID;
   options->axis       = (PCPSTDDAxis)plan->axes[0];
   options->pmlwidth   = plan->pmlwidth;
   options->convention = plan->traits.convention;

@@ -33,6 +33,7 @@ typedef struct {
 typedef struct {
   const PSTDDHost    *host;
   const PSTDDOptions *options;
+  PSTDDMismatch      *mismatch;
 
   PSTDDGrid   grid;
   const char *gridsource;
@@ -55,6 +56,18 @@ static inline MPI_Comm PSTDDPlanComm(const PSTDDGridPlan *plan)
 {
   return PetscObjectComm((PetscObject)plan->host->pc);
 }
+
+/* Unless the condition holds, leaves a collective function with the finding that the matrix is not on a grid. */
+#define PSTDDExpectGrid(plan, condition, advice, ...)                                                                                                          \
+  do {                                                                                                                                                         \
+    if (!(condition)) {                                                                                                                                        \
+      PetscCall(PetscSNPrintf((plan)->mismatch->cause, sizeof((plan)->mismatch->cause), __VA_ARGS__));                                                         \
+      (plan)->mismatch->remedy = (advice);                                                                                                                     \
+      PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                      \
+    }                                                                                                                                                          \
+  } while (0)
+
+#define PSTDD_SPLIT_FIELDS "Apply it to each field with -pc_type fieldsplit"
 
 /* The distance between two nodes along an axis of n nodes, the short way round if it wraps. */
 static inline int PSTDDStep(int from, int to, PetscInt n, PetscBool wraps)

@@ -33,7 +33,8 @@ PetscErrorCode PSTDDSweepCreate(const PSTDDHost *host, PetscInt nlayers, PetscBo
     PetscCall(PetscSubcommSetTypeGeneral(sweep->subcomm, (PetscMPIInt)groups->group, (PetscMPIInt)groups->rank));
     groups->comm = PetscSubcommChild(sweep->subcomm);
   }
-  PetscCall(PetscCalloc4(groups->nlocal, &sweep->sub, groups->nlocal, &sweep->ksp, groups->nlocal + 2, &sweep->stored, 2 * size, &sweep->border));
+  PetscCall(PetscCalloc4(groups->nlocal, &sweep->sub, groups->nlocal, &sweep->ksp, groups->nlocal + 2, &sweep->stored, 2 * PSTDDRoundCount(groups) * size,
+                         &sweep->portsizes));
   PetscCall(PSTDDPlanVisits(sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,16 +117,20 @@ PetscErrorCode PSTDDSweepSetPort(PSTDDSweep *sweep, PetscInt s, PetscInt side, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Ends a set-up, of a problem in dim dimensions: all ranks learn of the ports between groups, the factors and any failure. */
+/* Ends a set-up, of a problem in dim dimensions: all ranks learn of the ports' sizes, the factors and any failure. */
 PetscErrorCode PSTDDSweepSetUp(PSTDDSweep *sweep, PetscInt dim)
 {
-  const PetscInt mine[2] = {sweep->sub[0].port[PSTDD_LOW].n, sweep->sub[sweep->groups.nlocal - 1].port[PSTDD_HIGH].n};
+  MPI_Comm       comm = PetscObjectComm((PetscObject)sweep->host->pc);
+  const PetscInt each = 2 * PSTDDRoundCount(&sweep->groups);
+  PetscMPIInt    rank;
 
   PetscFunctionBegin;
   sweep->dim     = dim;
   sweep->lastksp = NULL;
   PetscCall(MatDestroy(&sweep->last));
-  PetscCallMPI(MPI_Allgather(mine, 2, MPIU_INT, sweep->border, 2, MPIU_INT, PetscObjectComm((PetscObject)sweep->host->pc)));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  for (PetscInt k = 0; k < 2 * sweep->groups.nlocal; k++) sweep->portsizes[rank * each + k] = sweep->sub[k / 2].port[k % 2].n;
+  PetscCallMPI(MPI_Allgather(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, sweep->portsizes, (PetscMPIInt)each, MPIU_INT, comm));
   PetscCall(PSTDDFreeWorkSpace(sweep));
   PetscCall(PSTDDReserve(sweep, 1));
   PetscCall(PSTDDTallySubsolvers(sweep));
@@ -147,7 +152,7 @@ PetscErrorCode PSTDDSweepDestroy(PSTDDSweep **handle)
   PetscCall(MatDestroy(&sweep->last));
   PetscCall(PSTDDFreeWorkSpace(sweep));
   PetscCall(PetscFree2(sweep->visit, sweep->message));
-  PetscCall(PetscFree4(sweep->sub, sweep->ksp, sweep->stored, sweep->border));
+  PetscCall(PetscFree4(sweep->sub, sweep->ksp, sweep->stored, sweep->portsizes));
   PetscCall(PetscSubcommDestroy(&sweep->subcomm));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);

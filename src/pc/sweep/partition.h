@@ -5,9 +5,16 @@
 #include "../base/rows.h"
 #include "sweep.h"
 
+/* Why a partition does not suit a matrix, and what would make it. */
 typedef struct {
-  /* Everything up to the factorisations, in collective steps. Creates the state and the sweep unless they exist; the state remains after an error. */
-  PetscErrorCode (*inspect)(const PSTDDHost *, const PSTDDRows *, void **state, PSTDDSweep **);
+  char        cause[200];
+  const char *remedy;
+} PSTDDMismatch;
+
+typedef struct {
+  /* Everything up to the factorisations, in collective steps. Creates the state and the sweep unless they exist; the state remains after an error.
+     If the matrix is not of its kind, it makes no sweep, and says why in `unsuited`. */
+  PetscErrorCode (*inspect)(const PSTDDHost *, const PSTDDRows *, void **state, PSTDDSweep **, PSTDDMismatch *unsuited);
   PetscErrorCode (*build)(void *state, const PSTDDRows *);
   /* Gives the solver of the layer that is being built its options and its state. */
   PetscErrorCode (*bequeath)(const void *state, PSTDDOptions *, void **child);

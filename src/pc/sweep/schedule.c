@@ -77,24 +77,50 @@ PetscErrorCode PSTDDPlanVisits(PSTDDSweep *sweep)
     if (sweep->groups.nlayers > sweep->groups.nsubs) PlanLayerTransfer(sweep);
     else PlanInterfaceTransfer(sweep);
   }
-  for (PetscInt direction = 0; direction < 2; direction++) PetscCall(PetscObjectGetNewTag((PetscObject)sweep->host->pc, &sweep->tag[direction]));
+  for (PetscInt k = 0; k < sweep->nmessages; k++) PetscCall(PetscObjectGetNewTag((PetscObject)sweep->host->pc, &sweep->message[k].tag));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static size_t LocalLength(const PSTDDSweep *sweep, const PSTDDMessage *message)
+/* Whether both ends of a message are in this rank's group, and its ranks split their ports alike. */
+static PetscBool StaysInPlace(const PSTDDSweep *sweep, const PSTDDMessage *message)
 {
-  for (PetscInt end = 0; end < 2; end++) {
-    const PetscInt s = sweep->visit[message->visit[end]].sub;
+  const PetscInt giver = sweep->visit[message->visit[0]].sub, taker = sweep->visit[message->visit[1]].sub;
+  PetscInt       first, count;
 
-    if (PSTDDIsLocal(sweep, s)) return (size_t)sweep->sub[s - sweep->groups.firstsub].port[message->side ^ end].n;
+  if (!PSTDDIsLocal(sweep, giver) || !PSTDDIsLocal(sweep, taker)) return PETSC_FALSE;
+  PSTDDGroupRanks(&sweep->groups, sweep->groups.group, &first, &count);
+  for (PetscInt rank = first; rank < first + count; rank++)
+    if (PSTDDPortSize(sweep, rank, giver, message->side) != PSTDDPortSize(sweep, rank, taker, 1 - message->side)) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+/* Gives each message its places in the mail, if there is any yet, for n right-hand sides. Returns the entries that they take; and counts what may be sent. */
+static size_t LayOutMail(PSTDDSweep *sweep, size_t n, size_t *nsent)
+{
+  size_t used = 0;
+
+  *nsent = 0;
+  for (PSTDDMessage *message = sweep->message; message < sweep->message + sweep->nmessages; message++) {
+    const PetscBool inplace = StaysInPlace(sweep, message);
+
+    for (PetscInt end = 0; end < 2; end++) {
+      const PetscInt s = sweep->visit[message->visit[end]].sub;
+
+      message->values[end] = end && inplace ? message->values[0] : NULL;
+      if (!PSTDDIsLocal(sweep, s) || (end && inplace)) continue;
+      if (sweep->mail) message->values[end] = sweep->mail + used;
+      used += n * sweep->sub[s - sweep->groups.firstsub].port[message->side ^ end].n + 1;
+      *nsent += inplace ? 0 : n * (size_t)(sweep->groups.size / sweep->groups.ngroups + 1);
+    }
   }
-  return 0;
+  return used;
 }
 
 PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *sweep)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree6(sweep->input, sweep->output, sweep->g, sweep->u, sweep->mail, sweep->requests));
+  sweep->mail     = NULL;
   sweep->capacity = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,21 +129,17 @@ PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *sweep)
 PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
 {
   const size_t n      = (size_t)nrhs;
-  size_t       widest = 0, mail = 0;
+  size_t       widest = 0, mail, nsent;
 
   PetscFunctionBegin;
   if (nrhs <= sweep->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDFreeWorkSpace(sweep));
   for (PetscInt k = 0; k < sweep->groups.nlocal; k++) widest = PetscMax(widest, (size_t)sweep->sub[k].n);
-  for (PetscInt k = 0; k < sweep->nmessages; k++) mail += LocalLength(sweep, &sweep->message[k]);
-  /* At most three messages cross each of a group's two borders. The spare entries keep the arrays of a rank without unknowns from being NULL. */
+  mail = LayOutMail(sweep, n, &nsent);
+  /* The spare entries keep the arrays of a rank without unknowns from being NULL. */
   PetscCall(PetscMalloc6(n * sweep->nstored + 1, &sweep->input, n * sweep->nstored + 1, &sweep->output, n * widest + 1, &sweep->g, n * widest + 1, &sweep->u,
-                         n * mail + 1, &sweep->mail, 6 * n * sweep->groups.size, &sweep->requests));
-  mail = 0;
-  for (PetscInt k = 0; k < sweep->nmessages; k++) {
-    sweep->message[k].values = sweep->mail + n * mail;
-    mail += LocalLength(sweep, &sweep->message[k]);
-  }
+                         mail + 1, &sweep->mail, nsent + 1, &sweep->requests));
+  (void)LayOutMail(sweep, n, &nsent);
   sweep->capacity = nrhs;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -79,6 +79,7 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
 
   PetscFunctionBegin;
   if (!*ksp) PetscCall(CreateKSP(sweep, config->symmetric, ksp));
+  else if (config->unstructured) PetscCall(KSPReset(*ksp)); /* its zone, and so its size, follow the wavelength */
   PetscCall(KSPGetPC(*ksp, &subpc));
   if (like) PetscCall(KSPGetPC(like, &likepc));
   PetscCall(PetscObjectTypeCompare((PetscObject)subpc, PCPSTDD, &nested));

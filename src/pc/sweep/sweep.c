@@ -28,9 +28,11 @@ static Part LayersPart(const PSTDDSweep *sweep, PetscInt s, const PetscInt layer
   return (Part){start[layers[1] - sweep->groups.firstsub] - lo, sweep->sub[k].owned + (lo - start[k]), stored + lo, (size_t)sweep->nstored};
 }
 
-static Part MessagePart(const PSTDDPort *port, const PSTDDMessage *message)
+static Part MessagePart(const PSTDDSubproblem *sub, PetscInt side, const PSTDDMessage *message)
 {
-  return (Part){port->n, port->index, message->values, (size_t)port->n};
+  const PSTDDPort *port = &sub->port[side];
+
+  return (Part){port->n, port->index, message->values[side != message->side], (size_t)port->n};
 }
 
 /* field += weight * part, where NULL is a weight of one. */
@@ -47,29 +49,28 @@ static void Collect(const Run *run, const PSTDDSubproblem *sub, const PetscScala
     for (PetscInt p = 0; p < part.n; p++) part.values[p] += weight ? weight[p] * field[part.index[p]] : field[part.index[p]];
 }
 
-/* Sends or receives a message at one side of a subproblem, if its other end is in another group, which may split the port differently. */
+/* Sends or receives a message at one side of a subproblem, unless it stays in place. The ranks at its other end may split the port differently. */
 static PetscErrorCode Post(Run *run, PetscInt s, PetscInt side, const PSTDDMessage *message, PetscBool send)
 {
   PSTDDSweep        *sweep  = run->sweep;
   const PSTDDGroups *groups = &sweep->groups;
   MPI_Comm           comm   = PetscObjectComm((PetscObject)sweep->host->pc);
   const PetscInt     step = side == PSTDD_HIGH ? 1 : -1, n = sweep->sub[s - sweep->groups.firstsub].port[side].n;
-  const PetscMPIInt  tag = sweep->tag[message->visit[0] % 2];
   PetscInt           first, count, start = 0; /* of the other rank's unknowns, counted from this rank's first */
 
   PetscFunctionBegin;
-  if (PSTDDIsLocal(sweep, s + step)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (message->values[0] == message->values[1]) PetscFunctionReturn(PETSC_SUCCESS);
   PSTDDGroupRanks(groups, groups->group, &first, &count);
-  for (PetscInt r = first; r < first + groups->rank; r++) start -= sweep->border[2 * r + side];
-  PSTDDGroupRanks(groups, groups->group + step, &first, &count);
-  for (PetscInt r = first; r < first + count; start += sweep->border[2 * r + 1 - side], r++) {
-    const PetscInt lo = PetscMax(start, 0), hi = PetscMin(start + sweep->border[2 * r + 1 - side], n);
+  for (PetscInt r = first; r < first + groups->rank; r++) start -= PSTDDPortSize(sweep, r, s, side);
+  PSTDDGroupRanks(groups, PSTDDShareOwner(groups->nsubs, groups->ngroups, s + step), &first, &count);
+  for (PetscInt r = first; r < first + count; start += PSTDDPortSize(sweep, r, s + step, 1 - side), r++) {
+    const PetscInt lo = PetscMax(start, 0), hi = PetscMin(start + PSTDDPortSize(sweep, r, s + step, 1 - side), n);
 
     for (PetscInt k = 0; k < run->nrhs && lo < hi; k++) {
-      PetscScalar *values = message->values + (size_t)k * n + lo;
+      PetscScalar *values = message->values[side != message->side] + (size_t)k * n + lo;
 
-      if (send) PetscCallMPI(MPI_Isend(values, (PetscMPIInt)(hi - lo), MPIU_SCALAR, (PetscMPIInt)r, tag, comm, &sweep->requests[run->nrequests++]));
-      else PetscCallMPI(MPI_Recv(values, (PetscMPIInt)(hi - lo), MPIU_SCALAR, (PetscMPIInt)r, tag, comm, MPI_STATUS_IGNORE));
+      if (send) PetscCallMPI(MPI_Isend(values, (PetscMPIInt)(hi - lo), MPIU_SCALAR, (PetscMPIInt)r, message->tag, comm, &sweep->requests[run->nrequests++]));
+      else PetscCallMPI(MPI_Recv(values, (PetscMPIInt)(hi - lo), MPIU_SCALAR, (PetscMPIInt)r, message->tag, comm, MPI_STATUS_IGNORE));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,7 +84,7 @@ static PetscErrorCode Commute(const Run *run, const PSTDDSubproblem *sub, PetscI
   PetscFunctionBegin;
   for (PetscInt k = 0; k < run->nrhs; k++) {
     PetscCall(VecPlaceArray(sub->u, field + (size_t)k * sub->n));
-    PetscCall(VecPlaceArray(sub->source[side], message->values + (size_t)k * port->n));
+    PetscCall(VecPlaceArray(sub->source[side], message->values[side != message->side] + (size_t)k * port->n));
     if (run->transpose) PetscCall(MatMultTransposeAdd(port->commutator, sub->source[side], sub->u, sub->u));
     else PetscCall(MatMult(port->commutator, sub->u, sub->source[side]));
     PetscCall(VecResetArray(sub->source[side]));
@@ -147,7 +148,7 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
 
     PetscCall(Post(run, s, side, message, PETSC_FALSE));
     if (run->transpose) PetscCall(Commute(run, sub, side, message, sweep->g));
-    else Spread(run, MessagePart(&sub->port[side], message), NULL, sub, sweep->g);
+    else Spread(run, MessagePart(sub, side, message), NULL, sub, sweep->g);
   }
   PetscCall(PetscLogEventEnd(PSTDD_Transfer, 0, 0, 0, 0));
 
@@ -157,12 +158,12 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
   for (PetscInt k = 0; k < visit->nmessages[in] && run->transpose; k++) {
     const PSTDDMessage *message = &sweep->message[visit->message[in][k]];
 
-    Spread(run, MessagePart(&sub->port[message->side], message), sub->port[message->side].kept, sub, sweep->u);
+    Spread(run, MessagePart(sub, message->side, message), sub->port[message->side].kept, sub, sweep->u);
   }
   for (PetscInt k = 0; k < visit->nmessages[out]; k++) {
     const PSTDDMessage *message = &sweep->message[visit->message[out][k]];
     const PetscInt      side    = message->side ^ out;
-    const Part          source  = MessagePart(&sub->port[side], message);
+    const Part          source  = MessagePart(sub, side, message);
 
     if (run->transpose) {
       PetscCall(PetscArrayzero(source.values, source.stride * run->nrhs));

@@ -16,7 +16,8 @@ typedef struct {
 typedef struct {
   PetscInt     visit[2]; /* giver and taker */
   PetscInt     side;     /* of the giver */
-  PetscScalar *values;   /* on the ranks of both visits */
+  PetscMPIInt  tag;
+  PetscScalar *values[2]; /* at each end; the same if both are on the same ranks, split alike */
 } PSTDDMessage;
 
 typedef struct {
@@ -34,7 +35,7 @@ struct PSTDDSweep {
 
   PetscInt *stored, nstored; /* where each of the group's layers starts on this rank, and their end */
   PetscSF   scatter[2];      /* from the application's rows to the stored layers; the second for layers that two groups store */
-  PetscInt *border;          /* for each rank, its unknowns in the lowest and the highest port of its group */
+  PetscInt *portsizes;       /* of each rank, for each side of each subproblem of its group */
 
   PSTDDSubproblem *sub;
   KSP             *ksp;
@@ -47,12 +48,20 @@ struct PSTDDSweep {
   PSTDDMessage *message;
   PetscScalar  *input, *output, *g, *u, *mail;
   MPI_Request  *requests;
-  PetscMPIInt   tag[2]; /* for the messages of each sweep, which may overtake those of the other */
 };
 
 static inline PetscBool PSTDDIsLocal(const PSTDDSweep *sweep, PetscInt s)
 {
   return (PetscBool)(s >= sweep->groups.firstsub && s < sweep->groups.firstsub + sweep->groups.nlocal);
+}
+
+/* The unknowns that a rank of the group of subproblem s has in one of its ports. */
+static inline PetscInt PSTDDPortSize(const PSTDDSweep *sweep, PetscInt rank, PetscInt s, PetscInt side)
+{
+  const PSTDDGroups *groups = &sweep->groups;
+  const PetscInt     first  = PSTDDShareStart(groups->nsubs, groups->ngroups, PSTDDShareOwner(groups->nsubs, groups->ngroups, s));
+
+  return sweep->portsizes[2 * (rank * PSTDDRoundCount(groups) + s - first) + side];
 }
 
 PetscErrorCode PSTDDPlanVisits(PSTDDSweep *);

@@ -1,0 +1,195 @@
+/*
+  Nested dissection of a matrix without a grid, by METIS, or else by PETSc. Its elimination tree is then cut into pieces: chains and small
+  subtrees whose columns have nearly the same rows.
+*/
+#include "factorimpl.h"
+#if defined(PSTDD_HAVE_METIS)
+#include <metis.h>
+#endif
+
+#define PADDING 0.08 /* the share of zeros that joining a child may add to a piece */
+
+/* The pattern of A + A^T without the diagonal. */
+typedef struct {
+  PetscInt n, *i, *j;
+} Pattern;
+
+static PetscErrorCode PatternCreate(Mat A, Pattern *pattern)
+{
+  const PetscInt *i, *j;
+  PetscInt        n, *next;
+  PetscBool       done;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &i, &j, &done));
+  pattern->n = n;
+  PetscCall(PetscCalloc1(n + 2, &pattern->i));
+  next = pattern->i + 1;
+  for (int pass = 0; pass < 2; pass++) {
+    for (PetscInt r = 0; r < n; r++) {
+      for (PetscInt k = i[r]; k < i[r + 1]; k++) {
+        PetscInt mirror = -1;
+
+        if (j[k] < r) PetscCall(PetscFindInt(r, i[j[k] + 1] - i[j[k]], j + i[j[k]], &mirror));
+        if (j[k] == r || (j[k] < r && mirror >= 0)) continue;
+        for (int end = 0; end < 2; end++) {
+          if (pass) pattern->j[next[end ? r : j[k]]++] = end ? j[k] : r;
+          else next[1 + (end ? r : j[k])]++;
+        }
+      }
+    }
+    for (PetscInt r = 0; r < n && !pass; r++) next[r + 1] += next[r];
+    if (!pass) PetscCall(PetscMalloc1(next[n] + 1, &pattern->j));
+  }
+  PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &i, &j, &done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#if defined(PSTDD_HAVE_METIS)
+static PetscErrorCode Dissect(Mat A, const Pattern *pattern, PetscInt order[])
+{
+  idx_t n      = (idx_t)pattern->n, *i, *j, *found, *inverse, options[METIS_NOPTIONS];
+  int   status = METIS_OK;
+
+  PetscFunctionBegin;
+  PetscCheck((idx_t)pattern->i[n] == pattern->i[pattern->n], PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
+             "A subproblem has too many entries for METIS. Use more of -pc_pstdd_layers");
+  PetscCall(PetscMalloc4(n + 1, &i, pattern->i[n] + 1, &j, n, &found, n, &inverse));
+  for (idx_t r = 0; r <= n; r++) i[r] = (idx_t)pattern->i[r];
+  for (idx_t k = 0; k < i[n]; k++) j[k] = (idx_t)pattern->j[k];
+  for (idx_t r = 0; r < n; r++) found[r] = r;
+  (void)METIS_SetDefaultOptions(options);
+  if (i[n]) status = METIS_NodeND(&n, i, j, NULL, options, found, inverse);
+  for (idx_t r = 0; r < n; r++) order[r] = found[r];
+  PetscCall(PetscFree4(i, j, found, inverse));
+  PetscCheck(status == METIS_OK, PETSC_COMM_SELF, status == METIS_ERROR_MEMORY ? PETSC_ERR_MEM : PETSC_ERR_LIB, "METIS could not order a subproblem (%d)",
+             status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#else
+static PetscErrorCode Dissect(Mat A, const Pattern *pattern, PetscInt order[])
+{
+  const PetscInt *found;
+  IS              rows, columns;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOrdering(A, MATORDERINGND, &rows, &columns));
+  PetscCall(ISGetIndices(rows, &found));
+  PetscCall(PetscArraycpy(order, found, pattern->n));
+  PetscCall(ISRestoreIndices(rows, &found));
+  PetscCall(ISDestroy(&rows));
+  PetscCall(ISDestroy(&columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#endif
+
+/* For each position of the elimination: its parent (n for a root), and the entries of its column below the diagonal. */
+static PetscErrorCode FindTree(const Pattern *pattern, const PetscInt order[], PetscInt parent[], PetscInt below[])
+{
+  const PetscInt n = pattern->n;
+  PetscInt      *position, *seen;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(n, &position, n, &seen));
+  for (PetscInt p = 0; p < n; p++) position[order[p]] = p;
+  for (PetscInt p = 0; p < n; p++) { /* row p of the factor is the paths from its entries up to p */
+    parent[p] = n;
+    below[p]  = 0;
+    seen[p]   = p;
+    for (PetscInt k = pattern->i[order[p]]; k < pattern->i[order[p] + 1]; k++) {
+      for (PetscInt q = position[pattern->j[k]]; q < p && seen[q] != p; q = parent[q]) {
+        if (parent[q] == n) parent[q] = p;
+        seen[q] = p;
+        below[q]++;
+      }
+    }
+  }
+  PetscCall(PetscFree2(position, seen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where each position goes in a postorder in which the child with the longest column comes last; and the size of its subtree. */
+static PetscErrorCode Postorder(PetscInt n, const PetscInt parent[], const PetscInt below[], PetscInt place[], PetscInt size[])
+{
+  PetscInt *heir, *next;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(n + 1, &heir, n + 1, &next));
+  for (PetscInt p = 0; p <= n; p++) {
+    heir[p] = -1;
+    size[p] = 1;
+  }
+  for (PetscInt p = 0; p < n; p++) {
+    size[parent[p]] += size[p];
+    if (heir[parent[p]] < 0 || below[p] >= below[heir[parent[p]]]) heir[parent[p]] = p;
+  }
+  place[n] = n;
+  next[n]  = 0;
+  for (PetscInt p = n - 1; p >= 0; p--) {
+    if (heir[parent[p]] == p) place[p] = place[parent[p]] - 1;
+    else place[p] = (next[parent[p]] += size[p]) - 1;
+    next[p] = place[p] + 1 - size[p];
+  }
+  PetscCall(PetscFree2(heir, next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each position starts a piece, which swallows the children just before it for as long as that adds few zeros, or it stays within `leaf`. */
+static PetscErrorCode FormPieces(PetscInt n, const PetscInt nchildren[], const PetscInt below[], PetscInt leaf, PSTDDDissection *result)
+{
+  PSTDDPiece *piece = result->piece;
+  double     *entries; /* of each piece, without the zeros */
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(n, &entries));
+  result->npieces = 0;
+  for (PetscInt p = 0; p < n; p++) {
+    PetscInt k = result->npieces;
+
+    piece[k]   = (PSTDDPiece){p, 1, nchildren[p]};
+    entries[k] = (double)below[p] + 1;
+    for (; k && piece[k].nchildren; k--) {
+      const PetscInt size   = piece[k - 1].size + piece[k].size;
+      const double   joined = (double)size * ((double)below[p] + ((double)size + 1) / 2), exact = entries[k - 1] + entries[k];
+
+      if (joined > (1 + PADDING) * exact && (size > leaf || joined > 3 * exact)) break;
+      piece[k - 1]   = (PSTDDPiece){piece[k - 1].first, size, piece[k - 1].nchildren + piece[k].nchildren - 1};
+      entries[k - 1] = exact;
+    }
+    result->npieces = k + 1;
+  }
+  PetscCall(PetscFree(entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a matrix on one rank. Without a leaf size, there is only the order. */
+PetscErrorCode PSTDDOrder(Mat A, PetscInt leaf, PSTDDDissection *result)
+{
+  Pattern   pattern;
+  PetscInt *order, *parent, *below, *place, *size, n;
+
+  PetscFunctionBegin;
+  *result = (PSTDDDissection){0};
+  PetscCall(PatternCreate(A, &pattern));
+  n = pattern.n;
+  PetscCall(PetscMalloc1(n, &result->order));
+  PetscCall(Dissect(A, &pattern, result->order));
+  if (leaf) {
+    PetscCall(PetscMalloc5(n, &order, n, &parent, n, &below, n + 1, &place, n + 1, &size));
+    PetscCall(PetscMalloc1(n, &result->piece));
+    PetscCall(PetscArraycpy(order, result->order, n));
+    PetscCall(FindTree(&pattern, order, parent, below));
+    PetscCall(Postorder(n, parent, below, place, size));
+    PetscCall(PetscArrayzero(size, n + 1)); /* from here on the children of each place, and `order` the column of each */
+    for (PetscInt p = 0; p < n; p++) result->order[place[p]] = order[p];
+    for (PetscInt p = 0; p < n; p++) {
+      size[place[parent[p]]]++;
+      order[place[p]] = below[p];
+    }
+    PetscCall(FormPieces(n, size, order, leaf, result));
+    PetscCall(PetscFree5(order, parent, below, place, size));
+  }
+  PetscCall(PetscFree(pattern.i));
+  PetscCall(PetscFree(pattern.j));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

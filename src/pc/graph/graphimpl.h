@@ -1,0 +1,87 @@
+/* The state of the graph path. Arrays over the nodes have the owned rows, then the ghosts. */
+#ifndef PSTDD_GRAPHIMPL_H
+#define PSTDD_GRAPHIMPL_H
+
+#include <float.h>
+#include <petsc/private/pcimpl.h>
+#include "graph.h"
+
+#define PSTDD_ASIDE (-9.0) /* the level of unknowns that are not connected to the main body; the others' runs from 0 to 1 */
+
+/* The nonzeros off the diagonal, between unknowns that are not pinned. */
+typedef struct {
+  const PSTDDRows *rows;
+  MPI_Comm         comm;
+  PetscInt         m, n, *i, *j; /* n counts the ghosts too */
+  PetscInt        *pinned;
+  PetscScalar     *diagonal; /* of the owned rows */
+} PSTDDGraph;
+
+/* The zone adds -V k^2, with V linear between 0 and these values at thirds of its depth. Beyond, the field goes on as exp(onward k distance), or is zero. */
+typedef struct {
+  const char *name;
+  PetscReal   depth; /* in wavelengths */
+  PetscScalar V[3], onward;
+} PSTDDProfile;
+
+typedef struct {
+  const PSTDDHost    *host;
+  const PSTDDOptions *options;
+
+  /* Read off the entries at every set-up. */
+  PetscBool         symmetric, nodal; /* nodal: a constant is smooth, so the row sums are -k^2 times a mass */
+  PetscBool         vector;           /* several unknowns to a node, and so perhaps several speeds */
+  PCPSTDDConvention convention;
+  PetscScalar       phase, massphase; /* of a typical diagonal entry of the matrix, and of the mass */
+  PetscReal         wavelengths, hop; /* along the sweep, and along an edge of the graph */
+  PSTDDProfile      profile;
+  Mat               mass;             /* the application's, if it is used; borrowed */
+  PetscReal        *lumped, *density; /* during a set-up: k^2 times each mass, over the phase; wavelengths per unit of the level */
+  PetscReal        *size;             /* likewise: of the elements, in wavelengths */
+  PetscInt         *pinned;           /* likewise */
+
+  /* Kept while the pattern is. */
+  PetscInt    dim;
+  const char *source; /* of the level */
+  PetscReal  *level, *cut;
+  PetscInt    nlayers, *layer;
+
+  PSTDDSweep        *sweep;
+  const PSTDDGroups *groups;
+} PSTDDGraphPlan;
+
+static inline PetscBool PSTDDInBody(const PSTDDGraphPlan *plan, const PSTDDGraph *graph, PetscInt r)
+{
+  return (PetscBool)(!graph->pinned[r] && plan->level[r] > PSTDD_ASIDE / 2);
+}
+
+/* What an unknown stands for, in wavelengths to the power of the dimension, up to a constant. */
+static inline PetscReal PSTDDVolume(const PSTDDGraphPlan *plan, PetscInt r)
+{
+  return PetscPowRealInt(plan->size[r], plan->dim) + 1e-100;
+}
+
+/* adjacency.c */
+PetscErrorCode PSTDDGraphCreate(const PSTDDRows *, PSTDDGraph *);
+PetscErrorCode PSTDDGraphDestroy(PSTDDGraph *);
+PetscErrorCode PSTDDSmooth(const PSTDDGraph *, PetscInt, PetscReal[]);
+PetscErrorCode PSTDDDistances(const PSTDDGraph *, PetscInt, PetscInt[]);
+
+/* clusters.c, modes.c, positions.c, level.c */
+PetscErrorCode PSTDDCoarsen(const PSTDDGraph *, PetscInt[], Mat *);
+PetscErrorCode PSTDDSmoothestFunction(Mat, const PetscReal[], const char[], PetscReal[]);
+PetscErrorCode PSTDDFindPositions(const PSTDDHost *, const PSTDDRows *, PetscInt *, PetscReal *[]);
+PetscErrorCode PSTDDFindLevel(PSTDDGraphPlan *, const PSTDDGraph *);
+
+/* physics.c, wavelength.c, layers.c, zone.c, subproblems.c */
+PetscErrorCode PSTDDReadPhysics(PSTDDGraphPlan *, const PSTDDGraph *);
+PetscErrorCode PSTDDTypicalPhase(const PSTDDGraph *, const PetscScalar[], PetscScalar *);
+PetscErrorCode PSTDDRelaxLevel(PSTDDGraphPlan *, const PSTDDGraph *);
+PetscErrorCode PSTDDMeasureWaves(PSTDDGraphPlan *, const PSTDDGraph *);
+PetscErrorCode PSTDDChooseLayers(PSTDDGraphPlan *, const PSTDDGraph *);
+void           PSTDDChooseProfile(PSTDDGraphPlan *);
+PetscReal      PSTDDDepth(const PSTDDGraphPlan *, PetscInt, PetscInt);
+PetscScalar    PSTDDPotential(const PSTDDProfile *, PetscReal);
+PetscErrorCode PSTDDBuildLayers(PSTDDGraphPlan *, const PSTDDRows *);
+
+#endif

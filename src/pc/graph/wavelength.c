@@ -1,0 +1,208 @@
+/*
+  How many wavelengths a unit of the level is, around each unknown.
+
+  For nodal elements, m = -rowsum is k^2 times a mass, and g = -1/2 sum of A_ij (level_j - level_i)^2 is |grad level|^2 times that mass.
+  For edge elements the row sums say nothing. There heat flow leaves a gradient field, on which the matrix is -k^2 times the mass alone.
+*/
+#include "graphimpl.h"
+
+#define RELAXATION     16
+#define AVERAGING      4 /* steps over the neighbours */
+#define WIDE_AVERAGING 10
+#define HOP_AVERAGING  100 /* enough to fill in where the level is flat behind an obstacle */
+#define NSLICES        32
+#define HEAT_FLOW      120
+#define FLAT_HOPS      5.3 /* a wavelength is about this many edges of the graph, over the root of a gradient field's Rayleigh quotient */
+#define SOLID_HOPS     3.8
+#define RIM            3.0 /* a row whose sum is this much more imaginary than its neighbours' are large has an impedance */
+
+/* Jacobi steps with the stiffness make the level smooth as the elements see it, and not only as the graph does. */
+PetscErrorCode PSTDDRelaxLevel(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+{
+  PetscReal *level = plan->level, *change;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(graph->m, &change));
+  for (int step = 0; step < RELAXATION && plan->nodal; step++) {
+    for (PetscInt r = 0; r < graph->m; r++) {
+      PetscScalar force = 0, sum = 0;
+      PetscReal   size = 0;
+
+      if (!PSTDDInBody(plan, graph, r)) continue;
+      PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
+        if (c == r || !PSTDDInBody(plan, graph, c)) continue;
+        force += a * (level[c] - level[r]);
+        sum += a;
+        size += PSTDDMagnitude(a);
+      }
+      change[r] = sum == 0 ? 0 : 1.5 * PetscRealPart(force * PetscConj(sum)) / (PetscAbsScalar(sum) * (size + PetscAbsScalar(sum)));
+    }
+    for (PetscInt r = 0; r < graph->m; r++) level[r] += change[r];
+    PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, level));
+  }
+  PetscCall(PetscFree(change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FromRowSums(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+{
+  PetscReal *mass = plan->density, *slope, *usual, *loss;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(graph->n + 1, &slope, graph->n + 1, &usual, graph->m, &loss));
+  for (PetscInt r = 0; r < graph->m; r++) {
+    PetscScalar sum = 0, g = 0;
+
+    if (!PSTDDInBody(plan, graph, r) || isnan(plan->lumped[r]) || graph->diagonal[r] == 0) continue;
+    PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
+      sum += a;
+      if (PSTDDInBody(plan, graph, c)) g -= a * PetscSqr(plan->level[c] - plan->level[r]) / 2;
+    }
+    mass[r]  = plan->lumped[r];
+    slope[r] = PetscRealPart(g * PetscConj(plan->phase));
+    usual[r] = PetscAbsScalar(sum / graph->diagonal[r]);
+    loss[r]  = PetscAbsReal(PetscImaginaryPart(sum / graph->diagonal[r]));
+  }
+  PetscCall(PSTDDSmooth(graph, AVERAGING, usual));
+  for (PetscInt r = 0; r < graph->m; r++) { /* smoothing counts a node once for each neighbour, and the vertices of high orders have many */
+    const PetscReal weight = loss[r] > RIM * usual[r] ? 0 : 1 / (PetscReal)(graph->i[r + 1] - graph->i[r] + 1);
+
+    mass[r] *= weight;
+    slope[r] *= weight;
+  }
+  PetscCall(PSTDDSmooth(graph, WIDE_AVERAGING, mass));
+  PetscCall(PSTDDSmooth(graph, WIDE_AVERAGING, slope));
+  for (PetscInt r = 0; r < graph->m; r++) {
+    plan->density[r] = slope[r] == 0 ? 0 : PetscSqrtReal(PetscAbsReal(mass[r] / slope[r])) / (2 * PETSC_PI);
+    if (isnan(plan->lumped[r])) plan->lumped[r] = 0;
+  }
+  PetscCall(PetscFree3(slope, usual, loss));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The real part of the matrix, scaled to a unit diagonal, along the edges of the graph; and a bound of its spectrum. */
+static PetscErrorCode ScaleEdges(const PSTDDGraphPlan *plan, const PSTDDGraph *graph, const PetscReal scale[], float edges[], PetscReal *bound)
+{
+  PetscFunctionBegin;
+  *bound = 1;
+  for (PetscInt r = 0; r < graph->m; r++) {
+    PetscInt  k   = graph->i[r];
+    PetscReal sum = 1;
+
+    PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
+      if (k == graph->i[r + 1] || graph->j[k] != c) continue;
+      edges[k] = (float)(PetscRealPart(a * PetscConj(plan->phase)) * scale[r] * scale[c]);
+      sum += PetscAbsReal(edges[k++]);
+    }
+    *bound = PetscMax(*bound, sum);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bound, 1, MPIU_REAL, MPI_MAX, graph->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Loss of any kind makes the imaginary part of v^T A v negative under exp(-i omega t). */
+static PetscErrorCode ConventionOf(PSTDDGraphPlan *plan, const PSTDDGraph *graph, const PetscReal scale[], const PetscReal v[])
+{
+  PetscScalar energy = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < graph->m; r++) {
+    PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
+      energy += a * (v[r] * scale[r] * v[c] * scale[c]);
+    }
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &energy, 1, MPIU_SCALAR, MPIU_SUM, graph->comm));
+  plan->convention =
+    PetscImaginaryPart(energy * PetscConj(plan->phase)) > 1e-10 * PetscAbsScalar(energy) ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `step` is the change of the level along an edge. */
+static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph, const PetscReal step[])
+{
+  PetscReal *energy = plan->density, *scale, *v, bound;
+  float     *edges;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(graph->n + 1, &scale, graph->n + 1, &v));
+  PetscCall(PetscMalloc1(graph->i[graph->m], &edges));
+  for (PetscInt r = 0; r < graph->m; r++) {
+    if (graph->pinned[r] || graph->diagonal[r] == 0) continue;
+    scale[r] = 1 / PetscSqrtReal(PetscAbsScalar(graph->diagonal[r]));
+    v[r]     = PSTDDNoise(graph->rows->start + r);
+  }
+  PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, scale));
+  PetscCall(ScaleEdges(plan, graph, scale, edges, &bound));
+  for (int pass = 0; pass <= HEAT_FLOW; pass++) {
+    for (PetscInt r = 0; r < graph->m && pass; r++) v[r] -= 1.5 * energy[r] / bound;
+    PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, v));
+    for (PetscInt r = 0; r < graph->m; r++) {
+      PetscReal sum = PetscRealPart(graph->diagonal[r] * PetscConj(plan->phase)) * scale[r] * scale[r] * v[r];
+
+      for (PetscInt k = graph->i[r]; k < graph->i[r + 1]; k++) sum += edges[k] * v[graph->j[k]];
+      energy[r] = sum;
+    }
+  }
+  PetscCall(PetscFree(edges));
+  if (plan->convention == PC_PSTDD_CONVENTION_AUTO) PetscCall(ConventionOf(plan, graph, scale, v));
+  for (PetscInt r = 0; r < graph->m; r++) {
+    energy[r] *= v[r];
+    v[r] *= v[r];
+  }
+  PetscCall(PSTDDSmooth(graph, 3 * AVERAGING, energy));
+  PetscCall(PSTDDSmooth(graph, 3 * AVERAGING, v));
+  for (PetscInt r = 0; r < graph->m; r++) {
+    plan->density[r] = v[r] > 0 && step[r] > 0 ? PetscSqrtReal(PetscMax(-energy[r] / v[r], 0)) / ((plan->dim == 3 ? SOLID_HOPS : FLAT_HOPS) * step[r]) : 0;
+  }
+  PetscCall(PetscFree2(scale, v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The length is that of slices of the level as thick as the median one, by its volume over its area. Those at the ends are caps, and mislead. */
+static PetscErrorCode Total(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+{
+  enum { VOLUME, AREA, COUNT, HOPS_SUM, NSUMS };
+  PetscReal sums[NSLICES][NSUMS] = {{0}}, lengths[NSLICES], count = DBL_MIN;
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < graph->m; r++) {
+    PetscReal *sum = sums[(int)PetscClipInterval(plan->level[r] * NSLICES, 0, NSLICES - 1)];
+
+    if (!PSTDDInBody(plan, graph, r) || plan->density[r] == 0) continue;
+    sum[VOLUME] += PSTDDVolume(plan, r);
+    sum[AREA] += PSTDDVolume(plan, r) / plan->density[r];
+    sum[COUNT] += 1;
+    sum[HOPS_SUM] += plan->size[r];
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, NSLICES * NSUMS, MPIU_REAL, MPI_SUM, graph->comm));
+  plan->hop = 0;
+  for (int k = 0; k < NSLICES; k++) {
+    lengths[k] = sums[k][VOLUME] / (sums[k][AREA] + DBL_MIN);
+    plan->hop += sums[k][HOPS_SUM];
+    count += sums[k][COUNT];
+  }
+  PetscCall(PetscSortReal(NSLICES, lengths));
+  plan->wavelengths = lengths[NSLICES / 2];
+  plan->hop /= count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the density and the sizes, and the wavelengths along the sweep and along an edge. */
+PetscErrorCode PSTDDMeasureWaves(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+{
+  PetscReal *step;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(graph->n + 1, &plan->density));
+  PetscCall(PetscCalloc1(graph->n + 1, &plan->size));
+  step = plan->size;
+  for (PetscInt r = 0; r < graph->m; r++)
+    for (PetscInt k = graph->i[r]; k < graph->i[r + 1]; k++) step[r] = PetscMax(step[r], PetscAbsReal(plan->level[r] - plan->level[graph->j[k]]));
+  PetscCall(PSTDDSmooth(graph, plan->nodal ? AVERAGING : HOP_AVERAGING, step));
+  if (plan->nodal) PetscCall(FromRowSums(plan, graph));
+  else PetscCall(FromHeatFlow(plan, graph, step));
+  PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, plan->density));
+  for (PetscInt r = 0; r < graph->m; r++) plan->size[r] = PetscMin(step[r] * plan->density[r], 2);
+  PetscCall(Total(plan, graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
