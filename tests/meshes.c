@@ -17,6 +17,11 @@ typedef struct {
   PetscInt  row[MOST];
 } Simplex;
 
+static int Dim(const Mesher *mesher)
+{
+  return mesher->dim == 3 ? 3 : 2;
+}
+
 static uint64_t Scramble(uint64_t x)
 {
   x = (x + 7) * UINT64_C(0x9E3779B97F4A7C15);
@@ -38,7 +43,7 @@ static void Place(const Mesher *mesher, const PetscInt at[3], PetscBool shaken, 
   const PetscReal *size = mesher->spec.size;
   PetscReal        u[3] = {0, 0, 0};
 
-  for (int d = 0; d < mesher->dim; d++) {
+  for (int d = 0; d < Dim(mesher); d++) {
     const PetscBool inside = (PetscBool)(shaken && at[d] > 0 && at[d] < 2 * mesher->n[d]);
 
     u[d] = ((PetscReal)at[d] + (inside ? (PetscReal)(Scramble(3 * (uint64_t)PointAt(mesher, at) + d) % 1000) / 1500 - 0.33 : 0)) / (PetscReal)mesher->n[d] - 1;
@@ -61,7 +66,7 @@ static PetscBool InObstacle(const Mesher *mesher, const PetscInt at[3])
 {
   PetscReal distance = 0;
 
-  for (int d = 0; d < mesher->dim; d++) distance += PetscSqr(((PetscReal)at[d] - 1.15 * (PetscReal)mesher->n[d]) / (PetscReal)mesher->n[1]);
+  for (int d = 0; d < Dim(mesher); d++) distance += PetscSqr(((PetscReal)at[d] - 1.15 * (PetscReal)mesher->n[d]) / (PetscReal)mesher->n[1]);
   return (PetscBool)(mesher->spec.obstacle && distance < 0.05);
 }
 
@@ -101,7 +106,7 @@ static PetscErrorCode NumberPoints(Mesher *mesher, PetscInt *count)
 static Simplex Cut(const Mesher *mesher, const PetscInt cube[3], int path)
 {
   static const int orders[6][3] = {{0, 1, 2}, {1, 0, 2}, {0, 2, 1}, {1, 2, 0}, {2, 0, 1}, {2, 1, 0}};
-  const int        dim          = mesher->dim;
+  const int        dim          = Dim(mesher);
   PetscReal        edge[3][3]   = {{0}, {0}, {0, 0, 1}}, determinant;
   Simplex          s            = {0};
 
@@ -153,13 +158,13 @@ static void Basis(Elements elements, const Simplex *s, int k, const PetscReal l[
 static void Integrate(const Mesher *mesher, const Simplex *s, int facet, PetscReal k, PetscScalar A[], PetscScalar M[])
 {
   const PetscReal  nodes[3] = {0.5 - PetscSqrtReal(0.15), 0.5, 0.5 + PetscSqrtReal(0.15)}, weights[3] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
-  const int        dim    = mesher->dim - (facet >= 0);
-  const PetscReal *normal = s->gradient[PetscMax(facet, 0)], measure = s->volume * (facet < 0 ? 1 : mesher->dim * PetscSqrtReal(Dot(normal, normal)));
+  const int        dim    = Dim(mesher) - (facet >= 0);
+  const PetscReal *normal = s->gradient[PetscMax(facet, 0)], measure = s->volume * (facet < 0 ? 1 : Dim(mesher) * PetscSqrtReal(Dot(normal, normal)));
 
   for (int point = 0; point < (dim == 3 ? 27 : (dim == 2 ? 9 : 3)); point++) {
-    PetscReal l[4] = {0}, rest = 1, w = measure, value[MOST][3], derivative[MOST][3];
+    PetscReal l[4] = {0}, rest = 1, w = measure, value[MOST][3] = {{0}}, derivative[MOST][3] = {{0}};
 
-    for (int v = 0, digits = point, step = 0; v <= mesher->dim; v++) {
+    for (int v = 0, digits = point, step = 0; v <= Dim(mesher); v++) {
       if (v == facet) continue;
       l[v] = step < dim ? rest * nodes[digits % 3] : rest;
       w *= step < dim ? rest * weights[digits % 3] * (step + 1) : 1;
@@ -180,11 +185,11 @@ static void Integrate(const Mesher *mesher, const Simplex *s, int facet, PetscRe
 
 static PetscBool IsOpen(const Mesher *mesher, const Simplex *s, int facet)
 {
-  for (int side = 0; side < (mesher->spec.shape == DUCT ? 2 : 2 * mesher->dim); side++) {
+  for (int side = 0; side < (mesher->spec.shape == DUCT ? 2 : 2 * Dim(mesher)); side++) {
     int count = 0;
 
-    for (int v = 0; v <= mesher->dim; v++) count += v != facet && s->at[v][side / 2] == side % 2 * 2 * mesher->n[side / 2];
-    if (count == mesher->dim) return PETSC_TRUE;
+    for (int v = 0; v <= Dim(mesher); v++) count += v != facet && s->at[v][side / 2] == side % 2 * 2 * mesher->n[side / 2];
+    if (count == Dim(mesher)) return PETSC_TRUE;
   }
   return PETSC_FALSE;
 }
@@ -197,7 +202,7 @@ static PetscErrorCode AddSimplex(const Mesher *mesher, const Simplex *s)
   PetscScalar A[MOST * MOST] = {0}, M[MOST * MOST] = {0};
 
   PetscFunctionBegin;
-  for (int facet = -1; facet <= mesher->dim; facet++)
+  for (int facet = -1; facet <= Dim(mesher); facet++)
     if (facet < 0 || IsOpen(mesher, s, facet)) Integrate(mesher, s, facet, k, A, M);
   PetscCall(MatSetValues(mesher->problem->A, s->count, s->row, s->count, s->row, A, ADD_VALUES));
   PetscCall(MatSetValues(mesher->problem->M, s->count, s->row, s->count, s->row, M, ADD_VALUES));
@@ -224,7 +229,7 @@ static PetscErrorCode Finish(const Mesher *mesher)
     if (row < lo || row >= hi) continue;
     Coordinates(mesher, point, at);
     Place(mesher, at, (PetscBool)(mesher->spec.elements == LINEAR), x);
-    for (int d = 0; d < mesher->dim; d++) {
+    for (int d = 0; d < Dim(mesher); d++) {
       problem->coordinates[(row - lo) * problem->dim + d] = x[d];
       distance += PetscSqr(((PetscReal)at[d] - 0.6 * (PetscReal)mesher->n[d]) / (2 * mesher->spec.cells));
     }

@@ -209,6 +209,7 @@ static PetscErrorCode Average(const Axis *axis, Lines lines, PetscReal sharpenin
 static PetscErrorCode PatchFill(const Mesh *mesh, const Medium *medium, PetscReal omega, Patch *patch)
 {
   const PetscReal sharpening = SchemeSharpening(mesh->scheme);
+  const PetscInt  dim        = mesh->dim == 3 ? 3 : 2;
   Axis            axes[3];
   PetscInt        n[3];
 
@@ -219,8 +220,8 @@ static PetscErrorCode PatchFill(const Mesh *mesh, const Medium *medium, PetscRea
   }
   PetscCall(ReadMaterials(mesh, medium, omega, axes, &patch->material[0]));
   patch->count = 1;
-  for (PetscInt d = mesh->dim - 1; d >= 0; d--) {
-    for (int set = 0; set < 1 << mesh->dim; set += 2 << d)
+  for (PetscInt d = dim - 1; d >= 0; d--) {
+    for (int set = 0; set < 1 << dim; set += 2 << d)
       PetscCall(Average(&axes[d], LinesAlong(n, d), sharpening, &patch->material[set], &patch->material[set | 1 << d]));
     n[d]             = patch->hi[d] - patch->lo[d] + 2;
     patch->stride[d] = patch->count;

@@ -22,7 +22,7 @@ static inline PetscInt PatchIndex(const Mesh *mesh, const Patch *patch, const Pe
 {
   PetscInt index = 0;
 
-  for (PetscInt d = 0; d < mesh->dim; d++) index += (at[d] - patch->lo[d] + 1) * patch->stride[d];
+  for (PetscInt d = 0; d < PetscMin(mesh->dim, 3); d++) index += (at[d] - patch->lo[d] + 1) * patch->stride[d];
   return index;
 }
 

@@ -20,8 +20,8 @@ typedef struct {
 typedef struct {
   int64_t offset, record, gap; /* in bytes, samples (0 for no records) and bytes */
   char    kind;                /* 'f', 'i' or 'u', as in NumPy; 'b' for IBM floats */
-  int     width;
   bool    big;
+  int     width;
 } Layout;
 
 typedef struct Model Model;

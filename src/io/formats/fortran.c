@@ -86,7 +86,12 @@ bool OpenFortran(const ModelOptions *options, Model *model, Error *error)
   ok = ok && ArraysPick(&arrays, options, model, &array, error);
   free(arrays.array);
   if (!ok) return false;
-  model->layout = (Layout){array.where + marker.width, RecordAt(&model->bytes, marker, array.where) / width, 2 * marker.width, 'f', width, marker.big};
+  model->layout = (Layout){.offset = array.where + marker.width,
+                           .record = RecordAt(&model->bytes, marker, array.where) / width,
+                           .gap    = 2 * marker.width,
+                           .kind   = 'f',
+                           .big    = marker.big,
+                           .width  = width};
   SetList(model, options->shape);
   UseLayout(model, "Fortran records");
   Note(&model->notes, "from record %s on; depth is the first index of the Fortran array", array.name);

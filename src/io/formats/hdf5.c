@@ -214,7 +214,7 @@ static bool ReadRun(Model *model, int64_t start, int64_t count, double values[],
 
   while (last && hdf5->size[last] == 1) last--;
   for (int64_t done = 0; done < count;) {
-    hsize_t at[H5S_MAX_RANK], length[H5S_MAX_RANK], rest = (hsize_t)(start + done);
+    hsize_t at[H5S_MAX_RANK], length[H5S_MAX_RANK], rest = (hsize_t)start + (hsize_t)done;
     hid_t   memory;
     bool    ok;
 

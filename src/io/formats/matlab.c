@@ -113,7 +113,7 @@ static bool Unpack(const ModelOptions *options, Matlab *matlab, Model *model, Er
     return Fail(error, "%s unpacks to %.3g GB, which the memory has no room for. Save it with -v7.3, so that each rank can read its part", model->path,
                 (double)size / 1e9);
   BytesClose(&model->bytes);
-  model->bytes = (Bytes){.path = model->path, .memory = calloc((size_t)size, 1), .size = size};
+  model->bytes = (Bytes){.path = model->path, .memory = calloc(size ? (size_t)size : 1, 1), .size = size};
   if (!model->bytes.memory) return Fail(error, "%s does not fit in memory when it is unpacked", model->path);
   if (Mat_VarReadDataLinear(matlab->file, matlab->array, model->bytes.memory, 0, 1, (int)count) || complained)
     return Fail(error, "%s is damaged: its array cannot be unpacked", model->path);

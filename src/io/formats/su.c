@@ -57,7 +57,7 @@ bool OpenSu(const ModelOptions *options, Model *model, Error *error)
   const int64_t big = options->order == ORDER_LITTLE ? 0 : TraceLength(&model->bytes, true), length = little && (!big || little < big) ? little : big;
 
   if (!length) return Fail(error, "%s is truncated, or no Seismic Unix file: it is not a whole number of traces of one length", model->path);
-  model->layout = (Layout){HEADER, length, HEADER, 'f', 4, length == big};
+  model->layout = (Layout){.offset = HEADER, .record = length, .gap = HEADER, .kind = 'f', .big = length == big, .width = 4};
   SetShape(model, 2, (int64_t[]){model->bytes.size / (HEADER + 4 * length), length}, false);
   if (little == big && !FindByteOrder(options, model, error)) return false;
   ReadSpacing(model);

@@ -99,7 +99,7 @@ static bool FindFactor(const char *path, const PointsOptions *options, const Col
 
 static bool Extract(const char *path, const PointsOptions *options, const Table *table, const int64_t column[3], double points[], Notes *notes, Error *error)
 {
-  const int dim       = options->dim;
+  const int dim       = options->dim == 3 ? 3 : 2;
   char      text[600] = "";
   double    unit      = 0;
 

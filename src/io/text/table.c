@@ -59,10 +59,10 @@ static bool IsUnits(const Lines *lines, const Line *line, const Line *typical)
   for (const char *cursor = line->text; NextField(&cursor, lines->dialect.separator, field);) {
     const char  *unit   = field + strspn(field, "([");
     const size_t length = strcspn(unit, ")]");
+    const bool   rule   = length > 2 && strspn(unit, "-=_:+ ") >= length;
+    const bool named = length && (unit > field || LengthUnit(unit, length) > 0 || IsAmong(unit, length, "m/s km/s ft/s kg/m3 g/cm3 g/cc s ms hz deg degrees"));
 
-    if (length > 2 && strspn(unit, "-=_:+ ") >= length) sure = true;
-    else if (length && (unit > field || LengthUnit(unit, length) > 0 || IsAmong(unit, length, "m/s km/s ft/s kg/m3 g/cm3 g/cc s ms hz deg degrees")))
-      sure = true;
+    if (rule || named) sure = true;
     else if (strspn(unit, "-") < length) return false;
   }
   for (int64_t c = typical->first; c <= typical->last; c++) sure = sure || (KindAt(lines, typical, c) == CELL_WORD && KindAt(lines, line, c) == CELL_EMPTY);
