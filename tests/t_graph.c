@@ -43,6 +43,7 @@ static PetscErrorCode EqualsDirect(void)
                {{{14, 8}, 5, BRICK, QUADRATIC, LEFT_OUT, .graded = PETSC_TRUE, .conjugate = PETSC_TRUE}, "-pc_pstdd_layers 4", 23},
                {disc, "-pc_pstdd_layers 3 -pc_pstdd_blocks 3" TUNED, 25},
                {edges, "-pc_pstdd_layers 2 -pc_pstdd_blocks 2", 14},
+               {{{44, 42}, 3, BRICK, QUADRATIC}, "-pc_pstdd_layers 4" TUNED, 15}, /* long cuts, which need a deep zone */
                {{{2, 1.5}, 40, BRICK, LINEAR}, "", 1}};
 
   PetscFunctionBegin;

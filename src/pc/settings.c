@@ -85,7 +85,7 @@ PetscErrorCode PCPSTDDGetPartition(PC pc, PCPSTDDPartition *partition)
 
 /*@
   PCPSTDDSetZoneDepth - Sets the depth, in wavelengths, of the absorbing zone around a subproblem without a grid.
-  With `PETSC_DECIDE`, the default, it is 0.75 or 1, by the kind of elements.
+  With `PETSC_DECIDE`, the default, it is 0.75 or 1, by the kind of elements, and more along cuts of over 25 wavelengths.
 
   Logically Collective. Options Database Key: -pc_pstdd_zone_depth W
 @*/

@@ -153,15 +153,15 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
   const PSTDDGraphPlan *plan = (const PSTDDGraphPlan *)state;
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "mesh: %" PetscInt_FMT "D, %s elements, about %.1f wavelengths long and %.2g to an element\n", plan->dim,
-                                   plan->nodal ? "nodal" : "edge or other", (double)plan->wavelengths, (double)plan->hop));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "mesh: %" PetscInt_FMT "D, %s elements, about %.1f wavelengths long, %.0f across and %.2g to an element\n",
+                                   plan->dim, plan->nodal ? "nodal" : "edge or other", (double)plan->wavelengths, (double)plan->breadth, (double)plan->hop));
   PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s)\n", plan->symmetric ? "complex symmetric" : "unsymmetric",
                                    plan->convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-',
                                    plan->options->convention == PC_PSTDD_CONVENTION_AUTO ? "detected" : "given"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "layers: %" PetscInt_FMT ", along %s\n", plan->nlayers, plan->source));
   for (PetscInt k = 1; k < 3 && plan->options->pieces[k] > 1; k++)
     PetscCall(PetscViewerASCIIPrintf(viewer, "blocks: %" PetscInt_FMT "\n", plan->options->pieces[k]));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "absorbing zone: %s, %g wavelengths deep, from %s\n", plan->profile.name, (double)plan->profile.depth,
+  PetscCall(PetscViewerASCIIPrintf(viewer, "absorbing zone: %s, %.3g wavelengths deep, from %s\n", plan->profile.name, (double)plan->profile.depth,
                                    plan->mass ? "the mass matrix" : "the row sums"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

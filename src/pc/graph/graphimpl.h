@@ -17,11 +17,12 @@ typedef struct {
   PetscScalar     *diagonal; /* of the owned rows */
 } PSTDDGraph;
 
-/* The zone adds -V k^2, with V linear between 0 and these values at thirds of its depth. Beyond, the field goes on as exp(onward k distance), or is zero. */
+/* The zone adds -V k^2, with V linear between 0 and these values at equal steps of its depth. Beyond, the field goes on as exp(onward k distance), or is zero. */
 typedef struct {
   const char *name;
   PetscReal   depth; /* in wavelengths */
-  PetscScalar V[3], onward;
+  int         nknots;
+  PetscScalar V[6], onward;
 } PSTDDProfile;
 
 typedef struct {
@@ -34,6 +35,7 @@ typedef struct {
   PCPSTDDConvention convention;
   PetscScalar       phase, massphase; /* of a typical diagonal entry of the matrix, and of the mass */
   PetscReal         wavelengths, hop; /* along the sweep, and along an edge of the graph */
+  PetscReal         breadth;          /* of a cut, in wavelengths */
   PSTDDProfile      profile;
   Mat               mass;             /* the application's, if it is used; borrowed */
   PetscReal        *lumped, *density; /* during a set-up: k^2 times each mass, over the phase; wavelengths per unit of the level */
@@ -79,6 +81,7 @@ PetscErrorCode PSTDDTypicalPhase(const PSTDDGraph *, const PetscScalar[], PetscS
 PetscErrorCode PSTDDRelaxLevel(PSTDDGraphPlan *, const PSTDDGraph *);
 PetscErrorCode PSTDDMeasureWaves(PSTDDGraphPlan *, const PSTDDGraph *);
 PetscErrorCode PSTDDChooseLayers(PSTDDGraphPlan *, const PSTDDGraph *);
+PetscReal      PSTDDDeepZone(const PSTDDGraphPlan *);
 void           PSTDDChooseProfile(PSTDDGraphPlan *);
 PetscReal      PSTDDDepth(const PSTDDGraphPlan *, PetscInt, PetscInt);
 PetscScalar    PSTDDPotential(const PSTDDProfile *, PetscReal);

@@ -10,9 +10,10 @@
 /* An even count balances the two sweeps. */
 static PetscInt DefaultLayers(const PSTDDGraphPlan *plan)
 {
-  const PetscReal count = plan->wavelengths / (plan->dim == 3 ? SLAB : STRIP);
+  const PetscReal zone  = PSTDDDeepZone(plan);
+  const PetscReal count = plan->wavelengths / (plan->dim == 3 ? PetscMax(SLAB, 2 * zone) : PetscMax(STRIP, 5 * zone));
 
-  return count < 1.6 ? 1 : 2 * (PetscInt)(count / 2 + 0.5);
+  return count < (zone > 0 ? 1 : 1.6) ? 1 : 2 * (PetscInt)(count / 2 + 0.5);
 }
 
 /* Layers have equal volumes, in wavelengths: equal counts of unknowns would crowd the cuts into a refined zone. */

@@ -14,6 +14,9 @@
 #define HEAT_FLOW      120
 #define FLAT_HOPS      5.3 /* a wavelength is about this many edges of the graph, over the root of a gradient field's Rayleigh quotient */
 #define SOLID_HOPS     3.8
+#define FLAT_ROW       4.5 /* the unknowns of a row fill about this many squares, or cubes, as large as an element */
+#define SOLID_ROW      6.0
+#define EDGE_ROW       1.8 /* and those of edge elements this many times more */
 #define RIM            3.0 /* a row whose sum is this much more imaginary than its neighbours' are large has an impedance */
 
 /* Jacobi steps with the stiffness make the level smooth as the elements see it, and not only as the graph does. */
@@ -161,8 +164,8 @@ static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph
 /* The length is that of slices of the level as thick as the median one, by its volume over its area. Those at the ends are caps, and mislead. */
 static PetscErrorCode Total(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
-  enum { VOLUME, AREA, COUNT, HOPS_SUM, NSUMS };
-  PetscReal sums[NSLICES][NSUMS] = {{0}}, lengths[NSLICES], count = DBL_MIN;
+  enum { VOLUME, AREA, COUNT, HOPS_SUM, EXTENT, NSUMS };
+  PetscReal sums[NSLICES][NSUMS] = {{0}}, lengths[NSLICES], count = DBL_MIN, extent = 0;
 
   PetscFunctionBegin;
   for (PetscInt r = 0; r < graph->m; r++) {
@@ -173,21 +176,25 @@ static PetscErrorCode Total(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
     sum[AREA] += PSTDDVolume(plan, r) / plan->density[r];
     sum[COUNT] += 1;
     sum[HOPS_SUM] += plan->size[r];
+    sum[EXTENT] += PSTDDVolume(plan, r) * (plan->dim == 3 ? SOLID_ROW : FLAT_ROW) / (PetscReal)(graph->i[r + 1] - graph->i[r] + 1);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, NSLICES * NSUMS, MPIU_REAL, MPI_SUM, graph->comm));
   plan->hop = 0;
   for (int k = 0; k < NSLICES; k++) {
     lengths[k] = sums[k][VOLUME] / (sums[k][AREA] + DBL_MIN);
     plan->hop += sums[k][HOPS_SUM];
+    extent += sums[k][EXTENT];
     count += sums[k][COUNT];
   }
+  if (!plan->nodal) extent *= EDGE_ROW;
   PetscCall(PetscSortReal(NSLICES, lengths));
   plan->wavelengths = lengths[NSLICES / 2];
+  plan->breadth     = PetscPowReal(extent / (plan->wavelengths + DBL_MIN), plan->dim == 3 ? 0.5 : 1);
   plan->hop /= count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the density and the sizes, and the wavelengths along the sweep and along an edge. */
+/* Sets the density and the sizes, and the wavelengths along the sweep, across it and along an edge. */
 PetscErrorCode PSTDDMeasureWaves(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   PetscReal *step;
