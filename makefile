@@ -106,6 +106,10 @@ $(BUILD)/bin/pstdd-paper: $(call objects,src/paper/*.c src/cli/measure.c) $(MESH
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -o $@
 
+$(BUILD)/bin/example-%: $(BUILD)/obj/examples/%.o $(LIBRARY)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $< $(LINKED) -o $@
+
 -include tests/programs.mk
 
 install: $(LIBRARY) $(BUILD)/bin/pstdd-solve

@@ -102,3 +102,86 @@ PetscErrorCode ViewText(KSP ksp, char text[], size_t room)
   PetscCallMPI(MPI_Bcast(text, (int)room, MPI_CHAR, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode ExpectInView(KSP ksp, const char phrase[])
+{
+  char text[4096];
+
+  PetscFunctionBegin;
+  PetscCall(ViewText(ksp, text, sizeof(text)));
+  Check(strstr(text, phrase), "\"%s\" is missing from\n%s", phrase, text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+uint64_t HashOf(uint64_t x)
+{
+  x = (x + 1) * UINT64_C(0x9E3779B97F4A7C15);
+  return ((x ^ (x >> 29)) * UINT64_C(0xBF58476D1CE4E5B9)) >> 33;
+}
+
+/* The same on any number of ranks. */
+PetscErrorCode FillNoise(Vec x, PetscInt seed)
+{
+  PetscScalar *values;
+  PetscInt     lo, hi;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(x, &lo, &hi));
+  PetscCall(VecGetArrayWrite(x, &values));
+  for (PetscInt r = lo; r < hi; r++) {
+    const uint64_t bits = HashOf((uint64_t)r + ((uint64_t)seed << 32));
+
+    values[r - lo] = PetscCMPLX((PetscReal)(bits % 1024) - 511.5, (PetscReal)(bits / 1024 % 1024) - 511.5);
+  }
+  PetscCall(VecRestoreArrayWrite(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves again, to the end, and compares with MUMPS. */
+PetscErrorCode CheckAgainstDirect(KSP ksp, Vec b, const char what[])
+{
+  PetscReal distance = 1;
+  KSP       direct;
+  Mat       A;
+  Vec       x, exact;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  PetscCall(MatCreateVecs(A, &x, &exact));
+  PetscCall(KSPSetTolerances(ksp, 1e-10, PETSC_DEFAULT, PETSC_DEFAULT, 200));
+  PetscCall(KSPSolve(ksp, b, x));
+  PetscCall(CreateSolver(A, "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100", &direct));
+  PetscCall(KSPSolve(direct, b, exact));
+  PetscCall(Distance(x, exact, &distance));
+  Check(distance < 1e-7, "%s: the solution is off by %g", what, distance);
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(KSPDestroy(&direct));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y . M x = x . M^T y for the preconditioner M. */
+PetscErrorCode CheckTranspose(KSP ksp, const char what[])
+{
+  PetscScalar dots[2];
+  PC          pc;
+  Mat         A;
+  Vec         x, y, z;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  PetscCall(MatCreateVecs(A, &x, &y));
+  PetscCall(VecDuplicate(x, &z));
+  PetscCall(FillNoise(x, 1));
+  PetscCall(FillNoise(y, 2));
+  PetscCall(PCApplyTranspose(pc, y, z));
+  PetscCall(VecTDot(x, z, &dots[0]));
+  PetscCall(PCApply(pc, x, z));
+  PetscCall(VecTDot(y, z, &dots[1]));
+  Check(PetscAbsScalar(dots[0] - dots[1]) < 1e-10 * PetscAbsScalar(dots[0]), "%s: the transpose is off by %g", what, PetscAbsScalar(dots[0] / dots[1] - 1));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscCall(VecDestroy(&z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

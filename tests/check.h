@@ -7,6 +7,7 @@
 
 #define Check(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, __VA_ARGS__)
 #define COUNT(array)          (sizeof(array) / sizeof((array)[0]))
+#define TUNED                 " -ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"
 
 typedef struct {
   const char *name;
@@ -19,5 +20,10 @@ PetscErrorCode CreateSolver(Mat, const char[], KSP *);
 PetscErrorCode SolveAndCheck(KSP, Vec, PetscReal, PetscInt, const char[]);
 PetscErrorCode Distance(Vec, Vec, PetscReal *);
 PetscErrorCode ViewText(KSP, char[], size_t);
+PetscErrorCode ExpectInView(KSP, const char[]);
+uint64_t       HashOf(uint64_t);
+PetscErrorCode FillNoise(Vec, PetscInt);
+PetscErrorCode CheckAgainstDirect(KSP, Vec, const char[]);
+PetscErrorCode CheckTranspose(KSP, const char[]);
 
 #endif

@@ -8,7 +8,7 @@ tests: all cases $(BUILD)/tests/dump $(BUILD)/tests/mutate
 
 $(BUILD)/obj/tests/%.o: CFLAGS := -O1 -g -Wno-missing-field-initializers
 
-$(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/check.c tests/zoo.c tests/meshes.c) $(MESH) $(LIBRARY)
+$(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/check.c tests/zoo.c tests/meshes.c tests/systems.c) $(MESH) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -o $@
 

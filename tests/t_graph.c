@@ -2,8 +2,6 @@
 #include "meshes.h"
 #include "zoo.h"
 
-#define TUNED " -ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"
-
 static const MeshSpec disc  = {{14, 14}, 4, ROUND, QUADRATIC, PINNED};
 static const MeshSpec duct  = {{30, 3}, 9, DUCT, LINEAR};
 static const MeshSpec ball  = {{4.5, 4.5, 4.5}, 2.4, ROUND, QUADRATIC};
@@ -16,16 +14,6 @@ static PetscErrorCode CreateMeshSolver(const MeshProblem *problem, MeshSpec spec
   PetscCall(CreateSolver(problem->A, options, ksp));
   PetscCall(KSPGetPC(*ksp, pc));
   if (spec.elements == EDGE) PetscCall(PCPSTDDSetMassMatrix(*pc, problem->M));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ExpectInView(KSP ksp, const char phrase[])
-{
-  char text[4096];
-
-  PetscFunctionBegin;
-  PetscCall(ViewText(ksp, text, sizeof(text)));
-  Check(strstr(text, phrase), "\"%s\" is missing from\n%s", phrase, text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,24 +37,13 @@ static PetscErrorCode EqualsDirect(void)
   PetscFunctionBegin;
   for (size_t k = 0; k < COUNT(cases); k++) {
     MeshProblem problem;
-    PetscReal   distance = 1;
-    KSP         ksp, direct;
+    KSP         ksp;
     PC          pc;
-    Vec         x, exact;
 
     PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, cases[k].spec, &problem));
     PetscCall(CreateMeshSolver(&problem, cases[k].spec, cases[k].options, &ksp, &pc));
     PetscCall(SolveAndCheck(ksp, problem.b, 1e-6, cases[k].most, cases[k].options));
-    PetscCall(MatCreateVecs(problem.A, &x, &exact));
-    PetscCall(KSPSetTolerances(ksp, 1e-10, PETSC_DEFAULT, PETSC_DEFAULT, 200));
-    PetscCall(KSPSolve(ksp, problem.b, x));
-    PetscCall(CreateSolver(problem.A, "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps", &direct));
-    PetscCall(KSPSolve(direct, problem.b, exact));
-    PetscCall(Distance(x, exact, &distance));
-    Check(distance < 1e-7, "case %zu is off by %g", k, distance);
-    PetscCall(VecDestroy(&x));
-    PetscCall(VecDestroy(&exact));
-    PetscCall(KSPDestroy(&direct));
+    PetscCall(CheckAgainstDirect(ksp, problem.b, cases[k].options));
     PetscCall(KSPDestroy(&ksp));
     PetscCall(MeshProblemDestroy(&problem));
   }
@@ -83,24 +60,15 @@ static PetscErrorCode Operator(void)
   PetscFunctionBegin;
   PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, small, &problem));
   for (size_t k = 0; k < COUNT(options); k++) {
-    PetscScalar dots[2];
-    PetscReal   distance = 1;
-    KSP         ksp;
-    PC          pc;
-    Vec         x, y, z, column;
-    Mat         X, Y;
+    PetscReal distance = 1;
+    KSP       ksp;
+    PC        pc;
+    Vec       x, z, column;
+    Mat       X, Y;
 
     PetscCall(CreateMeshSolver(&problem, small, options[k], &ksp, &pc));
-    PetscCall(MatCreateVecs(problem.A, &x, &y));
-    PetscCall(VecDuplicate(x, &z));
-    PetscCall(FillNoise(x, 1));
-    PetscCall(FillNoise(y, 2));
-    PetscCall(PCApplyTranspose(pc, y, z));
-    PetscCall(VecTDot(x, z, &dots[0]));
-    PetscCall(PCApply(pc, x, z));
-    PetscCall(VecTDot(y, z, &dots[1]));
-    Check(PetscAbsScalar(dots[0] - dots[1]) < 1e-10 * PetscAbsScalar(dots[0]), "%s: the transpose is off by %g", options[k],
-          PetscAbsScalar(dots[0] / dots[1] - 1));
+    PetscCall(CheckTranspose(ksp, options[k]));
+    PetscCall(MatCreateVecs(problem.A, &x, &z));
     PetscCall(MatCreateDense(PETSC_COMM_WORLD, problem.m, PETSC_DECIDE, PETSC_DETERMINE, 3, NULL, &X));
     PetscCall(MatSetRandom(X, NULL));
     PetscCall(MatDuplicate(X, MAT_DO_NOT_COPY_VALUES, &Y));
@@ -114,7 +82,6 @@ static PetscErrorCode Operator(void)
     PetscCall(MatDestroy(&X));
     PetscCall(MatDestroy(&Y));
     PetscCall(VecDestroy(&x));
-    PetscCall(VecDestroy(&y));
     PetscCall(VecDestroy(&z));
     PetscCall(KSPDestroy(&ksp));
   }

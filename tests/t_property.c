@@ -1,5 +1,6 @@
 /* Draws matrices, cuts and rank counts at random. -seed and -draws give others than the suite's, and -verbose shows each. */
 #include "meshes.h"
+#include "systems.h"
 #include "zoo.h"
 
 #define TRAPPED 100 /* iterations allowed where waves cannot leave: in a cavity, or going round a periodic axis */
@@ -139,6 +140,12 @@ static PetscErrorCode Anything(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode NameOptions(PetscInt layers, PetscInt groups, PetscInt blocks, PetscInt solver, char options[], size_t size)
+{
+  return PetscSNPrintf(options, size, "-pc_pstdd_layers %d -pc_pstdd_groups %d -pc_pstdd_blocks %d%s", (int)layers, (int)groups, (int)blocks,
+                       (const char *[]){"", " -pc_pstdd_solver frontal", TUNED}[solver]);
+}
+
 static MeshSpec DrawMesh(void)
 {
   const PetscBool solid = OneIn(5);
@@ -178,9 +185,7 @@ static PetscErrorCode Unstructured(void)
 
     PetscCall(Enter(&comm, &nranks, &database));
     if (comm != MPI_COMM_NULL) {
-      PetscCall(PetscSNPrintf(options, sizeof(options), "-pc_pstdd_layers %d -pc_pstdd_groups %d -pc_pstdd_blocks %d%s%s",
-                              layers ? (int)layers + 1 : PETSC_DECIDE, (int)groups, (int)blocks, solver ? " -pc_pstdd_solver frontal" : "",
-                              solver == 2 ? " -pc_pstdd_precision single -ksp_type fgmres" : ""));
+      PetscCall(NameOptions(layers ? layers + 1 : PETSC_DECIDE, groups, blocks, solver, options, sizeof(options)));
       PetscCall(PetscSNPrintf(what, sizeof(what), "draw %d, %d ranks, %gx%gx%g, shape %d, elements %d, obstacle %d%s%s%s %s", (int)k, nranks, spec.size[0],
                               spec.size[1], spec.size[2], (int)spec.shape, (int)spec.elements, (int)spec.obstacle, spec.graded ? " graded" : "",
                               placed ? " placed" : "", mass ? " mass" : "", options));
@@ -200,6 +205,58 @@ static PetscErrorCode Unstructured(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static SystemSpec DrawSystem(void)
+{
+  SystemSpec      spec = {.physics = (Physics)Draw(6)};
+  const PetscBool yee = (PetscBool)(spec.physics == YEE), solid = (PetscBool)(OneIn(5) && (yee || spec.physics == WIDE));
+
+  for (int d = 0; d < (solid ? 3 : 2); d++) spec.n[d] = solid ? 18 + Draw(3) : 48 + Draw(20);
+  spec.n[Draw(2)] += solid ? 14 + Draw(6) : 30 + Draw(50);
+  spec.layout      = (Layout)Draw(yee ? 5 : 4);
+  spec.ppw         = (PetscReal)(8 + Draw(solid ? 3 : 8));
+  spec.ratio       = 1 + (PetscReal)Draw(4) / 2;
+  spec.order       = spec.physics == WIDE ? 4 + 2 * Draw(solid ? 1 : 3) : 0;
+  spec.lens        = OneIn(2);
+  spec.conjugate   = OneIn(2);
+  spec.unsymmetric = (PetscBool)(OneIn(3) && spec.physics < WIDE);
+  spec.freesurface = OneIn(3);
+  spec.mirrored    = (PetscBool)(OneIn(2) && yee && spec.layout != WITH_DMSTAG);
+  spec.conductor   = (PetscBool)(OneIn(3) && yee);
+  return spec;
+}
+
+static PetscErrorCode Systems(void)
+{
+  PetscInt draws = 20;
+
+  PetscFunctionBegin;
+  PetscCall(Start(4, &draws));
+  for (PetscInt k = 0; k < draws; k++) {
+    const SystemSpec spec   = DrawSystem();
+    const PetscInt   layers = 2 + Draw(spec.n[2] ? 2 : 4), groups = 1 + Draw(4), solver = Draw(3), blocks = OneIn(4) && !spec.n[2] ? 2 : 1;
+    PetscMPIInt      nranks;
+    MPI_Comm         comm;
+    PetscOptions     database;
+    System           system;
+    KSP              ksp;
+    char             options[256], what[512];
+
+    PetscCall(Enter(&comm, &nranks, &database));
+    if (comm != MPI_COMM_NULL) {
+      PetscCall(NameOptions(layers, groups, blocks, solver, options, sizeof(options)));
+      PetscCall(PetscSNPrintf(what, sizeof(what), "draw %d, %d ranks, %dx%dx%d, physics %d, layout %d %s", (int)k, nranks, (int)spec.n[0], (int)spec.n[1],
+                              (int)spec.n[2], (int)spec.physics, (int)spec.layout, options));
+      PetscCall(SystemCreate(comm, spec, &system));
+      PetscCall(CreateSolver(system.A, options, &ksp));
+      PetscCall(SolveAndCheck(ksp, system.b, 1e-6, 25, what));
+      PetscCall(KSPDestroy(&ksp));
+      PetscCall(SystemDestroy(&system));
+    }
+    PetscCall(Leave(&comm, &database));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Nothing absorbs, so every wave comes back for ever. */
 static PetscErrorCode Cavity(void)
 {
@@ -211,7 +268,8 @@ static PetscErrorCode Cavity(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"defaults", "4", Defaults}, {"anything", "4", Anything}, {"unstructured", "4", Unstructured}, {"cavity", "2", Cavity}};
+  const Case cases[] = {
+    {"defaults", "4", Defaults}, {"anything", "4", Anything}, {"unstructured", "4", Unstructured}, {"systems", "4", Systems}, {"cavity", "2", Cavity}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }

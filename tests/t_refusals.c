@@ -60,7 +60,7 @@ static PetscErrorCode BadOptions(void)
   PetscCall(Expect(p.A, "-pc_pstdd_blocks 2,2", "z axis cannot be cut", "fewer values"));
   PetscCall(Expect(p.A, "-pc_pstdd_axis z", "no z axis", "-pc_pstdd_axis"));
   PetscCall(Expect(p.A, "-pc_pstdd_grid 50,41", "does not match the 2000 rows", "-pc_pstdd_grid"));
-  PetscCall(Expect(p.A, "-pc_pstdd_grid 40,50", "wider than one neighbour", "x is fastest"));
+  PetscCall(Expect(p.A, "-pc_pstdd_grid 40,50", "row 0 couples nodes more than 4 apart", "x is fastest"));
   PetscCall(ProblemDestroy(&p));
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {50, 40}, .periodic = {PETSC_TRUE}, .ordering = ON_DMDA}, &p));
   PetscCall(Expect(p.A, "-pc_pstdd_axis x", "x axis is periodic", "-pc_pstdd_axis"));
@@ -69,42 +69,59 @@ static PetscErrorCode BadOptions(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode RealForm(Mat A, int interleaved, Mat *R)
+{
+  PetscInt N, lo, hi;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &N, NULL));
+  PetscCall(MatGetOwnershipRange(A, &lo, &hi));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 2 * N, 2 * N, 18, NULL, 18, NULL, R));
+  for (PetscInt r = lo; r < hi; r++) {
+    const PetscInt     stride = interleaved ? 2 : 1, apart = interleaved ? 1 : N, *j;
+    const PetscScalar *a;
+    PetscInt           n;
+
+    PetscCall(MatGetRow(A, r, &n, &j, &a));
+    for (PetscInt k = 0; k < n; k++)
+      PetscCall(MatSetValues(*R, 2, (PetscInt[]){stride * r, stride * r + apart}, 2, (PetscInt[]){stride * j[k], stride * j[k] + apart},
+                             (PetscScalar[]){creal(a[k]), -cimag(a[k]), cimag(a[k]), creal(a[k])}, INSERT_VALUES));
+    PetscCall(MatRestoreRow(A, r, &n, &j, &a));
+  }
+  PetscCall(MatAssemblyBegin(*R, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*R, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BadMatrices(void)
 {
   Problem p;
   Mat     A;
-  DM      da;
 
   PetscFunctionBegin;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {50, 40}}, &p));
   PetscCall(MatCreateShell(PETSC_COMM_WORLD, p.m, p.m, PETSC_DETERMINE, PETSC_DETERMINE, NULL, &A));
   PetscCall(Expect(A, "", "matrix-free", "Pmat"));
   PetscCall(MatDestroy(&A));
-  PetscCall(MatCreateMAIJ(p.A, 2, &A));
-  PetscCall(MatConvert(A, MATAIJ, MAT_INPLACE_MATRIX, &A));
-  PetscCall(Expect(A, ON_GRID, "unknown", "per node"));
-  PetscCall(MatDestroy(&A));
-  PetscCall(SetEntry(p.A, 1990, 1992, 0.1));
-  PetscCall(Expect(p.A, ON_GRID, "no wider than one neighbour", "low-order Pmat"));
-  PetscCall(Expect(p.A, "-pc_pstdd_grid 50,40", "nodes 2 apart", "low-order Pmat"));
-  PetscCall(SetEntry(p.A, 1990, 1992, 0));
+  for (int interleaved = 0; interleaved < 2; interleaved++) {
+    PetscCall(RealForm(p.A, interleaved, &A));
+    PetscCall(Expect(A, "", "real form [Re -Im; Im Re]", "Assemble Re + i Im"));
+    PetscCall(MatDestroy(&A));
+  }
+  PetscCall(SetEntry(p.A, 1020, 1030, 0.1));
+  PetscCall(Expect(p.A, ON_GRID, "from the sparsity, row 1020 couples", "low-order Pmat"));
+  PetscCall(Expect(p.A, "-pc_pstdd_grid 50,40", "row 1020 couples nodes more than 4 apart", "low-order Pmat"));
+  PetscCall(SetEntry(p.A, 1020, 1030, 0));
   PetscCall(SetEntry(p.A, 1985, 1985, NAN));
   PetscCall(Expect(p.A, "", "Row 1985 of the matrix has a NaN", "Check the assembly"));
   PetscCall(ProblemDestroy(&p));
-
-  PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_BOX, 9, 9, PETSC_DECIDE, PETSC_DECIDE, 2, 1, NULL, NULL, &da));
-  PetscCall(DMSetUp(da));
-  PetscCall(DMCreateMatrix(da, &A));
-  PetscCall(Expect(A, ON_GRID, "2 unknowns per node", "fieldsplit"));
-  PetscCall(MatDestroy(&A));
-  PetscCall(DMDestroy(&da));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode BadCoordinates(void)
 {
-  const char *causes[]   = {"unstructured", "one unknown per node", "one finite point"},
-             *remedies[] = {"indices of the nodes", "fieldsplit", "PCSetCoordinates()"};
+  const char *causes[]   = {"unstructured", "unstructured", "one finite point"},
+             *remedies[] = {"indices of the nodes", "indices of the nodes", "PCSetCoordinates()"};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < COUNT(causes); k++) {

@@ -80,6 +80,12 @@ class Programs(Scratch):
             self.assertIn("along the coordinate x", output)
             self.assertAlmostEqual(float(re.search(r"about (\S+) wavelengths long", output)[1]), 12, delta=1.5)
 
+    def test_vector_waves(self):
+        for name, sizes in (("waveguide", ["-cells 40,24,20"]), ("halfspace", ["-nodes 150,70", "-nodes 26,18,10 -pc_pstdd_layers 2"])):
+            program = self.build(ROOT / f"examples/{name}.c", "-O2 " + make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
+            for size in sizes:
+                self.assertIn("unknowns per node", self.solves(f"{program} {PLUGIN} {size} -ksp_pc_side right", 10))
+
     def test_petscs_own_ex11(self):
         if not EX11:
             self.skipTest("PETSc's examples are not installed")

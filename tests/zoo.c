@@ -129,12 +129,6 @@ static PetscInt Row(const Spec *spec, const PetscInt at[3], PetscBool box, Petsc
   return count;
 }
 
-static uint64_t Scramble(uint64_t x)
-{
-  x = (x + 1) * UINT64_C(0x9E3779B97F4A7C15);
-  return ((x ^ (x >> 29)) * UINT64_C(0xBF58476D1CE4E5B9)) >> 33;
-}
-
 /* An empty matrix, and the row of each natural index. */
 static PetscErrorCode CreateMatrix(MPI_Comm comm, const Spec *spec, Mat *A, PetscInt rowof[])
 {
@@ -161,7 +155,7 @@ static PetscErrorCode CreateMatrix(MPI_Comm comm, const Spec *spec, Mat *A, Pets
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt k = N - 1; k > 0 && spec->ordering == SHUFFLED; k--) {
-    const PetscInt other = (PetscInt)(Scramble((uint64_t)k) % (uint64_t)(k + 1)), kept = rowof[k];
+    const PetscInt other = (PetscInt)(HashOf((uint64_t)k) % (uint64_t)(k + 1)), kept = rowof[k];
 
     rowof[k]     = rowof[other];
     rowof[other] = kept;
@@ -230,23 +224,5 @@ PetscErrorCode ProblemDestroy(Problem *problem)
   PetscCall(MatDestroy(&problem->A));
   PetscCall(VecDestroy(&problem->b));
   PetscCall(PetscFree(problem->coordinates));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The same on any number of ranks. */
-PetscErrorCode FillNoise(Vec x, PetscInt seed)
-{
-  PetscScalar *values;
-  PetscInt     lo, hi;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(x, &lo, &hi));
-  PetscCall(VecGetArrayWrite(x, &values));
-  for (PetscInt r = lo; r < hi; r++) {
-    const uint64_t bits = Scramble((uint64_t)r + ((uint64_t)seed << 32));
-
-    values[r - lo] = PetscCMPLX((PetscReal)(bits % 1024) - 511.5, (PetscReal)(bits / 1024 % 1024) - 511.5);
-  }
-  PetscCall(VecRestoreArrayWrite(x, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -32,6 +32,5 @@ typedef struct {
 
 PetscErrorCode ProblemCreate(MPI_Comm, Spec, Problem *);
 PetscErrorCode ProblemDestroy(Problem *);
-PetscErrorCode FillNoise(Vec, PetscInt);
 
 #endif

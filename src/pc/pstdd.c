@@ -9,6 +9,7 @@ PetscErrorCode PSTDDClear(PC pc)
   PetscFunctionBegin;
   PetscCall(PSTDDSweepDestroy(&pst->sweep));
   if (pst->state) PetscCall(pst->partition->destroy(&pst->state));
+  if (!pst->host.level) pst->host.dof = 0;
   pc->setupcalled = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -17,10 +18,11 @@ PetscErrorCode PSTDDClear(PC pc)
 static PetscErrorCode Inspect(PC pc, PSTDDRows *rows)
 {
   PC_PSTDD     *pst      = (PC_PSTDD *)pc->data;
-  PSTDDMismatch mismatch = {"", NULL};
+  PSTDDMismatch mismatch = {"", NULL, 0};
 
   PetscFunctionBegin;
   if (!pst->host.level) PetscCall(PSTDDCheckEntries(rows));
+  if (!pst->host.level && pst->options.pieces[0] != 1) PetscCall(PSTDDRefuseRealForm(rows));
   if (!pst->sweep && !pst->host.level) {
     pst->partition = pst->options.partition == PC_PSTDD_PARTITION_GRAPH ? &PSTDDGraphPartition : &PSTDDGridPartition;
     pst->nogrid    = mismatch;
@@ -33,6 +35,7 @@ static PetscErrorCode Inspect(PC pc, PSTDDRows *rows)
   PetscCall(pst->partition->destroy(&pst->state));
   pst->partition = &PSTDDGraphPartition;
   pst->nogrid    = mismatch;
+  pst->host.dof  = mismatch.dof;
   PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep, &mismatch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,6 +157,7 @@ static PetscErrorCode Adopt(PC parent, PC pc)
   PetscFunctionBegin;
   child->host.level        = pst->host.level + 1;
   child->host.keepmatrices = pst->host.keepmatrices;
+  child->host.dof          = pst->host.dof;
   child->options           = pst->options;
   child->options.groups    = PETSC_DECIDE;
   child->options.pieces[2] = 1;

@@ -37,6 +37,7 @@ PetscErrorCode PSTDDRowsClose(PSTDDRows *);
 PetscErrorCode PSTDDRowsShare(const PSTDDRows *, MPI_Datatype, void *);
 PetscErrorCode PSTDDRowsCombine(const PSTDDRows *, MPI_Op, PetscInt[]);
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
+PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *);
 PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscInt[], PetscBool *);
 PetscErrorCode PSTDDCSRCreate(PetscInt, size_t, PSTDDCSR *);
 PetscErrorCode PSTDDCSRToMat(MPI_Comm, PSTDDCSR *, PetscInt, Mat *);

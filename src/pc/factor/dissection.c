@@ -1,20 +1,21 @@
 /*
   Nested dissection of a grid, which needs no graph: halve the region by the smallest of a few planes.
   A region is a range along the first axis, times a set of columns. If no entry couples columns across a corner, as with the 7-point
-  stencil, diagonal planes separate too, and enclose twice the volume with as many nodes.
+  stencil, diagonal planes separate too, and enclose twice the volume with as many nodes. A separator is as many planes thick as the stencil reaches.
+  Staggered components are no part of it: they go to the side on which they lie.
 */
 #include "factorimpl.h"
 
 enum { ALONG_Y, ALONG_Z, ALONG_SUM, ALONG_DIFFERENCE, ALONG_X };
 
 typedef struct {
-  PetscInt y, z;
+  PetscInt y, z, c;
 } Column;
 
 typedef struct {
   Column   *column;
-  PetscInt  ncolumns, lo, hi;
-  PetscBool ring[2]; /* still closed along y, or z */
+  PetscInt  ncolumns, lo, hi; /* the range is in half cells: it has the unknowns with lo <= 2 x + stagger < hi */
+  PetscBool ring[2];          /* still closed along y, or z */
 } Region;
 
 typedef struct {
@@ -29,53 +30,83 @@ static PetscInt Level(const Dissector *dissector, PetscInt direction, Column c)
   return c.y + (direction == ALONG_SUM ? c.z : dissector->grid->n[2] - 1 - c.z);
 }
 
+static PetscInt Stagger(const Dissector *dissector, PetscInt direction, Column c)
+{
+  return direction <= ALONG_Z ? dissector->grid->stagger[1 + direction][c.c] : 0;
+}
+
+static PetscInt Thickness(const Dissector *dissector, PetscInt direction)
+{
+  return direction <= ALONG_Z ? dissector->grid->reach[1 + direction] : 1;
+}
+
+/* Whether a separator that starts at this plane is clear of the long couplings at the ends of an axis. */
+static PetscBool ClearOfRim(const PSTDDGrid *grid, PetscInt axis, PetscInt plane)
+{
+  return (PetscBool)(plane >= grid->rim[axis] && plane + grid->reach[axis] + grid->rim[axis] <= grid->n[axis]);
+}
+
 static int CompareColumns(const void *a, const void *b)
 {
-  const Column *p = (const Column *)a, *q = (const Column *)b;
+  const Column  *p = (const Column *)a, *q = (const Column *)b;
+  const PetscInt difference = p->z != q->z ? p->z - q->z : (p->y != q->y ? p->y - q->y : p->c - q->c);
 
-  return p->z != q->z ? (p->z > q->z) - (p->z < q->z) : (p->y > q->y) - (p->y < q->y);
+  return (difference > 0) - (difference < 0);
 }
 
 /* A piece keeps the grid's order, so that its children's borders fall into few runs. */
 static void Emit(Dissector *dissector, Region region, PetscInt nchildren)
 {
   PSTDDDissection *result = dissector->result;
-  const PetscInt  *n      = dissector->grid->n;
+  const PSTDDGrid *grid   = dissector->grid;
+  const PetscInt  *n = grid->n, first = dissector->placed;
 
   qsort(region.column, (size_t)region.ncolumns, sizeof(Column), CompareColumns);
-  result->piece[result->npieces++] = (PSTDDPiece){dissector->placed, region.ncolumns * (region.hi - region.lo), nchildren};
-  for (const Column *c = region.column; c < region.column + region.ncolumns; c++)
-    for (PetscInt x = region.lo; x < region.hi; x++) result->order[dissector->placed++] = x + n[0] * (c->y + n[1] * c->z);
+  for (const Column *c = region.column; c < region.column + region.ncolumns; c++) {
+    const PetscInt stagger = grid->stagger[0][c->c], end = PetscMin((region.hi - stagger + 1) / 2, n[0]);
+
+    for (PetscInt x = (region.lo - stagger + 1) / 2 * (region.lo >= 0); x < end; x++)
+      result->order[dissector->placed++] = x + n[0] * (c->c + grid->dof * (c->y + n[1] * c->z));
+  }
+  result->piece[result->npieces++] = (PSTDDPiece){first, dissector->placed - first, nchildren};
 }
 
-/* The level of the middle column in one direction, and how many columns share it; 0 if it would leave a side empty. */
+/* Where the separator around the middle column starts in one direction, and its columns; 0 if it would leave a side empty. */
 static PetscInt Median(const Dissector *dissector, Region region, PetscInt direction, PetscInt *level)
 {
-  PetscInt *histogram = dissector->histogram, lo = PETSC_MAX_INT, hi = 0, below = 0, count;
+  const PetscInt thickness = Thickness(dissector, direction);
+  PetscInt      *histogram = dissector->histogram, lo = PETSC_MAX_INT, hi = 0, below = 0, total = 0, count = 0;
 
   for (PetscInt k = 0; k < region.ncolumns; k++) {
     const PetscInt l = Level(dissector, direction, region.column[k]);
 
+    if (Stagger(dissector, direction, region.column[k])) continue;
     histogram[l]++;
+    total++;
     lo = PetscMin(lo, l);
     hi = PetscMax(hi, l);
   }
-  for (*level = lo; 2 * (below + histogram[*level]) <= region.ncolumns; ++*level) below += histogram[*level];
-  count = *level > lo && *level < hi ? histogram[*level] : 0;
+  if (!total) return 0;
+  for (*level = lo; 2 * (below + histogram[*level]) <= total; ++*level) below += histogram[*level];
+  *level -= thickness / 2;
+  if (*level > lo && *level + thickness <= hi && (direction > ALONG_Z || ClearOfRim(dissector->grid, 1 + direction, *level)))
+    for (PetscInt l = *level; l < *level + thickness; l++) count += histogram[l];
   for (PetscInt l = lo; l <= hi; l++) histogram[l] = 0;
   return count;
 }
 
-/* Moves the columns on one side of a level (-1 below, 1 above) out of the region, to a region of their own. */
+/* Moves the columns on one side of a level (-1 below, 1 above; 0 is either) out of the region, to a region of their own. */
 static Region SplitOff(const Dissector *dissector, Region *region, PetscInt direction, PetscInt level, PetscInt side)
 {
-  Region part = *region;
+  const PetscInt top  = level + Thickness(dissector, direction) - 1;
+  Region         part = *region;
 
   part.ncolumns = 0;
   for (PetscInt k = 0; k < region->ncolumns; k++) {
-    const Column c = region->column[k];
+    const Column   c    = region->column[k];
+    const PetscInt half = 2 * Level(dissector, direction, c) + Stagger(dissector, direction, c);
 
-    if ((Level(dissector, direction, c) - level) * side <= 0) continue;
+    if (!(side <= 0 && half < 2 * level) && !(side >= 0 && half > 2 * top)) continue;
     region->column[k]            = part.column[part.ncolumns];
     part.column[part.ncolumns++] = c;
   }
@@ -84,10 +115,29 @@ static Region SplitOff(const Dissector *dissector, Region *region, PetscInt dire
   return part;
 }
 
+/* The unknowns of the separator that starts at a plane of the first axis. */
+static PetscInt Across(const Dissector *dissector, Region region, PetscInt plane)
+{
+  const PSTDDGrid *grid  = dissector->grid;
+  PetscInt         count = 0;
+
+  for (PetscInt k = 0; k < region.ncolumns; k++) count += !grid->stagger[0][region.column[k].c];
+  if (!count || 2 * plane - 2 < region.lo || 2 * (plane + grid->reach[0]) >= region.hi || !ClearOfRim(grid, 0, plane)) return PETSC_MAX_INT;
+  return count * grid->reach[0];
+}
+
+/* The plane at which a ring is opened: the one that leaves all staggered components on one side. */
+static PetscInt Opening(const Dissector *dissector, PetscInt direction)
+{
+  for (PetscInt c = 0; c < dissector->grid->dof; c++)
+    if (dissector->grid->stagger[1 + direction][c] < 0) return dissector->grid->n[1 + direction] - 1;
+  return 0;
+}
+
 static void Dissect(Dissector *dissector, Region region)
 {
-  const PetscInt depth = region.hi - region.lo;
-  PetscInt       best = ALONG_X, cut = 0, least = depth > 2 ? region.ncolumns : PETSC_MAX_INT, level;
+  const PetscInt first = (region.lo + 1) / 2, depth = (region.hi + 1) / 2 - first, plane = first + (depth + 1 - dissector->grid->reach[0]) / 2;
+  PetscInt       best = ALONG_X, cut = 0, least = Across(dissector, region, plane), level = 0;
   Region         low = region, high = region;
 
   for (PetscInt direction = 0; direction < dissector->ndirections && region.ncolumns * depth > dissector->leaf; direction++) {
@@ -104,13 +154,13 @@ static void Dissect(Dissector *dissector, Region region)
   }
   if (best <= ALONG_Z && region.ring[best]) { /* the first cut through a ring only opens it */
     region.ring[best] = PETSC_FALSE;
-    Dissect(dissector, SplitOff(dissector, &region, best, 0, 1));
+    Dissect(dissector, SplitOff(dissector, &region, best, Opening(dissector, best), 0));
     Emit(dissector, region, 1);
     return;
   }
   if (best == ALONG_X) {
-    region.lo = low.hi = (region.lo + region.hi) / 2;
-    region.hi = high.lo = region.lo + 1;
+    region.lo = low.hi = 2 * plane;
+    region.hi = high.lo = 2 * (plane + dissector->grid->reach[0]) - 1;
   } else {
     low  = SplitOff(dissector, &region, best, cut, -1);
     high = SplitOff(dissector, &region, best, cut, 1);
@@ -124,7 +174,7 @@ static void Dissect(Dissector *dissector, Region region)
 PetscErrorCode PSTDDDissect(const PSTDDGrid *grid, PetscBool diagonal, PetscInt leaf, PSTDDDissection *result)
 {
   const PetscInt *n     = grid->n;
-  Region          whole = {.ncolumns = n[1] * n[2], .hi = n[0], .ring = {grid->periodic[1], grid->periodic[2]}};
+  Region          whole = {.ncolumns = grid->dof * n[1] * n[2], .lo = -1, .hi = 2 * n[0], .ring = {grid->periodic[1], grid->periodic[2]}};
   Dissector dissector   = {.grid = grid, .leaf = leaf, .ndirections = n[2] == 1 ? 1 : (diagonal && !whole.ring[0] && !whole.ring[1] ? 4 : 2), .result = result};
 
   PetscFunctionBegin;
@@ -132,7 +182,7 @@ PetscErrorCode PSTDDDissect(const PSTDDGrid *grid, PetscBool diagonal, PetscInt 
   PetscCall(PetscMalloc1(n[0] * whole.ncolumns, &result->piece)); /* at worst one for each node; the rest is never touched */
   PetscCall(PetscMalloc1(n[0] * whole.ncolumns, &result->order));
   PetscCall(PetscCalloc2(whole.ncolumns, &whole.column, n[1] + n[2], &dissector.histogram));
-  for (PetscInt k = 0; k < whole.ncolumns; k++) whole.column[k] = (Column){k % n[1], k / n[1]};
+  for (PetscInt k = 0; k < whole.ncolumns; k++) whole.column[k] = (Column){k / grid->dof % n[1], k / grid->dof / n[1], k % grid->dof};
   Dissect(&dissector, whole);
   PetscCall(PetscFree2(whole.column, dissector.histogram));
   PetscFunctionReturn(PETSC_SUCCESS);

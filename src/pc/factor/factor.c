@@ -53,12 +53,12 @@ static PetscErrorCode Measure(PC pc)
   const PetscInt *n      = factor->config.grid.n;
   PetscInt        N, lo, hi;
   uint64_t        pattern  = 0;
-  int             diagonal = n[1] > 2 && n[2] > 1;
+  int             diagonal = n[1] > 2 && n[2] > 1 && factor->config.grid.dof == 1;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(pc->pmat, &N, NULL));
-  PetscCheck(factor->config.unstructured || N == n[0] * n[1] * n[2], comm, PETSC_ERR_SUP, "The PC type %s serves only the subproblems of -pc_type %s",
-             PCPSTDDFACTOR, PCPSTDD);
+  PetscCheck(factor->config.unstructured || N == PSTDDGridSize(&factor->config.grid), comm, PETSC_ERR_SUP,
+             "The PC type %s serves only the subproblems of -pc_type %s", PCPSTDDFACTOR, PCPSTDD);
   PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
   PetscCall(PetscFree(factor->scale));
   PetscCall(PetscCalloc1(N, &factor->scale));

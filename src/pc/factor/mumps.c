@@ -60,31 +60,32 @@ static void Append(Triplets *triplets, PetscInt i, PetscInt j, PetscScalar a)
   triplets->count++;
 }
 
-/* Zeros from the first node of each leaf to its other nodes and their neighbours make the leaf one front. `seen` holds the leaf that last met each node. */
-static void AppendLeaves(const PSTDDGrid *grid, const PSTDDDissection *dissection, PetscInt lo, PetscInt hi, MUMPS_INT seen[], Triplets *triplets)
+/* Zeros from the first node of each leaf to all that its nodes are coupled to make the leaf one front. `seen` holds the leaf that last met each node. */
+static PetscErrorCode AppendLeaves(Mat A, const PSTDDDissection *dissection, MUMPS_INT seen[], Triplets *triplets)
 {
-  const PetscInt  *n = grid->n, nneighbours = n[2] > 1 ? 7 : 9; /* in 3D the corners would add too much fill */
-  static const int flat[9][3] = {{0, 0}, {-1, 0}, {1, 0}, {0, -1}, {0, 1}, {-1, -1}, {1, -1}, {-1, 1}, {1, 1}};
-  static const int star[7][3] = {{0, 0, 0}, {-1, 0, 0}, {1, 0, 0}, {0, -1, 0}, {0, 1, 0}, {0, 0, -1}, {0, 0, 1}};
+  PetscInt N, lo, hi;
 
-  for (PetscInt node = 0; node < n[0] * n[1] * n[2]; node++) seen[node] = -1;
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &N, NULL));
+  PetscCall(MatGetOwnershipRange(A, &lo, &hi));
+  for (PetscInt node = 0; node < N; node++) seen[node] = -1;
   for (PetscInt p = 0; p < dissection->npieces; p++) {
     const PetscInt *nodes = dissection->order + dissection->piece[p].first;
 
-    if (dissection->piece[p].nchildren || nodes[0] < lo || nodes[0] >= hi) continue;
-    for (PetscInt k = 0; k < dissection->piece[p].size; k++) {
-      const PSTDDNode here = PSTDDNodeOf(grid, nodes[k]);
+    for (PetscInt k = 0; k < dissection->piece[p].size && !dissection->piece[p].nchildren; k++) {
+      const PetscInt *columns;
+      PetscInt        count;
 
-      for (PetscInt s = 0; s < nneighbours; s++) {
-        const int     *step = n[2] > 1 ? star[s] : flat[s];
-        const PetscInt x = here.x[0] + step[0], y = here.x[1] + step[1], z = here.x[2] + step[2], node = x + n[0] * (y + n[1] * z);
-
-        if (x < 0 || y < 0 || z < 0 || x == n[0] || y == n[1] || z == n[2] || seen[node] == p) continue;
-        seen[node] = (MUMPS_INT)p;
-        Append(triplets, nodes[0], node, 0);
+      if (nodes[k] < lo || nodes[k] >= hi) continue;
+      PetscCall(MatGetRow(A, nodes[k], &count, &columns, NULL));
+      for (PetscInt s = 0; s < count; s++) {
+        if (k && seen[columns[s]] != p) Append(triplets, nodes[0], columns[s], 0);
+        seen[columns[s]] = (MUMPS_INT)p;
       }
+      PetscCall(MatRestoreRow(A, nodes[k], &count, &columns, NULL));
     }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* MUMPS wants the order on its first rank, which therefore sees the whole subproblem for a moment. */
@@ -129,11 +130,11 @@ static PetscErrorCode TripletsCreate(PC pc, Triplets *triplets)
   else PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
   PetscCall(PetscMemzero(triplets, sizeof(*triplets)));
   PetscCall(PetscMalloc1(N, &triplets->permutation));
-  AppendLeaves(&factor->config.grid, &dissection, lo, hi, triplets->permutation, triplets);
+  PetscCall(AppendLeaves(pc->pmat, &dissection, triplets->permutation, triplets));
   room            = (size_t)triplets->count + (size_t)info.nz_used + 1;
   triplets->count = 0;
   PetscCall(PetscMalloc3(room, &triplets->i, room, &triplets->j, room, &triplets->a));
-  AppendLeaves(&factor->config.grid, &dissection, lo, hi, triplets->permutation, triplets);
+  PetscCall(AppendLeaves(pc->pmat, &dissection, triplets->permutation, triplets));
   for (PetscInt p = 0; p < N && dissection.order; p++) triplets->permutation[dissection.order[p]] = (MUMPS_INT)p + 1;
   PetscCall(PSTDDDissectionDestroy(&dissection));
   for (PetscInt r = lo; r < hi; r++) {

@@ -152,6 +152,10 @@ static PetscErrorCode RayleighRitz(Modes *modes, PetscBLASInt n, PetscBool *done
     K[k] = sums[0][k];
     M[k] = sums[1][k];
   }
+  for (int k = NMODES; k < n; k++) { /* the residuals come to point one way, and their differences must not pass for smooth */
+    K[k + n * k] *= 1 + 1e-8;
+    M[k + n * k] *= 1 + 1e-8;
+  }
   PetscCallBLAS("LAPACKsygv", LAPACKsygv_(&kind, "V", "U", &n, K, &n, M, &n, values, work, &lwork, realwork, &info));
   *done = (PetscBool)(info || !(values[0] > 0));
   if (*done) PetscFunctionReturn(PETSC_SUCCESS);

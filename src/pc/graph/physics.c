@@ -61,7 +61,7 @@ PetscErrorCode PSTDDReadPhysics(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 
   PetscFunctionBegin;
   PetscCall(MatGetBlockSize(plan->host->pc->pmat, &bs));
-  plan->vector = (PetscBool)(bs > 1);
+  plan->vector = (PetscBool)(bs > 1 || plan->host->dof > 1);
   PetscCall(PSTDDIsSymmetric(graph->rows, NULL, &plan->symmetric));
   PetscCall(PSTDDTypicalPhase(graph, graph->diagonal, &plan->phase));
   PetscCall(PetscCalloc1(graph->m, &plan->lumped));

@@ -62,27 +62,54 @@ static PetscErrorCode NumberLines(PSTDDGridPlan *plan, PetscInt d, PetscReal tol
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Turns the nodes in plan->natural into natural indices, if the components are interleaved or follow each other. */
+static PetscErrorCode NumberComponents(PSTDDGridPlan *plan, PetscInt m, PetscInt nodes, PetscBool *found)
+{
+  PetscInt N, start, *natural;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(plan->host->pc->pmat, &N, NULL));
+  PetscCall(MatGetOwnershipRange(plan->host->pc->pmat, &start, NULL));
+  PetscCall(PetscMalloc1(m, &natural));
+  plan->grid.dof = N / nodes;
+  for (int interleaved = 1; interleaved >= 0 && !*found; interleaved--) {
+    uint64_t checksum = 0; /* it vanishes if the natural indices are a permutation of the rows */
+
+    for (PetscInt r = 0; r < m; r++) {
+      natural[r] = PSTDDNatural(&plan->grid, plan->natural[r], interleaved ? (start + r) % plan->grid.dof : (start + r) / nodes);
+      checksum += PSTDDHash((uint64_t)natural[r]) - PSTDDHash((uint64_t)start + (uint64_t)r);
+    }
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_SUM, PSTDDPlanComm(plan)));
+    *found = (PetscBool)!checksum;
+  }
+  PetscCall(PetscArraycpy(plan->natural, natural, m));
+  PetscCall(PetscFree(natural));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *plan, PetscInt m)
 {
   MPI_Comm       comm     = PSTDDPlanComm(plan);
   const PetscInt dim      = plan->host->dim;
-  PetscReal      bound[7] = {-PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, m != plan->host->npoints};
+  PetscReal      bound[7] = {-PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, 0};
   PetscReal      extent = 0, nodes = 1;
-  PetscInt       N, start;
-  uint64_t       checksum = 0;
+  PetscInt       N, bs;
+  PetscBool      found = PETSC_FALSE;
 
   PetscFunctionBegin;
+  PetscCall(MatGetBlockSize(plan->host->pc->pmat, &bs));
+  bound[6] = m != plan->host->npoints && m != bs * plan->host->npoints;
   for (PetscInt k = 0; k < dim * plan->host->npoints; k++) {
     bound[k % dim]     = PetscMax(bound[k % dim], plan->host->coordinates[k]);
     bound[3 + k % dim] = PetscMax(bound[3 + k % dim], -plan->host->coordinates[k]);
     if (PetscIsInfOrNanReal(plan->host->coordinates[k])) bound[6] = 1;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bound, 7, MPIU_REAL, MPI_MAX, comm));
-  PSTDDExpectGrid(plan, bound[6] == 0, "Give them to PCSetCoordinates()", "the coordinates are not one finite point for each row that a rank owns");
+  PSTDDExpectGrid(plan, bound[6] == 0, "Give them to PCSetCoordinates()",
+                  "the coordinates are not one finite point for each row, or block of rows, that a rank owns");
   for (PetscInt d = 0; d < dim; d++) extent = PetscMax(extent, bound[d] + bound[3 + d]);
 
   PetscCall(MatGetSize(plan->host->pc->pmat, &N, NULL));
-  PetscCall(MatGetOwnershipRange(plan->host->pc->pmat, &start, NULL));
   PetscCall(PetscArrayzero(plan->natural, m));
   plan->grid = (PSTDDGrid){.n = {1, 1, 1}};
   for (PetscInt d = 0; d < dim && nodes <= (PetscReal)N; d++) {
@@ -90,12 +117,8 @@ PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *plan, PetscInt m)
                           &plan->grid.n[d]));
     nodes *= (PetscReal)plan->grid.n[d];
   }
-  PSTDDExpectGrid(plan, nodes >= (PetscReal)N, PSTDD_SPLIT_FIELDS,
-                  "the coordinates put %" PetscInt_FMT " unknowns on %.0f nodes, and the grid path handles one unknown per node", N, (double)nodes);
-  /* The sum vanishes if the natural indices are a permutation of the rows. */
-  for (PetscInt r = 0; r < m; r++) checksum += PSTDDHash((uint64_t)plan->natural[r]) - PSTDDHash((uint64_t)start + (uint64_t)r);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_SUM, comm));
-  PSTDDExpectGrid(plan, nodes == (PetscReal)N && !checksum, "For a curved or rotated grid, give PCSetCoordinates() the indices of the nodes", "%s",
-                  UNSTRUCTURED);
+  for (PetscInt r = m - 1; r > 0 && m != plan->host->npoints; r--) plan->natural[r] = plan->natural[r / bs];
+  if (nodes <= (PetscReal)N && N % (PetscInt)nodes == 0 && N / (PetscInt)nodes <= PSTDD_MAX_DOF) PetscCall(NumberComponents(plan, m, (PetscInt)nodes, &found));
+  PSTDDExpectGrid(plan, found, "For a curved or rotated grid, give PCSetCoordinates() the indices of the nodes", "%s", UNSTRUCTURED);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

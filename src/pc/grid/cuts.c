@@ -1,7 +1,11 @@
 /* Chooses the sweep axis and the cuts, and says which planes make up a subproblem. */
 #include "gridimpl.h"
 
-#define MIN_PLANES 2 /* in a layer: the planes at its two cuts must not overlap */
+/* In a layer, the planes at its two cuts must not overlap. */
+static int LeastPlanes(const PSTDDGridPlan *plan, PetscInt axis)
+{
+  return 2 * plan->grid.reach[axis];
+}
 
 static PetscInt Interior(const PSTDDGridPlan *plan, PetscInt axis)
 {
@@ -45,11 +49,12 @@ static PetscErrorCode ChooseAxes(PSTDDGridPlan *plan)
 */
 static PetscInt DefaultLayers(const PSTDDGridPlan *plan)
 {
-  const PetscInt  interior = Interior(plan, plan->axes[0]);
-  const PetscReal width    = PSTDDGridDimension(&plan->grid) == 3 ? 2.0 * (PetscReal)(plan->pmlwidth + 1) : 8.0 * (PetscReal)plan->pmlwidth;
+  const PetscInt  interior = Interior(plan, plan->axes[0]), most = interior / LeastPlanes(plan, plan->axes[0]);
+  const PetscReal width =
+    PSTDDGridDimension(&plan->grid) == 3 ? 2.0 * (PetscReal)(plan->pmlwidth + plan->grid.reach[plan->axes[0]]) : 8.0 * (PetscReal)plan->pmlwidth;
 
-  if (interior < 2 * MIN_PLANES) return 1;
-  return 2 * PetscMax(1, (PetscInt)((PetscReal)interior / width / 2 + 0.5));
+  if (most < 2) return 1;
+  return 2 * PetscClipInterval((PetscInt)((PetscReal)interior / width / 2 + 0.5), 1, most / 2);
 }
 
 static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
@@ -58,7 +63,7 @@ static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < 3; k++) {
-    const PetscInt axis = plan->axes[k], most = PetscMax(Interior(plan, axis) / MIN_PLANES, 1);
+    const PetscInt axis = plan->axes[k], most = PetscMax(Interior(plan, axis) / LeastPlanes(plan, axis), 1);
     const char    *what = k ? "blocks" : "layers";
 
     plan->pieces[k] = plan->options->pieces[k];
@@ -69,7 +74,7 @@ static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
     PetscCheck(plan->pieces[k] <= most, comm, PETSC_ERR_ARG_OUTOFRANGE,
                "%" PetscInt_FMT " %s do not fit: the %s axis has %" PetscInt_FMT
                " planes between its absorbing zones, and each needs %d. Use -pc_pstdd_%s with at most %" PetscInt_FMT,
-               plan->pieces[k], what, PSTDDAxes[axis], Interior(plan, axis), MIN_PLANES, what, most);
+               plan->pieces[k], what, PSTDDAxes[axis], Interior(plan, axis), LeastPlanes(plan, axis), what, most);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,14 +101,17 @@ PetscErrorCode PSTDDChooseCuts(PSTDDGridPlan *plan)
 
 void PSTDDDescribeSubproblem(const PSTDDGridPlan *plan, PetscInt s, PSTDDPlanes *sub)
 {
-  const PetscInt low = s > 0, high = s < plan->groups->nsubs - 1, pair = plan->groups->nsubs < plan->pieces[0];
+  const PetscInt low = s > 0, high = s < plan->groups->nsubs - 1, pair = plan->groups->nsubs < plan->pieces[0], axis = plan->axes[0];
+  const PetscInt none[2] = {0, 0}, *zone = PSTDDIsWide(plan) ? none : plan->traits.zone[axis];
 
   sub->open[PSTDD_LOW]  = (PetscBool)low;
   sub->open[PSTDD_HIGH] = (PetscBool)high;
-  sub->lo               = pair ? plan->cut[s] : plan->cut[s] - low;
-  sub->hi               = pair ? plan->cut[s + 2] : plan->cut[s + 1] + high;
-  sub->first            = sub->lo - low * (plan->pmlwidth - 1);
-  sub->width            = sub->hi + high * (plan->pmlwidth - 1) - sub->first;
+  sub->lo               = pair ? plan->cut[s] : plan->cut[s] - low * plan->grid.reach[axis];
+  sub->hi               = pair ? plan->cut[s + 2] : plan->cut[s + 1] + high * plan->grid.reach[axis];
+  sub->first            = sub->lo - low * PSTDDPMLPlanes(plan, PSTDD_LOW);
+  sub->width            = sub->hi + high * PSTDDPMLPlanes(plan, PSTDD_HIGH) - sub->first;
+  sub->seen[PSTDD_LOW]  = PetscMin(sub->lo, PetscMax(sub->lo - PSTDDPMLReach(plan), zone[PSTDD_LOW]));
+  sub->seen[PSTDD_HIGH] = PetscMax(sub->hi, PetscMin(sub->hi + PSTDDPMLReach(plan), plan->grid.n[axis] - zone[PSTDD_HIGH])) - 1;
 }
 
 /* The planes that subproblem s has in common with its neighbour on one side. */
@@ -111,6 +119,6 @@ void PSTDDPortPlanes(const PSTDDGridPlan *plan, PetscInt s, PetscInt side, Petsc
 {
   const PetscBool layer = (PetscBool)(plan->options->transfer == PC_PSTDD_TRANSFER_LAYER);
 
-  *lo = layer ? plan->cut[s + side] : plan->cut[s + side] - 1;
-  *hi = layer ? plan->cut[s + side + 1] : plan->cut[s + side] + 1;
+  *lo = layer ? plan->cut[s + side] : plan->cut[s + side] - plan->grid.reach[plan->axes[0]];
+  *hi = layer ? plan->cut[s + side + 1] : plan->cut[s + side] + plan->grid.reach[plan->axes[0]];
 }

@@ -16,44 +16,6 @@ PetscErrorCode PSTDDSortRows(const PSTDDGridPlan *plan, const PSTDDRows *rows, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The neighbours of a column in the order of a stencil; -1 beyond the grid. */
-void PSTDDNeighbours(const PSTDDGridPlan *plan, PetscInt column, PetscInt neighbour[9])
-{
-  const PetscInt n1 = plan->grid.n[plan->axes[1]], n2 = plan->grid.n[plan->axes[2]];
-  PetscInt       count = 0;
-
-  for (PetscInt d2 = -(n2 > 1); d2 <= (n2 > 1); d2++) {
-    for (PetscInt d1 = -(n1 > 1); d1 <= (n1 > 1); d1++) {
-      PetscInt j = column % n1 + d1, k = column / n1 + d2;
-
-      if (plan->grid.periodic[plan->axes[1]]) j = (j + n1) % n1;
-      if (plan->grid.periodic[plan->axes[2]]) k = (k + n2) % n2;
-      neighbour[count++] = j < 0 || j >= n1 || k < 0 || k >= n2 ? -1 : j + n1 * k;
-    }
-  }
-}
-
-/* Spreads a row over nslots entries: one step along axis d is stride[d] entries from the middle. */
-static void GetStencil(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt stride[3], PetscInt nslots, PetscInt r, PetscScalar stencil[])
-{
-  const PSTDDGrid *grid = &plan->grid;
-  const PSTDDNode  here = plan->node[r];
-
-  for (PetscInt s = 0; s < nslots; s++) stencil[s] = 0;
-  for (PetscInt p = 0; p < rows->nparts; p++) {
-    const PSTDDNode *column = plan->node + p * rows->m;
-
-    for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) {
-      const PSTDDNode *there = &column[rows->j[p][k]];
-      PetscInt         slot  = nslots / 2;
-
-      if (rows->a[p][k] == 0) continue; /* explicit zeros may lie anywhere */
-      for (PetscInt d = 0; d < 3; d++) slot += stride[d] * PSTDDStep(here.x[d], there->x[d], grid->n[d], grid->periodic[d]);
-      stencil[slot] = rows->a[p][k];
-    }
-  }
-}
-
 /* Rows bound for other ranks: each record is the row's place in the receiver's slab, then its stencil. */
 typedef struct {
   PetscMPIInt *count, *start;
@@ -73,12 +35,8 @@ static PetscErrorCode ParcelAllocate(PetscMPIInt size, PetscInt length, Parcel *
 static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[], PetscMPIInt self,
                  Parcel *out, PSTDDSlab *slab)
 {
-  const PetscInt ncolumns = PSTDDColumnCount(plan), nslots = 3 * PSTDDNeighbourCount(plan);
-  PetscInt       stride[3];
+  const PetscInt ncolumns = PSTDDColumnCount(plan), nslots = plan->stencil.nslots;
 
-  stride[plan->axes[0]] = 1;
-  stride[plan->axes[1]] = 3;
-  stride[plan->axes[2]] = 9;
   for (PetscInt g = 0; g < plan->groups->ngroups; g++) {
     const PetscInt lo = planes[2 * g], hi = planes[2 * g + 1];
     PetscInt       firstrank, nranks;
@@ -90,16 +48,26 @@ static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscIn
       const PetscInt  place = (column - (owner ? PSTDDShareStart(ncolumns, nranks, owner) : 0)) * (hi - lo) + node.x[plan->axes[0]] - lo;
 
       if (node.x[plan->axes[0]] < lo || node.x[plan->axes[0]] >= hi) continue;
-      if (slab && rank == self) GetStencil(plan, rows, stride, nslots, order[k], slab->a + (size_t)place * nslots);
+      if (slab && rank == self) PSTDDGetStencil(plan, rows, order[k], slab->a + (size_t)place * nslots);
       else if (slab) {
         PetscScalar *record = out->records + ((size_t)out->start[rank] + out->count[rank]) * (nslots + 1);
 
         record[0] = (PetscReal)place;
-        GetStencil(plan, rows, stride, nslots, order[k], record + 1);
+        PSTDDGetStencil(plan, rows, order[k], record + 1);
       }
       out->count[rank] += rank != self;
     }
   }
+}
+
+/* A place without a row holds a zero. */
+static PetscErrorCode PinAll(const PSTDDGridPlan *plan, PSTDDSlab *slab)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(slab->a, (size_t)(slab->hi - slab->lo) * slab->ncolumns * slab->nslots));
+  for (PetscInt c = 0; c < slab->ncolumns; c++)
+    for (PetscInt p = slab->lo; p < slab->hi; p++) PSTDDSlabRow(slab, c, p)[PSTDDDiagonalSlot(plan, plan->firstcolumn + c)] = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Group g receives the planes planes[2 g] to planes[2 g + 1], which may be none. Collective on the PC. */
@@ -107,7 +75,7 @@ PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *plan, const PSTDDRows *rows, 
                               PSTDDSlab *slab)
 {
   MPI_Comm       comm   = PSTDDPlanComm(plan);
-  const PetscInt nslots = 3 * PSTDDNeighbourCount(plan);
+  const PetscInt nslots = plan->stencil.nslots;
   PetscMPIInt    size, rank;
   MPI_Datatype   record;
   Parcel         out, in;
@@ -118,6 +86,7 @@ PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *plan, const PSTDDRows *rows, 
   *slab = (PSTDDSlab){.lo = planes[2 * plan->groups->group], .hi = planes[2 * plan->groups->group + 1], .ncolumns = plan->ncolumns, .nslots = nslots};
   PetscCall(PetscMalloc1((size_t)(slab->hi - slab->lo) * slab->ncolumns * nslots, &slab->a));
   PSTDDAdviseHugePages(slab->a, (size_t)(slab->hi - slab->lo) * slab->ncolumns * nslots * sizeof(PetscScalar));
+  if (plan->holes) PetscCall(PinAll(plan, slab));
   PetscCall(PetscCalloc4(size, &out.count, size + 1, &out.start, size, &in.count, size + 1, &in.start));
   Pack(plan, rows, start, order, planes, rank, &out, NULL);
   PetscCall(ParcelAllocate(size, nslots + 1, &out));

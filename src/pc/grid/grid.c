@@ -3,6 +3,33 @@
 
 #define MAX_CUTS_SHOWN 12
 
+#define BACKWARD 0.5 /* backward waves with more than this share of the wave number along the sweep grow too much in the PML */
+
+/* Whether the cuts that suited one grid suit the other. */
+static PetscBool SameStencil(const PSTDDGrid *a, const PSTDDGrid *b)
+{
+  return (PetscBool)(!memcmp(a->reach, b->reach, sizeof(a->reach)) && !memcmp(a->rim, b->rim, sizeof(a->rim)) &&
+                     !memcmp(a->stagger, b->stagger, sizeof(a->stagger)));
+}
+
+/* Leaves a medium that makes a PML unstable to the graph, unless an option needs the grid. */
+static PetscErrorCode CheckStability(PSTDDGridPlan *plan, const PSTDDRows *rows)
+{
+  const PSTDDOptions *options = plan->options;
+  PetscReal           backward;
+
+  PetscFunctionBegin;
+  if (plan->host->level || options->partition == PC_PSTDD_PARTITION_GRID || options->grid[0] != PETSC_DECIDE || options->axis != PC_PSTDD_AXIS_AUTO ||
+      options->transfer != PC_PSTDD_TRANSFER_INTERFACE || plan->pieces[0] == 1)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDBackwardWaves(plan, rows, &backward));
+  PetscCall(PetscInfo(plan->host->pc, "Backward waves have up to %g of the wave number\n", (double)backward));
+  plan->mismatch->dof = plan->grid.dof;
+  PSTDDExpectGrid(plan, backward <= BACKWARD, "", "the medium is so anisotropic that some waves run against their phase along %s, which makes a PML unstable",
+                  PSTDDAxes[plan->axes[0]]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void **state, PSTDDSweep **sweep, PSTDDMismatch *unsuited)
 {
   PSTDDGridPlan *plan = (PSTDDGridPlan *)*state;
@@ -15,6 +42,10 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   plan->mismatch = unsuited;
   PetscCall(PSTDDFindGrid(plan, rows));
   if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
+  if (plan->cut && !SameStencil(&plan->grid, &plan->ascut)) {
+    PetscCall(PSTDDSweepDestroy(sweep));
+    PetscCall(PetscFree(plan->cut));
+  }
   if (!host->level) PetscCall(PSTDDFindTraits(plan, rows));
   if (plan->cut) {
     for (PetscInt k = 0; k < 3; k++)
@@ -22,7 +53,10 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
                  "The %s axis has become periodic since it was cut. Call PCReset() first", PSTDDAxes[plan->axes[k]]);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  plan->ascut = plan->grid;
   PetscCall(PSTDDChooseCuts(plan));
+  PetscCall(CheckStability(plan, rows));
+  if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDSweepCreate(host, plan->pieces[0], (PetscBool)(plan->options->transfer == PC_PSTDD_TRANSFER_LAYER),
                              (PetscBool)(plan->pieces[1] * plan->pieces[2] > 1), sweep));
   plan->sweep  = *sweep;
@@ -41,6 +75,7 @@ static PetscErrorCode Build(void *state, const PSTDDRows *rows)
   PetscCall(PSTDDBuildSubproblems(plan, rows));
   PetscCall(PSTDDRestoreThreads(nthreads));
   PetscCall(PetscFree(plan->node));
+  PetscCall(PetscFree(plan->used));
   PetscCall(PSTDDSweepSetUp(plan->sweep, PSTDDGridDimension(&plan->grid)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -54,16 +89,17 @@ static PetscErrorCode Bequeath(const void *state, PSTDDOptions *options, void **
 
   PetscFunctionBegin;
   if (!child) PetscCall(PetscNew(&child));
-  *heir              = child;
-  options->axis      = (PCPSTDDAxis)next;
-  options->pmlwidth  = plan->pmlwidth;
+  *heir         = child;
+  options->axis = (PCPSTDDAxis)next;
+  if (plan->grid.reach[plan->axes[next]] == plan->grid.reach[plan->axes[0]]) options->pmlwidth = plan->pmlwidth;
   options->pieces[0] = plan->pieces[next];
   options->pieces[1] = next == 1 ? plan->pieces[2] : 1;
   child->grid        = plan->current;
   child->gridsource  = "the layer";
   child->traits      = plan->traits;
   for (PetscInt d = 0; d < 3; d++) {
-    child->traits.kh[d] = plan->traits.kh[plan->axes[d]];
+    child->traits.kh[d]     = plan->traits.kh[plan->axes[d]];
+    child->traits.spread[d] = plan->traits.spread[plan->axes[d]];
     for (PetscInt side = 0; side < 2; side++) child->traits.zone[d][side] = d ? plan->traits.zone[plan->axes[d]][side] : 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,16 +139,21 @@ static PetscErrorCode ViewCuts(const PSTDDGridPlan *plan, PetscViewer viewer)
 
 static PetscErrorCode View(const void *state, PetscViewer viewer)
 {
-  const PSTDDGridPlan *plan     = (const PSTDDGridPlan *)state;
-  const PSTDDOptions  *options  = plan->options;
-  const PetscInt      *n        = plan->grid.n;
-  char                 text[64] = "";
+  const PSTDDGridPlan *plan      = (const PSTDDGridPlan *)state;
+  const PSTDDOptions  *options   = plan->options;
+  const PetscInt      *n         = plan->grid.n;
+  char                 text[64]  = "";
+  int                  staggered = 0;
 
   PetscFunctionBegin;
   if (n[2] > 1) PetscCall(PetscSNPrintf(text, sizeof(text), " x %" PetscInt_FMT, n[2]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "grid: %" PetscInt_FMT " x %" PetscInt_FMT "%s, from %s\n", n[0], n[1], text, plan->gridsource));
-  for (PetscInt d = 0; d < 3; d++)
+  for (PetscInt k = 0; k < 3 * plan->grid.dof; k++) staggered |= plan->grid.stagger[k % 3][k / 3];
+  if (plan->grid.dof > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "%" PetscInt_FMT " unknowns per node%s\n", plan->grid.dof, staggered ? ", staggered" : ""));
+  for (PetscInt d = 0; d < 3; d++) {
     if (plan->grid.periodic[d]) PetscCall(PetscViewerASCIIPrintf(viewer, "periodic along %s\n", PSTDDAxes[d]));
+    if (plan->grid.reach[d] > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "the stencil reaches %d nodes along %s\n", plan->grid.reach[d], PSTDDAxes[d]));
+  }
   PetscCall(
     PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s), about %.0f points per wavelength\n",
                            plan->traits.symmetric ? "complex symmetric" : "unsymmetric", plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-',
@@ -120,7 +161,8 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
   PetscCall(ViewCuts(plan, viewer));
   text[0] = 0;
   if (options->pmltype == PC_PSTDD_PML_QUADRATIC) PetscCall(PetscSNPrintf(text, sizeof(text), ", decay %g", (double)options->pmldecay));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "PML: %s, width %" PetscInt_FMT "%s\n", PSTDDPMLTypes[options->pmltype], plan->pmlwidth, text));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "PML: %s, width %" PetscInt_FMT "%s\n", PSTDDPMLTypes[PSTDDIsWide(plan) ? PC_PSTDD_PML_QUADRATIC : options->pmltype],
+                                   plan->pmlwidth, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,6 +174,7 @@ static PetscErrorCode Destroy(void **state)
   PetscCall(PetscFree(plan->cut));
   PetscCall(PetscFree(plan->natural));
   PetscCall(PetscFree(plan->node));
+  PetscCall(PetscFree(plan->used));
   PetscCall(PetscFree(*state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

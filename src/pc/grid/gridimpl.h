@@ -1,9 +1,12 @@
-/* The state of the grid path. A plane lies across the sweep axis, and a column along it. */
+/* The state of the grid path. A plane lies across the sweep axis, and a column, one component of a line of nodes, along it. */
 #ifndef PSTDD_GRIDIMPL_H
 #define PSTDD_GRIDIMPL_H
 
 #include <petsc/private/pcimpl.h>
 #include "grid.h"
+
+#define PSTDD_MAX_REACH 4 /* eighth-order differences */
+#define PSTDD_MAX_STEP  8 /* in the rim */
 
 /* What the entries of the matrix reveal. */
 typedef struct {
@@ -11,21 +14,48 @@ typedef struct {
   PCPSTDDConvention convention;
   PetscInt          zone[3][2]; /* planes at each end of each axis that belong to the application's absorbing zone */
   PetscReal         kh[3];      /* along each axis, the phase of the slowest common wave per cell */
+  PetscReal         spread[3];  /* how many times faster the fastest component's wave is */
 } PSTDDTraits;
 
-/*
-  Rows of consecutive planes as stencils. A column is a line of nodes along the sweep axis; a rank holds whole columns.
-  The entry of a stencil is 3 * (transverse neighbour) + (0, 1, 2 for the previous, own and next plane).
-*/
+/* The lengths of the couplings in some rows. */
+typedef struct {
+  PetscInt depth[3][PSTDD_MAX_STEP + 1]; /* for each axis and length, how far from an end they go */
+  PetscInt wraps[3];
+  PetscInt toolong; /* the longest, if it is over PSTDD_MAX_STEP */
+} PSTDDSurvey;
+
+/* Another column that a column is coupled to: its distance along the transverse axes, its component, and its own link back. */
+typedef struct {
+  int step[2], c, mirror;
+} PSTDDLink;
+
+/* A row as a stencil has, for each link of its component, the entries for the planes from -radius to radius. Unused links have c = -1. */
+typedef struct {
+  PetscInt   nlinks, radius, nsteps, nslots, self[PSTDD_MAX_DOF];
+  PetscBool  star; /* only a column's own link leaves the plane */
+  PSTDDLink *link;
+  int       *linkof; /* by PSTDDCoupling(), with no step along the sweep axis */
+} PSTDDStencil;
+
+/* The stencils of consecutive planes. A rank holds whole columns. */
 typedef struct {
   PetscInt     lo, hi, ncolumns, nslots;
   PetscScalar *a;
 } PSTDDSlab;
 
+/* What lies between two planes, as stencils within a plane: for every column its even part S, its coupling U outward, and V back. */
+typedef struct {
+  PetscInt     ncolumns, n;
+  PetscScalar *a;
+} PSTDDElement;
+
+enum { PSTDD_EVEN, PSTDD_OUTWARD, PSTDD_BACK, PSTDD_NPARTS };
+
 /* The planes of a subproblem. */
 typedef struct {
   PetscInt  lo, hi;       /* those with the application's rows */
   PetscInt  first, width; /* with the PML: index of the first plane, which may be negative, and their number */
+  PetscInt  seen[2];      /* the outermost planes whose medium each PML takes into account */
   PetscBool open[2];      /* whether a side is a cut, and has a PML */
 } PSTDDPlanes;
 
@@ -35,11 +65,14 @@ typedef struct {
   const PSTDDOptions *options;
   PSTDDMismatch      *mismatch;
 
-  PSTDDGrid   grid;
-  const char *gridsource;
-  PetscInt   *natural; /* the lexicographic index of each owned row */
-  PSTDDNode  *node;    /* during a set-up, where each owned row, then each ghost column, lies */
-  PSTDDTraits traits;
+  PSTDDGrid      grid, ascut; /* now, and when the cuts were chosen */
+  const char    *gridsource;
+  PetscInt      *natural; /* the natural index of each owned row */
+  PSTDDNode     *node;    /* during a set-up, where each owned row, then each ghost column, lies */
+  unsigned char *used;    /* likewise, the couplings that occur, by PSTDDCoupling() */
+  PSTDDStencil   stencil; /* likewise */
+  PetscBool      holes;   /* whether the grid has places without a row, as at the upper ends of a DMStag */
+  PSTDDTraits    traits;
 
   PetscInt  axes[3];   /* the sweep axis, then the transverse ones: the axes of a subproblem, fastest first */
   PetscInt  pieces[3]; /* along each of these */
@@ -67,32 +100,69 @@ static inline MPI_Comm PSTDDPlanComm(const PSTDDGridPlan *plan)
     }                                                                                                                                                          \
   } while (0)
 
-#define PSTDD_SPLIT_FIELDS "Apply it to each field with -pc_type fieldsplit"
-
 /* The distance between two nodes along an axis of n nodes, the short way round if it wraps. */
 static inline int PSTDDStep(int from, int to, PetscInt n, PetscBool wraps)
 {
   const int step = to - from;
 
-  if (wraps && step == n - 1) return -1;
-  if (wraps && step == 1 - n) return 1;
+  if (wraps && 2 * abs(step) > n) return step > 0 ? step - (int)n : step + (int)n;
   return step;
+}
+
+#define PSTDD_NSTEPS (2 * PSTDD_MAX_STEP + 1)
+
+/* Numbers the couplings from component c to component `to` of another node. */
+static inline PetscInt PSTDDCoupling(PetscInt dof, int c, int to, const int step[3])
+{
+  return (((c * dof + to) * PSTDD_NSTEPS + step[2] + PSTDD_MAX_STEP) * PSTDD_NSTEPS + step[1] + PSTDD_MAX_STEP) * PSTDD_NSTEPS + step[0] + PSTDD_MAX_STEP;
 }
 
 static inline PetscInt PSTDDColumnCount(const PSTDDGridPlan *plan)
 {
-  return plan->grid.n[plan->axes[1]] * plan->grid.n[plan->axes[2]];
+  return plan->grid.dof * plan->grid.n[plan->axes[1]] * plan->grid.n[plan->axes[2]];
 }
 
 static inline PetscInt PSTDDColumnOf(const PSTDDGridPlan *plan, PSTDDNode node)
 {
-  return node.x[plan->axes[1]] + plan->grid.n[plan->axes[1]] * node.x[plan->axes[2]];
+  return node.c + plan->grid.dof * (node.x[plan->axes[1]] + plan->grid.n[plan->axes[1]] * node.x[plan->axes[2]]);
 }
 
-/* A column's neighbours, itself (the middle one) included. */
-static inline PetscInt PSTDDNeighbourCount(const PSTDDGridPlan *plan)
+static inline const PSTDDLink *PSTDDLinks(const PSTDDGridPlan *plan, PetscInt column)
 {
-  return (PetscInt)(plan->grid.n[plan->axes[1]] > 1 ? 3 : 1) * (plan->grid.n[plan->axes[2]] > 1 ? 3 : 1);
+  return plan->stencil.link + column % plan->grid.dof * plan->stencil.nlinks;
+}
+
+/* The slot in a stencil for a link's entry in the row's own plane; those for the other planes lie around it. */
+static inline PetscInt PSTDDSlot(const PSTDDGridPlan *plan, PetscInt link)
+{
+  return link * plan->stencil.nsteps + plan->stencil.radius;
+}
+
+static inline PetscInt PSTDDDiagonalSlot(const PSTDDGridPlan *plan, PetscInt column)
+{
+  return PSTDDSlot(plan, plan->stencil.self[column % plan->grid.dof]);
+}
+
+/* Along the sweep axis, of a component or of a column. */
+static inline int PSTDDStagger(const PSTDDGridPlan *plan, PetscInt c)
+{
+  return c < 0 ? 0 : plan->grid.stagger[plan->axes[0]][c % plan->grid.dof];
+}
+
+static inline PetscBool PSTDDIsWide(const PSTDDGridPlan *plan)
+{
+  return (PetscBool)(plan->grid.reach[plan->axes[0]] > 1);
+}
+
+/* The formulas are for exp(-i omega t). */
+static inline PetscScalar PSTDDInConvention(const PSTDDGridPlan *plan, PetscScalar z)
+{
+  return plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? PetscConj(z) : z;
+}
+
+static inline PetscScalar *PSTDDElementPart(const PSTDDElement *element, PetscInt column, PetscInt part)
+{
+  return element->a + ((size_t)column * PSTDD_NPARTS + part) * element->n;
 }
 
 /* The stencil of a plane in one of this rank's columns, counted from its first. */
@@ -101,10 +171,24 @@ static inline PetscScalar *PSTDDSlabRow(const PSTDDSlab *slab, PetscInt column, 
   return slab->a + ((size_t)column * (slab->hi - slab->lo) + (plane - slab->lo)) * slab->nslots;
 }
 
-/* find.c, coordinates.c, traits.c */
+/* find.c, dm.c, coordinates.c, numbering.c */
 PetscErrorCode PSTDDFindGrid(PSTDDGridPlan *, const PSTDDRows *);
+PetscErrorCode PSTDDGridFromDM(PSTDDGridPlan *, DM, const PSTDDRows *, PetscBool *);
 PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *, PetscInt);
+PetscErrorCode PSTDDGridFromSparsity(PSTDDGridPlan *, const PSTDDRows *);
+
+/* survey.c, stencil.c, traits.c, backward.c */
+void           PSTDDAllowWraps(PSTDDGrid *);
+PetscBool      PSTDDSurveyEntry(const PSTDDGrid *, const PSTDDNode *, const PSTDDNode *, PSTDDSurvey *, int[3]);
+void           PSTDDSurveyConclude(const PSTDDSurvey *, PSTDDGrid *);
+PetscErrorCode PSTDDPlaceRows(PSTDDGridPlan *, const PSTDDRows *);
+PetscErrorCode PSTDDStencilCreate(PSTDDGridPlan *);
+PetscErrorCode PSTDDStencilDestroy(PSTDDGridPlan *);
+void           PSTDDGetStencil(const PSTDDGridPlan *, const PSTDDRows *, PetscInt, PetscScalar[]);
+void           PSTDDNeighbours(const PSTDDGridPlan *, PetscInt, PetscInt[]);
+PetscBool      PSTDDStencilIsPinned(const PSTDDGridPlan *, PetscInt, const PetscScalar[]);
 PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *, const PSTDDRows *);
+PetscErrorCode PSTDDBackwardWaves(const PSTDDGridPlan *, const PSTDDRows *, PetscReal *);
 
 /* cuts.c, storage.c */
 PetscErrorCode PSTDDChooseCuts(PSTDDGridPlan *);
@@ -112,13 +196,15 @@ void           PSTDDDescribeSubproblem(const PSTDDGridPlan *, PetscInt, PSTDDPla
 void           PSTDDPortPlanes(const PSTDDGridPlan *, PetscInt, PetscInt, PetscInt *, PetscInt *);
 PetscErrorCode PSTDDStoreLayers(PSTDDGridPlan *, const PSTDDRows *);
 
-/* extract.c, pml.c, assemble.c, subproblems.c */
+/* extract.c, elements.c, pml.c, smooth.c, assemble.c, subproblems.c */
 PetscErrorCode PSTDDSortRows(const PSTDDGridPlan *, const PSTDDRows *, PetscInt *[], PetscInt *[]);
 PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *, const PSTDDRows *, const PetscInt[], const PetscInt[], const PetscInt[], PSTDDSlab *);
-void           PSTDDNeighbours(const PSTDDGridPlan *, PetscInt, PetscInt[9]);
+PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *, const PSTDDSlab *, PetscInt, PetscInt, PetscInt, PetscInt, const PetscScalar[], PSTDDElement[]);
 PetscInt       PSTDDDefaultPMLWidth(const PSTDDGridPlan *);
 PetscInt       PSTDDPMLReach(const PSTDDGridPlan *);
-PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *, const PSTDDSlab *, PetscInt, PetscInt, PSTDDSlab *);
+PetscInt       PSTDDPMLPlanes(const PSTDDGridPlan *, PetscInt);
+PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *, const PSTDDPlanes *, const PSTDDSlab *, PetscInt, PSTDDSlab *);
+void           PSTDDStretchRow(const PSTDDGridPlan *, const PSTDDPlanes *, const PSTDDSlab *, PetscInt, PetscInt, PetscScalar[]);
 PetscErrorCode PSTDDAssembleSubproblem(const PSTDDGridPlan *, const PSTDDPlanes *, const PSTDDSlab *, Mat *);
 PetscErrorCode PSTDDAssemblePort(const PSTDDGridPlan *, PetscInt, PetscInt, const PSTDDSlab *, PSTDDPort *);
 PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *, const PSTDDRows *);

@@ -1,40 +1,38 @@
 /*
   Builds a PML from the matrix's own rows.
 
-  Along the sweep axis a plane has the block row (L, D, U), with U pointing out of the subproblem. The element outside the plane has the
-  even part S = (L + D + U) / 2 and the odd part T = S - 2 U. Stretched by a, its diagonal block is (a S + T / a) / 2 and its coupling
-  (a S - T / a) / 2. The impedance of a half-space of such elements does not depend on a, so a change of a reflects nothing.
+  An element between two planes has the even part S and the couplings U and V, and so the odd part T = S - (U + V) and the cross term
+  X = (U - V) / 2. Stretched by a, its diagonal block is (a S + T / a) / 2 and its couplings are (a S - T / a) / 2 +- X. The impedance
+  of a half-space of such elements does not depend on a, so a change of a reflects nothing. All entries of a staggered component,
+  which lies inside an element, are divided by a.
 */
 #include "gridimpl.h"
 
-/* The matched stretching turns from the first angle to the last, in degrees, while the wave that it suits best falls from t to t / SPAN. */
-#define FIRST_ANGLE 55.0
-#define LAST_ANGLE  40.0
-#define SPAN        4.0
-#define STEEPEST    0.2  /* on a fine mesh the first element still suits this t, for the evanescent waves, and the range needs more elements */
-#define LOOK_ANGLE  55.0 /* of the complex length over which an element averages the medium */
+#define LOOK_ANGLE 55.0 /* of the complex length over which an element averages the medium */
 
-/* S and U for every column of a plane, as stencils within the plane. */
+/*
+  The matched stretching turns from the first angle to the last, in degrees, while the wave that it suits best falls from t to t / span.
+  On a fine mesh the first element still suits the t `steepest`, for the evanescent waves, and the range needs more elements.
+*/
 typedef struct {
-  PetscInt     ncolumns, n;
-  PetscScalar *a;
-} Element;
+  PetscReal firstangle, lastangle, span, steepest;
+} Profile;
 
-static inline PetscScalar *Even(const Element *element, PetscInt column)
+/* The charges of a staggered field raise evanescent waves that are 1 / (k h)^2 times as strong, so its profile leans their way. */
+static Profile ProfileOf(const PSTDDGridPlan *plan)
 {
-  return element->a + (size_t)column * 2 * element->n;
-}
-
-static inline PetscScalar *Coupling(const Element *element, PetscInt column)
-{
-  return Even(element, column) + element->n;
+  for (PetscInt c = 0; c < plan->grid.dof; c++)
+    if (PSTDDStagger(plan, c)) return (Profile){30, 45, 2, 0.6};
+  return (Profile){55, 40, 4, 0.2};
 }
 
 PetscInt PSTDDDefaultPMLWidth(const PSTDDGridPlan *plan)
 {
-  const PetscReal kh = plan->traits.kh[plan->axes[0]], extra = 1.5 * PetscLogReal(PetscMax(STEEPEST / PetscTanReal(kh / 2), 1));
+  const PetscReal kh    = plan->traits.kh[plan->axes[0]],
+                  extra = 1.5 * PetscLogReal(PetscMax(ProfileOf(plan).steepest / PetscTanReal(kh / 2), 1) * PetscSqrtReal(plan->traits.spread[plan->axes[0]]));
 
   if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) return (PetscInt)PetscClipInterval(2 * PETSC_PI / kh + 0.5, 10, 30);
+  if (PSTDDIsWide(plan)) return (PSTDDGridDimension(&plan->grid) == 3 ? 6 : 12) + (PetscInt)(3 * extra);
   /* In 3D the PML is a large part of a slab. Who chooses single precision is after the memory, and one element less costs about one iteration. */
   if (PSTDDGridDimension(&plan->grid) == 3) return (plan->options->precision == PC_PSTDD_PRECISION_SINGLE ? 2 : 3) + (PetscInt)(extra + 0.5);
   return 7 + (PetscInt)(extra + 0.5);
@@ -45,87 +43,20 @@ PetscInt PSTDDPMLReach(const PSTDDGridPlan *plan)
 {
   const PetscReal t = PetscTanReal(plan->traits.kh[plan->axes[0]] / 2);
 
-  if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) return plan->pmlwidth - 1;
+  if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC || PSTDDIsWide(plan)) return plan->pmlwidth - 1;
   return (PetscInt)(PSTDDGridDimension(&plan->grid) == 3 ? PetscMin(2.5 / t, 8) : PetscMin(16 / t, 64));
 }
 
-static PetscBool IsPinned(const PetscScalar stencil[], PetscInt nslots)
+/* The planes that a PML adds on one side. Components that lie behind their nodes, seen from inside, need one more for the last element. */
+PetscInt PSTDDPMLPlanes(const PSTDDGridPlan *plan, PetscInt side)
 {
-  PetscReal others = 0;
-
-  for (PetscInt s = 0; s < nslots; s++)
-    if (s != nslots / 2) others += PSTDDMagnitude(stencil[s]);
-  return PSTDDIsPinned(PSTDDMagnitude(stencil[nslots / 2]), others);
-}
-
-/* Lets every rank of the group see the whole plane, and keeps a symmetric matrix symmetric. */
-static PetscErrorCode Complete(const PSTDDGridPlan *plan, Element *element)
-{
-  PetscMPIInt size, *counts, *starts;
-  PetscInt    neighbour[9];
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(plan->groups->comm, &size));
-  PetscCall(PetscMalloc2(size, &counts, size + 1, &starts));
-  for (PetscMPIInt k = 0; k <= size; k++) PetscCall(PetscMPIIntCast(2 * element->n * PSTDDShareStart(element->ncolumns, size, k), &starts[k]));
-  for (PetscMPIInt k = 0; k < size; k++) counts[k] = starts[k + 1] - starts[k];
-  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, element->a, counts, starts, MPIU_SCALAR, plan->groups->comm));
-  PetscCall(PetscFree2(counts, starts));
-  for (PetscInt c = 0; c < element->ncolumns && plan->traits.symmetric; c++) {
-    PSTDDNeighbours(plan, c, neighbour);
-    for (PetscInt s = 0; s < element->n / 2; s++) {
-      if (neighbour[s] < 0) continue;
-      for (PetscInt block = 0; block < 2; block++) {
-        PetscScalar *mine = Even(element, c) + block * element->n + s, *mirror = Even(element, neighbour[s]) + block * element->n + element->n - 1 - s;
-
-        *mine = *mirror = (*mine + *mirror) / 2;
-      }
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  The n elements outside a plane: element j is the sum over `count` planes k outward with weight[k n + j].
-  A column that meets a pinned row stays as it was before.
-*/
-static PetscErrorCode ElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PetscInt count, PetscInt n,
-                                     const PetscScalar weight[], Element elements[])
-{
-  const PetscInt nneighbours = slab->nslots / 3;
-
-  PetscFunctionBegin;
-  for (PetscInt j = 0; j < n; j++) {
-    elements[j] = (Element){.ncolumns = PSTDDColumnCount(plan), .n = nneighbours};
-    PetscCall(PetscCalloc1((size_t)elements[j].ncolumns * 2 * nneighbours, &elements[j].a));
-  }
-  for (PetscInt c = 0; c < slab->ncolumns; c++) {
-    PetscScalar parts[18] = {0};
-    PetscBool   stopped   = PETSC_FALSE;
-
-    for (PetscInt k = 0; k < count; k++) {
-      const PetscScalar *row = PSTDDSlabRow(slab, c, plane + k * outward);
-
-      stopped = (PetscBool)(stopped || IsPinned(row, slab->nslots));
-      for (PetscInt s = 0; s < nneighbours && (!k || !stopped); s++) {
-        parts[s]               = (row[3 * s] + row[3 * s + 1] + row[3 * s + 2]) / 2;
-        parts[nneighbours + s] = row[3 * s + 1 + outward];
-      }
-      for (PetscInt j = 0; j < n; j++) {
-        const PetscScalar w   = weight[k * n + j];
-        PetscScalar      *sum = Even(&elements[j], plan->firstcolumn + c);
-
-        if (w == 0) continue;
-        for (PetscInt s = 0; s < 2 * nneighbours; s++) sum[s] += w * parts[s];
-      }
-    }
-  }
-  for (PetscInt j = 0; j < n; j++) PetscCall(Complete(plan, &elements[j]));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt c = 0; c < plan->grid.dof; c++)
+    if (PSTDDStagger(plan, c) == (side == PSTDD_HIGH ? -1 : 1)) return plan->pmlwidth;
+  return plan->pmlwidth - 1;
 }
 
 /* t = tan(k h / 2) of the slowest wave on the plane, from t^2 = -rowsum(S) / rowsum(T). Rows at a boundary and pinned rows give t^2 < 0. */
-static PetscErrorCode SlowestWave(const PSTDDGridPlan *plan, const Element *element, PetscReal *t)
+static PetscErrorCode SlowestWave(const PSTDDGridPlan *plan, const PSTDDElement *element, PetscReal *t)
 {
   const PetscReal typical = PetscTanReal(plan->traits.kh[plan->axes[0]] / 2);
   PetscReal      *squares;
@@ -134,14 +65,14 @@ static PetscErrorCode SlowestWave(const PSTDDGridPlan *plan, const Element *elem
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(element->ncolumns, &squares));
   for (PetscInt c = 0; c < element->ncolumns; c++) {
-    PetscScalar S = 0, U = 0;
+    PetscScalar S = 0, couplings = 0;
 
-    for (PetscInt s = 0; s < element->n; s++) {
-      S += Even(element, c)[s];
-      U += Coupling(element, c)[s];
+    for (PetscInt s = 0; s < element->n && !PSTDDStagger(plan, c); s++) {
+      S += PSTDDElementPart(element, c, PSTDD_EVEN)[s];
+      couplings += PSTDDElementPart(element, c, PSTDD_OUTWARD)[s] + PSTDDElementPart(element, c, PSTDD_BACK)[s];
     }
-    if (S == 2 * U) continue;
-    squares[count] = PetscRealPart(S / (2 * U - S));
+    if (S == couplings) continue;
+    squares[count] = PetscRealPart(S / (couplings - S));
     count += squares[count] > 0;
   }
   PetscCall(PetscSortReal(count, squares));
@@ -156,12 +87,6 @@ static PetscScalar Turn(PetscReal degrees)
   return PetscExpComplex(PETSC_i * (degrees * PETSC_PI / 180));
 }
 
-/* The formulas are for exp(-i omega t). */
-static PetscScalar InConvention(const PSTDDGridPlan *plan, PetscScalar z)
-{
-  return plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? PetscConj(z) : z;
-}
-
 /* The stretching of element j, counted outward from 0. */
 static PetscScalar Stretching(const PSTDDGridPlan *plan, PetscReal t, PetscInt j)
 {
@@ -174,12 +99,14 @@ static PetscScalar Stretching(const PSTDDGridPlan *plan, PetscReal t, PetscInt j
 
     a = PetscCMPLX(1, sigma0 * PetscSqr(((PetscReal)j + 0.5) / P));
   } else {
-    const PetscReal depth = P > 1 ? (PetscReal)j / (P - 1) : 0, angle = FIRST_ANGLE + (LAST_ANGLE - FIRST_ANGLE) * depth;
-    const PetscReal first = PetscMax(t, STEEPEST), last = t / SPAN * PetscPowReal(t / first, 0.25);
+    const Profile   profile = ProfileOf(plan);
+    const PetscReal depth = P > 1 ? (PetscReal)j / (P - 1) : 0, angle = profile.firstangle + (profile.lastangle - profile.firstangle) * depth;
+    const PetscReal first = PetscMax(t, profile.steepest);
+    const PetscReal last  = t / (profile.span * PetscSqrtReal(plan->traits.spread[plan->axes[0]])) * PetscPowReal(t / first, 0.25);
 
     a = Turn(angle) / (first * PetscPowReal(last / first, depth));
   }
-  return InConvention(plan, a);
+  return PSTDDInConvention(plan, a);
 }
 
 /*
@@ -193,7 +120,7 @@ static void MediumWeights(const PSTDDGridPlan *plan, PetscInt j, PetscScalar x, 
   PetscScalar    total = 0;
 
   for (PetscInt k = 0; k < count; k++) {
-    const PetscScalar w = PetscExpComplex(-(PetscReal)k / (PetscAbsScalar(x) * InConvention(plan, Turn(LOOK_ANGLE))));
+    const PetscScalar w = PetscExpComplex(-(PetscReal)k / (PetscAbsScalar(x) * PSTDDInConvention(plan, Turn(LOOK_ANGLE))));
 
     if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) weight[k * P + j] = k == PetscMin(j, count - 1);
     else weight[k * P + j] = PetscAbsScalar(w) > 1e-3 ? w : 0;
@@ -202,73 +129,104 @@ static void MediumWeights(const PSTDDGridPlan *plan, PetscInt j, PetscScalar x, 
   for (PetscInt k = 0; k < count; k++) weight[k * P + j] /= total;
 }
 
-/* Adds an element, stretched by a, between planes j and j + 1 of the PML. Beyond the last plane the field is zero. */
-static void AddElement(const PSTDDGridPlan *plan, const Element *element, PetscScalar a, PetscInt j, PetscInt outward, PSTDDSlab *pml)
+/* Adds an element, stretched by a, between planes j and j + 1 of the PML. From plane P on, the field on the nodes is zero. */
+static void AddElement(const PSTDDGridPlan *plan, const PSTDDElement *element, PetscScalar a, PetscInt j, PetscInt outward, PSTDDSlab *pml)
 {
   const PetscScalar inverse = 1 / a;
+  const PetscBool   last    = (PetscBool)(j == plan->pmlwidth - 1);
 
-  for (PetscInt c = 0; c < pml->ncolumns; c++) {
-    PetscScalar *inner = PSTDDSlabRow(pml, c, j), *outer = inner + pml->nslots;
+  for (PetscInt c = 0, column = plan->firstcolumn; c < pml->ncolumns; c++, column++) {
+    const PSTDDLink *link    = PSTDDLinks(plan, column);
+    const PetscInt   stagger = PSTDDStagger(plan, column);
 
     for (PetscInt s = 0; s < element->n; s++) {
-      const PetscScalar S = Even(element, plan->firstcolumn + c)[s], T = S - 2 * Coupling(element, plan->firstcolumn + c)[s];
+      const PetscScalar S = PSTDDElementPart(element, column, PSTDD_EVEN)[s], U = PSTDDElementPart(element, column, PSTDD_OUTWARD)[s];
+      const PetscScalar V = PSTDDElementPart(element, column, PSTDD_BACK)[s], T = S - (U + V);
+      const PetscInt    other = PSTDDStagger(plan, link[s].c), shift = (stagger | other) == -outward; /* the plane that stores what is inside */
+      PetscScalar      *near = PSTDDSlabRow(pml, c, j) + PSTDDSlot(plan, s), *far = near + pml->nslots, *inside = shift ? far : near;
 
-      inner[3 * s + 1] += (a * S + inverse * T) / 2;
-      if (j == pml->hi - 1) continue;
-      outer[3 * s + 1] += (a * S + inverse * T) / 2;
-      inner[3 * s + 1 + outward] = outer[3 * s + 1 - outward] = (a * S - inverse * T) / 2;
+      if (stagger && other) inside[0] = S * inverse;
+      else if (stagger) {
+        inside[-shift * outward] = V * inverse;
+        if (!last) inside[(1 - shift) * outward] = U * inverse;
+      } else if (other) {
+        near[shift * outward] = U * inverse;
+        if (!last) far[(shift - 1) * outward] = V * inverse;
+      } else {
+        near[0] += (a * S + inverse * T) / 2;
+        if (last) continue;
+        far[0] += (a * S + inverse * T) / 2;
+        near[outward] = (a * S - inverse * T + (U - V)) / 2;
+        far[-outward] = (a * S - inverse * T - (U - V)) / 2;
+      }
     }
   }
 }
 
-/* The rows that replace the subproblem's last plane on one side (plane 0 of pml) and continue it outward (planes 1 to P - 1). */
-PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt side, PSTDDSlab *pml)
+/* Plane 0 of the PML is the subproblem's last one, less the application's own element outside it. */
+static PetscErrorCode TakeOff(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, const PSTDDElement *own, PSTDDSlab *pml)
 {
-  const PetscInt outward = side == PSTDD_HIGH ? 1 : -1, count = side == PSTDD_HIGH ? slab->hi - plane : plane - slab->lo + 1;
-  const PetscInt P = plan->pmlwidth, nslots = slab->nslots;
-  Element        own, *elements;
-  PetscScalar   *weight, distance = 0;
-  PetscReal      t = 0;
-
   PetscFunctionBegin;
-  *pml = (PSTDDSlab){.hi = P, .ncolumns = slab->ncolumns, .nslots = nslots};
-  PetscCall(PetscCalloc1((size_t)P * slab->ncolumns * nslots, &pml->a));
-  PetscCall(PetscMalloc2(P, &elements, count * P, &weight));
-
-  /* Take the application's own element off the last plane. */
-  PetscCall(ElementsCreate(plan, slab, plane, outward, 1, 1, (PetscScalar[]){1}, &own));
-  PetscCall(SlowestWave(plan, &own, &t));
-  for (PetscInt c = 0; c < slab->ncolumns; c++) {
+  for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {
     PetscScalar *row = PSTDDSlabRow(pml, c, 0);
 
-    PetscCall(PetscArraycpy(row, PSTDDSlabRow(slab, c, plane), nslots));
-    for (PetscInt s = 0; s < own.n; s++) {
-      row[3 * s + 1] -= Even(&own, plan->firstcolumn + c)[s] - Coupling(&own, plan->firstcolumn + c)[s];
-      row[3 * s + 1 + outward] = 0;
+    if (PSTDDStagger(plan, column) != outward) PetscCall(PetscArraycpy(row, PSTDDSlabRow(slab, c, plane), slab->nslots));
+    for (PetscInt s = 0; s < own->n && !PSTDDStagger(plan, column); s++) {
+      if (PSTDDStagger(plan, PSTDDLinks(plan, column)[s].c)) continue;
+      row[PSTDDSlot(plan, s)] -=
+        PSTDDElementPart(own, column, PSTDD_EVEN)[s] - (PSTDDElementPart(own, column, PSTDD_OUTWARD)[s] + PSTDDElementPart(own, column, PSTDD_BACK)[s]) / 2;
+      row[PSTDDSlot(plan, s) + outward] = 0;
     }
   }
-  PetscCall(PetscFree(own.a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  for (PetscInt j = 0; j < P; j++) {
-    MediumWeights(plan, j, distance + Stretching(plan, t, j) / 2, count, weight);
-    distance += Stretching(plan, t, j);
-  }
-  PetscCall(ElementsCreate(plan, slab, plane, outward, count, P, weight, elements));
-  for (PetscInt j = 0; j < P; j++) {
-    AddElement(plan, &elements[j], Stretching(plan, t, j), j, outward, pml);
-    PetscCall(PetscFree(elements[j].a));
-  }
+/* A pinned value stays exactly what it is, and is zero throughout the PML. So are the nodes of its extra plane. */
+static void Pin(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PSTDDSlab *pml)
+{
+  for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {
+    const PetscScalar *row      = PSTDDSlabRow(slab, c, plane);
+    const PetscInt     diagonal = PSTDDDiagonalSlot(plan, column);
 
-  /* A pinned value stays exactly what it is, and is zero throughout the PML. */
-  for (PetscInt c = 0; c < slab->ncolumns; c++) {
-    for (PetscInt j = 0; j < P && IsPinned(PSTDDSlabRow(slab, c, plane), nslots); j++) {
-      PetscScalar *centre = PSTDDSlabRow(pml, c, j) + nslots / 2;
+    if (PSTDDStagger(plan, column) == -outward) continue;
+    if (pml->hi > plan->pmlwidth) PSTDDSlabRow(pml, c, plan->pmlwidth)[diagonal] = 1;
+    for (PetscInt j = 0; j < plan->pmlwidth && PSTDDStencilIsPinned(plan, column, row); j++) {
+      PetscScalar *centre = PSTDDSlabRow(pml, c, j) + diagonal;
 
-      centre[0]       = PSTDDSlabRow(slab, c, plane)[nslots / 2];
+      centre[0]       = row[diagonal];
       centre[outward] = 0;
       if (j) centre[-outward] = 0;
     }
   }
+}
+
+/* The rows that replace the subproblem's last plane on one side (plane 0 of pml) and continue it outward. */
+PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, const PSTDDSlab *slab, PetscInt side, PSTDDSlab *pml)
+{
+  const PetscInt outward = side == PSTDD_HIGH ? 1 : -1, plane = side == PSTDD_HIGH ? sub->hi - 1 : sub->lo;
+  const PetscInt P = plan->pmlwidth, count = (sub->seen[side] - plane) * outward + 1;
+  PSTDDElement   own, *elements;
+  PetscScalar   *weight, distance = 0;
+  PetscReal      t = 0;
+
+  PetscFunctionBegin;
+  *pml = (PSTDDSlab){.hi = PSTDDPMLPlanes(plan, side) + 1, .ncolumns = slab->ncolumns, .nslots = slab->nslots};
+  PetscCall(PetscCalloc1((size_t)pml->hi * slab->ncolumns * slab->nslots, &pml->a));
+  PetscCall(PetscMalloc2(P, &elements, count * P, &weight));
+  PetscCall(PSTDDElementsCreate(plan, slab, plane, outward, 1, 1, (PetscScalar[]){1}, &own));
+  PetscCall(SlowestWave(plan, &own, &t));
+  PetscCall(TakeOff(plan, slab, plane, outward, &own, pml));
+  PetscCall(PetscFree(own.a));
+  for (PetscInt j = 0; j < P; j++) {
+    MediumWeights(plan, j, distance + Stretching(plan, t, j) / 2, count, weight);
+    distance += Stretching(plan, t, j);
+  }
+  PetscCall(PSTDDElementsCreate(plan, slab, plane, outward, count, P, weight, elements));
+  for (PetscInt j = 0; j < P; j++) {
+    AddElement(plan, &elements[j], Stretching(plan, t, j), j, outward, pml);
+    PetscCall(PetscFree(elements[j].a));
+  }
+  Pin(plan, slab, plane, outward, pml);
   PetscCall(PetscFree2(elements, weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,18 +1,16 @@
 /* Builds the subproblems in rounds, one for each group in a round, so that only two matrices are ever held beside the factors. */
 #include "gridimpl.h"
 
-/* The planes that each group needs in a round: its subproblem's, and those outside the absorbing zones that its PML looks at. */
+/* The planes that each group needs in a round: its subproblem's, those that its PML looks at, and the far sides of the last elements. */
 static void PlanesOfRound(const PSTDDGridPlan *plan, PetscInt round, PetscInt planes[])
 {
-  const PetscInt *zone = plan->traits.zone[plan->axes[0]], n = plan->grid.n[plan->axes[0]], reach = PSTDDPMLReach(plan);
-
   for (PetscInt g = 0; g < plan->groups->ngroups; g++) {
     const PetscInt s   = PSTDDSubproblemOfRound(plan->groups, g, round);
     PSTDDPlanes    sub = {0};
 
     if (s >= 0) PSTDDDescribeSubproblem(plan, s, &sub);
-    planes[2 * g]     = sub.open[PSTDD_LOW] ? PetscMin(sub.lo, PetscMax(sub.lo - reach, zone[PSTDD_LOW])) : sub.lo;
-    planes[2 * g + 1] = sub.open[PSTDD_HIGH] ? PetscMax(sub.hi, PetscMin(sub.hi + reach, n - zone[PSTDD_HIGH])) : sub.hi;
+    planes[2 * g]     = PetscMax(sub.seen[PSTDD_LOW] - 1, 0);
+    planes[2 * g + 1] = s < 0 ? 0 : PetscMin(sub.seen[PSTDD_HIGH] + 2, plan->grid.n[plan->axes[0]]);
   }
 }
 
@@ -35,10 +33,15 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PSTDDSlab *slab)
   PetscCall(PSTDDAssembleSubproblem(plan, &sub, slab, &A));
   PetscCall(PetscFree(slab->a));
   PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
+  config.grid.dof = plan->grid.dof;
   for (PetscInt d = 0; d < 3; d++) {
+    config.grid.reach[d] = plan->grid.reach[plan->axes[d]];
+    config.grid.rim[d]   = plan->grid.rim[plan->axes[d]];
+    PetscCall(PetscArraycpy(config.grid.stagger[d], plan->grid.stagger[plan->axes[d]], PSTDD_MAX_DOF));
     config.grid.n[d]        = d ? plan->grid.n[plan->axes[d]] : sub.width;
     config.grid.periodic[d] = plan->grid.periodic[plan->axes[d]];
   }
+  if (config.grid.rim[0] && PSTDDIsWide(plan)) config.grid.rim[0] += (int)plan->pmlwidth; /* the PML may run on beyond an end */
   plan->current = config.grid;
   PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -50,6 +53,7 @@ PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *plan, const PSTDDRows *rows)
   PetscInt *start, *order, *planes;
 
   PetscFunctionBegin;
+  PetscCall(PSTDDStencilCreate(plan));
   PetscCall(PSTDDSortRows(plan, rows, &start, &order));
   PetscCall(PetscMalloc1(2 * plan->groups->ngroups, &planes));
   for (PetscInt round = 0; round < PSTDDRoundCount(plan->groups); round++) {
@@ -61,6 +65,7 @@ PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *plan, const PSTDDRows *rows)
     PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
     if (s >= 0) PetscCall(Build(plan, s, &slab));
   }
+  PetscCall(PSTDDStencilDestroy(plan));
   PetscCall(PetscFree(planes));
   PetscCall(PetscFree2(start, order));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,8 @@
 
 #define ROUNDING         1e-10
 #define VOTERS_PER_PLANE 200 /* larger planes are sampled */
-#define NBINS            96  /* of the histogram of (k h)^2, from 4 downwards in quarter octaves */
+#define MOST_SPREAD      16.0
+#define NBINS            96 /* of the histogram of (k h)^2, from 4 downwards in quarter octaves */
 
 enum { VOTERS, GRADED, STEEP, NCOUNTS };
 
@@ -14,26 +15,25 @@ typedef struct {
   PetscInt *all, size;
   PetscInt *convention; /* for exp(-i omega t), and for exp(+i omega t) */
   PetscInt *plane[3];   /* NCOUNTS for each plane */
-  PetscInt *bins[3];
+  PetscInt *bins[3];    /* NBINS for each component */
 } Ballot;
 
 static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, Ballot *ballot)
 {
   const PSTDDGrid *grid = &plan->grid;
   const int       *here = plan->node[r].x;
-  PetscScalar      sum = 0, diagonal = 0, side[3][3] = {{0}}, loss;
+  PetscScalar      sum = 0, diagonal = 0, side[3][2] = {{0}}, loss;
   PetscReal        scale = 0;
 
-  for (PetscInt p = 0; p < rows->nparts; p++) {
-    for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) {
-      const PetscScalar a     = rows->a[p][k];
-      const int        *there = plan->node[p * rows->m + rows->j[p][k]].x;
+  PSTDD_FOR_ENTRIES (rows, r, c, a) {
+    if (a == 0) continue;
+    if (c == r) diagonal = a;
+    sum += a;
+    scale += PSTDDMagnitude(a);
+    for (PetscInt d = 0; d < 3; d++) { /* by second moments, a wide stencil looks like a compact one */
+      const int step = PSTDDStep(here[d], plan->node[c].x[d], grid->n[d], grid->periodic[d]);
 
-      if (a == 0) continue;
-      if (!p && rows->j[p][k] == r) diagonal = a;
-      sum += a;
-      scale += PSTDDMagnitude(a);
-      for (PetscInt d = 0; d < 3; d++) side[d][1 + PSTDDStep(here[d], there[d], grid->n[d], grid->periodic[d])] += a;
+      side[d][step > 0] += a * (step * step);
     }
   }
   if (PSTDDIsPinned(PSTDDMagnitude(diagonal), scale - PSTDDMagnitude(diagonal))) return;
@@ -44,19 +44,19 @@ static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, B
   if (PetscAbsReal(PetscImaginaryPart(loss)) > ROUNDING) ballot->convention[PetscImaginaryPart(loss) > 0]++;
 
   for (PetscInt d = 0; d < 3; d++) {
-    const PetscScalar L = side[d][0] / scale, U = side[d][2] / scale, turn = U * PetscConj(L);
+    const PetscScalar L = side[d][0] / scale, U = side[d][1] / scale, turn = U * PetscConj(L);
     const PetscReal   size = PSTDDMagnitude(turn), phase = PetscAbsReal(PetscImaginaryPart(turn));
     PetscInt         *count = ballot->plane[d] + (size_t)NCOUNTS * here[d];
     PetscReal         kh2;
 
-    if (size == 0) continue;
+    if (PetscMin(PSTDDMagnitude(L), PSTDDMagnitude(U)) < 1e-14) continue;
     /* A stretching that varies turns U against L. Graded spacing and density change only their moduli. */
     count[VOTERS]++;
     count[GRADED] += phase > ROUNDING * size;
     count[STEEP] += phase > 5e-3 * size;
     if (4 * here[d] < grid->n[d] || 4 * here[d] > 3 * grid->n[d]) continue;    /* it may be in a PML, which stretches h */
     kh2 = PetscRealPart(sum * PetscConj(U)) / PetscRealPart(U * PetscConj(U)); /* 2 - 2 cos(k h) */
-    if (kh2 > 0) ballot->bins[d][(PetscInt)PetscClipInterval(4 * (2 - PetscLog2Real(kh2)), 0, NBINS - 1)]++;
+    if (kh2 > 0) ballot->bins[d][plan->node[r].c * NBINS + (PetscInt)PetscClipInterval(4 * (2 - PetscLog2Real(kh2)), 0, NBINS - 1)]++;
   }
 }
 
@@ -75,12 +75,20 @@ static PetscInt Zone(const PetscInt counts[], PetscInt n, PetscInt side)
   return PetscMax(graded, steep);
 }
 
+static PetscInt Turnout(const PetscInt bins[])
+{
+  PetscInt total = 0;
+
+  for (PetscInt b = 0; b < NBINS; b++) total += bins[b];
+  return total;
+}
+
 /* The k h that a tenth of the rows exceed. */
 static PetscReal Resolution(const PetscInt bins[])
 {
-  PetscInt total = 0, seen = 0, b;
+  const PetscInt total = Turnout(bins);
+  PetscInt       seen  = 0, b;
 
-  for (b = 0; b < NBINS; b++) total += bins[b];
   for (b = 0; b < NBINS - 1; b++) {
     seen += bins[b];
     if (seen > total / 10) break;
@@ -88,11 +96,30 @@ static PetscReal Resolution(const PetscInt bins[])
   return 2 * PetscAsinReal(PetscPowReal(2, -((PetscReal)b + 0.5) / 8));
 }
 
+/* Components with few votes lie inside the cells along this axis, and carry no wave of their own. */
+static void Speeds(PSTDDGridPlan *plan, PetscInt d, const PetscInt bins[])
+{
+  const PetscInt *n = plan->grid.n;
+  /* Waves longer than the domain, or none at all, leave the domain's lowest mode as the scale. */
+  const PetscReal lowest  = PETSC_PI / (PetscReal)PetscMax(PetscMax(n[0], n[1]), PetscMax(n[2], 8));
+  PetscReal       slowest = lowest, fastest = PETSC_PI;
+  PetscInt        most = 0;
+
+  for (PetscInt c = 0; c < plan->grid.dof; c++) most = PetscMax(most, Turnout(bins + c * NBINS));
+  for (PetscInt c = 0; c < plan->grid.dof; c++) {
+    if (2 * Turnout(bins + c * NBINS) < most) continue;
+    slowest = PetscMax(slowest, Resolution(bins + c * NBINS));
+    fastest = PetscMin(fastest, Resolution(bins + c * NBINS));
+  }
+  plan->traits.kh[d]     = slowest;
+  plan->traits.spread[d] = PetscMin(slowest / PetscMax(fastest, lowest), MOST_SPREAD);
+}
+
 PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
-  PSTDDTraits    *traits   = &plan->traits;
-  const PetscInt *n        = plan->grid.n;
-  Ballot          ballot   = {.size = 2 + 3 * NBINS + NCOUNTS * (n[0] + n[1] + n[2])};
+  PSTDDTraits    *traits = &plan->traits;
+  const PetscInt *n = plan->grid.n, nbins = NBINS * plan->grid.dof;
+  Ballot          ballot   = {.size = 2 + 3 * nbins + NCOUNTS * (n[0] + n[1] + n[2])};
   const PetscInt  smallest = n[0] * n[1] * n[2] / PetscMax(PetscMax(n[0], n[1]), n[2]);
   const uint64_t  turnout  = 1 + 64 * VOTERS_PER_PLANE / (uint64_t)smallest; /* in 64ths */
   PetscInt       *next;
@@ -104,8 +131,8 @@ PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *plan, const PSTDDRows *rows)
   next              = ballot.all + 2;
   for (PetscInt d = 0; d < 3; d++) {
     ballot.bins[d]  = next;
-    ballot.plane[d] = next + NBINS;
-    next += NBINS + NCOUNTS * n[d];
+    ballot.plane[d] = next + nbins;
+    next += nbins + NCOUNTS * n[d];
   }
   for (PetscInt r = 0; r < rows->m; r++)
     if (PSTDDHash((uint64_t)plan->natural[r]) % 64 < turnout) Vote(plan, rows, r, &ballot);
@@ -114,10 +141,8 @@ PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *plan, const PSTDDRows *rows)
   if (traits->convention == PC_PSTDD_CONVENTION_AUTO)
     traits->convention = ballot.convention[1] > ballot.convention[0] ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
   for (PetscInt d = 0; d < 3; d++) {
-    /* Waves longer than the domain, or none at all, leave the domain's lowest mode as the scale. */
-    traits->kh[d] = PetscMax(Resolution(ballot.bins[d]), PETSC_PI / (PetscReal)PetscMax(PetscMax(n[0], n[1]), PetscMax(n[2], 8)));
-    if (!plan->cut)
-      for (PetscInt side = 0; side < 2; side++) traits->zone[d][side] = Zone(ballot.plane[d], n[d], side);
+    Speeds(plan, d, ballot.bins[d]);
+    for (PetscInt side = 0; side < 2 && !plan->cut; side++) traits->zone[d][side] = PetscMax(Zone(ballot.plane[d], n[d], side), plan->grid.rim[d]);
   }
   PetscCall(PetscFree(ballot.all));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,6 +9,7 @@
 typedef struct {
   char        cause[200];
   const char *remedy;
+  PetscInt    dof; /* the unknowns per node, if that much was found */
 } PSTDDMismatch;
 
 typedef struct {

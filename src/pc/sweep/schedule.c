@@ -139,6 +139,7 @@ PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
   /* The spare entries keep the arrays of a rank without unknowns from being NULL. */
   PetscCall(PetscMalloc6(n * sweep->nstored + 1, &sweep->input, n * sweep->nstored + 1, &sweep->output, n * widest + 1, &sweep->g, n * widest + 1, &sweep->u,
                          mail + 1, &sweep->mail, nsent + 1, &sweep->requests));
+  PetscCall(PetscArrayzero(sweep->input, n * sweep->nstored)); /* a place that no row fills stays so */
   (void)LayOutMail(sweep, n, &nsent);
   sweep->capacity = nrhs;
   PetscFunctionReturn(PETSC_SUCCESS);

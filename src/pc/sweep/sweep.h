@@ -42,6 +42,7 @@ typedef struct {
   PetscInt            dim, npoints; /* of the coordinates, if there are any */
   PetscReal          *coordinates;
   Mat                 mass;
+  PetscInt            dof; /* the unknowns per node, if another partition found them */
 } PSTDDHost;
 
 /* Where a subproblem hands (1 - chi) g - [A, chi] u on, and takes its neighbour's. Both list the same unknowns in one order, over their ranks. */

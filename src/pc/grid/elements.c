@@ -1,0 +1,127 @@
+/* Reads the elements between planes off the rows, and averages them. A plane's block row (L, D, U) gives the even part S = (L + D + U) / 2. */
+#include "gridimpl.h"
+
+/* Lets every rank of the group see the whole plane, and keeps a symmetric matrix symmetric. */
+static PetscErrorCode Complete(const PSTDDGridPlan *plan, PSTDDElement *element)
+{
+  PetscMPIInt size, *counts, *starts;
+  PetscInt   *neighbour;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(plan->groups->comm, &size));
+  PetscCall(PetscMalloc3(size, &counts, size + 1, &starts, element->n, &neighbour));
+  for (PetscMPIInt k = 0; k <= size; k++) PetscCall(PetscMPIIntCast(PSTDD_NPARTS * element->n * PSTDDShareStart(element->ncolumns, size, k), &starts[k]));
+  for (PetscMPIInt k = 0; k < size; k++) counts[k] = starts[k + 1] - starts[k];
+  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, element->a, counts, starts, MPIU_SCALAR, plan->groups->comm));
+  for (PetscInt c = 0; c < element->ncolumns && plan->traits.symmetric; c++) {
+    PSTDDNeighbours(plan, c, neighbour);
+    for (PetscInt s = 0; s < element->n; s++) {
+      const PetscInt mirror = PSTDDLinks(plan, c)[s].mirror;
+      PetscScalar   *mine, *theirs;
+
+      if (neighbour[s] < 0) continue;
+      mine   = PSTDDElementPart(element, c, PSTDD_EVEN) + s;
+      theirs = PSTDDElementPart(element, neighbour[s], PSTDD_EVEN) + mirror;
+      *mine = *theirs                             = (*mine + *theirs) / 2;
+      PSTDDElementPart(element, c, PSTDD_BACK)[s] = PSTDDElementPart(element, neighbour[s], PSTDD_OUTWARD)[mirror];
+    }
+  }
+  PetscCall(PetscFree3(counts, starts, neighbour));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  What the next row of a column must be multiplied by to have the scale of this one: their couplings to each other then have one
+  modulus, and their couplings to both sides together one phase. A staggered component goes by its couplings to the others.
+*/
+static PetscScalar Rescaling(const PSTDDGridPlan *plan, PetscInt column, const PetscScalar *row[2], PetscInt outward)
+{
+  const PSTDDLink *link      = PSTDDLinks(plan, column);
+  const PetscBool  inside    = (PetscBool)(PSTDDStagger(plan, column) != 0);
+  PetscScalar      facing[2] = {0, 0}, phase[2] = {0, 0};
+
+  for (int k = 0; k < 2; k++) {
+    if (inside) phase[k] = row[k][PSTDDDiagonalSlot(plan, column)];
+    for (PetscInt s = 0; s < plan->stencil.nlinks; s++) {
+      const PetscScalar *a = row[k] + PSTDDSlot(plan, s);
+
+      if (inside) facing[k] += PSTDDMagnitude(a[-1]) + PSTDDMagnitude(a[1]);
+      if (inside || link[s].c != column % plan->grid.dof) continue;
+      facing[k] += a[k ? -outward : outward];
+      phase[k] += a[-1] + a[1];
+    }
+  }
+  if (facing[0] == 0 || facing[1] == 0 || phase[0] == 0 || phase[1] == 0) return 1;
+  return phase[0] / phase[1] * (PetscAbsScalar(facing[0] / facing[1]) * PetscAbsScalar(phase[1] / phase[0]));
+}
+
+/*
+  One column's part of an element, from the row that lies in it or on its near side, and the row on its far side if that is known.
+  For a staggered component, U and V are its couplings to the far and the near plane; for a link to one, those from the near and the far plane.
+*/
+static void Read(const PSTDDGridPlan *plan, PetscInt column, const PetscScalar *row[2], const PetscScalar scale[2], PetscInt outward, PetscScalar parts[])
+{
+  const PSTDDLink *link = PSTDDLinks(plan, column);
+  const PetscInt   n = plan->stencil.nlinks, stagger = PSTDDStagger(plan, column);
+
+  for (PetscInt s = 0; s < n; s++) {
+    const PetscInt     other = PSTDDStagger(plan, link[s].c), shift = (stagger | other) == -outward, back = other ? (shift - 1) * outward : -outward;
+    const PetscScalar *a = row[0] + PSTDDSlot(plan, s);
+    PetscScalar        S = 0, U = 0, V = 0;
+
+    if (stagger && other) S = a[0];
+    else if (stagger) {
+      U = a[(1 - shift) * outward];
+      V = a[-shift * outward];
+    } else {
+      S = other ? 0 : (a[-1] + a[0] + a[1]) / 2;
+      U = a[other ? shift * outward : outward];
+      V = other ? a[back] : U;
+    }
+    parts[PSTDD_EVEN * n + s]    = S * scale[0];
+    parts[PSTDD_OUTWARD * n + s] = U * scale[0];
+    parts[PSTDD_BACK * n + s]    = row[1] && !stagger ? row[1][PSTDDSlot(plan, s) + back] * scale[1] : V * scale[0];
+  }
+}
+
+/*
+  The n elements outside a plane: element j is the sum over `count` planes k outward with weight[k n + j].
+  A column that meets a pinned row stays as it was before.
+*/
+PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PetscInt count, PetscInt n,
+                                   const PetscScalar weight[], PSTDDElement elements[])
+{
+  const PetscInt nlinks = plan->stencil.nlinks, length = (plan->traits.symmetric ? PSTDD_BACK : PSTDD_NPARTS) * nlinks;
+  PetscScalar   *parts;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < n; j++) {
+    elements[j] = (PSTDDElement){.ncolumns = PSTDDColumnCount(plan), .n = nlinks};
+    PetscCall(PetscCalloc1((size_t)elements[j].ncolumns * PSTDD_NPARTS * nlinks, &elements[j].a));
+  }
+  PetscCall(PetscCalloc1(PSTDD_NPARTS * nlinks, &parts));
+  for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {
+    PetscScalar scale[2] = {1, 1};
+    PetscBool   stopped  = PETSC_FALSE;
+
+    for (PetscInt k = 0, p = plane + (PSTDDStagger(plan, column) == -outward ? outward : 0); k < count; k++, p += outward) {
+      const PetscScalar *row[2] = {PSTDDSlabRow(slab, c, p), NULL};
+
+      stopped = (PetscBool)(stopped || PSTDDStencilIsPinned(plan, column, row[0]));
+      if (!plan->traits.symmetric && !stopped && p + outward >= slab->lo && p + outward < slab->hi) row[1] = PSTDDSlabRow(slab, c, p + outward);
+      if (row[1] && PSTDDStencilIsPinned(plan, column, row[1])) row[1] = NULL;
+      scale[0] = scale[1];
+      if (row[1]) scale[1] *= Rescaling(plan, column, row, outward);
+      if (!k || !stopped) Read(plan, column, row, scale, outward, parts);
+      for (PetscInt j = 0; j < n; j++) {
+        const PetscScalar w   = weight[k * n + j];
+        PetscScalar      *sum = PSTDDElementPart(&elements[j], column, 0);
+
+        for (PetscInt s = 0; s < length && w != 0; s++) sum[s] += w * parts[s];
+      }
+    }
+  }
+  PetscCall(PetscFree(parts));
+  for (PetscInt j = 0; j < n; j++) PetscCall(Complete(plan, &elements[j]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
