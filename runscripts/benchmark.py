@@ -9,7 +9,7 @@ from typing import Optional
 
 import numpy as np
 
-from runs import ROOT, TUNED, Journal, Result, extract, launch, table
+from runs import ROOT, TUNED, Journal, Result, compiled, extract, launch, table
 
 DEFAULTS = "-ksp_type gmres -pc_pstdd_solver mumps -pc_pstdd_precision double"
 MUMPS = "-pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50"
@@ -24,7 +24,14 @@ OTHERS = {
 PATTERNS = {"unknowns": r"(\d+) unknowns with", "setup": r"assembly .*, set-up (\S+) s", "factors": r"factors (\S+) MB",
             "iterations": r"(\d+) iterations, true", "residual": r"true residual (\S+),",
             "solve": r"true residual .* solve (\S+) s", "memory": r"peak memory (\S+) MB", "stopped": r"stopped after (\d+) s",
-            "applications": r"^PCApply +(\d+)", "applying": r"^PCApply +\d+ \S+ (\S+)"}
+            "applications": r"^PCApply +(\d+)", "applying": r"^PCApply +\d+ \S+ (\S+)", "inspecting": r"^PSTDDInspect +\d+ \S+ (\S+)"}
+# Systems that an example writes: a title, the example, and its options for the full and the quick size.
+SYSTEMS = {"scalar": ("P2 tetrahedra", "fenicsx_scatterer.py", "-box 15.2,13.3,12.7 -radius 1.9 -cells 3.6", "-box 8,4,4 -cells 3"),
+           "scalar-half": ("P2 tetrahedra", "fenicsx_scatterer.py", "-box 12,10.5,10 -radius 1.5 -cells 3.6", "-box 8,3,3 -cells 2.4"),
+           "scalar-2d": ("P2 triangles", "fenicsx_scatterer.py", "-box 130,90 -radius 8 -cells 4", "-box 30,20"),
+           "maxwell": ("Second-order edge elements on tetrahedra", "fenicsx_maxwell.py", "-box 8,6.5,6 -cells 3", "-box 6,3,3 -radius 0.6 -cells 2.5"),
+           "yee": ("A lens on a 3D Yee grid", "waveguide", "-lens -cells 64,64,64", "-lens -cells 28,28,28"),
+           "elastic": ("A 3D elastic half-space by Q1 elements", "halfspace", "-nodes 64,48,40", "-nodes 30,24,16")}
 
 
 def cube(velocity: str, n: int, dim: int = 2) -> str:
@@ -37,6 +44,19 @@ def cube(velocity: str, n: int, dim: int = 2) -> str:
 
 def fastest(results: dict[str, Result]) -> str:
     return min(results, key=lambda label: results[label]["total"])
+
+
+def comparison(title: str, results: dict[str, Result], best: Result) -> str:
+    rows = []
+    for label, r in results.items():
+        if math.isinf(r["total"]):
+            ending = f"stopped after {r['stopped']:.0f}" if "stopped" in r else "failed"
+            rows.append([label, f"{r['setup']:.1f}" if "setup" in r else "", "", "", ending, "", "", ""])
+            continue
+        rows.append([label, f"{r['setup']:.1f}", f"{r['solve'] / r['iterations']:.2f}", f"{r['iterations']:.0f}", f"{r['total']:.1f}",
+                     f"{r['memory'] / 1e3:.2f}"] + ["" if math.isinf(best["total"]) else f"{best[key] / r[key]:.1f}" for key in ("total", "memory")])
+    header = ["solver", "set-up (s)", "per iteration (s)", "iterations", "total (s)", "memory (GB)", "times faster", "times smaller"]
+    return f"### {title}\n\n{table(header, rows)}"
 
 
 class Benchmark:
@@ -52,8 +72,8 @@ class Benchmark:
                                          f"-frequency {15 * refinement} -ppw {25 / 3}")
 
     def run(self, problem: str, solver: str, ranks: int = 2, limit: Optional[float] = None, repeat: int = 0) -> Result:
-        options = f"{problem} {solver} -log_view"
-        result = self.journal.get(f"{ranks} ranks, run {repeat}: {options}", lambda: extract(launch("pstdd-solve", options, ranks, limit), PATTERNS))
+        options, program = f"{problem} {solver} -log_view", "runscripts/solve_file.py" if problem.startswith("-system") else "pstdd-solve"
+        result = self.journal.get(f"{ranks} ranks, run {repeat}: {options}", lambda: extract(launch(program, options, ranks, limit), PATTERNS))
         solved = "memory" in result and result["residual"] <= 1e-6
         return {**result, "total": result["setup"] + result["solve"] if solved else math.inf}
 
@@ -75,16 +95,31 @@ class Benchmark:
         for label, solver in OTHERS.items() if others else ():
             limit = 10 + 1.1 * best["total"]
             results[label] = self.run(problem, solver.format(ordering=ORDERINGS[ordering]), limit=limit if "BLR" in label else min(limit, 100))
-        rows = []
-        for label, r in results.items():
-            if math.isinf(r["total"]):
-                ending = f"stopped after {r['stopped']:.0f}" if "stopped" in r else "failed"
-                rows.append([label, f"{r['setup']:.1f}" if "setup" in r else "", "", "", ending, "", "", ""])
-                continue
-            rows.append([label, f"{r['setup']:.1f}", f"{r['solve'] / r['iterations']:.2f}", f"{r['iterations']:.0f}", f"{r['total']:.1f}",
-                         f"{r['memory'] / 1e3:.2f}", f"{best['total'] / r['total']:.1f}", f"{best['memory'] / r['memory']:.1f}"])
-        header = ["solver", "set-up (s)", "per iteration (s)", "iterations", "total (s)", "memory (GB)", "times faster", "times smaller"]
-        return f"### {title}\n\n{table(header, rows)}"
+        return comparison(title, results, best)
+
+    def system(self, name: str) -> str:
+        """The examples write the system, so that the solver's memory is measured without that of the assembly."""
+        title, example, large, small = SYSTEMS[name]
+        mesh = example.endswith(".py")
+        folder = self.journal.path.parent / f"{name}-{'full' if self.full else 'quick'}"
+        if not (folder / "b").exists():
+            folder.mkdir(exist_ok=True)
+            files = " ".join(f"-{option} " + shlex.quote(f"binary:{folder / file}") for option,
+                             file in (("ksp_view_mat", "A"), ("ksp_view_rhs", "b"), ("view_mass", "M")))
+            output = launch(f"examples/{example}" if mesh else compiled(example),
+                            f"{large if self.full else small} -ksp_type preonly -pc_type none -viewer_binary_skip_info {files}", 1)
+            if not (folder / "b").exists():
+                return f"{title} are left out: they need runscripts/setup.sh fenicsx.\n{output[-300:]}\n"
+        problem, plugin = f"-system {shlex.quote(str(folder))}", f"-dll_append {shlex.quote(str(ROOT / 'build/lib/libpstdd.so'))} -pc_type pstdd"
+        results = {"pstdd, defaults": self.run(problem, plugin), "pstdd, tuned": self.run(problem, f"{plugin} {TUNED}"),
+                   "MUMPS, PORD": self.run(problem, f"-ksp_type preonly {MUMPS} -mat_mumps_icntl_7 {ORDERINGS['PORD']}")}
+        if mesh:
+            results["ASM with LU"] = self.run(problem, OTHERS["ASM with LU"], limit=100)
+        else:
+            results["BiCGStab alone"] = self.run(problem, "-ksp_type bcgs -pc_type none -ksp_max_it 1000000 -ksp_divtol 1e30 -ksp_rtol 9e-7", limit=300)
+        tuned = results["pstdd, tuned"]
+        return (comparison(f"{title}, {tuned['unknowns']:,.0f} unknowns", results, results["MUMPS, PORD"])
+                + (f"\nFinding the layers takes {tuned['inspecting']:.1f} s.\n" if mesh else ""))
 
     def bandwidth(self) -> str:
         """An application reads each factor four times: two visits, forward and backward. Each of the two ranks reads half."""
@@ -127,7 +162,7 @@ class Benchmark:
 
 
 def main() -> None:
-    parts = ["lens3d", "uniform", "lens", "marmousi", "bandwidth", "growth2d", "growth3d", "ranks"]
+    parts = ["lens3d", "uniform", "lens", "marmousi", "bandwidth", "growth2d", "growth3d", "ranks", *SYSTEMS]
     parser = argparse.ArgumentParser(prog="benchmark.sh", description=__doc__)
     parser.add_argument("size", choices=["quick", "full"])
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, metavar="PART", help=", ".join(parts))
@@ -140,6 +175,8 @@ def main() -> None:
     for part in arguments.only:
         if part in extras:
             print(extras[part](), flush=True)
+        elif part in SYSTEMS:
+            print(benchmark.system(part), flush=True)
         elif part in benchmark.problems:
             print(benchmark.compare(part, not arguments.no_others), flush=True)
         else:

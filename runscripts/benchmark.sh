@@ -7,6 +7,8 @@ caller=$PWD
 
 runscripts/setup.sh plots
 build all
+PETSC_DIR=$(make --silent print-PETSC_PREFIX) # picks Debian's complex petsc4py
+export PETSC_DIR
 script=$PWD/runscripts/benchmark.py
 cd "$caller"
 exec "$PYTHON" "$script" "$@"

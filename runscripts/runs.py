@@ -17,12 +17,16 @@ Result = dict[str, float]
 
 
 def launch(program: str, options: str, ranks: int, limit: Optional[float] = None) -> str:
-    """The output of one of the built programs. A run with a limit in seconds is one that may not suit the machine, and has its memory limited too."""
+    """The output of one of the built programs, or of a Python script given by its path in the project.
+
+    A run with a limit in seconds is one that may not suit the machine, and has its memory limited too.
+    """
     def confine() -> None:
         share = int(0.85 * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE") / ranks)
         resource.setrlimit(resource.RLIMIT_DATA, (share, share))
 
-    command = ["mpiexec", "-n", str(ranks), str(ROOT / "build/bin" / program), *shlex.split(options)]
+    start = [sys.executable, str(ROOT / program)] if program.endswith(".py") else [str(ROOT / "build/bin" / program)]
+    command = ["mpiexec", "-n", str(ranks), *start, *shlex.split(options)]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
                           preexec_fn=confine if limit else None,
                           env={**os.environ, "OPENBLAS_NUM_THREADS": "1"}) as process:
@@ -31,6 +35,12 @@ def launch(program: str, options: str, ranks: int, limit: Optional[float] = None
         except subprocess.TimeoutExpired:
             process.send_signal(signal.SIGTERM)
             return process.communicate()[0] + f"\nstopped after {limit:.0f} s\n"
+
+
+def compiled(example: str) -> str:
+    """Builds one of the C examples, and returns the name by which to launch it."""
+    subprocess.run(["make", "--silent", "-C", str(ROOT), f"build/bin/example-{example}"], check=True)
+    return f"example-{example}"
 
 
 def extract(output: str, patterns: dict[str, str]) -> Result:

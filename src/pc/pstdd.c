@@ -263,7 +263,7 @@ PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
   Options Database Keys:
 + -pc_pstdd_partition auto|grid|graph    - how the subproblems are made; by default from a grid if there is one
 . -pc_pstdd_zone_depth W                 - without a grid, the depth of their absorbing zone in wavelengths
-. -pc_pstdd_grid nx,ny[,nz]              - the grid, if neither a `DMDA`, `PCSetCoordinates()` nor the sparsity tells it
+. -pc_pstdd_grid nx,ny[,nz]              - the grid, if neither a `DM`, `PCSetCoordinates()` nor the sparsity tells it
 . -pc_pstdd_axis x|y|z|auto              - the direction of the sweeps
 . -pc_pstdd_layers N                     - the number of layers
 . -pc_pstdd_blocks M[,K]                 - cut each layer again along the other axes
@@ -277,7 +277,7 @@ PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
 - -pc_pstdd_precision double|single      - the arithmetic of the factors
 
   Notes:
-  A grid has one unknown per node, coupled to its nearest neighbours only. Edge elements need `PCPSTDDSetMassMatrix()`.
+  A grid may have several unknowns per node, staggered ones, and a stencil that reaches four nodes. Edge elements need `PCPSTDDSetMassMatrix()`.
   The subproblems' solvers have the prefix `pstdd_sub_`.
 
   Reference:
