@@ -33,47 +33,64 @@ endif
 ifeq ($(origin CC),default)
 CC := $(call petsc_variable,ccompiler)
 endif
-PETSC_CFLAGS := $(filter -I%,$(shell pkg-config --cflags $(PETSC_PC)))
-PETSC_LIBS   := -Wl,-rpath,$(call petsc_variable,libdir) $(shell pkg-config --libs $(PETSC_PC))
-# The MUMPS and the BLAS that PETSc itself links.
-is_solver     = $(strip $(foreach part,mumps pord blas lapack mkl blis,$(findstring $(part),$(1))))
-SOLVER_LIBS  ?= -Wl,--as-needed $(foreach flag,$(shell pkg-config --libs --static $(PETSC_PC)),$(if $(filter -L% -Wl%,$(flag))$(call is_solver,$(flag)),$(flag)))
+configured    = $(shell sed -n 's/^$(1) *= *//p' $(call petsc_variable,libdir)/petsc/conf/petscvariables)
+STATIC       := $(filter no,$(call configured,BUILDSHAREDLIB))
+PETSC_CFLAGS := $(filter -I%,$(shell pkg-config --cflags $(PETSC_PC)) $(call configured,MUMPS_INCLUDE))
+PETSC_LIBS   := -Wl,-rpath,$(call petsc_variable,libdir) $(shell pkg-config --libs $(if $(STATIC),--static) $(PETSC_PC))
+
+# The MUMPS and the BLAS that PETSc itself links, and what they need. PETSc may list only the MUMPS of its own precision.
+is_solver   = $(filter -L% -Wl% -lmpi% -lgfortran,$(1))$(strip $(foreach part,mumps pord metis scotch blas lapack mkl blis,$(findstring $(part),$(1))))
+LISTED     := $(foreach flag,$(call configured,MUMPS_LIB) $(call configured,PETSC_EXTERNAL_LIB_BASIC),$(if $(call is_solver,$(flag)),$(flag)))
+WITH_SINGLE = $(foreach flag,$(LISTED),$(if $(findstring zmumps,$(notdir $(flag))),$(subst zmumps,cmumps,$(flag))) $(flag))
+has_single  = $(shell echo 'int main(void) { cmumps_c(0); }' | \
+                $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) $(LDFLAGS) -include cmumps_c.h -x c - -x none $(PETSC_LIBS) $(1) -o /dev/null 2>/dev/null && echo yes)
+ifeq ($(origin SOLVER_LIBS),undefined)
+CMUMPS      := $(call has_single,$(WITH_SINGLE))
+SOLVER_LIBS := -Wl,--as-needed $(if $(CMUMPS),$(WITH_SINGLE),$(LISTED))
+else
+CMUMPS := $(call has_single,$(SOLVER_LIBS))
+endif
 endif
 
-# The readers' optional libraries: pkg-config packages, or nothing to do without one. Debian's libmatio links its serial HDF5.
+# The optional libraries of pstdd-solve: pkg-config packages, or nothing to do without one. Debian's libmatio links its serial HDF5.
 package = $(firstword $(foreach name,$(1),$(shell pkg-config --exists $(name) 2>/dev/null && echo $(name))))
 ZLIB  := $(call package,zlib)
 HDF5  := $(call package,hdf5-serial hdf5)
 MATIO := $(call package,matio)
-packages   = $(if $(ZLIB)$(HDF5)$(MATIO),$(shell pkg-config $(1) $(HDF5) $(MATIO) $(ZLIB)))
-IO_CFLAGS := $(if $(ZLIB),-DPSTDD_HAVE_ZLIB) $(if $(HDF5),-DPSTDD_HAVE_HDF5) $(if $(MATIO),-DPSTDD_HAVE_MATIO) $(patsubst -I%,-isystem %,$(call packages,--cflags))
-IO_LIBS   := $(call packages,--libs) -lpng -lm
+PNG   := $(call package,libpng)
+packages   = $(if $(ZLIB)$(HDF5)$(MATIO)$(PNG),$(shell pkg-config $(1) $(HDF5) $(MATIO) $(PNG) $(ZLIB)))
+IO_CFLAGS := $(foreach name,ZLIB HDF5 MATIO PNG,$(if $($(name)),-DPSTDD_HAVE_$(name))) $(patsubst -I%,-isystem %,$(call packages,--cflags))
+IO_LIBS   := $(call packages,--libs) -lm
 
 # METIS orders the subproblems without a grid. Without it (METIS_LIBS=), PETSc's own dissection does, with more fill.
-METIS_LIBS      := $(shell $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) -include metis.h -E -x c /dev/null >/dev/null 2>&1 && echo -lmetis)
-ORDERING_CFLAGS := $(if $(METIS_LIBS),-DPSTDD_HAVE_METIS)
+METIS_LIBS := $(shell $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) -include metis.h -E -x c /dev/null >/dev/null 2>&1 && echo -lmetis)
+FEATURES   := $(if $(METIS_LIBS),-DPSTDD_HAVE_METIS) $(if $(CMUMPS),-DPSTDD_HAVE_CMUMPS)
 
 CFLAGS ?= -O3 -g
 # Without -fcx-fortran-rules every complex product checks for NaN, and no loop over them is vectorised.
-TUNING   := $(shell $(CC) -Werror -fcx-fortran-rules -E -x c /dev/null >/dev/null 2>&1 && echo -fcx-fortran-rules)
+TUNING   := $(shell $(CC) -Werror -fcx-fortran-rules -E -x c /dev/null >/dev/null 2>&1 && echo -fcx-fortran-rules) -ffp-contract=fast
 WARNINGS := -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-parameter $(if $(WERROR),-Werror)
-INCLUDES := -std=gnu11 -Iinclude $(ORDERING_CFLAGS) $(patsubst -I%,-isystem %,$(PETSC_CFLAGS))
+INCLUDES := -std=gnu11 -Iinclude $(FEATURES) $(patsubst -I%,-isystem %,$(PETSC_CFLAGS))
 COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-PLUGIN  := $(call objects,src/pc/*.c src/pc/*/*.c) $(BUILD)/obj/src/pc/factor/mumps.single.o $(BUILD)/obj/src/pc/factor/frontal.single.o
+PLUGIN  := $(call objects,src/pc/*.c src/pc/*/*.c) $(foreach solver,frontal $(if $(CMUMPS),mumps),$(BUILD)/obj/src/pc/factor/$(solver).single.o)
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,src/io/*.c src/io/*/*.c)
-LIBRARY := $(BUILD)/lib/libpstdd.so
-LINKED  := -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lpstdd $(PETSC_LIBS) -lm
+ARCHIVE := $(BUILD)/lib/libpstdd.a
+SHARED  := $(BUILD)/lib/libpstdd.so
+NEEDED  := $(METIS_LIBS) $(SOLVER_LIBS) -lm -ldl
+# A shared plugin would swallow a private copy of a static PETSc.
+LIBRARY := $(if $(STATIC),$(ARCHIVE),$(SHARED))
+LINKED  := -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lpstdd $(PETSC_LIBS) $(if $(STATIC),$(NEEDED),-lm)
 
-all: $(LIBRARY) $(BUILD)/bin/pstdd-solve $(BUILD)/bin/pstdd-paper
-library: $(LIBRARY)
+all: library $(BUILD)/bin/pstdd-solve $(BUILD)/bin/pstdd-paper
+library: $(LIBRARY) $(ARCHIVE)
 
 # Objects depend on these files, which change when the build is pointed at another PETSc, or finds other libraries.
 $(BUILD)/petsc.stamp: FORCE
 	@mkdir -p $(@D)
-	@echo '$(PETSC_PC) $(METIS_LIBS)' | cmp -s - $@ || echo '$(PETSC_PC) $(METIS_LIBS)' >$@
+	@echo '$(PETSC_PC) $(METIS_LIBS) $(CMUMPS)' | cmp -s - $@ || echo '$(PETSC_PC) $(METIS_LIBS) $(CMUMPS)' >$@
 
 $(BUILD)/io.stamp: FORCE
 	@mkdir -p $(@D)
@@ -90,11 +107,18 @@ $(BUILD)/obj/%.single.o: %.c $(BUILD)/petsc.stamp
 	@mkdir -p $(@D)
 	$(COMPILE) -DPSTDD_SINGLE -c $< -o $@
 
-$(LIBRARY).$(VERSION): $(PLUGIN)
+$(ARCHIVE): $(PLUGIN)
 	@mkdir -p $(@D)
-	$(CC) -shared -Wl,-soname,libpstdd.so.$(MAJOR) -Wl,--version-script=src/pc/exports.map $(LDFLAGS) $^ $(PETSC_LIBS) $(METIS_LIBS) $(SOLVER_LIBS) -lm -ldl -o $@
+	$(if $(CMUMPS),,@echo "pstdd: cmumps was not found, so MUMPS always works in double precision. The frontal solver has single precision all the same.")
+	$(if $(STATIC),@echo "pstdd: this PETSc is static. Link libpstdd.a and call PCPSTDDRegister(); there is no plugin for -dll_append.")
+	rm -f $@
+	$(AR) rcs $@ $^
 
-$(LIBRARY): $(LIBRARY).$(VERSION)
+$(SHARED).$(VERSION): $(PLUGIN)
+	@mkdir -p $(@D)
+	$(CC) -shared -Wl,-soname,libpstdd.so.$(MAJOR) -Wl,--version-script=src/pc/exports.map $(LDFLAGS) $^ $(PETSC_LIBS) $(NEEDED) -o $@
+
+$(SHARED): $(SHARED).$(VERSION)
 	ln -sf $(<F) $@.$(MAJOR)
 	ln -sf $(<F) $@
 
@@ -112,19 +136,23 @@ $(BUILD)/bin/example-%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 
 -include tests/programs.mk
 
-install: $(LIBRARY) $(BUILD)/bin/pstdd-solve
+install: library $(BUILD)/bin/pstdd-solve
 	install -d "$(DESTDIR)$(libdir)/pkgconfig" "$(DESTDIR)$(prefix)/include" "$(DESTDIR)$(prefix)/bin" "$(DESTDIR)$(mandir)/man1"
-	install -m 755 $(LIBRARY).$(VERSION) "$(DESTDIR)$(libdir)"
+	install -m 644 $(ARCHIVE) "$(DESTDIR)$(libdir)"
+ifeq ($(STATIC),)
+	install -m 755 $(SHARED).$(VERSION) "$(DESTDIR)$(libdir)"
 	ln -sf libpstdd.so.$(VERSION) "$(DESTDIR)$(libdir)/libpstdd.so.$(MAJOR)"
 	ln -sf libpstdd.so.$(VERSION) "$(DESTDIR)$(libdir)/libpstdd.so"
+endif
 	install -m 644 include/pstdd.h "$(DESTDIR)$(prefix)/include"
 	install -m 755 $(BUILD)/bin/pstdd-solve "$(DESTDIR)$(prefix)/bin"
 	install -m 644 docs/pstdd-solve.1 "$(DESTDIR)$(mandir)/man1"
 	sed -e 's|@prefix@|$(prefix)|' -e 's|@libdir@|$(libdir)|' -e 's|@version@|$(VERSION)|' -e 's|@cc@|$(CC)|' \
-	  -e 's|@petsc_cflags@|$(PETSC_CFLAGS)|' -e 's|@petsc_libs@|$(PETSC_LIBS)|' pstdd.pc.in >"$(DESTDIR)$(libdir)/pkgconfig/pstdd.pc"
+	  -e 's|@petsc_cflags@|$(PETSC_CFLAGS)|' -e 's|@petsc_libs@|$(PETSC_LIBS) $(if $(STATIC),$(NEEDED))|' \
+	  -e 's|@needed@|$(NEEDED)|' pstdd.pc.in >"$(DESTDIR)$(libdir)/pkgconfig/pstdd.pc"
 
 uninstall:
-	rm -f $(foreach file,libpstdd.so libpstdd.so.$(MAJOR) libpstdd.so.$(VERSION) pkgconfig/pstdd.pc,"$(DESTDIR)$(libdir)/$(file)")
+	rm -f $(foreach file,libpstdd.a libpstdd.so libpstdd.so.$(MAJOR) libpstdd.so.$(VERSION) pkgconfig/pstdd.pc,"$(DESTDIR)$(libdir)/$(file)")
 	rm -f "$(DESTDIR)$(prefix)/include/pstdd.h" "$(DESTDIR)$(prefix)/bin/pstdd-solve" "$(DESTDIR)$(mandir)/man1/pstdd-solve.1"
 
 DISTRIBUTED := LICENSE README.md makefile pstdd.pc.in setup.cfg .ci .clang-format .clang-tidy .gitignore docs examples include runscripts src tests

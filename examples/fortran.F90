@@ -1,11 +1,14 @@
 ! A Fortran program needs no binding: the plugin and all its settings are options.
-! A point source in a uniform medium, by the 5-point stencil with impedance boundaries, for PETSc 3.18's Fortran interface.
+! A point source in a uniform medium, by the 5-point stencil with impedance boundaries.
 !
 !   mpif90 -ffree-line-length-none fortran.F90 $(pkg-config --cflags --libs pstdd) -o fortran
 !   mpiexec -n 2 ./fortran -dll_append $(pkg-config --variable=plugin pstdd) -pc_type pstdd
 program helmholtz
 #include <petsc/finclude/petscksp.h>
   use petscksp
+#if PETSC_VERSION_LT(3,22,0)
+#define PETSC_NULL_INTEGER_ARRAY PETSC_NULL_INTEGER
+#endif
   implicit none
   PetscInt, parameter :: nx = 200, ny = 120, one = 1, five = 5
   PetscReal, parameter :: kh = 0.6d0
@@ -20,7 +23,7 @@ program helmholtz
   KSP :: ksp
 
   PetscCallA(PetscInitialize(ierr))
-  PetscCallA(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, nx*ny, nx*ny, five, PETSC_NULL_INTEGER, five, PETSC_NULL_INTEGER, A, ierr))
+  PetscCallA(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, nx*ny, nx*ny, five, PETSC_NULL_INTEGER_ARRAY, five, PETSC_NULL_INTEGER_ARRAY, A, ierr))
   PetscCallA(MatGetOwnershipRange(A, lo, hi, ierr))
   do row = lo, hi - 1
     columns = [row, row - 1, row + 1, row - nx, row + nx]

@@ -22,7 +22,7 @@ E*/
 typedef enum { PC_PSTDD_PARTITION_AUTO, PC_PSTDD_PARTITION_GRID, PC_PSTDD_PARTITION_GRAPH } PCPSTDDPartition;
 
 /*E
-  PCPSTDDAxis - The direction of the sweeps. X is the first axis of the grid; AUTO is the longest that is not periodic.
+  PCPSTDDAxis - The direction of the sweeps. X is the first axis of the grid; AUTO is a long one along which the medium varies little.
 E*/
 typedef enum { PC_PSTDD_AXIS_X, PC_PSTDD_AXIS_Y, PC_PSTDD_AXIS_Z, PC_PSTDD_AXIS_AUTO } PCPSTDDAxis;
 
@@ -84,6 +84,8 @@ PSTDD_EXTERN PetscErrorCode PCPSTDDSetSolver(PC, PCPSTDDSolver);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetSolver(PC, PCPSTDDSolver *);
 PSTDD_EXTERN PetscErrorCode PCPSTDDSetPrecision(PC, PCPSTDDPrecision);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetPrecision(PC, PCPSTDDPrecision *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetAdvice(PC, PetscBool);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetAdvice(PC, PetscBool *);
 
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetSubKSP(PC, PetscInt *, PetscInt *, KSP *[]);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetFactorMemory(PC, PetscLogDouble *);

@@ -30,8 +30,8 @@ SYSTEMS = {"scalar": ("P2 tetrahedra", "fenicsx_scatterer.py", "-box 15.2,13.3,1
            "scalar-half": ("P2 tetrahedra", "fenicsx_scatterer.py", "-box 12,10.5,10 -radius 1.5 -cells 3.6", "-box 8,3,3 -cells 2.4"),
            "scalar-2d": ("P2 triangles", "fenicsx_scatterer.py", "-box 130,90 -radius 8 -cells 4", "-box 30,20"),
            "maxwell": ("Second-order edge elements on tetrahedra", "fenicsx_maxwell.py", "-box 8,6.5,6 -cells 3", "-box 6,3,3 -radius 0.6 -cells 2.5"),
-           "yee": ("A lens on a 3D Yee grid", "waveguide", "-lens -cells 64,64,64", "-lens -cells 28,28,28"),
-           "elastic": ("A 3D elastic half-space by Q1 elements", "halfspace", "-nodes 64,48,40", "-nodes 30,24,16")}
+           "yee": ("A lens on a 3D Yee grid", "waveguide", "-lens -cells 56,56,56", "-lens -cells 28,28,28"),
+           "elastic": ("A 3D elastic half-space by Q1 elements", "halfspace", "-nodes 54,42,34", "-nodes 30,24,16")}
 
 
 def cube(velocity: str, n: int, dim: int = 2) -> str:

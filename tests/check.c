@@ -137,26 +137,35 @@ PetscErrorCode FillNoise(Vec x, PetscInt seed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves again, to the end, and compares with MUMPS. */
-PetscErrorCode CheckAgainstDirect(KSP ksp, Vec b, const char what[])
+/* The relative distance of a solution of A x = b, or of the transposed system, from that by MUMPS. */
+PetscErrorCode ErrorOfSolve(KSP ksp, PetscBool transpose, Vec b, PetscReal *distance)
 {
-  PetscReal distance = 1;
-  KSP       direct;
-  Mat       A;
-  Vec       x, exact;
+  KSP direct;
+  Mat A;
+  Vec x, exact;
 
   PetscFunctionBegin;
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(MatCreateVecs(A, &x, &exact));
-  PetscCall(KSPSetTolerances(ksp, 1e-10, PETSC_DEFAULT, PETSC_DEFAULT, 200));
-  PetscCall(KSPSolve(ksp, b, x));
+  PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(ksp, b, x));
   PetscCall(CreateSolver(A, "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100", &direct));
-  PetscCall(KSPSolve(direct, b, exact));
-  PetscCall(Distance(x, exact, &distance));
-  Check(distance < 1e-7, "%s: the solution is off by %g", what, distance);
+  PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(direct, b, exact));
+  PetscCall(Distance(x, exact, distance));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&exact));
   PetscCall(KSPDestroy(&direct));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves again, to the end, and compares with MUMPS. */
+PetscErrorCode CheckAgainstDirect(KSP ksp, Vec b, const char what[])
+{
+  PetscReal distance = 1;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSetTolerances(ksp, 1e-10, PETSC_DEFAULT, PETSC_DEFAULT, 200));
+  PetscCall(ErrorOfSolve(ksp, PETSC_FALSE, b, &distance));
+  Check(distance < 1e-7, "%s: the solution is off by %g", what, distance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,4 +193,27 @@ PetscErrorCode CheckTranspose(KSP ksp, const char what[])
   PetscCall(VecDestroy(&y));
   PetscCall(VecDestroy(&z));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With a new solver. */
+PetscErrorCode CountIterations(Mat A, Vec b, const char options[], PetscInt most, const char what[], PetscInt *iterations)
+{
+  KSP ksp;
+
+  PetscFunctionBegin;
+  PetscCall(CreateSolver(A, options, &ksp));
+  PetscCall(SolveAndCheck(ksp, b, 1e-6, most, what));
+  if (iterations) PetscCall(KSPGetIterationNumber(ksp, iterations));
+  PetscCall(KSPDestroy(&ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+char LastError[2048];
+
+/* An error handler that keeps the message in LastError, and prints nothing. */
+PetscErrorCode RecordError(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code, PetscErrorType type, const char *text,
+                           void *context)
+{
+  if (type == PETSC_ERROR_INITIAL) (void)snprintf(LastError, sizeof(LastError), "%s", text);
+  return code;
 }

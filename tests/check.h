@@ -15,6 +15,8 @@ typedef struct {
   PetscErrorCode (*run)(void);
 } Case;
 
+extern char LastError[2048];
+
 int            RunCases(int, char **, size_t, const Case[]);
 PetscErrorCode CreateSolver(Mat, const char[], KSP *);
 PetscErrorCode SolveAndCheck(KSP, Vec, PetscReal, PetscInt, const char[]);
@@ -23,6 +25,9 @@ PetscErrorCode ViewText(KSP, char[], size_t);
 PetscErrorCode ExpectInView(KSP, const char[]);
 uint64_t       HashOf(uint64_t);
 PetscErrorCode FillNoise(Vec, PetscInt);
+PetscErrorCode CountIterations(Mat, Vec, const char[], PetscInt, const char[], PetscInt *);
+PetscErrorCode RecordError(MPI_Comm, int, const char *, const char *, PetscErrorCode, PetscErrorType, const char *, void *);
+PetscErrorCode ErrorOfSolve(KSP, PetscBool, Vec, PetscReal *);
 PetscErrorCode CheckAgainstDirect(KSP, Vec, const char[]);
 PetscErrorCode CheckTranspose(KSP, const char[]);
 

@@ -6,11 +6,11 @@ SANITIZE := -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-r
 cases: $(LIBRARY) $(CASES)
 tests: all cases $(BUILD)/tests/dump $(BUILD)/tests/mutate
 
-$(BUILD)/obj/tests/%.o: CFLAGS := -O1 -g -Wno-missing-field-initializers
+$(BUILD)/obj/tests/%.o: override CFLAGS := -O1 -g -Wno-missing-field-initializers
 
 $(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/check.c tests/zoo.c tests/meshes.c tests/systems.c) $(MESH) $(LIBRARY)
 	@mkdir -p $(@D)
-	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -o $@
+	$(CC) $(LDFLAGS) -rdynamic $(filter %.o,$^) $(LINKED) -o $@
 
 $(BUILD)/tests/dump: $(BUILD)/obj/tests/dump.o $(BUILD)/obj/src/cli/cgroup.o $(IO)
 	@mkdir -p $(@D)

@@ -36,7 +36,8 @@ static PetscErrorCode Subsolvers(void)
 {
   PetscFunctionBegin;
   PetscCall(Run(lens, "", 1e-6, 8, "LDL^T by MUMPS in double precision"));
-  PetscCall(Run((Spec){.n = {90, 50}, .boundary = UNSYMMETRIC_PML}, "", 1e-6, 6, "LU by MUMPS"));
+  PetscCall(Run((Spec){.n = {90, 50}, .boundary = UNSYMMETRIC_PML}, "", 1e-6, 6, "LDL^T by MUMPS")); /* of its weighted rows */
+  PetscCall(Run((Spec){.n = {90, 50}, .boundary = UNSYMMETRIC_PML, .dirichlet = IDENTITY_ROWS}, "", 1e-6, 6, "LU by MUMPS"));
   PetscCall(Run(lens, "-pc_pstdd_precision single -ksp_type fgmres -ksp_rtol 1e-11", 1e-11, 14, "MUMPS in single precision"));
   PetscCall(Run(lens, "-pc_pstdd_layers 4 -pc_pstdd_solver frontal", 1e-6, 8, "frontal solver in double precision"));
   PetscCall(Run(lens, "-pc_pstdd_layers 4 -pc_pstdd_groups 3 -pstdd_sub_pc_type lu", 1e-6, 8, "preonly and lu"));

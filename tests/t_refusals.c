@@ -4,27 +4,18 @@
 
 #define ON_GRID "-pc_pstdd_partition grid"
 
-static char message[2048];
-
-static PetscErrorCode Record(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code, PetscErrorType type, const char *text,
-                             void *context)
-{
-  if (type == PETSC_ERROR_INITIAL) (void)snprintf(message, sizeof(message), "%s", text);
-  return code;
-}
-
 static PetscErrorCode ExpectSetUpError(KSP *ksp, const char cause[], const char remedy[])
 {
   PetscErrorCode code;
   PC             pc;
 
   PetscFunctionBegin;
-  message[0] = 0;
+  LastError[0] = 0;
   PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PetscPushErrorHandler(Record, NULL));
+  PetscCall(PetscPushErrorHandler(RecordError, NULL));
   code = PCSetUp(pc);
   PetscCall(PetscPopErrorHandler());
-  Check(code && strstr(message, cause) && strstr(message, remedy), "expected \"%s\" and \"%s\", got \"%s\"", cause, remedy, message);
+  Check(code && strstr(LastError, cause) && strstr(LastError, remedy), "expected \"%s\" and \"%s\", got \"%s\"", cause, remedy, LastError);
   PetscCall(KSPDestroy(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,12 +87,18 @@ static PetscErrorCode RealForm(Mat A, int interleaved, Mat *R)
 static PetscErrorCode BadMatrices(void)
 {
   Problem p;
-  Mat     A;
+  Mat     A, transposed;
 
   PetscFunctionBegin;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {50, 40}}, &p));
   PetscCall(MatCreateShell(PETSC_COMM_WORLD, p.m, p.m, PETSC_DETERMINE, PETSC_DETERMINE, NULL, &A));
   PetscCall(Expect(A, "", "matrix-free", "Pmat"));
+  PetscCall(MatCreateTranspose(A, &transposed));
+  PetscCall(Expect(transposed, "", "matrix-free", "Pmat"));
+  PetscCall(MatDestroy(&transposed));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, p.m, p.m, PETSC_DETERMINE, PETSC_DETERMINE, 5, NULL, 5, NULL, &A));
+  PetscCall(Expect(A, "", "not assembled", "MatAssemblyEnd()"));
   PetscCall(MatDestroy(&A));
   for (int interleaved = 0; interleaved < 2; interleaved++) {
     PetscCall(RealForm(p.A, interleaved, &A));
@@ -200,7 +197,7 @@ static PetscErrorCode FailedFactorisation(void)
     PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_TRUE));
     PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PCSetErrorIfFailure(pc, PETSC_TRUE));
-    PetscCall(ExpectSetUpError(&ksp, "could not factor a subproblem", k < 2 ? "empty rows" : "pstdd_sub_pc_type"));
+    PetscCall(ExpectSetUpError(&ksp, "could not factor a subproblem", "row 1805 of the matrix is empty"));
     PetscCall(VecDestroy(&x));
     PetscCall(ProblemDestroy(&p));
   }
@@ -209,24 +206,44 @@ static PetscErrorCode FailedFactorisation(void)
 
 static PetscErrorCode BadSettings(void)
 {
-  PetscErrorCode codes[4];
-  Problem        p;
-  KSP            ksp;
-  PC             pc;
+  PetscErrorCode     codes[4];
+  KSPConvergedReason reason;
+  Vec                x;
+  Problem            p;
+  KSP                ksp;
+  PC                 pc;
 
   PetscFunctionBegin;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {50, 40}}, &p));
   PetscCall(CreateSolver(p.A, "-pc_pstdd_precision single", &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(KSPSetUp(ksp));
-  PetscCall(PetscPushErrorHandler(Record, NULL));
+  PetscCall(PetscPushErrorHandler(RecordError, NULL));
   codes[0] = PCPSTDDSetLayers(pc, 0);
   codes[1] = PCPSTDDSetPMLDecay(pc, 2);
   codes[2] = PCPSTDDSetGrid(pc, 5, -3, 1);
-  codes[3] = PCPreSolve(pc, ksp);
+  PetscCall(VecDuplicate(p.b, &x));
+  for (int k = 0; k < 3; k++) codes[3] = KSPSolve(ksp, p.b, x);
   PetscCall(PetscPopErrorHandler());
   Check(codes[0] && codes[1] && codes[2], "a bad value was accepted");
-  Check(codes[3] && strstr(message, "-ksp_type fgmres"), "single precision under plain GMRES gave \"%s\"", message);
+  Check(codes[3] && strstr(LastError, "-ksp_type fgmres"), "single precision under plain GMRES gave \"%s\"", LastError);
+  PetscCall(KSPSetType(ksp, KSPFGMRES));
+  PetscCall(SolveAndCheck(ksp, p.b, 1e-6, 5, "after three refusals"));
+  PetscCall(KSPSetPCSide(ksp, PC_LEFT));
+  PetscCall(PCPSTDDSetLayers(pc, 1)); /* FCG needs more than a sweep gives it */
+  for (int k = 0; k < 2; k++) {
+    PetscCall(KSPSetType(ksp, k ? KSPNONE : KSPFCG));
+    PetscCall(KSPSolve(ksp, p.b, x));
+    PetscCall(KSPGetConvergedReason(ksp, &reason));
+    Check(reason > 0, "method %d ended with %s", k, KSPConvergedReasons[reason]);
+  }
+  PetscCall(VecDestroy(&x));
+#if defined(PETSC_USE_DEBUG)
+  PetscCall(PetscPushErrorHandler(RecordError, NULL));
+  codes[0] = PCPSTDDSetLayers(pc, 2 + PetscGlobalRank);
+  PetscCall(PetscPopErrorHandler());
+  Check(codes[0] && strstr(LastError, "same on all"), "layers that differ between the ranks gave \"%s\"", LastError);
+#endif
   PetscCall(KSPDestroy(&ksp));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -106,7 +106,7 @@ static PetscErrorCode Maxwell(void)
   const Kind kinds[] = {
     {{{70, 44}, YEE, .lens = PETSC_TRUE}, FOUR, "2 unknowns per node, staggered", 5},
     {{{44, 70}, YEE, BY_FIELD, .mirrored = PETSC_TRUE, .conjugate = PETSC_TRUE}, FOUR TUNED, "grid: 44 x 70, from the sparsity", 5},
-    {{{70, 44}, YEE, IN_BLOCKS, .unsymmetric = PETSC_TRUE}, FOUR " -pc_pstdd_blocks 2 -pc_pstdd_solver frontal", "unsymmetric", 5},
+    {{{70, 44}, YEE, IN_BLOCKS, .unsymmetric = PETSC_TRUE}, FOUR " -pc_pstdd_blocks 2 -pc_pstdd_solver frontal", "rows: weighted", 5},
     {{{70, 44}, YEE, WITH_DMDA, .conductor = PETSC_TRUE}, FOUR, "from the DMDA", 8},
     {{{70, 44}, YEE}, FOUR " -pc_pstdd_transfer layer", "transfer: layer", 10},
     {{{70, 44}, YEE, WITH_DMSTAG}, FOUR " -pc_pstdd_blocks 2", "from the DMStag", 5},

@@ -43,13 +43,20 @@ class Programs(Scratch):
         self.solves(f"{program} {PLUGIN}", 10)
         text = run(f"{program} {PLUGIN} -help")
         for option in ("partition", "zone_depth", "grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups",
-                       "convention", "solver", "precision"):
-            self.assertIn(f"-pc_pstdd_{option} ", text)
+                       "convention", "solver", "precision", "advice"):
+            self.assertRegex(text, f"-pc_pstdd_{option}[ :]")
 
     def test_linked_and_shell(self):
         flags = self.install(ROOT)
         for name in ("linked", "shell"):
             self.solves(self.build(ROOT / f"examples/{name}.c", flags), 14)
+
+    def test_static_library(self):
+        self.install(ROOT)
+        flags = run("pkg-config --cflags --libs --static pstdd", env={**os.environ, "PKG_CONFIG_PATH": str(self.folder / "prefix/lib/pkgconfig")})
+        program = self.build(ROOT / "examples/linked.c", flags.replace("-lpstdd", "-l:libpstdd.a"))
+        self.assertNotIn("libpstdd", run(f"readelf -d {program}"))
+        self.solves(program, 14)
 
     def test_fortran(self):
         self.solves(self.build(ROOT / "examples/fortran.F90", self.install(ROOT), "mpif90 -ffree-line-length-none") + f" {PLUGIN}", 14)
@@ -128,17 +135,25 @@ class Programs(Scratch):
         run(f"make {arguments} uninstall")
         self.assertEqual([path for path in prefix.rglob("*") if not path.is_dir()], [])
 
-    def from_tree(self, tree):
-        flags = self.install(tree, "CFLAGS=-O0")
+    def from_tree(self, tree, arguments=""):
+        flags = self.install(tree, f"CFLAGS=-O0 {arguments}")
         shutil.copytree(tree / "examples", self.folder / "mine")
         shutil.rmtree(tree)
-        self.solves(self.build(self.folder / "mine/linked.c", flags), 14)
+        program = self.build(self.folder / "mine/linked.c", flags)
+        self.solves(program, 14)
+        return program
 
-    def test_from_the_archive(self):
+    def test_from_the_archive_without_optional_libraries(self):
         run(f"make -C '{ROOT}' dist")
         name = f"pstdd-{make_variable('VERSION')}"
         run(f"tar -xzf '{BUILD}/{name}.tar.gz'", cwd=self.folder)
-        self.from_tree(self.folder / name)
+        libraries = " ".join(flag for flag in make_variable("SOLVER_LIBS").split() if "cmumps" not in flag)
+        program = self.from_tree(self.folder / name, f"PNG= ZLIB= HDF5= MATIO= METIS_LIBS= SOLVER_LIBS='{libraries}'")
+        self.assertIn("MUMPS in double precision", self.solves(f"{program} -ksp_type fgmres -pc_pstdd_solver mumps -pc_pstdd_precision single", 14))
+        self.solves(f"{program} -pc_pstdd_partition graph -pc_pstdd_blocks 1 -pc_pstdd_layers 2 -pc_pstdd_transfer interface -ksp_pc_side right", 20)
+        solve = f"'{self.folder}/prefix/bin/pstdd-solve' -velocity lens -shape 40,40 -frequency 10"
+        self.assertIn("needs libpng", run(f"{solve} -picture u.png", ok=False, cwd=self.folder))
+        self.assertIn("true residual", run(solve))
 
     def test_from_a_clone(self):
         if not (ROOT / ".git").exists():

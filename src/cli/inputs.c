@@ -125,7 +125,7 @@ static PetscErrorCode Scan(Inputs *inputs, int p)
   PetscCall(PetscFree(values));
   PetscCall(Agree(ok, &error));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bounds, 2, MPIU_REAL, MPI_MAX, PETSC_COMM_WORLD));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UNSIGNED_LONG_LONG, MPI_SUM, PETSC_COMM_WORLD));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, trend, 2, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
   if (p == VELOCITY && trend[0] > 3 * fabs(trend[1]) && trend[0] > -0.3 * bounds[1] * (double)n[0] * (double)plane / 4)
     Note(&property->model.notes, "it grows along x far more than with depth. If the file's axes are the other way round, add -transpose");

@@ -123,7 +123,7 @@ PetscErrorCode JournalLoad(const Settings *settings, const Inputs *inputs, Petsc
     for (PetscInt shot = 0; shot < nshots; shot++)
       count += finished[shot] ? 1 : Load(settings, inputs, f, EntryName(&entries, FORMAT, shot, name), shot, 1, data, finished);
   }
-  PetscCallMPI(MPI_Bcast(finished, (PetscMPIInt)nshots, MPIU_BOOL, 0, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Bcast(finished, (PetscMPIInt)(nshots * sizeof(PetscBool)), MPI_BYTE, 0, PETSC_COMM_WORLD));
   if (count == nshots) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.10g Hz: finished by an earlier run\n", entries.frequency));
   else if (count)
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.10g Hz: %" PetscInt_FMT " of %" PetscInt_FMT " shots were finished by an earlier run\n", entries.frequency,

@@ -37,6 +37,8 @@ PetscErrorCode OutputsCheck(const Settings *settings, const Inputs *inputs)
   PetscFunctionBegin;
   Require(!settings->output || HasExtension(settings->output, ".npy .vti .vtk"), "-output must end in .npy, .vti or .vtk");
   Require(!settings->picture || HasExtension(settings->picture, ".png"), "-picture must end in .png");
+  Require(!settings->picture || strstr(Libraries, "libpng"),
+          "-picture needs libpng, and this program was built without it. Install it (Debian: libpng-dev) and build again");
   Require(!settings->data || HasExtension(settings->data, ".npy .csv"), "-data must end in .npy or .csv");
   Require(!settings->data || !settings->output || strcmp(settings->data, settings->output) != 0, "-data and -output need different files");
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));

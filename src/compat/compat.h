@@ -12,7 +12,8 @@
 #endif
 
 #if PETSC_VERSION_LT(3, 19, 0)
-#define PETSC_SUCCESS 0
+#define PETSC_SUCCESS                   0
+#define KSPMatSolveTranspose(ksp, B, X) PETSC_ERR_SUP /* only PCMatApplyTranspose() leads there */
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
@@ -25,6 +26,14 @@ typedef PetscOptionItems *PSTDDOptionItems;
 #else
 typedef PetscOptionItems PSTDDOptionItems;
 #define PSTDDContainerFreeOnDestroy(container) PetscContainerSetCtxDestroy(container, PetscCtxDestroyDefault)
+#endif
+
+#if PETSC_VERSION_LT(3, 24, 0)
+#define PSTDDSetMatApplyTranspose(pc, function)   (void)(function)
+#define PCShellSetMatApplyTranspose(pc, function) ((void)(function), PETSC_SUCCESS)
+#define PCMatApplyTranspose(pc, X, Y)             PETSC_ERR_SUP
+#else
+#define PSTDDSetMatApplyTranspose(pc, function) (pc)->ops->matapplytranspose = (function)
 #endif
 
 #endif

@@ -6,6 +6,9 @@
 #define PEEK ((int64_t)1 << 17) /* bytes of a gzip file that are unpacked to see what it holds */
 
 const char Libraries[] = ""
+#if defined(PSTDD_HAVE_PNG)
+                         ", libpng"
+#endif
 #if defined(PSTDD_HAVE_ZLIB)
                          ", zlib"
 #endif

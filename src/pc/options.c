@@ -6,7 +6,7 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   MPI_Comm     comm    = PetscObjectComm((PetscObject)pc);
   PSTDDOptions o       = ((PC_PSTDD *)pc->data)->options;
   PetscInt     grid[4] = {o.grid[0], o.grid[1], o.grid[2], 0}, blocks[3] = {o.pieces[1], o.pieces[2], 0}, ngrid = 4, nblocks = 3;
-  PetscBool    set;
+  PetscBool    set, advice = ((PC_PSTDD *)pc->data)->advice;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Source transfer (PSTDD) options; -1 leaves a number to the set-up");
@@ -47,6 +47,8 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   PetscCall(PetscOptionsEnum("-pc_pstdd_precision", "Arithmetic of the factors", "PCPSTDDSetPrecision", PSTDDPrecisions, (PetscEnum)o.precision,
                              (PetscEnum *)&o.precision, &set));
   if (set) PetscCall(PCPSTDDSetPrecision(pc, o.precision));
+  PetscCall(PetscOptionsBool("-pc_pstdd_advice", "Name the likely cause if a solve does not converge", "PCPSTDDSetAdvice", advice, &advice, &set));
+  if (set) PetscCall(PCPSTDDSetAdvice(pc, advice));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,7 +10,29 @@ PetscErrorCode PSTDDClear(PC pc)
   PetscCall(PSTDDSweepDestroy(&pst->sweep));
   if (pst->state) PetscCall(pst->partition->destroy(&pst->state));
   if (!pst->host.level) pst->host.dof = 0;
+  PetscCall(VecDestroy(&pst->host.rowweights));
+  PetscCall(VecDestroy(&pst->penalty.relief));
+  pst->tried      = PC_PSTDD_CONVENTION_AUTO;
   pc->setupcalled = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What both partitions need to know of the user's matrix. May replace it by one with weighted rows. */
+static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
+{
+  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDCheckEntries(rows));
+  if (pst->options.pieces[0] != 1) PetscCall(PSTDDRefuseRealForm(rows));
+  PetscCall(PSTDDFindPenalties(pc, rows));
+  PetscCall(PSTDDWeighLosses(pc, rows));
+  PetscCall(PSTDDIsSymmetric(rows, NULL, &pst->host.symmetric));
+  PetscCall(VecDestroy(&pst->host.rowweights));
+  if (!pst->host.symmetric) PetscCall(PSTDDFindRowWeights(rows, &pst->host.rowweights));
+  if (!pst->host.rowweights) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDRowsWeigh(rows, pst->host.rowweights));
+  PetscCall(PSTDDIsSymmetric(rows, NULL, &pst->host.symmetric));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -21,8 +43,7 @@ static PetscErrorCode Inspect(PC pc, PSTDDRows *rows)
   PSTDDMismatch mismatch = {"", NULL, 0};
 
   PetscFunctionBegin;
-  if (!pst->host.level) PetscCall(PSTDDCheckEntries(rows));
-  if (!pst->host.level && pst->options.pieces[0] != 1) PetscCall(PSTDDRefuseRealForm(rows));
+  if (!pst->host.level) PetscCall(Examine(pc, rows));
   if (!pst->sweep && !pst->host.level) {
     pst->partition = pst->options.partition == PC_PSTDD_PARTITION_GRAPH ? &PSTDDGraphPartition : &PSTDDGridPartition;
     pst->nogrid    = mismatch;
@@ -54,13 +75,14 @@ static PetscErrorCode NameLeaves(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Build(PC pc)
+PetscErrorCode PSTDDBuild(PC pc)
 {
   PC_PSTDD      *pst  = (PC_PSTDD *)pc->data;
   MPI_Comm       comm = PetscObjectComm((PetscObject)pc);
   PSTDDRows      rows;
   PetscErrorCode refusal;
-  const char    *failure;
+  PetscInt       empty = PETSC_MAX_INT;
+  char           failure[PSTDD_MESSAGE_LENGTH];
 
   PetscFunctionBegin;
   pc->failedreason = PC_NOERROR;
@@ -74,8 +96,11 @@ static PetscErrorCode Build(PC pc)
     PetscCall(refusal);
   }
   PetscCall(pst->partition->build(pst->state, &rows));
+  PetscCall(PetscStrncpy(failure, PSTDDSweepOutcome(pst->sweep)->failure, sizeof(failure)));
+  if (failure[0] && !pst->host.level) PetscCall(PSTDDFindEmptyRow(&rows, &empty));
+  if (empty < PETSC_MAX_INT)
+    PetscCall(PetscSNPrintf(failure, sizeof(failure), "row %" PetscInt_FMT " of the matrix is empty. Give empty rows a diagonal entry", empty));
   PetscCall(PSTDDRowsClose(&rows));
-  failure = PSTDDSweepOutcome(pst->sweep)->failure;
   if (pst->host.level || !failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD could not factor a subproblem: %s", failure);
   PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD could not factor a subproblem: %s\n", failure));
@@ -90,24 +115,8 @@ static PetscErrorCode PCSetUp_PSTDD(PC pc)
     if (pc->flag != SAME_NONZERO_PATTERN) PetscCall(PSTDDClear(pc));
     PetscCall(NameLeaves(pc));
   }
-  PetscCall(Build(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Rounding to single precision is not linear. A method that assumes it is would report a residual that the solution does not have. */
-static PetscErrorCode PCPreSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
-{
-  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-  PetscBool       flexible;
-  KSPType         type;
-
-  PetscFunctionBegin;
-  if (pst->host.level || pst->options.precision != PC_PSTDD_PRECISION_SINGLE) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPGetType(ksp, &type));
-  PetscCall(
-    PetscObjectTypeCompareAny((PetscObject)ksp, &flexible, KSPFGMRES, KSPPIPEFGMRES, KSPGCR, KSPPIPEGCR, KSPFBCGS, KSPFBCGSR, KSPRICHARDSON, KSPPREONLY, ""));
-  PetscCheck(flexible, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
-             "With -pc_pstdd_precision single, %s would misjudge its residual. Use -ksp_type fgmres, or -pc_pstdd_precision double", type);
+  PetscCall(PSTDDBuild(pc));
+  PetscCall(PSTDDTryConventions(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,21 +139,28 @@ static PetscErrorCode PCSetCoordinates_PSTDD(PC pc, PetscInt dim, PetscInt nloc,
 static PetscErrorCode PCApply_PSTDD(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(PSTDDSweepApply(((PC_PSTDD *)pc->data)->sweep, PETSC_FALSE, x, y));
+  PetscCall(PSTDDApplyWeighted(pc, PETSC_FALSE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCApplyTranspose_PSTDD(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(PSTDDSweepApply(((PC_PSTDD *)pc->data)->sweep, PETSC_TRUE, x, y));
+  PetscCall(PSTDDApplyWeighted(pc, PETSC_TRUE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCMatApply_PSTDD(PC pc, Mat X, Mat Y)
 {
   PetscFunctionBegin;
-  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, X, Y));
+  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, PETSC_FALSE, X, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCMatApplyTranspose_PSTDD(PC pc, Mat X, Mat Y)
+{
+  PetscFunctionBegin;
+  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, PETSC_TRUE, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,11 +174,13 @@ static PetscErrorCode Adopt(PC parent, PC pc)
   child->host.level        = pst->host.level + 1;
   child->host.keepmatrices = pst->host.keepmatrices;
   child->host.dof          = pst->host.dof;
+  child->host.symmetric    = pst->host.symmetric;
   child->options           = pst->options;
   child->options.groups    = PETSC_DECIDE;
   child->options.pieces[2] = 1;
   child->partition         = pst->partition;
   PetscCall(pst->partition->bequeath(pst->state, &child->options, &child->state));
+  child->host.convention = child->options.convention;
   if (!child->host.leafprefix) PetscCall(PetscStrallocpy(pst->host.leafprefix, &child->host.leafprefix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -179,6 +197,7 @@ static PetscErrorCode PCReset_PSTDD(PC pc)
   PC_PSTDD *pst = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
+  PetscCall(PSTDDEndWeighting(pc, NULL));
   PetscCall(PSTDDClear(pc));
   PetscCall(PetscFree(pst->host.coordinates));
   PetscCall(MatDestroy(&pst->host.mass));
@@ -230,7 +249,7 @@ PetscErrorCode PCPSTDDGetSubKSP(PC pc, PetscInt *n, PetscInt *first, KSP *ksp[])
   PetscCheck(pst->sweep, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE, "The subproblems do not exist yet. Call KSPSetUp() or PCSetUp() first");
   if (ksp && !pst->host.keepmatrices) {
     pst->host.keepmatrices = PETSC_TRUE;
-    PetscCall(Build(pc));
+    PetscCall(PSTDDBuild(pc));
   }
   if (n) *n = PSTDDSweepGroups(pst->sweep)->nlocal;
   if (first) *first = PSTDDSweepGroups(pst->sweep)->firstsub;
@@ -272,6 +291,7 @@ PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
 . -pc_pstdd_pml_width P                  - its number of elements
 . -pc_pstdd_pml_decay decay              - the strength of the quadratic PML
 . -pc_pstdd_convention minus|plus|auto   - the sign in exp(i omega t)
+. -pc_pstdd_advice true|false            - whether a solve that does not converge gets a line of advice
 . -pc_pstdd_groups G                     - the number of rank groups
 . -pc_pstdd_solver mumps|frontal         - what factors the subproblems
 - -pc_pstdd_precision double|single      - the arithmetic of the factors
@@ -308,9 +328,12 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
     .precision  = PC_PSTDD_PRECISION_DOUBLE,
   };
   pst->host               = (PSTDDHost){.pc = pc, .options = &pst->options, .nesting = &nesting};
+  pst->tried              = PC_PSTDD_CONVENTION_AUTO;
+  pst->advice             = PETSC_TRUE;
   pc->data                = pst;
   pc->ops->setup          = PCSetUp_PSTDD;
   pc->ops->presolve       = PCPreSolve_PSTDD;
+  pc->ops->postsolve      = PCPostSolve_PSTDD;
   pc->ops->apply          = PCApply_PSTDD;
   pc->ops->applytranspose = PCApplyTranspose_PSTDD;
   pc->ops->matapply       = PCMatApply_PSTDD;
@@ -318,6 +341,7 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
   pc->ops->view           = PCView_PSTDD;
   pc->ops->reset          = PCReset_PSTDD;
   pc->ops->destroy        = PCDestroy_PSTDD;
+  PSTDDSetMatApplyTranspose(pc, PCMatApplyTranspose_PSTDD);
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", PCSetCoordinates_PSTDD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -45,6 +45,8 @@ static PetscErrorCode Store(PC pc, size_t offset, const void *value, size_t size
 static PetscErrorCode CheckCount(PC pc, const char option[], PetscInt count)
 {
   PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(pc, count, 2);
   PetscCheck(count > 0 || count == PETSC_DECIDE, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "-pc_pstdd_%s must be at least 1, not %" PetscInt_FMT, option, count);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -53,6 +55,8 @@ static PetscErrorCode CheckCount(PC pc, const char option[], PetscInt count)
 static PetscErrorCode CheckChoice(PC pc, const char option[], int choice, int last)
 {
   PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveEnum(pc, choice, 2);
   PetscCheck(choice >= 0 && choice <= last, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a value of -pc_pstdd_%s", choice, option);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,6 +96,8 @@ PetscErrorCode PCPSTDDGetPartition(PC pc, PCPSTDDPartition *partition)
 PetscErrorCode PCPSTDDSetZoneDepth(PC pc, PetscReal depth)
 {
   PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveReal(pc, depth, 2);
   PetscCheck((depth > 0 && depth <= 8) || depth == PETSC_DECIDE, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "-pc_pstdd_zone_depth must be more than 0 and at most 8 wavelengths, not %g", (double)depth);
   PetscCall(STORE(pc, zonedepth, depth));
@@ -124,6 +130,8 @@ PetscErrorCode PCPSTDDSetMassMatrix(PC pc, Mat M)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  if (M) PetscValidHeaderSpecific(M, MAT_CLASSID, 2);
+  if (M) PetscCheckSameComm(pc, 1, M, 2);
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &match));
   pst = (PC_PSTDD *)pc->data;
   if (!match || pst->host.mass == M) PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,6 +166,8 @@ PetscErrorCode PCPSTDDSetGrid(PC pc, PetscInt nx, PetscInt ny, PetscInt nz)
   const PetscInt grid[3] = {nx, ny, nz};
 
   PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  for (int d = 0; d < 3; d++) PetscValidLogicalCollectiveInt(pc, grid[d], d + 2);
   PetscCheck(nx == PETSC_DECIDE || (nx > 0 && ny > 0 && nz > 0), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "-pc_pstdd_grid needs two or three positive sizes, as in 300,200");
   PetscCall(STORE(pc, grid, grid));
@@ -347,6 +357,8 @@ PetscErrorCode PCPSTDDGetPMLWidth(PC pc, PetscInt *P)
 PetscErrorCode PCPSTDDSetPMLDecay(PC pc, PetscReal decay)
 {
   PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveReal(pc, decay, 2);
   PetscCheck(decay > 0 && decay < 1, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE, "-pc_pstdd_pml_decay must lie between 0 and 1, not be %g",
              (double)decay);
   PetscCall(STORE(pc, pmldecay, decay));
@@ -469,5 +481,35 @@ PetscErrorCode PCPSTDDGetPrecision(PC pc, PCPSTDDPrecision *precision)
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
   *precision = pst->options.precision;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDSetAdvice - Sets whether a solve that does not converge gets one line on standard error, with the likely cause. It does by default.
+
+  Logically Collective. Options Database Key: -pc_pstdd_advice true|false
+@*/
+PetscErrorCode PCPSTDDSetAdvice(PC pc, PetscBool advice)
+{
+  PetscBool match;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(pc, advice, 2);
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &match));
+  if (match) ((PC_PSTDD *)pc->data)->advice = advice;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDGetAdvice - Gets whether a solve that does not converge gets advice.
+@*/
+PetscErrorCode PCPSTDDGetAdvice(PC pc, PetscBool *advice)
+{
+  PC_PSTDD *pst = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDGetContext(pc, &pst));
+  *advice = pst->advice;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

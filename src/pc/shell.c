@@ -38,6 +38,16 @@ static PetscErrorCode PreSolve(PC shell, KSP ksp, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PostSolve(PC shell, KSP ksp, Vec b, Vec x)
+{
+  PC inner;
+
+  PetscFunctionBegin;
+  PetscCall(GetInner(shell, &inner));
+  PetscTryTypeMethod(inner, postsolve, ksp, b, x);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Apply(PC shell, Vec x, Vec y)
 {
   PC inner;
@@ -65,6 +75,16 @@ static PetscErrorCode MatApply(PC shell, Mat X, Mat Y)
   PetscFunctionBegin;
   PetscCall(GetInner(shell, &inner));
   PetscCall(PCMatApply(inner, X, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatApplyTranspose(PC shell, Mat X, Mat Y)
+{
+  PC inner;
+
+  PetscFunctionBegin;
+  PetscCall(GetInner(shell, &inner));
+  PetscCall(PCMatApplyTranspose(inner, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,9 +139,11 @@ PetscErrorCode PCPSTDDAttachToShell(PC shell, PC *inner)
   PetscCall(PCShellSetName(shell, PCPSTDD));
   PetscCall(PCShellSetSetUp(shell, SetUp));
   PetscCall(PCShellSetPreSolve(shell, PreSolve));
+  PetscCall(PCShellSetPostSolve(shell, PostSolve));
   PetscCall(PCShellSetApply(shell, Apply));
   PetscCall(PCShellSetApplyTranspose(shell, ApplyTranspose));
   PetscCall(PCShellSetMatApply(shell, MatApply));
+  PetscCall(PCShellSetMatApplyTranspose(shell, MatApplyTranspose));
   PetscCall(PCShellSetView(shell, View));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,6 +14,7 @@ PetscErrorCode PCView_PSTDD(PC pc, PetscViewer viewer)
   if (pst->sweep) {
     if (pst->partition == &PSTDDGridPartition) PetscCall(PetscViewerASCIIPrintf(viewer, "partition: grid\n"));
     else PetscCall(PetscViewerASCIIPrintf(viewer, "partition: graph, because %s\n", pst->nogrid.remedy ? pst->nogrid.cause : "it was asked for"));
+    if (pst->host.rowweights) PetscCall(PetscViewerASCIIPrintf(viewer, "rows: weighted, to undo their scaling\n"));
     PetscCall(pst->partition->view(pst->state, viewer));
     PetscCall(PSTDDSweepView(pst->sweep, viewer));
   } else PetscCall(PetscViewerASCIIPrintf(viewer, "not set up yet\n"));

@@ -1,4 +1,3 @@
-#include <png.h>
 #include <string.h>
 #include "canvas.h"
 
@@ -35,6 +34,9 @@ void CanvasText(Canvas *canvas, int x, int y, Alignment alignment, const char *t
         if (glyphs[g][2 + dot] == '#') CanvasFill(canvas, x + dot % 6 * DOT, y - GLYPH_HEIGHT / 2 + dot / 6 * DOT, DOT, DOT, (Colour){30, 30, 30});
 }
 
+#if defined(PSTDD_HAVE_PNG)
+#include <png.h>
+
 bool CanvasWrite(const Canvas *canvas, const char *path, Error *error)
 {
   png_image image = {.version = PNG_IMAGE_VERSION, .width = (png_uint_32)canvas->width, .height = (png_uint_32)canvas->height, .format = PNG_FORMAT_RGB};
@@ -46,3 +48,9 @@ bool CanvasWrite(const Canvas *canvas, const char *path, Error *error)
   OutputAbandon();
   return Fail(error, "cannot write %s: %s", path, image.message);
 }
+#else
+bool CanvasWrite(const Canvas *canvas, const char *path, Error *error)
+{
+  return Fail(error, "cannot write %s without libpng", path);
+}
+#endif

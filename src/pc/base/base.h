@@ -97,8 +97,29 @@ static inline PetscReal PSTDDNoise(PetscInt index)
 }
 
 /* machine.c */
-PetscErrorCode PSTDDLimitThreads(MPI_Comm, PetscInt, int *);
-PetscErrorCode PSTDDRestoreThreads(int);
+#define PSTDD_NBLAS 3
+
+/* These put the machine's setting back even if the call fails. */
+#define PSTDDCallOnFewThreads(comm, dim, call)                                                                                                                 \
+  do {                                                                                                                                                         \
+    int            threads_[PSTDD_NBLAS];                                                                                                                      \
+    PetscErrorCode error_;                                                                                                                                     \
+    PetscCall(PSTDDLimitThreads(comm, dim, threads_));                                                                                                         \
+    error_ = (call);                                                                                                                                           \
+    PSTDDRestoreThreads(threads_);                                                                                                                             \
+    PetscCall(error_);                                                                                                                                         \
+  } while (0)
+
+#define PSTDDCallWithoutSubnormals(call)                                                                                                                       \
+  do {                                                                                                                                                         \
+    const unsigned       mode_  = PSTDDFlushSubnormals();                                                                                                      \
+    const PetscErrorCode error_ = (call);                                                                                                                      \
+    PSTDDRestoreSubnormals(mode_);                                                                                                                             \
+    PetscCall(error_);                                                                                                                                         \
+  } while (0)
+
+PetscErrorCode PSTDDLimitThreads(MPI_Comm, PetscInt, int[PSTDD_NBLAS]);
+void           PSTDDRestoreThreads(const int[PSTDD_NBLAS]);
 unsigned       PSTDDFlushSubnormals(void);
 void           PSTDDRestoreSubnormals(unsigned);
 void           PSTDDAdviseHugePages(void *, size_t);

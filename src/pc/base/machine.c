@@ -9,34 +9,47 @@
 
 #define HUGE_PAGE ((size_t)2 << 20)
 
+/* BLIS counts in an integer of the width of a pointer. */
 static struct {
-  PetscBool searched;
-  int (*get)(void);
-  void (*set)(int);
-} openblas;
+  const char *variable, *getter, *setter;
+  PetscBool   wide;
+  void       *get, *set;
+} blas[PSTDD_NBLAS] = {{"OPENBLAS_NUM_THREADS", "openblas_get_num_threads", "openblas_set_num_threads", PETSC_FALSE, NULL, NULL},
+                       {"MKL_NUM_THREADS", "MKL_Get_Max_Threads", "MKL_Set_Num_Threads", PETSC_FALSE, NULL, NULL},
+                       {"BLIS_NUM_THREADS", "bli_thread_get_num_threads", "bli_thread_set_num_threads", PETSC_TRUE, NULL, NULL}};
 
-/* OpenBLAS starts a thread for every core in every rank. That pays only for one rank with the large fronts of 3D, or if the user asks for it. */
-PetscErrorCode PSTDDLimitThreads(MPI_Comm comm, PetscInt dim, int *previous)
+static void SetThreads(int k, int count)
 {
-  PetscMPIInt size;
+  if (blas[k].wide) ((void (*)(intptr_t))blas[k].set)(count);
+  else ((void (*)(int))blas[k].set)(count);
+}
+
+/* A BLAS may start a thread for every core in every rank. That pays only for one rank with the large fronts of 3D, or if the user asks for it. */
+PetscErrorCode PSTDDLimitThreads(MPI_Comm comm, PetscInt dim, int previous[PSTDD_NBLAS])
+{
+  static PetscBool searched;
+  PetscMPIInt      size;
 
   PetscFunctionBegin;
-  if (!openblas.searched && !getenv("OPENBLAS_NUM_THREADS") && !getenv("OMP_NUM_THREADS")) {
-    *(void **)&openblas.get = dlsym(RTLD_DEFAULT, "openblas_get_num_threads");
-    *(void **)&openblas.set = dlsym(RTLD_DEFAULT, "openblas_set_num_threads");
-  }
-  openblas.searched = PETSC_TRUE;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  *previous = openblas.get && openblas.set && (size > 1 || dim < 3) ? openblas.get() : 1;
-  if (*previous > 1) openblas.set(1);
+  for (int k = 0; k < PSTDD_NBLAS; k++) {
+    if (!searched && !getenv(blas[k].variable) && !getenv("OMP_NUM_THREADS")) {
+      blas[k].get = dlsym(RTLD_DEFAULT, blas[k].getter);
+      blas[k].set = dlsym(RTLD_DEFAULT, blas[k].setter);
+    }
+    previous[k] = 1;
+    if (blas[k].get && blas[k].set && (size > 1 || dim < 3))
+      previous[k] = blas[k].wide ? (int)((intptr_t(*)(void))blas[k].get)() : ((int (*)(void))blas[k].get)();
+    if (previous[k] > 1) SetThreads(k, 1);
+  }
+  searched = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDRestoreThreads(int previous)
+void PSTDDRestoreThreads(const int previous[PSTDD_NBLAS])
 {
-  PetscFunctionBegin;
-  if (previous > 1) openblas.set(previous);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < PSTDD_NBLAS; k++)
+    if (previous[k] > 1) SetThreads(k, previous[k]);
 }
 
 /* Fill decays exponentially through a PML, to below the range of a float, where x86 arithmetic is a hundred times slower. */

@@ -1,21 +1,50 @@
 /* Reads the application's matrix in place, and writes new ones. */
 #include "rows.h"
 
+/* Whether MatConvert() can read the entries, rather than multiply by every unit vector. */
+static PetscErrorCode HasEntries(Mat A, PetscBool *entries) /* NOLINT(misc-no-recursion) */
+{
+  PetscBool transposed, hermitian, nest;
+  PetscInt  m = 1, n = 1;
+  Mat       inner = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATTRANSPOSEVIRTUAL, &transposed));
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATHERMITIANTRANSPOSEVIRTUAL, &hermitian));
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATNEST, &nest));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, entries, MATIS, MATMPISELL, MATNEST, ""));
+  if (!*entries) PetscCall(MatHasOperation(A, MATOP_GET_ROW, entries));
+  if (transposed) PetscCall(MatTransposeGetMat(A, &inner));
+  if (hermitian) PetscCall(MatHermitianTransposeGetMat(A, &inner));
+  if (inner) PetscCall(HasEntries(inner, entries));
+  if (nest) PetscCall(MatNestGetSize(A, &m, &n));
+  for (PetscInt k = 0; k < m * n && nest && *entries; k++) {
+    PetscCall(MatNestGetSubMat(A, k / n, k % n, &inner));
+    if (inner) PetscCall(HasEntries(inner, entries));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PSTDDRowsOpen(Mat P, PSTDDRows *rows)
 {
   MPI_Comm    comm = PetscObjectComm((PetscObject)P);
   PetscBool   seq, mpi, hasrows, congruent, done;
   MatType     type;
   PetscLayout layout;
+  int         assembled;
 
   PetscFunctionBegin;
   PetscCall(PetscMemzero(rows, sizeof(*rows)));
   PetscCall(MatGetType(P, &type));
-  PetscCall(MatHasOperation(P, MATOP_GET_ROW, &hasrows));
+  PetscCall(HasEntries(P, &hasrows));
   PetscCheck(
     hasrows, comm, PETSC_ERR_SUP,
     "PCPSTDD reads the entries of the matrix, and one of type %s is matrix-free. Pass an assembled matrix, which may be of lower order, as Pmat in KSPSetOperators()",
     type);
+  PetscCall(MatAssembled(P, &done));
+  assembled = (int)done;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &assembled, 1, MPI_INT, MPI_LAND, comm));
+  PetscCheck(assembled, comm, PETSC_ERR_ARG_WRONGSTATE, "The matrix is not assembled. Call MatAssemblyBegin() and MatAssemblyEnd() on all ranks first");
   PetscCall(MatHasCongruentLayouts(P, &congruent));
   PetscCheck(congruent, comm, PETSC_ERR_ARG_SIZ,
              "PCPSTDD needs a square matrix whose rows and columns are distributed alike. Give MatSetSizes() equal sizes for both");
@@ -91,45 +120,53 @@ PetscErrorCode PSTDDCheckEntries(const PSTDDRows *rows)
   PetscCall(MatGetSize(rows->A, &N, NULL));
   PetscCheck(N > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix has no rows");
   bad = N;
-  for (PetscInt r = 0; r < rows->m && bad == N; r++) {
-    PetscReal sum = 0;
-
-    for (PetscInt p = 0; p < rows->nparts; p++)
-      for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) sum += PSTDDMagnitude(rows->a[p][k]);
-    if (!isfinite(sum)) bad = rows->start + r;
-  }
+  for (PetscInt r = 0; r < rows->m && bad == N; r++)
+    if (!isfinite(PSTDDSumRow(rows, r).size)) bad = rows->start + r;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bad, 1, MPIU_INT, MPI_MIN, comm));
   PetscCheck(bad == N, comm, PETSC_ERR_FP,
              "Row %" PetscInt_FMT " of the matrix has a NaN or infinite entry. Check the assembly, for instance for a zero velocity", bad);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Compares A x with A^T x row by row, which needs no transposed copy. The natural indices, if any, seed x. */
-PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *rows, const PetscInt natural[], PetscBool *symmetric)
+/* The first row that has no nonzero entry, or PETSC_MAX_INT. */
+PetscErrorCode PSTDDFindEmptyRow(const PSTDDRows *rows, PetscInt *row)
+{
+  PetscFunctionBegin;
+  *row = PETSC_MAX_INT;
+  for (PetscInt r = rows->m - 1; r >= 0; r--)
+    if (PSTDDSumRow(rows, r).size == 0) *row = rows->start + r;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, row, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)rows->A)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Compares W A x with (W A)^T x row by row, which needs no transposed copy. Rows of weight zero are left out, with their columns; NULL is W = 1. */
+PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *rows, const PetscScalar weight[], PetscBool *symmetric)
 {
   Vec                x, y, z;
   PetscScalar       *values;
-  const PetscScalar *difference;
+  const PetscScalar *product, *transposed;
   int                equal = 1;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(rows->A, &x, &y));
   PetscCall(VecDuplicate(y, &z));
   PetscCall(VecGetArrayWrite(x, &values));
-  for (PetscInt r = 0; r < rows->m; r++) values[r] = PSTDDNoise(natural ? natural[r] : rows->start + r);
+  for (PetscInt r = 0; r < rows->m; r++) values[r] = weight && weight[r] == 0 ? 0 : PSTDDNoise(rows->start + r);
   PetscCall(VecRestoreArrayWrite(x, &values));
   PetscCall(MatMult(rows->A, x, y));
+  PetscCall(VecGetArray(x, &values));
+  for (PetscInt r = 0; r < rows->m && weight; r++) values[r] *= weight[r];
+  PetscCall(VecRestoreArray(x, &values));
   PetscCall(MatMultTranspose(rows->A, x, z));
-  PetscCall(VecAXPY(y, -1, z));
-  PetscCall(VecGetArrayRead(y, &difference));
+  PetscCall(VecGetArrayRead(y, &product));
+  PetscCall(VecGetArrayRead(z, &transposed));
   for (PetscInt r = 0; r < rows->m && equal; r++) {
-    PetscReal scale = 0;
+    const PetscScalar w = weight ? weight[r] : 1;
 
-    for (PetscInt p = 0; p < rows->nparts; p++)
-      for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) scale += PSTDDMagnitude(rows->a[p][k]);
-    equal = PSTDDMagnitude(difference[r]) <= 1e-12 * scale;
+    equal = w == 0 || PSTDDMagnitude(w * product[r] - transposed[r]) <= (weight ? 1e-9 : 1e-12) * PSTDDMagnitude(w) * PSTDDSumRow(rows, r).size;
   }
-  PetscCall(VecRestoreArrayRead(y, &difference));
+  PetscCall(VecRestoreArrayRead(z, &transposed));
+  PetscCall(VecRestoreArrayRead(y, &product));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)rows->A)));
   *symmetric = (PetscBool)equal;
   PetscCall(VecDestroy(&x));

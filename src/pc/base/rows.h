@@ -32,13 +32,35 @@ static inline PetscBool PSTDDIsPinned(PetscReal diagonal, PetscReal others)
   return (PetscBool)(others <= 1e-4 * diagonal);
 }
 
+typedef struct {
+  PetscScalar sum, diagonal;
+  PetscReal   size; /* the sum of the magnitudes */
+  PetscBool   pinned;
+} PSTDDRowSums;
+
+static inline PSTDDRowSums PSTDDSumRow(const PSTDDRows *rows, PetscInt r)
+{
+  PSTDDRowSums row = {0, 0, 0, PETSC_FALSE};
+
+  PSTDD_FOR_ENTRIES (rows, r, c, a) {
+    if (c == r) row.diagonal = a;
+    row.sum += a;
+    row.size += PSTDDMagnitude(a);
+  }
+  row.pinned = PSTDDIsPinned(PSTDDMagnitude(row.diagonal), row.size - PSTDDMagnitude(row.diagonal));
+  return row;
+}
+
 PetscErrorCode PSTDDRowsOpen(Mat, PSTDDRows *);
 PetscErrorCode PSTDDRowsClose(PSTDDRows *);
 PetscErrorCode PSTDDRowsShare(const PSTDDRows *, MPI_Datatype, void *);
 PetscErrorCode PSTDDRowsCombine(const PSTDDRows *, MPI_Op, PetscInt[]);
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
 PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *);
-PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscInt[], PetscBool *);
+PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscScalar[], PetscBool *);
+PetscErrorCode PSTDDFindEmptyRow(const PSTDDRows *, PetscInt *);
+PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *, Vec *);
+PetscErrorCode PSTDDRowsWeigh(PSTDDRows *, Vec);
 PetscErrorCode PSTDDCSRCreate(PetscInt, size_t, PSTDDCSR *);
 PetscErrorCode PSTDDCSRToMat(MPI_Comm, PSTDDCSR *, PetscInt, Mat *);
 

@@ -49,11 +49,17 @@ typedef Real Vector __attribute__((vector_size(32), aligned(sizeof(Real)), may_a
 #define KERNEL     static inline __attribute__((always_inline))
 
 /* Compiles a function twice, and picks by the processor at load time. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__FMA__)
+#if defined(__x86_64__) && defined(__GLIBC__) && (!defined(__clang__) || __clang_major__ >= 14) && !defined(__FMA__)
 #define DISPATCHED __attribute__((target_clones("fma", "default")))
 #else
 #define DISPATCHED
 #endif
+
+/* The product as the textbook has it. C's own looks for a NaN in the result, unless the compiler can be told not to, and is not vectorised. */
+KERNEL Number Times(Number a, Number b)
+{
+  return __builtin_complex(__real__ a * __real__ b - __imag__ a * __imag__ b, __real__ a * __imag__ b + __imag__ a * __real__ b);
+}
 
 /* The two cache lines that one step of a kernel consumes. */
 KERNEL void FetchAhead(const Number *address)

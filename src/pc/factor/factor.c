@@ -1,16 +1,27 @@
 /*
   The PC that factors a subproblem. It scales the matrix, has a backend eliminate it in a fixed order, checks the result with one solve,
-  and turns to MUMPS with pivoting if that was not accurate.
+  and turns to double precision, and then to MUMPS with pivoting, if that was not accurate.
 */
 #include "factorimpl.h"
 
 #define ICNTL_BLR 35
+
+/* Each instance of MUMPS holds two communicators, of which MPICH has about 2048. Beyond the first count, the frontal solver takes over where it can. */
+#define MANY_INSTANCES 256
+#define MOST_INSTANCES 768
+
+int PSTDDMumpsInstances;
 
 static PetscErrorCode PCSetUp_PSTDDFactor(PC);
 
 static PC_PSTDDFactor *Context(PC pc)
 {
   return pc && pc->ops->setup == PCSetUp_PSTDDFactor ? (PC_PSTDDFactor *)pc->data : NULL;
+}
+
+static PetscBool IsFrontal(const PC_PSTDDFactor *factor)
+{
+  return (PetscBool)(factor->backend == &PSTDDFrontalDouble || factor->backend == &PSTDDFrontalSingle);
 }
 
 /* The solver `like`, which may be NULL, lends its symbolic factorisation in case the pattern is the same. */
@@ -80,7 +91,7 @@ static PetscErrorCode Measure(PC pc)
     pattern += PSTDDHash(hash);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, factor->scale, (PetscMPIInt)N, MPIU_REAL, MPI_MAX, comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pattern, 1, MPI_UINT64_T, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pattern, 1, MPI_UNSIGNED_LONG_LONG, MPI_SUM, comm));
   for (PetscInt d = 0; d < 3; d++) pattern = PSTDDHash(pattern + 2 * (uint64_t)n[d] + factor->config.grid.periodic[d]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &diagonal, 1, MPI_INT, MPI_LAND, comm));
   factor->diagonal = (PetscBool)diagonal;
@@ -92,10 +103,9 @@ static PetscErrorCode Measure(PC pc)
 static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const PetscScalar b[], PetscScalar x[])
 {
   PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  const PetscBool single = (PetscBool)(factor->config.precision == PC_PSTDD_PRECISION_SINGLE);
+  const PetscBool single = (PetscBool)(factor->precision != PC_PSTDD_PRECISION_DOUBLE);
   PetscReal       gain[PSTDD_MAX_BLOCK];
   PetscInt        lo, hi;
-  unsigned        mode;
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
@@ -108,9 +118,7 @@ static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const Pet
   }
   if (single) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)nrhs, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)pc)));
   for (PetscInt k = 0; k < nrhs; k++) gain[k] = gain[k] > 1e-290 ? 1 / gain[k] : 1;
-  mode = PSTDDFlushSubnormals();
-  PetscCall(factor->backend->solve(pc, (PetscBool)(transpose && !factor->config.symmetric), nrhs, gain, b, x));
-  PSTDDRestoreSubnormals(mode);
+  PSTDDCallWithoutSubnormals(factor->backend->solve(pc, (PetscBool)(transpose && !factor->config.symmetric), nrhs, gain, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,7 +153,7 @@ static PetscErrorCode PCApplyTranspose_PSTDDFactor(PC pc, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCMatApply_PSTDDFactor(PC pc, Mat B, Mat X)
+static PetscErrorCode ApplyToMat(PC pc, PetscBool transpose, Mat B, Mat X)
 {
   const PetscScalar *in;
   PetscScalar       *out;
@@ -159,11 +167,20 @@ static PetscErrorCode PCMatApply_PSTDDFactor(PC pc, Mat B, Mat X)
   PetscCheck(!m || (ldb == m && ldx == m), PETSC_COMM_SELF, PETSC_ERR_SUP, "The columns of a block for %s must be contiguous", PCPSTDDFACTOR);
   PetscCall(MatDenseGetArrayRead(B, &in));
   PetscCall(MatDenseGetArrayWrite(X, &out));
-  for (PetscInt k = 0; k < N; k += PSTDD_MAX_BLOCK)
-    PetscCall(Solve(pc, PETSC_FALSE, PetscMin(N - k, PSTDD_MAX_BLOCK), in + (size_t)k * m, out + (size_t)k * m));
+  for (PetscInt k = 0; k < N; k += PSTDD_MAX_BLOCK) PetscCall(Solve(pc, transpose, PetscMin(N - k, PSTDD_MAX_BLOCK), in + (size_t)k * m, out + (size_t)k * m));
   PetscCall(MatDenseRestoreArrayWrite(X, &out));
   PetscCall(MatDenseRestoreArrayRead(B, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCMatApply_PSTDDFactor(PC pc, Mat B, Mat X)
+{
+  return ApplyToMat(pc, PETSC_FALSE, B, X);
+}
+
+static PetscErrorCode PCMatApplyTranspose_PSTDDFactor(PC pc, Mat B, Mat X)
+{
+  return ApplyToMat(pc, PETSC_TRUE, B, X);
 }
 
 /* The relative residual of the scaled system for a pseudo-random right-hand side. */
@@ -196,35 +213,63 @@ static PetscErrorCode TrialResidual(PC pc, PetscReal *residual)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Attempt(PC pc, PetscBool pivot, PetscReal tolerance)
+/* Leaves *backend NULL if MUMPS is needed, and can have no more communicators. */
+static PetscErrorCode ChooseBackend(PC pc, PetscBool pivot, const PSTDDBackend **backend)
 {
-  static const PSTDDBackend *const backends[2][2] = {{&PSTDDMumpsDouble, &PSTDDMumpsSingle}, {&PSTDDFrontalDouble, &PSTDDFrontalSingle}};
-  PC_PSTDDFactor                  *factor         = (PC_PSTDDFactor *)pc->data;
-  const PSTDDBackend              *backend;
-  PetscReal                        residual = 0;
-  PetscMPIInt                      size;
-  unsigned                         mode;
+  PC_PSTDDFactor *factor    = (PC_PSTDDFactor *)pc->data;
+  const PetscBool single    = (PetscBool)(factor->precision != PC_PSTDD_PRECISION_DOUBLE);
+  int             instances = IsFrontal(factor) || !factor->backend ? PSTDDMumpsInstances : 0;
+  PetscMPIInt     size;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
-  backend = backends[pivot || size > 1 ? PC_PSTDD_SOLVER_MUMPS : factor->config.solver][factor->config.precision];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &instances, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)pc)));
+  if (!pivot && size == 1 && (factor->config.solver == PC_PSTDD_SOLVER_FRONTAL || instances >= MANY_INSTANCES)) {
+    *backend = single ? &PSTDDFrontalSingle : &PSTDDFrontalDouble;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+#if defined(PSTDD_HAVE_CMUMPS)
+  *backend = single ? &PSTDDMumpsSingle : &PSTDDMumpsDouble;
+#else
+  *backend          = &PSTDDMumpsDouble;
+  factor->precision = PC_PSTDD_PRECISION_DOUBLE;
+#endif
+  if (instances >= MOST_INSTANCES) *backend = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Attempt(PC pc, PCPSTDDPrecision precision, PetscBool pivot)
+{
+  PC_PSTDDFactor     *factor = (PC_PSTDDFactor *)pc->data;
+  const PSTDDBackend *backend;
+  PetscReal           residual = 0, tolerance;
+
+  PetscFunctionBegin;
+  factor->precision = precision;
+  PetscCall(ChooseBackend(pc, pivot, &backend));
+  tolerance = pivot ? 1e-1 : (factor->config.precision == PC_PSTDD_PRECISION_DOUBLE ? 1e-10 : 1e-2);
   if (factor->backend && factor->backend != backend) PetscCall(factor->backend->destroy(pc));
   factor->backend    = backend;
   factor->pivot      = pivot;
   factor->failure[0] = 0;
   pc->failedreason   = PC_NOERROR;
-  mode               = PSTDDFlushSubnormals();
-  PetscCall(backend->factor(pc));
-  PSTDDRestoreSubnormals(mode);
+  if (!backend) {
+    pc->failedreason = PC_FACTOR_OTHER;
+    PetscCall(
+      PetscStrncpy(factor->failure, "MUMPS would run out of MPI communicators. Use fewer -pc_pstdd_blocks, or more -pc_pstdd_groups", sizeof(factor->failure)));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PSTDDCallWithoutSubnormals(backend->factor(pc));
   if (factor->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TrialResidual(pc, &residual));
+  PetscCall(PetscInfo(pc, "A trial solve in %s precision left the residual %g\n", PSTDDPrecisions[factor->precision], (double)residual));
   /* Low-rank factors are inaccurate on purpose. */
   if (factor->failure[0] || (factor->icntl[ICNTL_BLR - 1] ? isfinite(residual) : residual <= tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
   pc->failedreason = PC_FACTOR_NUMERIC_ZEROPIVOT;
   PetscCall(PetscSNPrintf(
     factor->failure, sizeof(factor->failure),
     "it is singular in %s precision (a trial solve left the residual %g). Check the matrix for empty rows, or move the cuts with -pc_pstdd_layers",
-    PSTDDPrecisions[factor->config.precision], (double)residual));
+    PSTDDPrecisions[factor->precision], (double)residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -234,8 +279,10 @@ static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
 
   PetscFunctionBegin;
   PetscCall(Measure(pc));
-  PetscCall(Attempt(pc, PETSC_FALSE, factor->config.precision == PC_PSTDD_PRECISION_SINGLE ? 1e-2 : 1e-10));
-  if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT) PetscCall(Attempt(pc, PETSC_TRUE, 1e-1));
+  PetscCall(Attempt(pc, factor->config.precision, PETSC_FALSE));
+  if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT && factor->precision != PC_PSTDD_PRECISION_DOUBLE)
+    PetscCall(Attempt(pc, PC_PSTDD_PRECISION_DOUBLE, PETSC_FALSE));
+  if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT) PetscCall(Attempt(pc, PC_PSTDD_PRECISION_DOUBLE, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -260,15 +307,14 @@ static PetscErrorCode PCSetFromOptions_PSTDDFactor(PC pc, PSTDDOptionItems Petsc
 
 static PetscErrorCode PCView_PSTDDFactor(PC pc, PetscViewer viewer)
 {
-  const PC_PSTDDFactor *factor  = (PC_PSTDDFactor *)pc->data;
-  const PetscBool       frontal = (PetscBool)(factor->backend == &PSTDDFrontalDouble || factor->backend == &PSTDDFrontalSingle);
+  const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
   PetscBool             ascii;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (ascii && factor->backend)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %s by %s in %s precision, %s pivoting\n", factor->config.symmetric ? "LDL^T" : "LU",
-                                     frontal ? "the frontal solver" : "MUMPS", PSTDDPrecisions[factor->config.precision],
+                                     IsFrontal(factor) ? "the frontal solver" : "MUMPS", PSTDDPrecisions[factor->precision],
                                      factor->pivot || factor->cntl[0] > 0 ? "with" : "without"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -308,5 +354,6 @@ PetscErrorCode PCCreate_PSTDDFactor(PC pc)
   pc->ops->view           = PCView_PSTDDFactor;
   pc->ops->reset          = PCReset_PSTDDFactor;
   pc->ops->destroy        = PCDestroy_PSTDDFactor;
+  PSTDDSetMatApplyTranspose(pc, PCMatApplyTranspose_PSTDDFactor);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

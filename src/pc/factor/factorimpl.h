@@ -48,10 +48,11 @@ typedef struct {
   const PSTDDBackend *backend;
   void               *data; /* the backend's */
   PSTDDFronts        *fronts;
-  PetscReal          *scale;    /* the backend sees diag(scale) A diag(scale), which suits single precision whatever the units */
-  uint64_t            pattern;  /* a hash of everything that an analysis depends on */
-  PetscBool           diagonal; /* whether diagonal planes separate the grid */
-  PetscBool           pivot;    /* whether elimination in the fixed order was found too inaccurate */
+  PetscReal          *scale;     /* the backend sees diag(scale) A diag(scale), which suits single precision whatever the units */
+  uint64_t            pattern;   /* a hash of everything that an analysis depends on */
+  PetscBool           diagonal;  /* whether diagonal planes separate the grid */
+  PCPSTDDPrecision    precision; /* in use: double, if that of the configuration was found too inaccurate */
+  PetscBool           pivot;     /* whether elimination in the fixed order was found too inaccurate */
   PetscBool           icntlset[PSTDD_NICNTL], cntlset[PSTDD_NCNTL];
   PetscInt            icntl[PSTDD_NICNTL];
   PetscReal           cntl[PSTDD_NCNTL];
@@ -67,6 +68,8 @@ struct PSTDDBackend {
 };
 
 extern const PSTDDBackend PSTDDMumpsDouble, PSTDDMumpsSingle, PSTDDFrontalDouble, PSTDDFrontalSingle;
+
+extern int PSTDDMumpsInstances; /* in this process */
 
 PetscErrorCode PSTDDDissect(const PSTDDGrid *, PetscBool, PetscInt, PSTDDDissection *);
 PetscErrorCode PSTDDOrder(Mat, PetscInt, PSTDDDissection *);

@@ -37,7 +37,7 @@ DISPATCHED static PetscBool EliminateBlock(PetscInt m, PetscInt n, Number F[], P
         SubtractProduct(m - j, PetscMin(PSTDD_PANEL, j - k), block->scaled[side] + j + k * ld, ld, block->unit[last - side] + j + k * ld, ld, scaled + j);
       if (scaled[j] == 0) return PETSC_FALSE;
       if (!side) inverse = 1 / scaled[j];
-      for (PetscInt i = j + 1; i < m; i++) unit[i] = scaled[i] * inverse;
+      for (PetscInt i = j + 1; i < m; i++) unit[i] = Times(scaled[i], inverse);
       unit[j] = inverse;
     }
   }
@@ -120,6 +120,7 @@ static PetscErrorCode Eliminate(const PSTDDFronts *fronts, PetscBool symmetric, 
       top += m - i;
     }
     waiting[nwaiting++] = f;
+    PetscCall(PetscLogFlops((symmetric ? 1 : 2) * (PetscPowRealInt((PetscReal)m, 3) - PetscPowRealInt((PetscReal)front->nborder, 3)) / 3));
   }
   PetscCall(PetscFree4(F, stack, columns, waiting));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -194,8 +195,8 @@ DISPATCHED static void Forward(const PSTDDFronts *fronts, const PSTDDFront *fron
 
       for (PetscInt i = 0; i < n; i++) {
         y[i] = w[r * ld + k + i];
-        for (PetscInt j = 0; j < i; j++) y[i] -= P[i + j * rows] * y[j];
-        x[(size_t)r * fronts->n + front->first + k + i] = y[i] * P[i + i * rows];
+        for (PetscInt j = 0; j < i; j++) y[i] -= Times(P[i + j * rows], y[j]);
+        x[(size_t)r * fronts->n + front->first + k + i] = Times(y[i], P[i + i * rows]);
       }
       SubtractProduct(rows - n, n, P + n, rows, y, 1, w + r * ld + k + n);
     }
@@ -224,7 +225,7 @@ DISPATCHED static void Backward(const PSTDDFronts *fronts, const PSTDDFront *fro
       TransposedProduct(rows - n, n, Q + n, rows, w + r * ld + k + n, y);
       for (PetscInt j = n - 1; j >= 0; j--) {
         y[j] = unknown[j] - y[j];
-        for (PetscInt i = j + 1; i < n; i++) y[j] -= Q[i + j * rows] * y[i];
+        for (PetscInt i = j + 1; i < n; i++) y[j] -= Times(Q[i + j * rows], y[i]);
         unknown[j] = w[r * ld + k + j] = y[j];
       }
     }
@@ -249,6 +250,7 @@ static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const Pet
   for (PetscInt f = 0; f < fronts->nfronts; f++) Forward(fronts, &fronts->front[f], P, nrhs, x, w);
   for (PetscInt f = fronts->nfronts - 1; f >= 0; f--)
     Backward(fronts, &fronts->front[f], Q + (f + 1 < fronts->nfronts ? fronts->front[f + 1].factor : fronts->nfactor), nrhs, x, w);
+  PetscCall(PetscLogFlops(4.0 * (PetscReal)nrhs * (PetscReal)fronts->nfactor));
   for (PetscInt k = 0; k < nrhs; k++) {
     const PetscReal loss = 1 / gain[k];
 

@@ -25,6 +25,7 @@ typedef double _Complex Number;
 /* The numbering of the MUMPS manual. */
 #define ICNTL(k) icntl[(k)-1]
 #define CNTL(k)  cntl[(k)-1]
+#define RINFO(k) rinfo[(k)-1]
 #define INFOG(k) infog[(k)-1]
 
 enum { JOB_END = -2, JOB_START = -1, JOB_ANALYSE = 1, JOB_FACTOR = 2, JOB_SOLVE = 3 };
@@ -167,6 +168,7 @@ static PetscErrorCode Destroy(PC pc)
 
   PetscFunctionBegin;
   if (!mumps) PetscFunctionReturn(PETSC_SUCCESS);
+  PSTDDMumpsInstances--;
   mumps->id.job = JOB_END;
   Run(&mumps->id);
   PetscCall(PetscFree2(mumps->counts, mumps->starts));
@@ -195,6 +197,7 @@ static PetscErrorCode Create(PC pc)
   for (PetscMPIInt k = 0; k <= mumps->size; k++) PetscCall(PetscMPIIntCast(ranges[k], &mumps->starts[k]));
   for (PetscMPIInt k = 0; k < mumps->size; k++) mumps->counts[k] = mumps->starts[k + 1] - mumps->starts[k];
 
+  PSTDDMumpsInstances++;
   id->job          = JOB_START;
   id->par          = 1;
   id->sym          = factor->config.symmetric ? 2 : 0;
@@ -213,6 +216,7 @@ static PetscErrorCode Create(PC pc)
   /* Where the matrix and the vectors are is not the user's to choose, and the matrix is gone when refinement would need it. */
   id->ICNTL(18) = mumps->size > 1 ? 3 : 0;
   id->ICNTL(5) = id->ICNTL(10) = id->ICNTL(11) = id->ICNTL(19) = id->ICNTL(20) = id->ICNTL(21) = 0;
+  id->ICNTL(25) = id->ICNTL(26) = id->ICNTL(30) = id->ICNTL(31) = id->ICNTL(32) = 0; /* these ask for something other than solves */
   PetscCall(Reserve(mumps, 1));
   if (mumps->size == 1) PetscCall(PetscMalloc2(id->n / SPARSE, &mumps->nonzeros, id->n / SPARSE, &mumps->nonzerorows));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -292,6 +296,7 @@ static PetscErrorCode Factor(PC pc)
   id->a = id->a_loc = NULL;
   PetscCall(NoteFailure(pc, id));
   factor->bytes = (id->INFOG(9) < 0 ? -1e6 : 1.0) * id->INFOG(9) * sizeof(Number); /* a negative count is in millions */
+  if (id->INFOG(1) >= 0) PetscCall(PetscLogFlops(id->RINFO(3)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -343,6 +348,7 @@ static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const Pet
   OfferSparse(mumps, nrhs);
   Run(&mumps->id);
   PetscCall(NoteFailure(pc, &mumps->id));
+  PetscCall(PetscLogFlops((factor->config.symmetric ? 4.0 : 2.0) * (PetscReal)nrhs * factor->bytes / sizeof(Number) / mumps->size));
   for (PetscInt k = 0; k < nrhs; k++) {
     Number         *rhs  = mumps->rhs + k * ld;
     const PetscReal loss = 1 / gain[k];

@@ -1,6 +1,8 @@
 /* The graph path as the preconditioner sees it. */
 #include "graphimpl.h"
 
+#define COARSE 0.9 /* wavelengths to an element */
+
 /* The mass matrix, if there is one, with the phase of its entries. */
 static PetscErrorCode FindMass(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
@@ -23,6 +25,7 @@ static PetscErrorCode FindMass(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
              "The mass matrix must have the sizes of the preconditioning matrix on every rank. Assemble both on one space");
   PetscCall(MatCreateVecs(plan->mass, NULL, &diagonal));
   PetscCall(MatGetDiagonal(plan->mass, diagonal));
+  if (plan->host->rowweights) PetscCall(VecPointwiseMult(diagonal, diagonal, plan->host->rowweights));
   PetscCall(VecNorm(diagonal, NORM_1, &largest));
   PetscCall(VecGetArrayRead(diagonal, &values));
   PetscCall(PSTDDTypicalPhase(graph, values, &plan->massphase));
@@ -111,13 +114,10 @@ static PetscErrorCode ViewLayers(const PSTDDGraphPlan *plan, const PSTDDRows *ro
 static PetscErrorCode Build(void *state, const PSTDDRows *rows)
 {
   PSTDDGraphPlan *plan = (PSTDDGraphPlan *)state;
-  int             nthreads;
 
   PetscFunctionBegin;
   PetscCall(ViewLayers(plan, rows));
-  PetscCall(PSTDDLimitThreads(PetscObjectComm((PetscObject)plan->host->pc), plan->dim, &nthreads));
-  PetscCall(PSTDDBuildLayers(plan, rows));
-  PetscCall(PSTDDRestoreThreads(nthreads));
+  PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)plan->host->pc), plan->dim, PSTDDBuildLayers(plan, rows));
   PetscCall(ForgetWaves(plan));
   PetscCall(PSTDDSweepSetUp(plan->sweep, plan->dim));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,6 +146,19 @@ static void Report(const void *state, PSTDDOptions *options)
   options->pieces[2]  = PetscMax(options->pieces[2], 1);
   options->zonedepth  = plan->profile.depth;
   options->convention = plan->convention;
+}
+
+static PetscErrorCode Advise(const void *state, const char prefix[], char advice[], size_t size)
+{
+  const PSTDDGraphPlan *plan = (const PSTDDGraphPlan *)state;
+
+  PetscFunctionBegin;
+  if (plan->hop > COARSE)
+    PetscCall(
+      PetscSNPrintf(advice, size, "The elements are about %.1f wavelengths long. Refine the mesh, or try -%spc_pstdd_layers 1", (double)plan->hop, prefix));
+  else if (plan->nlayers > 2 && plan->wavelengths < (PetscReal)plan->nlayers)
+    PetscCall(PetscSNPrintf(advice, size, "The layers are thinner than a wavelength. Try fewer -%spc_pstdd_layers", prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode View(const void *state, PetscViewer viewer)
@@ -179,4 +192,4 @@ static PetscErrorCode Destroy(void **state)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PSTDDPartition PSTDDGraphPartition = {Inspect, Build, Bequeath, Report, View, Destroy};
+const PSTDDPartition PSTDDGraphPartition = {Inspect, Build, Bequeath, Report, Advise, View, Destroy};

@@ -1,9 +1,8 @@
-/* Reads off the entries what kind of elements made them, their scaling, the time convention, and k^2 times each unknown's mass. */
+/* Reads off the entries what kind of elements made them, their scaling, and k^2 times each unknown's mass. */
 #include "graphimpl.h"
 
-#define NODAL    0.35 /* of the rows of nodal elements, under a sixth have a sum with the sign of the diagonal; of edge elements, over half */
-#define ROUNDING 1e-10
-#define OUTLIER  4.0 /* a row sum this many times its neighbours' belongs to a boundary */
+#define NODAL   0.35 /* of the rows of nodal elements, under a sixth have a sum with the sign of the diagonal; of edge elements, over half */
+#define OUTLIER 4.0  /* a row sum this many times its neighbours' belongs to a boundary */
 
 /* The phase that most of the values have, whatever those in a PML or on a boundary do: a median, by reweighted means. */
 PetscErrorCode PSTDDTypicalPhase(const PSTDDGraph *graph, const PetscScalar values[], PetscScalar *phase)
@@ -56,13 +55,13 @@ static PetscErrorCode MarkWalls(const PSTDDGraph *graph, PetscReal lumped[])
 /* The convention of elements that are not nodal is left to PSTDDMeasureWaves(). */
 PetscErrorCode PSTDDReadPhysics(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
-  enum { ROWS, POSITIVE, MINUS, PLUS, NCOUNTS };
+  enum { ROWS, POSITIVE, NCOUNTS };
   PetscInt counts[NCOUNTS] = {0}, bs;
 
   PetscFunctionBegin;
   PetscCall(MatGetBlockSize(plan->host->pc->pmat, &bs));
-  plan->vector = (PetscBool)(bs > 1 || plan->host->dof > 1);
-  PetscCall(PSTDDIsSymmetric(graph->rows, NULL, &plan->symmetric));
+  plan->vector    = (PetscBool)(bs > 1 || plan->host->dof > 1);
+  plan->symmetric = plan->host->symmetric;
   PetscCall(PSTDDTypicalPhase(graph, graph->diagonal, &plan->phase));
   PetscCall(PetscCalloc1(graph->m, &plan->lumped));
   for (PetscInt r = 0; r < graph->m; r++) {
@@ -76,14 +75,10 @@ PetscErrorCode PSTDDReadPhysics(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
     plan->lumped[r] = -PetscRealPart(sum * PetscConj(plan->phase));
     counts[ROWS]++;
     counts[POSITIVE] += PetscRealPart(ratio) > PetscMax(0.02, 3 * PetscAbsReal(PetscImaginaryPart(ratio)));
-    /* With exp(-i omega t), a PML, an impedance and attenuation all make the ratio's imaginary part negative. */
-    if (PetscAbsReal(PetscImaginaryPart(ratio)) > ROUNDING) counts[PetscImaginaryPart(ratio) > 0 ? PLUS : MINUS]++;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, NCOUNTS, MPIU_INT, MPI_SUM, graph->comm));
   plan->nodal      = (PetscBool)(counts[POSITIVE] <= NODAL * (PetscReal)counts[ROWS]);
-  plan->convention = plan->options->convention;
-  if (plan->nodal && plan->convention == PC_PSTDD_CONVENTION_AUTO)
-    plan->convention = counts[PLUS] > counts[MINUS] ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
+  plan->convention = plan->nodal ? plan->host->convention : plan->options->convention;
   if (plan->nodal) PetscCall(MarkWalls(graph, plan->lumped));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -328,6 +328,7 @@ PetscErrorCode PSTDDBuildLayers(PSTDDGraphPlan *plan, const PSTDDRows *rows)
 
   PetscFunctionBegin;
   if (plan->mass) PetscCall(PSTDDRowsOpen(plan->mass, &builder.mass));
+  if (plan->mass && plan->host->rowweights) PetscCall(PSTDDRowsWeigh(&builder.mass, plan->host->rowweights));
   PetscCall(FindPorts(&builder));
   PetscCall(PetscCalloc2(groups->nlocal, &builder.ids, groups->nlocal, &builder.sizes));
   for (PetscInt round = 0; round < PSTDDRoundCount(groups); round++) {

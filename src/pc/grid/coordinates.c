@@ -79,7 +79,7 @@ static PetscErrorCode NumberComponents(PSTDDGridPlan *plan, PetscInt m, PetscInt
       natural[r] = PSTDDNatural(&plan->grid, plan->natural[r], interleaved ? (start + r) % plan->grid.dof : (start + r) / nodes);
       checksum += PSTDDHash((uint64_t)natural[r]) - PSTDDHash((uint64_t)start + (uint64_t)r);
     }
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_SUM, PSTDDPlanComm(plan)));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UNSIGNED_LONG_LONG, MPI_SUM, PSTDDPlanComm(plan)));
     *found = (PetscBool)!checksum;
   }
   PetscCall(PetscArraycpy(plan->natural, natural, m));

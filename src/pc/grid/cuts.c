@@ -1,6 +1,9 @@
 /* Chooses the sweep axis and the cuts, and says which planes make up a subproblem. */
 #include "gridimpl.h"
 
+#define ROUGH   20.0 /* the iterations double where a twentieth of the energy comes back */
+#define CLEARLY 1.3
+
 /* In a layer, the planes at its two cuts must not overlap. */
 static int LeastPlanes(const PSTDDGridPlan *plan, PetscInt axis)
 {
@@ -17,11 +20,47 @@ static PetscBool CanCut(const PSTDDGrid *grid, PetscInt axis)
   return (PetscBool)(grid->n[axis] > 1 && !grid->periodic[axis]);
 }
 
+static void SetAxes(PSTDDGridPlan *plan, PetscInt axis)
+{
+  const PSTDDGrid *grid = &plan->grid;
+  const PetscInt   swap = grid->n[(axis + 1) % 3] == 1 || (!CanCut(grid, (axis + 1) % 3) && CanCut(grid, (axis + 2) % 3));
+
+  plan->axes[0] = axis;
+  plan->axes[1] = (axis + 1 + swap) % 3;
+  plan->axes[2] = (axis + 2 - swap) % 3;
+}
+
+static PetscInt MostPieces(const PSTDDGridPlan *plan, PetscInt axis)
+{
+  return CanCut(&plan->grid, axis) ? PetscMax(Interior(plan, axis) / LeastPlanes(plan, axis), 1) : 1;
+}
+
+/* A long axis makes small subproblems, and a rough one many iterations. */
+static PetscReal Cost(const PSTDDGridPlan *plan, PetscInt axis)
+{
+  return (1 + ROUGH * plan->traits.roughness[axis]) / (PetscReal)plan->grid.n[axis];
+}
+
+/* An axis that is clearly better than the longest, and has room for the layers and blocks that were asked for; or else the longest. */
+static PetscInt SmootherAxis(PSTDDGridPlan *plan, PetscInt longest)
+{
+  PetscInt best = longest;
+
+  for (PetscInt d = 0; d < 3; d++) {
+    PetscBool fits = (PetscBool)(MostPieces(plan, d) > 1);
+
+    SetAxes(plan, d);
+    for (int k = 0; k < 3; k++) fits = (PetscBool)(fits && plan->options->pieces[k] <= MostPieces(plan, plan->axes[k]));
+    if (fits && Cost(plan, d) < PetscMin(Cost(plan, best), Cost(plan, longest) / CLEARLY)) best = d;
+  }
+  return best;
+}
+
 static PetscErrorCode ChooseAxes(PSTDDGridPlan *plan)
 {
   MPI_Comm         comm = PSTDDPlanComm(plan);
   const PSTDDGrid *grid = &plan->grid;
-  PetscInt         axis = (PetscInt)plan->options->axis, swap;
+  PetscInt         axis = (PetscInt)plan->options->axis;
 
   PetscFunctionBegin;
   if (plan->options->axis == PC_PSTDD_AXIS_AUTO) {
@@ -31,15 +70,13 @@ static PetscErrorCode ChooseAxes(PSTDDGridPlan *plan)
       if (CanCut(grid, d) && (!CanCut(grid, axis) || grid->n[d] > grid->n[axis])) axis = d;
     PetscCheck(!grid->periodic[axis], comm, PETSC_ERR_SUP,
                "Every axis of the grid is periodic, and a sweep needs one with two ends. Use another preconditioner, such as -pc_type lu");
+    axis = SmootherAxis(plan, axis);
   } else {
     PetscCheck(grid->n[axis] > 1, comm, PETSC_ERR_ARG_OUTOFRANGE, "The grid has no %s axis. Choose another with -pc_pstdd_axis", PSTDDAxes[axis]);
     PetscCheck(!grid->periodic[axis], comm, PETSC_ERR_SUP, "The %s axis is periodic, and a sweep needs one with two ends. Choose another with -pc_pstdd_axis",
                PSTDDAxes[axis]);
   }
-  swap          = grid->n[(axis + 1) % 3] == 1 || (!CanCut(grid, (axis + 1) % 3) && CanCut(grid, (axis + 2) % 3));
-  plan->axes[0] = axis;
-  plan->axes[1] = (axis + 1 + swap) % 3;
-  plan->axes[2] = (axis + 2 - swap) % 3;
+  SetAxes(plan, axis);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,7 +100,7 @@ static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < 3; k++) {
-    const PetscInt axis = plan->axes[k], most = PetscMax(Interior(plan, axis) / LeastPlanes(plan, axis), 1);
+    const PetscInt axis = plan->axes[k], most = MostPieces(plan, axis);
     const char    *what = k ? "blocks" : "layers";
 
     plan->pieces[k] = plan->options->pieces[k];

@@ -3,6 +3,7 @@
 
 #define MAX_CUTS_SHOWN 12
 
+#define COARSE   3.5 /* points per wavelength */
 #define BACKWARD 0.5 /* backward waves with more than this share of the wave number along the sweep grow too much in the PML */
 
 /* Whether the cuts that suited one grid suit the other. */
@@ -68,12 +69,9 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
 static PetscErrorCode Build(void *state, const PSTDDRows *rows)
 {
   PSTDDGridPlan *plan = (PSTDDGridPlan *)state;
-  int            nthreads;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDLimitThreads(PSTDDPlanComm(plan), PSTDDGridDimension(&plan->grid), &nthreads));
-  PetscCall(PSTDDBuildSubproblems(plan, rows));
-  PetscCall(PSTDDRestoreThreads(nthreads));
+  PSTDDCallOnFewThreads(PSTDDPlanComm(plan), PSTDDGridDimension(&plan->grid), PSTDDBuildSubproblems(plan, rows));
   PetscCall(PetscFree(plan->node));
   PetscCall(PetscFree(plan->used));
   PetscCall(PSTDDSweepSetUp(plan->sweep, PSTDDGridDimension(&plan->grid)));
@@ -117,6 +115,21 @@ static void Report(const void *state, PSTDDOptions *options)
   options->axis       = (PCPSTDDAxis)plan->axes[0];
   options->pmlwidth   = plan->pmlwidth;
   options->convention = plan->traits.convention;
+}
+
+static PetscErrorCode Advise(const void *state, const char prefix[], char advice[], size_t size)
+{
+  const PSTDDGridPlan *plan = (const PSTDDGridPlan *)state;
+  const PetscInt       axis = plan->axes[0];
+  const PetscReal      ppw = 2 * PETSC_PI / plan->traits.kh[axis], *roughness = plan->traits.roughness;
+
+  PetscFunctionBegin;
+  for (PetscInt d = 0; d < 3; d++)
+    if (plan->grid.n[d] > 1 && !plan->grid.periodic[d] && roughness[axis] > 0.02 + 4 * roughness[d])
+      PetscCall(PetscSNPrintf(advice, size, "The sweep along %s crosses strong contrasts. Try -%spc_pstdd_axis %s", PSTDDAxes[axis], prefix, PSTDDAxes[d]));
+  if (ppw < COARSE)
+    PetscCall(PetscSNPrintf(advice, size, "The grid has only about %.1f points per wavelength. Refine it, or try -%spc_pstdd_layers 1", (double)ppw, prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ViewCuts(const PSTDDGridPlan *plan, PetscViewer viewer)
@@ -179,4 +192,4 @@ static PetscErrorCode Destroy(void **state)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PSTDDPartition PSTDDGridPartition = {Inspect, Build, Bequeath, Report, View, Destroy};
+const PSTDDPartition PSTDDGridPartition = {Inspect, Build, Bequeath, Report, Advise, View, Destroy};

@@ -12,9 +12,10 @@
 typedef struct {
   PetscBool         symmetric;
   PCPSTDDConvention convention;
-  PetscInt          zone[3][2]; /* planes at each end of each axis that belong to the application's absorbing zone */
-  PetscReal         kh[3];      /* along each axis, the phase of the slowest common wave per cell */
-  PetscReal         spread[3];  /* how many times faster the fastest component's wave is */
+  PetscInt          zone[3][2];   /* planes at each end of each axis that belong to the application's absorbing zone */
+  PetscReal         kh[3];        /* along each axis, the phase of the slowest common wave per cell */
+  PetscReal         spread[3];    /* how many times faster the fastest component's wave is */
+  PetscReal         roughness[3]; /* the share of a wave's energy that the medium reflects along each axis */
 } PSTDDTraits;
 
 /* The lengths of the couplings in some rows. */
@@ -177,7 +178,7 @@ PetscErrorCode PSTDDGridFromDM(PSTDDGridPlan *, DM, const PSTDDRows *, PetscBool
 PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *, PetscInt);
 PetscErrorCode PSTDDGridFromSparsity(PSTDDGridPlan *, const PSTDDRows *);
 
-/* survey.c, stencil.c, traits.c, backward.c */
+/* survey.c, stencil.c, traits.c, roughness.c, backward.c */
 void           PSTDDAllowWraps(PSTDDGrid *);
 PetscBool      PSTDDSurveyEntry(const PSTDDGrid *, const PSTDDNode *, const PSTDDNode *, PSTDDSurvey *, int[3]);
 void           PSTDDSurveyConclude(const PSTDDSurvey *, PSTDDGrid *);
@@ -188,6 +189,7 @@ void           PSTDDGetStencil(const PSTDDGridPlan *, const PSTDDRows *, PetscIn
 void           PSTDDNeighbours(const PSTDDGridPlan *, PetscInt, PetscInt[]);
 PetscBool      PSTDDStencilIsPinned(const PSTDDGridPlan *, PetscInt, const PetscScalar[]);
 PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *, const PSTDDRows *);
+PetscErrorCode PSTDDMeasureRoughness(PSTDDGridPlan *, const PSTDDRows *);
 PetscErrorCode PSTDDBackwardWaves(const PSTDDGridPlan *, const PSTDDRows *, PetscReal *);
 
 /* cuts.c, storage.c */

@@ -3,6 +3,7 @@
   their number are candidates for nx and nx ny, for each way to number several components. The one with the simplest stencil wins.
 */
 #include "gridimpl.h"
+#include <petscbt.h>
 
 #define NSAMPLES    200
 #define MAX_ROW     700 /* entries that are looked at */
@@ -148,12 +149,32 @@ static PetscBool Judge(const Sample *sample, Candidate *candidate)
   return PETSC_TRUE;
 }
 
+/* Any narrow band fits a grid that is a few nodes across, but only on a true one do the rows repeat their couplings. */
+static PetscBool Repeats(const Sample *sample, const Candidate *candidate)
+{
+  const PSTDDGrid *grid     = &candidate->grid;
+  PetscInt         distinct = 0, longest = 0, length = 0;
+  PetscBT          seen;
+
+  if (PetscBTCreate(PetscSqr(grid->dof) * PSTDD_NSTEPS * PSTDD_NSTEPS * PSTDD_NSTEPS, &seen)) return PETSC_FALSE;
+  for (const Entry *e = sample->entry; e < sample->entry + sample->count; e++) {
+    const PSTDDNode from = PSTDDNodeOf(grid, NaturalOfRow(sample, candidate, e->row)), to = PSTDDNodeOf(grid, NaturalOfRow(sample, candidate, e->column));
+    int             step[3];
+
+    for (int d = 0; d < 3; d++) step[d] = PetscClipInterval(PSTDDStep(from.x[d], to.x[d], grid->n[d], grid->periodic[d]), -grid->reach[d], grid->reach[d]);
+    distinct += !PetscBTLookupSet(seen, PSTDDCoupling(grid->dof, from.c, to.c, step));
+    length  = e > sample->entry && e[-1].row == e->row ? length + 1 : 1;
+    longest = PetscMax(longest, length);
+  }
+  return (PetscBool)(!PetscBTDestroy(&seen) && distinct <= grid->dof * (2 * longest + 2));
+}
+
 /* Keeps the best few, in order; of equals, the earlier. */
 static void Enter(const Sample *sample, Candidate candidate, int *count, Candidate best[])
 {
   int k = *count;
 
-  if (!Judge(sample, &candidate)) return;
+  if (!Judge(sample, &candidate) || !Repeats(sample, &candidate)) return;
   for (; k && best[k - 1].score > candidate.score; k--) best[k] = best[k - 1];
   best[k] = candidate;
   *count  = PetscMin(*count + 1, NFINALISTS);

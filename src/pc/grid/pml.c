@@ -18,19 +18,26 @@ typedef struct {
   PetscReal firstangle, lastangle, span, steepest;
 } Profile;
 
+static PetscBool IsStaggered(const PSTDDGridPlan *plan)
+{
+  for (PetscInt c = 0; c < plan->grid.dof; c++)
+    if (PSTDDStagger(plan, c)) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 /* The charges of a staggered field raise evanescent waves that are 1 / (k h)^2 times as strong, so its profile leans their way. */
 static Profile ProfileOf(const PSTDDGridPlan *plan)
 {
-  for (PetscInt c = 0; c < plan->grid.dof; c++)
-    if (PSTDDStagger(plan, c)) return (Profile){30, 45, 2, 0.6};
-  return (Profile){55, 40, 4, 0.2};
+  return IsStaggered(plan) ? (Profile){30, 45, 2, 0.6} : (Profile){55, 40, 4, 0.2};
 }
 
 PetscInt PSTDDDefaultPMLWidth(const PSTDDGridPlan *plan)
 {
-  const PetscReal kh    = plan->traits.kh[plan->axes[0]],
-                  extra = 1.5 * PetscLogReal(PetscMax(ProfileOf(plan).steepest / PetscTanReal(kh / 2), 1) * PetscSqrtReal(plan->traits.spread[plan->axes[0]]));
+  const PetscReal kh = plan->traits.kh[plan->axes[0]], t = PetscTanReal(kh / 2);
+  PetscReal       extra = 1.5 * PetscLogReal(PetscMax(ProfileOf(plan).steepest / t, 1) * PetscSqrtReal(plan->traits.spread[plan->axes[0]]));
 
+  /* A slab's few elements do for a coarse Yee grid, but a fine one soon needs more. */
+  if (IsStaggered(plan) && PSTDDGridDimension(&plan->grid) == 3) extra = 3.5 * PetscLogReal(PetscMax(0.26 / t, 1));
   if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) return (PetscInt)PetscClipInterval(2 * PETSC_PI / kh + 0.5, 10, 30);
   if (PSTDDIsWide(plan)) return (PSTDDGridDimension(&plan->grid) == 3 ? 6 : 12) + (PetscInt)(3 * extra);
   /* In 3D the PML is a large part of a slab. Who chooses single precision is after the memory, and one element less costs about one iteration. */

@@ -1,5 +1,5 @@
 /*
-  Reads the physics off the entries: symmetry, time convention, absorbing zones and resolution.
+  Reads the physics off the entries: absorbing zones and resolution.
   Rows vote, on ratios of their own entries, so that neither scaling nor the number of ranks nor a few odd rows decide anything.
 */
 #include "gridimpl.h"
@@ -13,16 +13,15 @@ enum { VOTERS, GRADED, STEEP, NCOUNTS };
 
 typedef struct {
   PetscInt *all, size;
-  PetscInt *convention; /* for exp(-i omega t), and for exp(+i omega t) */
-  PetscInt *plane[3];   /* NCOUNTS for each plane */
-  PetscInt *bins[3];    /* NBINS for each component */
+  PetscInt *plane[3]; /* NCOUNTS for each plane */
+  PetscInt *bins[3];  /* NBINS for each component */
 } Ballot;
 
 static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, Ballot *ballot)
 {
   const PSTDDGrid *grid = &plan->grid;
   const int       *here = plan->node[r].x;
-  PetscScalar      sum = 0, diagonal = 0, side[3][2] = {{0}}, loss;
+  PetscScalar      sum = 0, diagonal = 0, side[3][2] = {{0}};
   PetscReal        scale = 0;
 
   PSTDD_FOR_ENTRIES (rows, r, c, a) {
@@ -38,10 +37,6 @@ static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, B
   }
   if (PSTDDIsPinned(PSTDDMagnitude(diagonal), scale - PSTDDMagnitude(diagonal))) return;
   sum /= scale;
-
-  /* With exp(-i omega t), a PML, an impedance and attenuation all make Im(row sum / diagonal) negative. */
-  loss = sum * PetscConj(diagonal / scale);
-  if (PetscAbsReal(PetscImaginaryPart(loss)) > ROUNDING) ballot->convention[PetscImaginaryPart(loss) > 0]++;
 
   for (PetscInt d = 0; d < 3; d++) {
     const PetscScalar L = side[d][0] / scale, U = side[d][1] / scale, turn = U * PetscConj(L);
@@ -119,16 +114,16 @@ PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
   PSTDDTraits    *traits = &plan->traits;
   const PetscInt *n = plan->grid.n, nbins = NBINS * plan->grid.dof;
-  Ballot          ballot   = {.size = 2 + 3 * nbins + NCOUNTS * (n[0] + n[1] + n[2])};
+  Ballot          ballot   = {.size = 3 * nbins + NCOUNTS * (n[0] + n[1] + n[2])};
   const PetscInt  smallest = n[0] * n[1] * n[2] / PetscMax(PetscMax(n[0], n[1]), n[2]);
   const uint64_t  turnout  = 1 + 64 * VOTERS_PER_PLANE / (uint64_t)smallest; /* in 64ths */
   PetscInt       *next;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDIsSymmetric(rows, plan->natural, &traits->symmetric));
+  traits->symmetric  = plan->host->symmetric;
+  traits->convention = plan->host->convention;
   PetscCall(PetscCalloc1(ballot.size, &ballot.all));
-  ballot.convention = ballot.all;
-  next              = ballot.all + 2;
+  next = ballot.all;
   for (PetscInt d = 0; d < 3; d++) {
     ballot.bins[d]  = next;
     ballot.plane[d] = next + nbins;
@@ -137,13 +132,11 @@ PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *plan, const PSTDDRows *rows)
   for (PetscInt r = 0; r < rows->m; r++)
     if (PSTDDHash((uint64_t)plan->natural[r]) % 64 < turnout) Vote(plan, rows, r, &ballot);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ballot.all, (PetscMPIInt)ballot.size, MPIU_INT, MPI_SUM, PSTDDPlanComm(plan)));
-  traits->convention = plan->options->convention;
-  if (traits->convention == PC_PSTDD_CONVENTION_AUTO)
-    traits->convention = ballot.convention[1] > ballot.convention[0] ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
   for (PetscInt d = 0; d < 3; d++) {
     Speeds(plan, d, ballot.bins[d]);
     for (PetscInt side = 0; side < 2 && !plan->cut; side++) traits->zone[d][side] = PetscMax(Zone(ballot.plane[d], n[d], side), plan->grid.rim[d]);
   }
   PetscCall(PetscFree(ballot.all));
+  if (!plan->cut) PetscCall(PSTDDMeasureRoughness(plan, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

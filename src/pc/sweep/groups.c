@@ -117,6 +117,30 @@ PetscErrorCode PSTDDSweepSetPort(PSTDDSweep *sweep, PetscInt s, PetscInt side, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, const PetscScalar x[], PetscScalar stored[])
+{
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
+    PetscCall(PetscSFReduceBegin(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
+    PetscCall(PetscSFReduceEnd(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StoreWeights(PSTDDSweep *sweep)
+{
+  const PetscScalar *weights;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(sweep->weights));
+  if (!sweep->host->rowweights) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(sweep->nstored + 1, &sweep->weights));
+  PetscCall(VecGetArrayRead(sweep->host->rowweights, &weights));
+  PetscCall(PSTDDToStorage(sweep, weights, sweep->weights));
+  PetscCall(VecRestoreArrayRead(sweep->host->rowweights, &weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Ends a set-up, of a problem in dim dimensions: all ranks learn of the ports' sizes, the factors and any failure. */
 PetscErrorCode PSTDDSweepSetUp(PSTDDSweep *sweep, PetscInt dim)
 {
@@ -133,6 +157,7 @@ PetscErrorCode PSTDDSweepSetUp(PSTDDSweep *sweep, PetscInt dim)
   PetscCallMPI(MPI_Allgather(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, sweep->portsizes, (PetscMPIInt)each, MPIU_INT, comm));
   PetscCall(PSTDDFreeWorkSpace(sweep));
   PetscCall(PSTDDReserve(sweep, 1));
+  PetscCall(StoreWeights(sweep));
   PetscCall(PSTDDTallySubsolvers(sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,6 +176,7 @@ PetscErrorCode PSTDDSweepDestroy(PSTDDSweep **handle)
   for (PetscInt k = 0; k < 2; k++) PetscCall(PetscSFDestroy(&sweep->scatter[k]));
   PetscCall(MatDestroy(&sweep->last));
   PetscCall(PSTDDFreeWorkSpace(sweep));
+  PetscCall(PetscFree(sweep->weights));
   PetscCall(PetscFree2(sweep->visit, sweep->message));
   PetscCall(PetscFree4(sweep->sub, sweep->ksp, sweep->stored, sweep->portsizes));
   PetscCall(PetscSubcommDestroy(&sweep->subcomm));

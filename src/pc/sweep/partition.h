@@ -21,6 +21,8 @@ typedef struct {
   PetscErrorCode (*bequeath)(const void *state, PSTDDOptions *, void **child);
   /* Replaces what the options left open by what was chosen. */
   void (*report)(const void *state, PSTDDOptions *);
+  /* Writes what may have stalled a solve, and the option to try with its prefix, if it knows of anything. */
+  PetscErrorCode (*advise)(const void *state, const char prefix[], char advice[], size_t);
   PetscErrorCode (*view)(const void *state, PetscViewer);
   PetscErrorCode (*destroy)(void **state);
 } PSTDDPartition;

@@ -1,13 +1,15 @@
 /* The KSP of a subproblem: a factorisation or, with blocks, this same preconditioner along the next axis. */
+#include <petsc/private/kspimpl.h>
 #include "sweepimpl.h"
 
 #define EQUAL 1e-12 /* rows that differ by less, relative to their size, differ by the rounding of their assembly */
 
-static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, KSP *ksp)
+static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, Mat A, KSP *ksp)
 {
   PC          pc = sweep->host->pc;
   const char *prefix;
-  PetscBool   package;
+  char        package[64];
+  PetscBool   named, cholesky = PETSC_FALSE;
   PC          subpc;
 
   PetscFunctionBegin;
@@ -24,14 +26,15 @@ static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, KS
   } else {
     PetscCall(KSPSetOptionsPrefix(*ksp, sweep->host->leafprefix));
     /* Whoever names a solver package means PETSc's own interface to it. */
-    PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, sweep->host->leafprefix, "-pc_factor_mat_solver_type", &package));
-    PetscCall(PCSetType(subpc, package ? (symmetric ? PCCHOLESKY : PCLU) : PCPSTDDFACTOR));
+    PetscCall(PetscOptionsGetString(((PetscObject)pc)->options, sweep->host->leafprefix, "-pc_factor_mat_solver_type", package, sizeof(package), &named));
+    if (named && symmetric) PetscCall(MatGetFactorAvailable(A, package, MAT_FACTOR_CHOLESKY, &cholesky));
+    PetscCall(PCSetType(subpc, named ? (cholesky ? PCCHOLESKY : PCLU) : PCPSTDDFACTOR));
   }
   PetscCall(KSPSetFromOptions(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Once factored, the matrix is dead weight to a direct solver: an empty shell of its size takes its place. */
+/* Once factored, the matrix is dead weight to a direct solver that nobody watches: an empty shell of its size takes its place. */
 static PetscErrorCode ReleaseMatrix(KSP ksp, Mat A)
 {
   PetscBool preonly, direct;
@@ -41,9 +44,9 @@ static PetscErrorCode ReleaseMatrix(KSP ksp, Mat A)
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &subpc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &preonly));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &preonly, KSPPREONLY, KSPNONE, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)subpc, &direct, PCPSTDDFACTOR, PCPSTDD, PCLU, PCCHOLESKY, ""));
-  if (!preonly || !direct) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!preonly || !direct || ksp->numbermonitors || ksp->viewFinalRes || ksp->viewMat || ksp->viewPMat) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLocalSize(A, &m, NULL));
   PetscCall(MatGetSize(A, &M, NULL));
   PetscCall(MatCreateShell(PetscObjectComm((PetscObject)A), m, m, M, M, NULL, &shell));
@@ -71,6 +74,36 @@ static PetscErrorCode NoteFailure(PSTDDSweep *sweep, PC subpc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's interface to KLU solves with the conjugate of a complex matrix. A trial tells whether this one does. */
+static PetscErrorCode NoteConjugation(PSTDDSweep *sweep, KSP ksp, Mat A)
+{
+  MatSolverType package = NULL;
+  PetscBool     lu, preonly;
+  PetscReal     errors[2];
+  Vec           x, b, y;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &preonly, KSPPREONLY, KSPNONE, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCLU, &lu));
+  if (lu) PetscCall(PCFactorGetMatSolverType(ksp->pc, &package));
+  if (!preonly || !package || strcmp(package, MATSOLVERKLU) != 0 || ksp->pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(A, &x, &b));
+  PetscCall(VecDuplicate(x, &y));
+  PetscCall(VecSet(x, 1));
+  PetscCall(MatMult(A, x, b));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(PCApply(ksp->pc, b, y));
+    PetscCall(VecShift(y, -1));
+    PetscCall(VecNorm(y, NORM_2, &errors[k]));
+    PetscCall(VecConjugate(b));
+  }
+  if (errors[1] < errors[0] / 2) sweep->conjugates = PETSC_TRUE;
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Creates *ksp if need be, and sets it up for A. The solver `like`, if any, may have an analysis to share. A failure is only noted, to keep the groups in step. */
 static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *config, Mat A, KSP like, KSP *ksp)
 {
@@ -78,7 +111,7 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
   PetscBool nested;
 
   PetscFunctionBegin;
-  if (!*ksp) PetscCall(CreateKSP(sweep, config->symmetric, ksp));
+  if (!*ksp) PetscCall(CreateKSP(sweep, config->symmetric, A, ksp));
   else if (config->unstructured) PetscCall(KSPReset(*ksp)); /* its zone, and so its size, follow the wavelength */
   PetscCall(KSPGetPC(*ksp, &subpc));
   if (like) PetscCall(KSPGetPC(like, &likepc));
@@ -91,6 +124,7 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
   if (KSPSetUp(*ksp)) subpc->failedreason = PC_SUBPC_ERROR; /* the error handler has spoken; returning would leave the other groups waiting */
   if (!nested) PetscCall(PetscLogEventEnd(PSTDD_Factor, 0, 0, 0, 0));
   PetscCall(NoteFailure(sweep, subpc));
+  PetscCall(NoteConjugation(sweep, *ksp, A));
   if (!sweep->host->keepmatrices) PetscCall(ReleaseMatrix(*ksp, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,7 +167,10 @@ PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFac
 
   PetscFunctionBegin;
   if (sweep->last) PetscCall(AreEqual(*A, sweep->last, &equal));
-  else sweep->outcome.failure[0] = 0;
+  else {
+    sweep->outcome.failure[0] = 0;
+    sweep->conjugates         = PETSC_FALSE;
+  }
   if (equal || sub->borrowed) PetscCall(KSPDestroy(ksp));
   sub->borrowed = (PetscBool)equal;
   if (equal) {

@@ -10,7 +10,7 @@ typedef struct {
   PSTDDSweep *sweep;
   PetscInt    nrhs;
   PetscBool   transpose;
-  int         nrequests;
+  int         nrequests, failed;
 } Run;
 
 /* Some of a subproblem's unknowns, and their values in an array of their own with `stride` between right-hand sides. */
@@ -93,7 +93,12 @@ static PetscErrorCode Commute(const Run *run, const PSTDDSubproblem *sub, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(const Run *run, const PSTDDSubproblem *sub, KSP ksp)
+static void ConjugateIfNeeded(const Run *run, size_t count, PetscScalar values[])
+{
+  for (size_t r = 0; r < count && run->sweep->conjugates && !run->transpose; r++) values[r] = PetscConj(values[r]);
+}
+
+static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, KSP ksp)
 {
   PSTDDSweep        *sweep = run->sweep;
   const PetscInt     m     = sub->n;
@@ -110,6 +115,7 @@ static PetscErrorCode Solve(const Run *run, const PSTDDSubproblem *sub, KSP ksp)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (log) PetscCall(PetscLogEventBegin(PSTDD_Solve, 0, 0, 0, 0));
+  ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->g);
   if (run->nrhs == 1) {
     PetscCall(VecPlaceArray(sub->g, sweep->g));
     PetscCall(VecPlaceArray(sub->u, sweep->u));
@@ -122,13 +128,15 @@ static PetscErrorCode Solve(const Run *run, const PSTDDSubproblem *sub, KSP ksp)
 
     PetscCall(MatCreateDense(sweep->groups.comm, m, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, sweep->g, &G));
     PetscCall(MatCreateDense(sweep->groups.comm, m, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, sweep->u, &U));
-    PetscCall(KSPMatSolve(ksp, G, U));
+    PetscCall(run->transpose ? KSPMatSolveTranspose(ksp, G, U) : KSPMatSolve(ksp, G, U));
     PetscCall(MatDestroy(&G));
     PetscCall(MatDestroy(&U));
   }
+  ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->g);
+  ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->u);
   if (log) PetscCall(PetscLogEventEnd(PSTDD_Solve, 0, 0, 0, 0));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
-  if (reason < 0 && reason != KSP_DIVERGED_ITS) sweep->host->pc->failedreason = PC_SUBPC_ERROR;
+  run->failed |= reason < 0 && reason != KSP_DIVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,32 +187,45 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Column k of the right-hand sides starts at x + k ldx, and of the results at y + k ldy. */
+static PetscErrorCode VisitAll(Run *run)
+{
+  PSTDDSweep *sweep = run->sweep;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < sweep->nvisits; v++) {
+    const PSTDDVisit *visit = &sweep->visit[run->transpose ? sweep->nvisits - 1 - v : v];
+
+    if (PSTDDIsLocal(sweep, visit->sub)) PetscCall(Visit(run, visit));
+  }
+  PetscCallMPI(MPI_Waitall(run->nrequests, sweep->requests, MPI_STATUSES_IGNORE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Weigh(const PSTDDSweep *sweep, PetscInt nrhs, PetscScalar stored[])
+{
+  for (PetscInt k = 0; k < nrhs && sweep->weights; k++, stored += sweep->nstored)
+    for (PetscInt r = 0; r < sweep->nstored; r++) stored[r] *= sweep->weights[r];
+}
+
+/* Column k of the right-hand sides starts at x + k ldx, and of the results at y + k ldy. If a solve fails, all of y is infinite. */
 static PetscErrorCode Apply(PSTDDSweep *sweep, PetscBool transpose, PetscInt nrhs, const PetscScalar x[], size_t ldx, PetscScalar y[], size_t ldy)
 {
+  PC           pc      = sweep->host->pc;
   const size_t nstored = (size_t)sweep->nstored;
-  Run          run     = {sweep, nrhs, transpose, 0};
-  int          nthreads;
+  Run          run     = {sweep, nrhs, transpose, 0, 0};
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
-  for (PetscInt k = 0; k < nrhs; k++) {
-    for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
-      PetscCall(PetscSFReduceBegin(sweep->scatter[s], MPIU_SCALAR, x + k * ldx, sweep->input + k * nstored, MPI_REPLACE));
-      PetscCall(PetscSFReduceEnd(sweep->scatter[s], MPIU_SCALAR, x + k * ldx, sweep->input + k * nstored, MPI_REPLACE));
-    }
-  }
+  for (PetscInt k = 0; k < nrhs; k++) PetscCall(PSTDDToStorage(sweep, x + k * ldx, sweep->input + k * nstored));
+  if (!transpose) Weigh(sweep, nrhs, sweep->input);
   PetscCall(PetscArrayzero(sweep->output, nstored * nrhs));
   PetscCall(PetscLogEventEnd(PSTDD_Scatter, 0, 0, 0, 0));
 
-  PetscCall(PSTDDLimitThreads(PetscObjectComm((PetscObject)sweep->host->pc), sweep->dim, &nthreads));
-  for (PetscInt v = 0; v < sweep->nvisits; v++) {
-    const PSTDDVisit *visit = &sweep->visit[transpose ? sweep->nvisits - 1 - v : v];
-
-    if (PSTDDIsLocal(sweep, visit->sub)) PetscCall(Visit(&run, visit));
-  }
-  PetscCall(PSTDDRestoreThreads(nthreads));
-  PetscCallMPI(MPI_Waitall(run.nrequests, sweep->requests, MPI_STATUSES_IGNORE));
+  PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)pc), sweep->dim, VisitAll(&run));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &run.failed, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)pc)));
+  pc->failedreason = run.failed ? PC_SUBPC_ERROR : PC_NOERROR;
+  if (transpose) Weigh(sweep, nrhs, sweep->output);
+  for (size_t r = 0; r < nstored * nrhs && run.failed; r++) sweep->output[r] = INFINITY;
 
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
   for (PetscInt k = 0; k < nrhs; k++) {
@@ -235,7 +256,7 @@ PetscErrorCode PSTDDSweepApply(PSTDDSweep *sweep, PetscBool transpose, Vec x, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDSweepMatApply(PSTDDSweep *sweep, Mat X, Mat Y)
+PetscErrorCode PSTDDSweepMatApply(PSTDDSweep *sweep, PetscBool transpose, Mat X, Mat Y)
 {
   const PetscBool    failed = (PetscBool)(sweep->outcome.failure[0] != 0);
   const PetscScalar *in;
@@ -251,7 +272,7 @@ PetscErrorCode PSTDDSweepMatApply(PSTDDSweep *sweep, Mat X, Mat Y)
   PetscCall(MatDenseGetArrayRead(X, &in));
   PetscCall(MatDenseGetArrayWrite(Y, &out));
   for (PetscInt k = 0; k < N && !failed; k += PSTDD_MAX_BLOCK)
-    PetscCall(Apply(sweep, PETSC_FALSE, PetscMin(N - k, PSTDD_MAX_BLOCK), in + (size_t)k * ldx, (size_t)ldx, out + (size_t)k * ldy, (size_t)ldy));
+    PetscCall(Apply(sweep, transpose, PetscMin(N - k, PSTDD_MAX_BLOCK), in + (size_t)k * ldx, (size_t)ldx, out + (size_t)k * ldy, (size_t)ldy));
   for (PetscInt k = 0; k < N && failed; k++)
     for (PetscInt r = 0; r < m; r++) out[(size_t)k * ldy + r] = INFINITY;
   PetscCall(MatDenseRestoreArrayWrite(Y, &out));

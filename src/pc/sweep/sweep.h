@@ -42,7 +42,10 @@ typedef struct {
   PetscInt            dim, npoints; /* of the coordinates, if there are any */
   PetscReal          *coordinates;
   Mat                 mass;
-  PetscInt            dof; /* the unknowns per node, if another partition found them */
+  PetscInt            dof;        /* the unknowns per node, if another partition found them */
+  Vec                 rowweights; /* if any, the subproblems are those of the matrix with its rows multiplied by these */
+  PetscBool           symmetric;  /* of that matrix */
+  PCPSTDDConvention   convention; /* given, or as the row sums have it */
 } PSTDDHost;
 
 /* Where a subproblem hands (1 - chi) g - [A, chi] u on, and takes its neighbour's. Both list the same unknowns in one order, over their ranks. */
@@ -88,7 +91,7 @@ PetscErrorCode      PSTDDSweepSetPort(PSTDDSweep *, PetscInt, PetscInt, PSTDDPor
 PetscErrorCode      PSTDDSweepSetMatrix(PSTDDSweep *, PetscInt, const PSTDDFactorConfig *, Mat *);
 PetscErrorCode      PSTDDSweepSetUp(PSTDDSweep *, PetscInt);
 PetscErrorCode      PSTDDSweepApply(PSTDDSweep *, PetscBool, Vec, Vec);
-PetscErrorCode      PSTDDSweepMatApply(PSTDDSweep *, Mat, Mat);
+PetscErrorCode      PSTDDSweepMatApply(PSTDDSweep *, PetscBool, Mat, Mat);
 PetscErrorCode      PSTDDSweepView(const PSTDDSweep *, PetscViewer);
 
 #endif

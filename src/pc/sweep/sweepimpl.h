@@ -33,15 +33,17 @@ struct PSTDDSweep {
   PetscBool        nested;
   PetscInt         dim;
 
-  PetscInt *stored, nstored; /* where each of the group's layers starts on this rank, and their end */
-  PetscSF   scatter[2];      /* from the application's rows to the stored layers; the second for layers that two groups store */
-  PetscInt *portsizes;       /* of each rank, for each side of each subproblem of its group */
+  PetscInt    *stored, nstored; /* where each of the group's layers starts on this rank, and their end */
+  PetscSF      scatter[2];      /* from the application's rows to the stored layers; the second for layers that two groups store */
+  PetscScalar *weights;         /* of the stored rows, if the host has any */
+  PetscInt    *portsizes;       /* of each rank, for each side of each subproblem of its group */
 
   PSTDDSubproblem *sub;
   KSP             *ksp;
   Mat              last; /* during a set-up, the last matrix that was factored, and its solver */
   KSP              lastksp;
   PSTDDOutcome     outcome;
+  PetscBool        conjugates; /* whether the solvers invert the conjugates of their matrices */
 
   PetscInt      nvisits, nmessages, capacity; /* capacity: the right-hand sides that the work space holds */
   PSTDDVisit   *visit;
@@ -64,6 +66,7 @@ static inline PetscInt PSTDDPortSize(const PSTDDSweep *sweep, PetscInt rank, Pet
   return sweep->portsizes[2 * (rank * PSTDDRoundCount(groups) + s - first) + side];
 }
 
+PetscErrorCode PSTDDToStorage(const PSTDDSweep *, const PetscScalar[], PetscScalar[]);
 PetscErrorCode PSTDDPlanVisits(PSTDDSweep *);
 PetscErrorCode PSTDDReserve(PSTDDSweep *, PetscInt);
 PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *);

@@ -1,0 +1,169 @@
+/*
+  Undoes a scaling of the rows. If A is a symmetric matrix with its rows multiplied by factors, as with a stretched-coordinate PML, the
+  weights with w_i A_ij = w_j A_ji spread from any row along the couplings. The weighted matrix has smooth rows, and needs half the factors.
+*/
+#include "rows.h"
+
+#define STRONG     1e-3 /* of the largest coupling in a row; a weaker one may be what is left of a cancellation */
+#define MOST_PARTS 8
+#define RANGE      1e30
+
+typedef struct {
+  const PSTDDRows *rows;
+  Mat              transposed;
+  PetscScalar     *weight; /* of the owned rows and the ghosts; zero until it is known */
+  PetscInt        *queue, nqueue, nsettled;
+} Spreading;
+
+static PetscReal LargestCoupling(const PSTDDRows *rows, PetscInt r)
+{
+  PetscReal largest = 0;
+
+  PSTDD_FOR_ENTRIES (rows, r, c, a) {
+    if (c != r) largest = PetscMax(largest, PSTDDMagnitude(a));
+  }
+  return largest;
+}
+
+/* Gives an owned row its weight, if it lacks one and a neighbour has one. */
+static PetscErrorCode Settle(Spreading *spreading, PetscInt r)
+{
+  const PSTDDRows *rows   = spreading->rows;
+  PetscScalar     *weight = spreading->weight, mirror;
+  PetscReal        least;
+
+  PetscFunctionBeginHot;
+  if (weight[r] != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  least = STRONG * LargestCoupling(rows, r);
+  PSTDD_FOR_ENTRIES (rows, r, c, a) {
+    if (weight[r] != 0 || weight[c] == 0 || PSTDDMagnitude(a) <= least) continue;
+    PetscCall(MatGetValue(spreading->transposed, rows->start + r, c < rows->m ? rows->start + c : rows->ghost[c - rows->m], &mirror));
+    weight[r] = weight[c] * mirror / a;
+  }
+  if (weight[r] == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  spreading->queue[spreading->nqueue++] = r;
+  spreading->nsettled++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Breadth first, which keeps the paths, and so the rounding, short. */
+static PetscErrorCode SpreadFrom(Spreading *spreading, PetscInt seed)
+{
+  const PSTDDRows *rows = spreading->rows;
+
+  PetscFunctionBegin;
+  spreading->nqueue = 0;
+  if (seed >= rows->start && seed < rows->start + rows->m) {
+    spreading->weight[seed - rows->start] = 1;
+    spreading->queue[spreading->nqueue++] = seed - rows->start;
+  }
+  do {
+    spreading->nsettled = spreading->nqueue;
+    PetscCall(PSTDDRowsShare(rows, MPIU_SCALAR, spreading->weight));
+    for (PetscInt r = 0; r < rows->m && rows->nparts > 1; r++)
+      if (rows->i[1][r + 1] > rows->i[1][r]) PetscCall(Settle(spreading, r));
+    for (PetscInt k = 0; k < spreading->nqueue; k++) {
+      PSTDD_FOR_ENTRIES (rows, spreading->queue[k], c, a) {
+        if (c < rows->m) PetscCall(Settle(spreading, c));
+      }
+    }
+    spreading->nqueue = 0;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &spreading->nsettled, 1, MPIU_INT, MPI_MAX, PetscObjectComm((PetscObject)rows->A)));
+  } while (spreading->nsettled);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rows without couplings keep a weight of zero. */
+static PetscErrorCode Spread(const PSTDDRows *rows, PetscScalar weight[], PetscBool *complete)
+{
+  Spreading spreading = {.rows = rows, .weight = weight};
+
+  PetscFunctionBegin;
+  PetscCall(MatTranspose(rows->A, MAT_INITIAL_MATRIX, &spreading.transposed));
+  PetscCall(PetscMalloc1(rows->m + 1, &spreading.queue));
+  *complete = PETSC_FALSE;
+  for (int part = 0; part <= MOST_PARTS && !*complete; part++) {
+    PetscInt seed = PETSC_MAX_INT;
+
+    for (PetscInt r = 0; r < rows->m && seed == PETSC_MAX_INT; r++)
+      if (weight[r] == 0 && LargestCoupling(rows, r) > 0) seed = rows->start + r;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &seed, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)rows->A)));
+    *complete = (PetscBool)(seed == PETSC_MAX_INT);
+    if (!*complete) PetscCall(SpreadFrom(&spreading, seed));
+  }
+  PetscCall(PetscFree(spreading.queue));
+  PetscCall(MatDestroy(&spreading.transposed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool DifferInPhase(PetscScalar a, PetscScalar b)
+{
+  return (PetscBool)(PetscAbsReal(PetscImaginaryPart(a * PetscConj(b))) > 1e-6 * PSTDDMagnitude(a) * PSTDDMagnitude(b));
+}
+
+/* A flow also has such weights, but they turn from row to row, and make the diagonal rougher than it was. */
+static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscScalar weight[], PetscBool *worthwhile)
+{
+  enum { COUPLINGS, ROUGHER, VARIED, WILD, NCOUNTS };
+  PetscReal    counts[NCOUNTS] = {0};
+  PetscScalar *diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(rows->m + rows->nghost + 1, &diagonal));
+  for (PetscInt r = 0; r < rows->m; r++) diagonal[r] = PSTDDSumRow(rows, r).diagonal;
+  PetscCall(PSTDDRowsShare(rows, MPIU_SCALAR, diagonal));
+  for (PetscInt r = 0; r < rows->m; r++) {
+    if (weight[r] == 0) continue;
+    counts[VARIED] += PSTDDMagnitude(weight[r] - 1) > 1e-10;
+    counts[WILD] += !(PSTDDMagnitude(weight[r]) < RANGE && PSTDDMagnitude(weight[r]) > 1 / RANGE);
+    for (PetscInt p = 0; p < rows->nparts && PSTDDHash((uint64_t)(rows->start + r)) % 4 == 0; p++) {
+      for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) {
+        const PetscInt c = p * rows->m + rows->j[p][k];
+
+        if (rows->a[p][k] == 0) continue;
+        counts[COUPLINGS]++;
+        counts[ROUGHER] += (int)DifferInPhase(weight[r] * diagonal[r], weight[c] * diagonal[c]) - (int)DifferInPhase(diagonal[r], diagonal[c]);
+      }
+    }
+  }
+  PetscCall(PetscFree(diagonal));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, NCOUNTS, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)rows->A)));
+  *worthwhile = (PetscBool)(counts[VARIED] > 0 && counts[WILD] == 0 && counts[ROUGHER] <= 0.1 * counts[COUPLINGS]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The weights that make the matrix symmetric, but for the columns of pinned values; or NULL. */
+PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *rows, Vec *weights)
+{
+  PetscScalar *weight, *values;
+  PetscBool    found;
+
+  PetscFunctionBegin;
+  *weights = NULL;
+  PetscCall(PetscCalloc1(rows->m + rows->nghost + 1, &weight));
+  PetscCall(Spread(rows, weight, &found));
+  if (found) PetscCall(AreWorthwhile(rows, weight, &found));
+  if (found) PetscCall(PSTDDIsSymmetric(rows, weight, &found));
+  if (found) {
+    PetscCall(MatCreateVecs(rows->A, NULL, weights));
+    PetscCall(VecGetArrayWrite(*weights, &values));
+    for (PetscInt r = 0; r < rows->m; r++) values[r] = weight[r] == 0 ? 1 : weight[r];
+    PetscCall(VecRestoreArrayWrite(*weights, &values));
+  }
+  PetscCall(PetscFree(weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Puts a copy with weighted rows in the matrix's place. */
+PetscErrorCode PSTDDRowsWeigh(PSTDDRows *rows, Vec weights)
+{
+  Mat copy;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(rows->A, MAT_COPY_VALUES, &copy));
+  PetscCall(MatDiagonalScale(copy, weights, NULL));
+  PetscCall(PSTDDRowsClose(rows));
+  PetscCall(PSTDDRowsOpen(copy, rows));
+  PetscCall(MatDestroy(&copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
