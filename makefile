@@ -74,7 +74,7 @@ INCLUDES := -std=gnu11 -Iinclude $(FEATURES) $(patsubst -I%,-isystem %,$(PETSC_C
 COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-PLUGIN  := $(call objects,src/pc/*.c src/pc/*/*.c) $(foreach solver,frontal $(if $(CMUMPS),mumps),$(BUILD)/obj/src/pc/factor/$(solver).single.o)
+PLUGIN  := $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(foreach solver,frontal substitute $(if $(CMUMPS),mumps),$(BUILD)/obj/src/pc/factor/$(solver).single.o)
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,src/io/*.c src/io/*/*.c)
 ARCHIVE := $(BUILD)/lib/libpstdd.a

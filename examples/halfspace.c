@@ -42,8 +42,7 @@ static PetscErrorCode AddCell(Mat A, const PetscInt cell[3])
   PetscScalar     element[24 * 24];
 
   PetscFunctionBeginUser;
-  for (int d = 0; d < dim; d++)
-    if (cell[d] == n[d] - 1) PetscFunctionReturn(0);
+  if (cell[0] == n[0] - 1 || cell[1] == n[1] - 1 || (dim == 3 && cell[2] == n[2] - 1)) PetscFunctionReturn(0);
   for (int p = 0; p < corners; p++) nodes[p] = (MatStencil){.i = cell[0] + (p & 1), .j = cell[1] + (p >> 1 & 1), .k = cell[2] + (p >> 2)};
   for (int e = 0; e < size * size; e++) {
     const int p = e / size / (int)dim, a = e / size % (int)dim, q = e % size / (int)dim, b = e % (int)dim;
@@ -67,7 +66,7 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscOptionsGetIntArray(NULL, NULL, "-nodes", n, &count, &given));
-  if (given) dim = count;
+  if (given) dim = count == 3 ? 3 : 2;
   PetscCall(DMDACreate(PETSC_COMM_WORLD, &da));
   PetscCall(DMSetDimension(da, dim));
   PetscCall(DMDASetSizes(da, n[0], n[1], n[2]));

@@ -1,11 +1,10 @@
-/* The problem of linked.c and shell.c: a point source on an nx by ny grid, by the 5-point stencil with impedance boundaries. */
+/* The problem of linked.c, shell.c and pipeline.c: a point source on an nx by ny grid, by the 5-point stencil with impedance boundaries. */
 #ifndef EXAMPLE_PROBLEM_H
 #define EXAMPLE_PROBLEM_H
 
 #include "report.h"
 
-/* Assembles it, solves it with ksp and prints the true residual. */
-static inline PetscErrorCode SolveProblem(KSP ksp, PetscInt nx, PetscInt ny)
+static inline PetscErrorCode AssembleProblem(PetscInt nx, PetscInt ny, Mat *matrix)
 {
   const PetscReal kh = 0.6;
   PetscInt        lo, hi;
@@ -23,6 +22,19 @@ static inline PetscErrorCode SolveProblem(KSP ksp, PetscInt nx, PetscInt ny)
       if (columns[k] < 0) values[0] -= PetscExpComplex(PETSC_i * kh); /* the wave goes on beyond the boundary */
     PetscCall(MatSetValues(A, 1, &row, 5, columns, values, INSERT_VALUES));
   }
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  *matrix = A;
+  PetscFunctionReturn(0);
+}
+
+/* Solves it with ksp, and prints the true residual. */
+static inline PetscErrorCode SolveProblem(KSP ksp, PetscInt nx, PetscInt ny)
+{
+  Mat A;
+
+  PetscFunctionBeginUser;
+  PetscCall(AssembleProblem(nx, ny, &A));
   PetscCall(SolveAndReport(ksp, A, nx / 3 + ny / 2 * nx));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(0);

@@ -14,7 +14,8 @@
 #define PSTDD_EXTERN extern __attribute__((visibility("default")))
 #endif
 
-#define PCPSTDD "pstdd"
+#define PCPSTDD  "pstdd"
+#define KSPPSTDD "pstdd"
 
 /*E
   PCPSTDDPartition - How the subproblems are made: from the planes of a grid, from the matrix's graph, or (AUTO) from a grid if there is one.
@@ -84,10 +85,18 @@ PSTDD_EXTERN PetscErrorCode PCPSTDDSetSolver(PC, PCPSTDDSolver);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetSolver(PC, PCPSTDDSolver *);
 PSTDD_EXTERN PetscErrorCode PCPSTDDSetPrecision(PC, PCPSTDDPrecision);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetPrecision(PC, PCPSTDDPrecision *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetExpectedSolves(PC, PetscInt);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetExpectedSolves(PC, PetscInt *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetMemoryLimit(PC, PetscReal);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetMemoryLimit(PC, PetscReal *);
 PSTDD_EXTERN PetscErrorCode PCPSTDDSetAdvice(PC, PetscBool);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetAdvice(PC, PetscBool *);
 
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetSubKSP(PC, PetscInt *, PetscInt *, KSP *[]);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetFactorMemory(PC, PetscLogDouble *);
+
+PSTDD_EXTERN PetscErrorCode KSPPSTDDSetMemory(KSP, PetscReal);
+PSTDD_EXTERN PetscErrorCode KSPPSTDDGetMemory(KSP, PetscReal *);
+PSTDD_EXTERN PetscErrorCode KSPPSTDDGetApplications(KSP, PetscInt *);
 
 #endif

@@ -24,7 +24,10 @@ OTHERS = {
 PATTERNS = {"unknowns": r"(\d+) unknowns with", "setup": r"assembly .*, set-up (\S+) s", "factors": r"factors (\S+) MB",
             "iterations": r"(\d+) iterations, true", "residual": r"true residual (\S+),",
             "solve": r"true residual .* solve (\S+) s", "memory": r"peak memory (\S+) MB", "stopped": r"stopped after (\d+) s",
-            "applications": r"^PCApply +(\d+)", "applying": r"^PCApply +\d+ \S+ (\S+)", "inspecting": r"^PSTDDInspect +\d+ \S+ (\S+)"}
+            "solving": r"^total: .* solve (\S+) s", "applied": r"(?s).*applications of the preconditioner: (\d+)",
+            "flops": r"^PSTDDSolve +\d+ \S+ \S+ +\S+ (\S+)", "substituting": r"^PSTDDSolve +\d+ \S+ (\S+)",
+            "applications": r"^(?:PCApply|PSTDDSweep) +(\d+)", "applying": r"^(?:PCApply|PSTDDSweep) +\d+ \S+ (\S+)",
+            "inspecting": r"^PSTDDInspect +\d+ \S+ (\S+)"}
 # Systems that an example writes: a title, the example, and its options for the full and the quick size.
 SYSTEMS = {"scalar": ("P2 tetrahedra", "fenicsx_scatterer.py", "-box 15.2,13.3,12.7 -radius 1.9 -cells 3.6", "-box 8,4,4 -cells 3"),
            "scalar-half": ("P2 tetrahedra", "fenicsx_scatterer.py", "-box 12,10.5,10 -radius 1.5 -cells 3.6", "-box 8,3,3 -cells 2.4"),
@@ -63,6 +66,7 @@ class Benchmark:
     def __init__(self, folder: Path, full: bool, marmousi: Optional[Path]) -> None:
         self.journal = Journal(folder / "runs.json")
         self.full = full
+        self.marmousi = marmousi
         side, edge, refinement = (2000, 96, 4) if full else (400, 36, 1)
         self.problems = {"lens3d": (f"3D lens, 7-point, {edge}^3", cube("lens", edge, 3)), "uniform": (f"2D uniform, Q1, {side}^2", cube("1000", side)),
                          "lens": (f"2D lens, Q1, {side}^2", cube("lens", side))}
@@ -116,10 +120,58 @@ class Benchmark:
         if mesh:
             results["ASM with LU"] = self.run(problem, OTHERS["ASM with LU"], limit=100)
         else:
-            results["BiCGStab alone"] = self.run(problem, "-ksp_type bcgs -pc_type none -ksp_max_it 1000000 -ksp_divtol 1e30 -ksp_rtol 9e-7", limit=300)
+            results["BiCGStab alone"] = self.run(problem, "-ksp_type bcgs -pc_type none -ksp_max_it 1000000 -ksp_divtol 1e30 -ksp_rtol 9e-7", limit=100)
         tuned = results["pstdd, tuned"]
         return (comparison(f"{title}, {tuned['unknowns']:,.0f} unknowns", results, results["MUMPS, PORD"])
                 + (f"\nFinding the layers takes {tuned['inspecting']:.1f} s.\n" if mesh else ""))
+
+    def survey(self, problem: str, sources: list[str], solver: str = "") -> Result:
+        path = self.journal.path.parent / f"{len(sources)}-sources-{len(sources[0].split())}d.txt"
+        path.write_text("\n".join(sources) + "\n")
+        result = self.run(f"{problem} -free_surface -sources {shlex.quote(str(path))} -ksp_view", solver)
+        return {**result, "total": result["setup"] + result["solving"]}
+
+    def shots(self) -> str:
+        """pstdd-solve with its own defaults, against MUMPS on blocks of right-hand sides."""
+        if not self.marmousi:
+            return "Many shots in 2D are left out: name Marmousi's file with --marmousi.\n"
+        rows = []
+        for frequency in (5, 15):
+            problem = f"-velocity {shlex.quote(str(self.marmousi))} -shape 767,251 -spacing 12 -frequency {frequency}"
+            line = {n: [f"{100 + 9000 * k / n} 24" for k in range(n)] for n in (32, 64, 512)}
+            peers = {label: f"-ksp_type preonly {MUMPS} -mat_mumps_icntl_7 {number} -ksp_matsolve_batch_size 64" for label, number in ORDERINGS.items()}
+            ordering = fastest({label: self.survey(problem, line[64], peer) for label, peer in peers.items()})
+            applications = self.survey(problem, line[32], "-pc_pstdd_layers 16")["applied"] / 32
+            for n in (64, 512) if self.full else (64,):
+                own, peer = self.survey(problem, line[n])["total"], self.survey(problem, line[n], peers[ordering])["total"]
+                rows.append([f"{frequency} Hz", str(n), f"{own:.1f}", f"{peer:.1f} ({ordering})", f"{peer / own:.1f}", f"{applications:.1f}" * (n == 64)])
+        return "### Many shots on Marmousi, under a free surface\n\n" + table(
+            ["frequency", "shots", "pstdd-solve (s)", "MUMPS (s)", "times faster", "applications a shot, with 16 layers and 32 shots"], rows)
+
+    def shots3d(self) -> str:
+        def measure() -> Result:
+            output = launch("runscripts/gemm_rate.py", "", 2)
+            return {"rate": float(output.split()[0])}
+
+        problem = f"-velocity basin -shape {'96,64,48' if self.full else '96,64,12'} -frequency 25"
+        sources = [f"{60 + 110 * (k % 8)} {80 + 150 * (k // 8)} 20" for k in range(32)]
+        block, alone = self.survey(problem, sources), self.survey(problem, sources[:4], "-ksp_type fgmres")
+        rows = [[label, f"{r['setup']:.1f}", f"{r['solving'] / n:.2f}", f"{r['flops'] / r['substituting'] / 1e9:.0f}", f"{r['memory'] / 1e3:.2f}"]
+                for label, r, n in (("32 together", block, 32), ("one at a time, by FGMRES", alone, 4))]
+        return (f"### Many shots in a 3D basin, where cgemm does {self.journal.get('cgemm', measure)['rate'] / 1e9:.0f} Gflop/s a core\n\n"
+                + table(["shots", "set-up (s)", "a shot (s)", "substitutions (Gflop/s a core)", "memory (GB)"], rows))
+
+    def pipeline(self) -> str:
+        """The prediction is that of docs/tuning.md, for 16 layers and two applications."""
+        rows, wait = [], 0.005 if self.full else 0.002
+        for groups, batch in ((2, 32), (4, 4), (8, 4), (16, 4)):
+            result = self.journal.get(f"pipeline of {groups}, waiting {wait}", lambda: extract(
+                launch(compiled("pipeline"), f"-pc_pstdd_groups {groups} -wait {wait} -ksp_rtol 1e-3", groups),
+                {"applications": r"(\d+) applications", "seconds": r"in (\S+) s"}))
+            together = max(32, 8 * groups)
+            predicted = result["applications"] / together * (2 * together / batch + groups - 2) * 16 / groups * batch * wait
+            rows.append([str(groups), f"{result['seconds']:.2f}", f"{predicted:.2f}"])
+        return f"### 128 right-hand sides, with solves that wait {wait * 1e3:.0f} ms\n\n" + table(["groups", "measured (s)", "model (s)"], rows)
 
     def bandwidth(self) -> str:
         """An application reads each factor four times: two visits, forward and backward. Each of the two ranks reads half."""
@@ -162,7 +214,7 @@ class Benchmark:
 
 
 def main() -> None:
-    parts = ["lens3d", "uniform", "lens", "marmousi", "bandwidth", "growth2d", "growth3d", "ranks", *SYSTEMS]
+    parts = ["lens3d", "uniform", "lens", "marmousi", "bandwidth", "growth2d", "growth3d", "ranks", "shots", "shots3d", "pipeline", *SYSTEMS]
     parser = argparse.ArgumentParser(prog="benchmark.sh", description=__doc__)
     parser.add_argument("size", choices=["quick", "full"])
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, metavar="PART", help=", ".join(parts))
@@ -171,7 +223,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=ROOT / "build/benchmark", help="keeps finished runs; empty it to measure again")
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments.out, arguments.size == "full", arguments.marmousi)
-    extras = {"bandwidth": benchmark.bandwidth, "growth2d": lambda: benchmark.growth(2), "growth3d": lambda: benchmark.growth(3), "ranks": benchmark.ranks}
+    extras = {"bandwidth": benchmark.bandwidth, "growth2d": lambda: benchmark.growth(2), "growth3d": lambda: benchmark.growth(3), "ranks": benchmark.ranks,
+              "shots": benchmark.shots, "shots3d": benchmark.shots3d, "pipeline": benchmark.pipeline}
     for part in arguments.only:
         if part in extras:
             print(extras[part](), flush=True)

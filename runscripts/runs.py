@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Callable, Iterable, Optional, Sequence
 
 ROOT = Path(__file__).resolve().parent.parent
-TUNED = "-ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"
+TUNED = "-ksp_type pstdd -pc_pstdd_solver frontal -pc_pstdd_precision single"
 
 Result = dict[str, float]
 

@@ -97,7 +97,7 @@ static PetscErrorCode AddInlet(Problem *p, const PetscInt n[2], PetscReal large,
     const PetscInt r = y * n[0], columns[3] = {r - n[0], r, y < n[1] - 1 ? r + n[0] : -1};
 
     PetscCall(MatSetValues(p->A, 1, &r, 3, columns, (PetscScalar[]){large * beside, large, large * beside}, ADD_VALUES));
-    PetscCall(VecSetValue(p->b, r, large * PetscExpReal(-PetscSqr((PetscReal)(y - n[1] / 2) / 8)), INSERT_VALUES));
+    PetscCall(VecSetValue(p->b, r, large * PetscExpReal(-PetscSqr((PetscReal)(2 * y - n[1]) / 16)), INSERT_VALUES));
   }
   PetscCall(MatAssemblyBegin(p->A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(p->A, MAT_FINAL_ASSEMBLY));

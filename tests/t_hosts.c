@@ -1,5 +1,6 @@
 /* What PETSc, MPI and the BLAS may expect of a plugin that they host. */
 #include <float.h>
+#include <petsc/private/petscimpl.h>
 #include "zoo.h"
 
 #define FOUR    "-pc_pstdd_layers 4"
@@ -104,7 +105,7 @@ static PetscErrorCode Nest(Mat A, Mat *B)
 static PetscErrorCode MatrixTypes(void)
 {
   Problem p;
-  Mat     B[5];
+  Mat     B[6];
 
   PetscFunctionBegin;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {70, 40}}, &p));
@@ -113,8 +114,20 @@ static PetscErrorCode MatrixTypes(void)
   PetscCall(MatConvert(p.A, MATSELL, MAT_INITIAL_MATRIX, &B[2]));
   PetscCall(MatCreateTranspose(p.A, &B[3]));
   PetscCall(MatCreateHermitianTranspose(p.A, &B[4]));
+  PetscCall(MatConvert(p.A, MATBAIJ, MAT_INITIAL_MATRIX, &B[5]));
   for (size_t k = 0; k < COUNT(B); k++) {
-    PetscCall(CountIterations(B[k], p.b, FOUR, 4, ((const char *[]){"nest", "is", "sell", "transposed", "adjoint"})[k], NULL));
+    const char      *name = ((const char *[]){"nest", "is", "sell", "transposed", "adjoint", "baij"})[k];
+    PetscObjectState states[2];
+    KSP              ksp;
+
+    PetscCall(CreateSolver(B[k], FOUR, &ksp));
+    PetscCall(KSPSetUp(ksp));
+    PetscCall(PetscObjectStateGet((PetscObject)B[k], &states[0]));
+    PetscCall(SolveAndCheck(ksp, p.b, 1e-6, 4, name));
+    PetscCall(PetscObjectStateGet((PetscObject)B[k], &states[1]));
+    Check(states[0] == states[1], "%s was converted again during the solve", name);
+    PetscCall(KSPDestroy(&ksp));
+    PetscCall(CountIterations(B[k], p.b, FOUR " -ksp_type pstdd", 4, name, NULL));
     PetscCall(CountIterations(B[k], p.b, "-pc_pstdd_layers 2 -pc_pstdd_partition graph", 15, "by the graph", NULL));
     PetscCall(MatDestroy(&B[k]));
   }

@@ -43,7 +43,7 @@ class Programs(Scratch):
         self.solves(f"{program} {PLUGIN}", 10)
         text = run(f"{program} {PLUGIN} -help")
         for option in ("partition", "zone_depth", "grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups",
-                       "convention", "solver", "precision", "advice"):
+                       "convention", "solver", "precision", "advice", "expected_solves", "memory_limit"):
             self.assertRegex(text, f"-pc_pstdd_{option}[ :]")
 
     def test_linked_and_shell(self):
@@ -57,6 +57,10 @@ class Programs(Scratch):
         program = self.build(ROOT / "examples/linked.c", flags.replace("-lpstdd", "-l:libpstdd.a"))
         self.assertNotIn("libpstdd", run(f"readelf -d {program}"))
         self.solves(program, 14)
+
+    def test_pipeline(self):
+        program = self.build(ROOT / "examples/pipeline.c", self.install(ROOT))
+        self.assertRegex(run(f"{program} -pc_pstdd_groups 4 -wait 0 -nrhs 40", 4), r"[1-9]\d+ applications")
 
     def test_fortran(self):
         self.solves(self.build(ROOT / "examples/fortran.F90", self.install(ROOT), "mpif90 -ffree-line-length-none") + f" {PLUGIN}", 14)

@@ -37,6 +37,22 @@ class Surveys(Scratch):
         self.assertEqual(table[-1].tolist()[:5], (12.5, 2, 3, 700, 440))
         self.assertLess(distance(table["real"] + 1j * table["imag"], data.ravel()), 1e-5)
 
+    def test_many_shots_in_blocks_by_any_solver_and_by_reciprocity(self):
+        (self.folder / "shots.txt").write_text("".join(f"{20 + 17 * k} {15 + 3 * k}\n" for k in range(37)))
+        options, data = f"{SURVEY} -frequency 10,11 -free_surface -data d.npy", []
+        for solver, blocks in (("-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -reciprocity false", 4), ("-reciprocity false", 4), ("", 2)):
+            output = self.solve(f"{options} {solver} -log_view", 2)
+            self.assertRegex(output, rf"(?m)^KSPMatSolve +{blocks} ")
+            self.assertEqual(output.count("true residual"), 74 if solver else 6)
+            data.append(np.load(self.folder / "d.npy"))
+            self.assertLess(distance(data[-1], data[0]), 1e-5)
+        (self.folder / "d.npy").unlink()
+        self.interrupt(options, "  frequency 2 of 2, receiver 2")
+        output = self.solve(options, 2)
+        self.assertEqual(re.findall(r"receiver (\d):", output), ["2", "3"])
+        self.assertLess(distance(np.load(self.folder / "d.npy"), data[0]), 1e-5)
+        self.assertEqual(self.files(), ["d.npy"])
+
     def test_vtk_holds_the_wavefield(self):
         for model, shape in ((MODEL, (71, 1, 45)), ("-velocity basin -shape 9,7,8 -pml_cells 3", (9, 7, 8))):
             common = f"{model} -frequency 10 -free_surface"

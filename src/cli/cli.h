@@ -31,7 +31,7 @@ typedef struct {
   PetscReal    spacing[3], origin[3], *frequencies, velocityscale, lengthunit, ppw, shift;
   Point       *shots;
   Scheme       scheme;
-  PetscBool    fileorigin, freesurface, resume;
+  PetscBool    fileorigin, freesurface, resume, reciprocity;
   Memory       memory;
 } Settings;
 
@@ -91,9 +91,11 @@ PetscErrorCode CheckSize(const Settings *, const Inputs *, const double[3], Pets
 const char    *UnitHint(const Inputs *);
 PetscInt       PMLCells(const Settings *, const Inputs *);
 PetscErrorCode PlanMesh(const Settings *, const Inputs *, PetscReal, Mesh *);
+double         Unknowns(const Mesh *);
 PetscBool      IsSubwavelength(const Inputs *, PetscReal);
+PetscBool      PlanDoublePrecision(const Settings *, const Mesh *, PetscInt);
 PetscErrorCode PlanOneLayer(const Settings *, const Inputs *, const Mesh *, PetscReal, KSP);
-PetscErrorCode SolverCreate(KSP *);
+PetscErrorCode SolverCreate(PetscInt, PetscBool, PetscReal, KSP *);
 PetscErrorCode SurveyRun(const Settings *, const Inputs *);
 
 void           ShotFileName(const Settings *, const Inputs *, const char *, PetscInt, PetscInt, char[PETSC_MAX_PATH_LEN]);

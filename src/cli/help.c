@@ -19,7 +19,7 @@ const char Help[] = "pstdd-solve: solves Laplace(u) + (omega / c)^2 u = -delta, 
                     "  -pml_cells N                       default: 12 in 2D, 8 in 3D\n"
                     "  -velocity_scale S                  1000 for a model in km/s\n"
                     "  -transpose, -trust_shape, -byte_order little|big, -decimal point|comma\n"
-                    "  -resume false                      redo an interrupted survey from the start\n"
+                    "  -resume false, -reciprocity false  redo finished shots; never swap sides\n"
                     "  -shift B                           precondition with (1 + i B) k^2\n"
                     "  -traceback, -version               after an error; of this program\n"
                     "Example: mpiexec -n 2 pstdd-solve -velocity basin -frequency 20 -picture u.png\n"

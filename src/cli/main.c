@@ -13,7 +13,7 @@ static PetscErrorCode Run(void)
   if (version) PetscCall(PrintVersion());
   PetscCall(PetscOptionsHasHelp(NULL, &help));
   if (help) { /* setting a solver up lists its options */
-    PetscCall(SolverCreate(&ksp));
+    PetscCall(SolverCreate(1, PETSC_FALSE, 0, &ksp));
     PetscCall(KSPDestroy(&ksp));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -1,8 +1,9 @@
 /* Chooses the grid and the layers for a frequency, and refuses what cannot carry the wave. */
 #include "cli.h"
 
-#define LOOKS_LIKE_KM 20  /* no rock or fluid is slower in m/s, or faster in km/s */
-#define HIGH_CONTRAST 3   /* of the fastest velocity to the slowest */
+#define LOOKS_LIKE_KM 20 /* no rock or fluid is slower in m/s, or faster in km/s */
+#define HIGH_CONTRAST 3  /* of the fastest velocity to the slowest */
+#define MANY_SHOTS    8
 #define MOST_DIRECT   6e5 /* unknowns in 3D for which one factor costs at most a few times what the layers' do */
 
 const char *UnitHint(const Inputs *inputs)
@@ -58,12 +59,30 @@ PetscBool IsSubwavelength(const Inputs *inputs, PetscReal frequency)
   return (PetscBool)(velocity->max >= HIGH_CONTRAST * velocity->min && longest < velocity->max / frequency);
 }
 
+double Unknowns(const Mesh *mesh)
+{
+  return (double)mesh->size[0] * (double)mesh->size[1] * (double)mesh->size[2];
+}
+
+/* Of one factor of the whole matrix, in single precision. */
+static double FactorBytes(const Mesh *mesh)
+{
+  const double unknowns = Unknowns(mesh);
+
+  return mesh->dim == 3 ? 95 * pow(unknowns, 4.0 / 3) : 30 * unknowns * log2(unknowns);
+}
+
+/* In 2D, blocked solves cost little more in double precision, and each shot then needs two applications fewer. */
+PetscBool PlanDoublePrecision(const Settings *settings, const Mesh *mesh, PetscInt nshots)
+{
+  return (PetscBool)(mesh->dim == 2 && nshots >= MANY_SHOTS && 8 * FactorBytes(mesh) < settings->memory.total);
+}
+
 /* Such a model gets one layer, which is a direct solve, if that is affordable and the user has not said how to cut it. */
 PetscErrorCode PlanOneLayer(const Settings *settings, const Inputs *inputs, const Mesh *mesh, PetscReal frequency, KSP ksp)
 {
-  const double      unknowns = (double)mesh->size[0] * (double)mesh->size[1] * (double)mesh->size[2];
-  const double      factor   = mesh->dim == 3 ? 95 * pow(unknowns, 4.0 / 3) : 30 * unknowns * log2(unknowns); /* bytes, in single precision */
-  const char *const cuts[]   = {"-pc_pstdd_layers", "-pc_pstdd_blocks", "-pc_pstdd_axis"};
+  const double      unknowns = Unknowns(mesh), factor = FactorBytes(mesh);
+  const char *const cuts[] = {"-pc_pstdd_layers", "-pc_pstdd_blocks", "-pc_pstdd_axis"};
   PetscBool         pstdd, given = PETSC_FALSE;
   PC                pc;
 

@@ -193,7 +193,7 @@ PetscErrorCode SettingsRead(Settings *settings)
   int       scheme   = SCHEME_COMPACT;
 
   PetscFunctionBegin;
-  *settings = (Settings){.velocityscale = 1, .resume = PETSC_TRUE};
+  *settings = (Settings){.velocityscale = 1, .resume = PETSC_TRUE, .reciprocity = PETSC_TRUE};
   PetscCall(GetText("-velocity", &settings->property[VELOCITY]));
   PetscCall(GetText("-density", &settings->property[DENSITY]));
   PetscCall(GetText("-q", &settings->property[QUALITY]));
@@ -214,6 +214,7 @@ PetscErrorCode SettingsRead(Settings *settings)
   PetscCall(GetChoice("-scheme", SchemeNames, "compact, q1 or fd", &scheme));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-free_surface", &settings->freesurface, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-resume", &settings->resume, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-reciprocity", &settings->reciprocity, NULL));
   PetscCall(CheckOptionsUsed(NULL));
   PetscCall(CheckRepeats());
 

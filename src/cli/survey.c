@@ -1,6 +1,6 @@
 /* The loop over frequencies, with one set-up each, and over the shots. */
-#include "cli.h"
 #include "measure.h"
+#include "shots.h"
 
 typedef struct {
   const Settings *settings;
@@ -10,15 +10,17 @@ typedef struct {
 
   PetscInt index; /* of the frequency, to which the rest belongs */
   Mesh    *mesh;
-  Mat      A, filter;
-  KSP      ksp;
-  Vec      b, x;
+  Shots    shots;
 } Survey;
 
-static PetscLogDouble Unknowns(const Mesh *mesh)
-{
-  return (PetscLogDouble)mesh->size[0] * (PetscLogDouble)mesh->size[1] * (PetscLogDouble)mesh->size[2];
-}
+/* The solves of one frequency: for the survey's sources or, by reciprocity, for its receivers. */
+typedef struct {
+  const Inputs *inputs; /* with the two swapped, in that case */
+  const char   *noun;
+  PetscBool    *finished;
+  PetscScalar  *data; /* all receivers of all shots */
+  PetscInt      pending;
+} Task;
 
 static PetscErrorCode Describe(const Survey *survey, PetscReal frequency)
 {
@@ -39,36 +41,37 @@ static PetscErrorCode Describe(const Survey *survey, PetscReal frequency)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUp(Survey *survey)
+static PetscErrorCode SetUp(Survey *survey, PetscInt nshots)
 {
   const PetscReal frequency = survey->settings->frequencies[survey->index], omega = 2 * PETSC_PI * frequency;
   const Medium   *medium = &survey->inputs->medium;
   PetscLogDouble  clock = 0, assembly = 0, setup = 0, bytes = 0;
   PetscBool       pstdd;
-  Mat             shifted = NULL;
+  Mat             A, shifted = NULL;
   PC              pc;
 
   PetscFunctionBegin;
   PetscCall(ProgressClear(&survey->progress));
   PetscCall(Describe(survey, frequency));
-  PetscCall(SolverCreate(&survey->ksp));
-  PetscCall(PlanOneLayer(survey->settings, survey->inputs, survey->mesh, frequency, survey->ksp));
+  PetscCall(SolverCreate(nshots, PlanDoublePrecision(survey->settings, survey->mesh, nshots), survey->settings->memory.total, &survey->shots.ksp));
+  PetscCall(PlanOneLayer(survey->settings, survey->inputs, survey->mesh, frequency, survey->shots.ksp));
   PetscCall(ProgressShow(&survey->progress, "setting up", PETSC_FALSE));
   PetscCall(Lap(&clock, NULL));
   PetscCall(MeshSetUp(PETSC_COMM_WORLD, survey->mesh));
-  PetscCall(MeshAssemble(survey->mesh, medium, omega, 0, &survey->A));
+  PetscCall(MeshAssemble(survey->mesh, medium, omega, 0, &A));
   if (survey->settings->shift > 0) PetscCall(MeshAssemble(survey->mesh, medium, omega, survey->settings->shift, &shifted));
-  PetscCall(MeshCreateAmplitudeFilter(survey->mesh, medium, omega, &survey->filter));
-  PetscCall(MatCreateVecs(survey->A, &survey->x, &survey->b));
+  PetscCall(MeshCreateAmplitudeFilter(survey->mesh, medium, omega, &survey->shots.filter));
+  PetscCall(MatCreateVecs(A, &survey->shots.field, NULL));
   PetscCall(Lap(&clock, &assembly));
-  PetscCall(KSPSetOperators(survey->ksp, survey->A, shifted ? shifted : survey->A));
+  PetscCall(KSPSetOperators(survey->shots.ksp, A, shifted ? shifted : A));
+  PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&shifted));
-  PetscCall(KSPSetUp(survey->ksp));
-  PetscCall(KSPSetUpOnBlocks(survey->ksp));
+  PetscCall(KSPSetUp(survey->shots.ksp));
+  PetscCall(KSPSetUpOnBlocks(survey->shots.ksp));
   PetscCall(Lap(&clock, &setup));
   PetscCall(ProgressClear(&survey->progress));
-  PetscCall(CheckOptionsUsed(survey->ksp));
-  PetscCall(KSPGetPC(survey->ksp, &pc));
+  PetscCall(CheckOptionsUsed(survey->shots.ksp));
+  PetscCall(KSPGetPC(survey->shots.ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &pstdd));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  assembly %.3f s, set-up %.3f s", assembly, setup));
   if (pstdd) {
@@ -80,131 +83,146 @@ static PetscErrorCode SetUp(Survey *survey)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TearDown(Survey *survey)
+static PetscErrorCode Record(Survey *survey, Task *task, PetscInt shot)
 {
+  const Settings *settings = survey->settings;
+  const Inputs   *inputs   = task->inputs;
+  Vec             field    = survey->shots.field;
+  char            name[PETSC_MAX_PATH_LEN];
+
   PetscFunctionBegin;
-  PetscCall(KSPDestroy(&survey->ksp));
-  PetscCall(MatDestroy(&survey->A));
-  PetscCall(MatDestroy(&survey->filter));
-  PetscCall(VecDestroy(&survey->b));
-  PetscCall(VecDestroy(&survey->x));
+  PetscCall(MeshInterpolate(survey->mesh, &inputs->medium, field, (PetscInt)inputs->nreceivers, inputs->receivers, task->data + shot * inputs->nreceivers));
+  if (settings->output) {
+    ShotFileName(settings, inputs, settings->output, survey->index, shot, name);
+    PetscCall(WriteField(survey->mesh, inputs->origin, field, name));
+  }
+  if (settings->picture) {
+    ShotFileName(settings, inputs, settings->picture, survey->index, shot, name);
+    PetscCall(WritePicture(survey->mesh, inputs, field, settings->frequencies[survey->index], inputs->sources + shot * inputs->dim, name));
+  }
+  PetscCall(JournalSave(settings, inputs, survey->index, shot, (PetscBool) !--task->pending, task->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Announce(Survey *survey, const Task *task, PetscInt shot)
+{
+  char text[128];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(text, sizeof(text), "frequency %" PetscInt_FMT " of %" PetscInt_FMT ", %s %" PetscInt_FMT " of %" PRId64, survey->index + 1,
+                          survey->settings->nfrequencies, task->noun, shot + 1, task->inputs->nsources));
+  PetscCall(ProgressShow(&survey->progress, text, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunFrequency(Survey *survey, Task *task)
+{
+  const Settings *settings      = survey->settings;
+  const PetscBool subwavelength = IsSubwavelength(survey->inputs, settings->frequencies[survey->index]);
+  PetscInt        together, *which;
+  char            text[128];
+
+  PetscFunctionBegin;
+  if (!task->pending) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SetUp(survey, task->pending));
+  if (task->inputs != survey->inputs) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  there are fewer receivers than shots, so the two change places\n"));
+  PetscCall(ShotsTogether(settings, survey->shots.ksp, &together));
+  PetscCall(PetscMalloc1(PetscMin(together, task->pending), &which));
+  for (PetscInt next = 0, n = 0; task->pending; n = 0) {
+    for (; n < PetscMin(together, task->pending); next++)
+      if (!task->finished[next]) which[n++] = next;
+    PetscCall(Announce(survey, task, which[0]));
+    PetscCall(ShotsSolve(&survey->shots, survey->mesh, task->inputs, n, which));
+    survey->solve += survey->shots.seconds;
+    survey->progress.done += (PetscLogDouble)n * Unknowns(survey->mesh);
+    for (PetscInt k = 0; k < n; k++) {
+      if (k) PetscCall(Announce(survey, task, which[k]));
+      PetscCall(ProgressClear(&survey->progress));
+      PetscCall(PetscSNPrintf(text, sizeof(text), "%s %" PetscInt_FMT, task->noun, which[k] + 1));
+      PetscCall(ShotsTake(&survey->shots, k, text, subwavelength));
+      PetscCall(Record(survey, task, which[k]));
+    }
+  }
+  PetscCall(PetscFree(which));
+  PetscCall(ShotsDestroy(&survey->shots));
   PetscCall(MeshDestroy(survey->mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves for one source, and leaves the wavefield in x. */
-static PetscErrorCode Solve(Survey *survey, PetscInt shot)
+/* Takes up what an earlier run finished. */
+static PetscErrorCode TaskCreate(const Settings *settings, const Inputs *inputs, const char noun[], PetscInt f, PetscScalar data[], Task *task)
 {
-  PetscLogDouble     clock = 0, seconds = 0;
-  PetscReal          residual, rtol, atol, norm;
-  PetscInt           iterations;
-  PetscBool          direct;
-  KSPConvergedReason reason;
-  const char        *why;
-
   PetscFunctionBegin;
-  PetscCall(MeshPointSource(survey->mesh, &survey->inputs->medium, survey->inputs->sources + shot * survey->mesh->dim, survey->filter ? survey->x : survey->b));
-  if (survey->filter) PetscCall(MatMultTranspose(survey->filter, survey->x, survey->b));
-  PetscCall(VecZeroEntries(survey->x));
-  PetscCall(Lap(&clock, NULL));
-  PetscCall(KSPSolve(survey->ksp, survey->b, survey->x));
-  PetscCall(Lap(&clock, &seconds));
-  survey->solve += seconds;
-  PetscCall(TrueResidual(survey->A, survey->b, survey->x, &residual));
-  PetscCall(KSPGetIterationNumber(survey->ksp, &iterations));
-  PetscCall(ProgressClear(&survey->progress));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  shot %" PetscInt_FMT ": %" PetscInt_FMT " iterations, true residual %.2e, solve %.3f s\n", shot + 1, iterations,
-                        residual, seconds));
-
-  PetscCall(KSPGetConvergedReason(survey->ksp, &reason));
-  PetscCall(KSPGetConvergedReasonString(survey->ksp, &why));
-  Require(reason != KSP_DIVERGED_PC_FAILED, "the solve did not converge, because the preconditioner failed; -ksp_error_if_not_converged tells where");
-  Require(
-    reason > 0 && isfinite(residual), "the solve did not converge (%s). %s", why,
-    IsSubwavelength(survey->inputs, survey->settings->frequencies[survey->index])
-      ? "Layers do not suit a model of high contrast that is shorter than its longest wave. Coarsen it with -ppw 10, and factor it whole with -pc_pstdd_layers 1"
-      : "Try -ksp_gmres_restart 200 with a higher -ksp_max_it, fewer -pc_pstdd_layers or another -pc_pstdd_axis");
-  /* A preconditioned residual may be off by a modest factor; preonly promises none. */
-  PetscCall(KSPGetTolerances(survey->ksp, &rtol, &atol, NULL, NULL));
-  PetscCall(VecNorm(survey->b, NORM_2, &norm));
-  PetscCall(PetscObjectTypeCompare((PetscObject)survey->ksp, KSPPREONLY, &direct));
-  Require(direct || residual <= 1e3 * PetscMax(PetscMax(rtol, atol / norm), 1e-14),
-          "the solve did not converge: it stopped with %s, but the true residual is %.2e. Use -ksp_type fgmres", why, residual);
-  if (survey->filter) {
-    PetscCall(MatMult(survey->filter, survey->x, survey->b));
-    PetscCall(VecCopy(survey->b, survey->x));
-  }
+  *task = (Task){.inputs = inputs, .noun = noun, .data = data};
+  PetscCall(PetscMalloc1(inputs->nsources, &task->finished));
+  PetscCall(JournalLoad(settings, inputs, f, data, task->finished));
+  for (PetscInt shot = 0; shot < inputs->nsources; shot++) task->pending += !task->finished[shot];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt CountPending(const Inputs *inputs, const PetscBool finished[])
+/* The operator is symmetric, so where only data are wanted, the receivers may be the sources. Such a task has data of its own. */
+static PetscErrorCode SwapIfCheaper(const Settings *settings, const Inputs *swapped, PetscInt f, Task *task)
 {
-  PetscInt count = 0;
-
-  for (PetscInt shot = 0; shot < inputs->nsources; shot++) count += !finished[shot];
-  return count;
-}
-
-/* data has room for all receivers of all shots. */
-static PetscErrorCode RunFrequency(Survey *survey, const PetscBool finished[], PetscScalar data[])
-{
-  const Settings *settings = survey->settings;
-  const Inputs   *inputs   = survey->inputs;
-  char            text[PETSC_MAX_PATH_LEN];
-  PetscInt        pending = CountPending(inputs, finished);
+  PetscScalar *data;
 
   PetscFunctionBegin;
-  if (!pending) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SetUp(survey));
-  for (PetscInt shot = 0; shot < inputs->nsources; shot++) {
-    if (finished[shot]) continue;
-    PetscCall(PetscSNPrintf(text, sizeof(text), "frequency %" PetscInt_FMT " of %" PetscInt_FMT ", shot %" PetscInt_FMT " of %" PRId64, survey->index + 1,
-                            settings->nfrequencies, shot + 1, inputs->nsources));
-    PetscCall(ProgressShow(&survey->progress, text, PETSC_TRUE));
-    PetscCall(Solve(survey, shot));
-    PetscCall(MeshInterpolate(survey->mesh, &inputs->medium, survey->x, (PetscInt)inputs->nreceivers, inputs->receivers, data + shot * inputs->nreceivers));
-    if (settings->output) {
-      ShotFileName(settings, inputs, settings->output, survey->index, shot, text);
-      PetscCall(WriteField(survey->mesh, inputs->origin, survey->x, text));
-    }
-    if (settings->picture) {
-      ShotFileName(settings, inputs, settings->picture, survey->index, shot, text);
-      PetscCall(WritePicture(survey->mesh, inputs, survey->x, settings->frequencies[survey->index], inputs->sources + shot * inputs->dim, text));
-    }
-    PetscCall(JournalSave(settings, inputs, survey->index, shot, (PetscBool) !--pending, data));
-    survey->progress.done += Unknowns(survey->mesh);
-  }
-  PetscCall(TearDown(survey));
+  if (!settings->reciprocity || !settings->data || settings->output || settings->picture || swapped->nsources >= task->pending)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree(task->finished));
+  PetscCall(PetscCalloc1(swapped->nsources * swapped->nreceivers, &data));
+  PetscCall(TaskCreate(settings, swapped, "receiver", f, data, task));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TaskFinish(Task *task, PetscScalar data[])
+{
+  const int64_t nreceivers = task->inputs->nsources, nshots = task->inputs->nreceivers;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(task->finished));
+  if (task->data == data) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int64_t k = 0; k < nshots * nreceivers; k++) data[k] = task->data[k % nreceivers * nshots + k / nreceivers];
+  PetscCall(PetscFree(task->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
 {
-  const size_t   stride = (size_t)inputs->nsources * inputs->nreceivers;
-  Survey         survey = {.settings = settings, .inputs = inputs};
+  const size_t   stride  = (size_t)inputs->nsources * inputs->nreceivers;
+  Survey         survey  = {.settings = settings, .inputs = inputs};
+  Inputs         swapped = *inputs;
   PetscLogDouble work = 0, memory = 0;
+  PetscBool      anyswapped = PETSC_FALSE;
   PetscScalar   *data;
-  PetscBool     *finished;
+  Task          *tasks;
   Mesh          *meshes;
 
   PetscFunctionBegin;
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "survey: %" PRId64 " source%s, %" PRId64 " receiver%s\n", inputs->nsources, inputs->nsources == 1 ? "" : "s",
                         inputs->nreceivers, inputs->nreceivers == 1 ? "" : "s"));
-  PetscCall(PetscMalloc3(stride * settings->nfrequencies + 1, &data, settings->nfrequencies * inputs->nsources, &finished, settings->nfrequencies, &meshes));
+  swapped.nsources   = inputs->nreceivers;
+  swapped.nreceivers = inputs->nsources;
+  swapped.sources    = inputs->receivers;
+  swapped.receivers  = inputs->sources;
+  PetscCall(PetscMalloc3(stride * settings->nfrequencies + 1, &data, settings->nfrequencies, &tasks, settings->nfrequencies, &meshes));
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
     PetscCall(PlanMesh(settings, inputs, settings->frequencies[f], &meshes[f]));
-    PetscCall(JournalLoad(settings, inputs, f, data + f * stride, finished + f * inputs->nsources));
-    work += Unknowns(&meshes[f]) * (PetscLogDouble)CountPending(inputs, finished + f * inputs->nsources);
+    PetscCall(TaskCreate(settings, inputs, "shot", f, data + f * stride, &tasks[f]));
+    PetscCall(SwapIfCheaper(settings, &swapped, f, &tasks[f]));
+    if (tasks[f].inputs == &swapped) anyswapped = PETSC_TRUE;
+    work += Unknowns(&meshes[f]) * (PetscLogDouble)tasks[f].pending;
   }
   PetscCall(ProgressStart(work, &survey.progress));
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
     survey.index = f;
     survey.mesh  = &meshes[f];
-    PetscCall(RunFrequency(&survey, finished + f * inputs->nsources, data + f * stride));
+    PetscCall(RunFrequency(&survey, &tasks[f]));
+    PetscCall(TaskFinish(&tasks[f], data + f * stride));
   }
   if (settings->data) PetscCall(WriteData(settings, inputs, data));
+  if (anyswapped) PetscCall(JournalRemove(settings, &swapped));
   PetscCall(JournalRemove(settings, inputs));
-  PetscCall(PetscFree3(data, finished, meshes));
+  PetscCall(PetscFree3(data, tasks, meshes));
   PetscCall(PeakMemory(&memory));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "total: set-up %.3f s, solve %.3f s, peak memory %.1f MB\n", survey.setup, survey.solve, memory / 1e6));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -25,7 +25,7 @@ PetscErrorCode PSTDDWeighLosses(PC pc, const PSTDDRows *rows)
     PetscScalar  ratio;
     PetscReal    loss;
 
-    if (PSTDDHash((uint64_t)(rows->start + r)) % 1024 > (uint64_t)(1024.0 * VOTERS / (PetscReal)N)) continue;
+    if (PSTDDHash((uint64_t)rows->start + r) % 1024 > (uint64_t)(1024.0 * VOTERS / (PetscReal)N)) continue;
     row = PSTDDSumRow(rows, r);
     if (row.pinned || row.diagonal == 0) continue;
     ratio = row.sum / row.diagonal;

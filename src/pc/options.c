@@ -47,6 +47,10 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   PetscCall(PetscOptionsEnum("-pc_pstdd_precision", "Arithmetic of the factors", "PCPSTDDSetPrecision", PSTDDPrecisions, (PetscEnum)o.precision,
                              (PetscEnum *)&o.precision, &set));
   if (set) PetscCall(PCPSTDDSetPrecision(pc, o.precision));
+  PetscCall(PetscOptionsInt("-pc_pstdd_expected_solves", "Right-hand sides to choose the layers for", "PCPSTDDSetExpectedSolves", o.solves, &o.solves, &set));
+  if (set) PetscCall(PCPSTDDSetExpectedSolves(pc, o.solves));
+  PetscCall(PetscOptionsReal("-pc_pstdd_memory_limit", "Megabytes of factors that this choice may take", "PCPSTDDSetMemoryLimit", o.memory, &o.memory, &set));
+  if (set) PetscCall(PCPSTDDSetMemoryLimit(pc, o.memory));
   PetscCall(PetscOptionsBool("-pc_pstdd_advice", "Name the likely cause if a solve does not converge", "PCPSTDDSetAdvice", advice, &advice, &set));
   if (set) PetscCall(PCPSTDDSetAdvice(pc, advice));
   PetscOptionsHeadEnd();

@@ -2,41 +2,37 @@
   Keeps penalty rows from swamping the norm. If they hold most of the right-hand side, a method that watches the residual stops as soon as
   they are satisfied. So for the length of the solve it is given W A and W b, as PCEISENSTAT gives it another operator, where W scales them down.
 */
-#include <float.h>
 #include <petsc/private/kspimpl.h>
 #include "pstddimpl.h"
 
-#define HEAVY   2e3 /* times the median row */
 #define SWAMPED 0.05
-#define NBINS   (DBL_MAX_EXP - DBL_MIN_EXP + 2)
 
 /* Sets penalty.relief, if some rows are far larger than most: what brings each down to the others' size. */
 PetscErrorCode PSTDDFindPenalties(PC pc, const PSTDDRows *rows)
 {
-  PSTDDPenalty *penalty          = &((PC_PSTDD *)pc->data)->penalty;
-  PetscInt      counts[2][NBINS] = {{0}}, total = 0, median = 0, top = 0;
+  PSTDDPenalty *penalty = &((PC_PSTDD *)pc->data)->penalty;
+  PetscReal    *sizes, median, largest = 0;
   PetscScalar  *relief;
 
   PetscFunctionBegin;
   PetscCall(VecDestroy(&penalty->relief));
+  PetscCall(PetscMalloc1(rows->m, &sizes));
   for (PetscInt r = 0; r < rows->m; r++) {
     const PSTDDRowSums row = PSTDDSumRow(rows, r);
 
-    counts[row.pinned][ilogb(PetscMax(row.size, DBL_MIN)) + 1 - DBL_MIN_EXP]++;
+    sizes[r] = row.pinned ? 0 : row.size;
+    largest  = PetscMax(largest, row.size);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, 2 * NBINS, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)pc)));
-  for (PetscInt b = 0; b < NBINS; b++) {
-    total += counts[0][b];
-    if (counts[0][b] || counts[1][b]) top = b;
-  }
-  for (PetscInt seen = counts[0][0]; seen < total - total / 2; seen += counts[0][median]) median++;
-  if (!total || ldexp(1, (int)(top - median)) < HEAVY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDMedian(PetscObjectComm((PetscObject)pc), rows->m, sizes, &median));
+  PetscCall(PetscFree(sizes));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)pc)));
+  if (median == 0 || largest <= PSTDD_HEAVY * median) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(pc->pmat, NULL, &penalty->relief));
   PetscCall(VecGetArrayWrite(penalty->relief, &relief));
   for (PetscInt r = 0; r < rows->m; r++) {
-    const PetscReal excess = PSTDDSumRow(rows, r).size / ldexp(1, (int)median + DBL_MIN_EXP - 1);
+    const PetscReal excess = PSTDDSumRow(rows, r).size / median;
 
-    relief[r] = excess > HEAVY ? 1 / excess : 1;
+    relief[r] = excess > PSTDD_HEAVY ? 1 / excess : 1;
   }
   PetscCall(VecRestoreArrayWrite(penalty->relief, &relief));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,7 +76,7 @@ PetscErrorCode PSTDDApplyWeighted(PC pc, PetscBool transpose, Vec x, Vec y)
 }
 
 /* The weights that suit a right-hand side, or NULL. None is so small that the unweighted residual could miss the tolerance. */
-PetscErrorCode PSTDDPenaltyWeights(PC pc, Vec b, Vec *weights)
+static PetscErrorCode WeightsFor(PC pc, Vec b, Vec *weights)
 {
   const PSTDDPenalty *penalty = &((PC_PSTDD *)pc->data)->penalty;
   PetscReal           whole, relieved;
@@ -116,7 +112,7 @@ PetscErrorCode PSTDDBeginWeighting(PC pc, KSP ksp)
   PetscFunctionBegin;
   PetscCall(PSTDDEndWeighting(pc, ksp));
   if (ksp->normtype != KSP_NORM_UNPRECONDITIONED) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PSTDDPenaltyWeights(pc, ksp->vec_rhs, &penalty->weights));
+  PetscCall(WeightsFor(pc, ksp->vec_rhs, &penalty->weights));
   if (!penalty->weights) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(pc, "Penalty rows swamp the right-hand side, and are scaled down for this solve\n"));
   PetscCall(VecDuplicate(ksp->vec_rhs, &penalty->work));

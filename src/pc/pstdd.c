@@ -77,15 +77,17 @@ static PetscErrorCode NameLeaves(PC pc)
 
 PetscErrorCode PSTDDBuild(PC pc)
 {
-  PC_PSTDD      *pst  = (PC_PSTDD *)pc->data;
-  MPI_Comm       comm = PetscObjectComm((PetscObject)pc);
-  PSTDDRows      rows;
-  PetscErrorCode refusal;
-  PetscInt       empty = PETSC_MAX_INT;
-  char           failure[PSTDD_MESSAGE_LENGTH];
+  static PetscInt64 nsetups;
+  PC_PSTDD         *pst  = (PC_PSTDD *)pc->data;
+  MPI_Comm          comm = PetscObjectComm((PetscObject)pc);
+  PSTDDRows         rows;
+  PetscErrorCode    refusal;
+  PetscInt          empty = PETSC_MAX_INT;
+  char              failure[PSTDD_MESSAGE_LENGTH];
 
   PetscFunctionBegin;
   pc->failedreason = PC_NOERROR;
+  pst->nsetups     = ++nsetups;
   PetscCall(PSTDDRowsOpen(pc->pmat, &rows));
   PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
   refusal = Inspect(pc, &rows);
@@ -101,6 +103,9 @@ PetscErrorCode PSTDDBuild(PC pc)
   if (empty < PETSC_MAX_INT)
     PetscCall(PetscSNPrintf(failure, sizeof(failure), "row %" PetscInt_FMT " of the matrix is empty. Give empty rows a diagonal entry", empty));
   PetscCall(PSTDDRowsClose(&rows));
+  /* Converting some formats reassembles the original, which would then pass for a new matrix at every application. */
+  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &pc->matstate));
+  PetscCall(MatGetNonzeroState(pc->pmat, &pc->matnonzerostate));
   if (pst->host.level || !failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD could not factor a subproblem: %s", failure);
   PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD could not factor a subproblem: %s\n", failure));
@@ -185,9 +190,15 @@ static PetscErrorCode Adopt(PC parent, PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* NULL for a PC of another type. */
+PC_PSTDD *PSTDDContextOf(PC pc)
+{
+  return pc->ops->setup == PCSetUp_PSTDD ? (PC_PSTDD *)pc->data : NULL;
+}
+
 static const PSTDDSweep *SweepOf(PC pc)
 {
-  return pc->ops->setup == PCSetUp_PSTDD ? ((PC_PSTDD *)pc->data)->sweep : NULL;
+  return PSTDDContextOf(pc) ? PSTDDContextOf(pc)->sweep : NULL;
 }
 
 static const PSTDDNesting nesting = {Adopt, SweepOf};
@@ -285,6 +296,8 @@ PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
 . -pc_pstdd_grid nx,ny[,nz]              - the grid, if neither a `DM`, `PCSetCoordinates()` nor the sparsity tells it
 . -pc_pstdd_axis x|y|z|auto              - the direction of the sweeps
 . -pc_pstdd_layers N                     - the number of layers
+. -pc_pstdd_expected_solves N            - choose the layers for this many right-hand sides
+. -pc_pstdd_memory_limit MB              - the memory for the factors of that choice
 . -pc_pstdd_blocks M[,K]                 - cut each layer again along the other axes
 . -pc_pstdd_transfer interface|layer     - how sources are handed on
 . -pc_pstdd_pml_type matched|quadratic   - the stretching of the subproblems' PML
@@ -319,6 +332,8 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
     .groups     = PETSC_DECIDE,
     .pmlwidth   = PETSC_DECIDE,
     .zonedepth  = PETSC_DECIDE,
+    .solves     = 1,
+    .memory     = PETSC_DECIDE,
     .pmldecay   = 1e-3,
     .axis       = PC_PSTDD_AXIS_AUTO,
     .transfer   = PC_PSTDD_TRANSFER_INTERFACE,

@@ -22,11 +22,13 @@ typedef struct {
   PSTDDMismatch         nogrid;        /* why the graph was chosen, if it was not asked for */
   PCPSTDDConvention     likely, tried; /* by the losses, and by a trial; AUTO if unknown */
   PetscBool             doubtful;      /* whether the losses leave both conventions likely */
+  PetscInt64            nsetups;       /* of any PCPSTDD in this process, up to this one's last */
   PetscBool             advice, advised;
   PSTDDPenalty          penalty;
 } PC_PSTDD;
 
 PetscErrorCode PCCreate_PSTDD(PC);
+PC_PSTDD      *PSTDDContextOf(PC);
 PetscErrorCode PSTDDBuild(PC);
 PetscErrorCode PSTDDClear(PC);
 PetscErrorCode PSTDDGetContext(PC, PC_PSTDD **);
@@ -37,7 +39,6 @@ PetscErrorCode PCView_PSTDD(PC, PetscViewer);
 PetscErrorCode PSTDDWeighLosses(PC, const PSTDDRows *);
 PetscErrorCode PSTDDTryConventions(PC);
 PetscErrorCode PSTDDFindPenalties(PC, const PSTDDRows *);
-PetscErrorCode PSTDDPenaltyWeights(PC, Vec, Vec *);
 PetscErrorCode PSTDDBeginWeighting(PC, KSP);
 PetscErrorCode PSTDDRestoreRightHandSide(PC, KSP);
 PetscErrorCode PSTDDEndWeighting(PC, KSP);

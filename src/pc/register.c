@@ -1,4 +1,5 @@
-/* Makes the preconditioner known to PETSc, when linked or when loaded with -dll_append. */
+/* Makes the preconditioner and its Krylov method known to PETSc, when linked or when loaded with -dll_append. */
+#include "../ksp/ksp.h"
 #include "pstddimpl.h"
 
 static PetscBool registered;
@@ -58,6 +59,9 @@ static PetscErrorCode Register(void)
   registered = PETSC_TRUE;
   PetscCall(PCRegister(PCPSTDD, PCCreate_PSTDD));
   PetscCall(PCRegister(PCPSTDDFACTOR, PCCreate_PSTDDFactor));
+  PetscCall(KSPRegister(KSPPSTDD, KSPCreate_PSTDD));
+  PetscCall(PetscLogEventRegister("PSTDDSweep", KSP_CLASSID, &PSTDD_Sweep));
+  PetscCall(PetscLogEventRegister("PSTDDReflect", KSP_CLASSID, &PSTDD_Reflect));
   PetscCall(PetscLogEventRegister("PSTDDInspect", PC_CLASSID, &PSTDD_Inspect));
   PetscCall(PetscLogEventRegister("PSTDDExtract", PC_CLASSID, &PSTDD_Extract));
   PetscCall(PetscLogEventRegister("PSTDDFactor", PC_CLASSID, &PSTDD_Factor));
@@ -69,7 +73,7 @@ static PetscErrorCode Register(void)
 }
 
 /*@
-  PCPSTDDRegister - Makes `PCPSTDD` available in a program that links the library. Call it after `PetscInitialize()`; further calls do nothing.
+  PCPSTDDRegister - Makes `PCPSTDD` and `KSPPSTDD` available in a program that links the library. Call it after `PetscInitialize()`; further calls do nothing.
 
   Not Collective
 

@@ -485,6 +485,63 @@ PetscErrorCode PCPSTDDGetPrecision(PC pc, PCPSTDDPrecision *precision)
 }
 
 /*@
+  PCPSTDDSetExpectedSolves - Says how many right-hand sides will be solved with one set-up. Unless the layers are given, they are then
+  chosen for the least time in all, under `KSPPSTDD`, within `PCPSTDDSetMemoryLimit()`. The default is 1.
+
+  Logically Collective. Options Database Key: -pc_pstdd_expected_solves N
+@*/
+PetscErrorCode PCPSTDDSetExpectedSolves(PC pc, PetscInt solves)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckCount(pc, "expected_solves", solves));
+  PetscCall(STORE(pc, solves, solves));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDGetExpectedSolves - Gets the number of right-hand sides that the layers are chosen for.
+@*/
+PetscErrorCode PCPSTDDGetExpectedSolves(PC pc, PetscInt *solves)
+{
+  PC_PSTDD *pst = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDGetContext(pc, &pst));
+  *solves = pst->options.solves;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDSetMemoryLimit - Sets the megabytes, over all ranks, that the factors may take when the layers are chosen for many solves.
+  With `PETSC_DECIDE`, the default, it is two fifths of the machines' memory.
+
+  Logically Collective. Options Database Key: -pc_pstdd_memory_limit MB
+@*/
+PetscErrorCode PCPSTDDSetMemoryLimit(PC pc, PetscReal megabytes)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveReal(pc, megabytes, 2);
+  PetscCheck(megabytes > 0 || megabytes == PETSC_DECIDE, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "-pc_pstdd_memory_limit must be a positive number of megabytes, not %g", (double)megabytes);
+  PetscCall(STORE(pc, memory, megabytes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCPSTDDGetMemoryLimit - Gets the limit that was given, or `PETSC_DECIDE`.
+@*/
+PetscErrorCode PCPSTDDGetMemoryLimit(PC pc, PetscReal *megabytes)
+{
+  PC_PSTDD *pst = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDGetContext(pc, &pst));
+  *megabytes = pst->options.memory;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
   PCPSTDDSetAdvice - Sets whether a solve that does not converge gets one line on standard error, with the likely cause. It does by default.
 
   Logically Collective. Options Database Key: -pc_pstdd_advice true|false

@@ -9,8 +9,8 @@
 typedef struct {
   PetscInt          grid[3];
   PetscInt          pieces[3]; /* layers, then blocks along each further axis */
-  PetscInt          groups, pmlwidth;
-  PetscReal         pmldecay, zonedepth;
+  PetscInt          groups, pmlwidth, solves;
+  PetscReal         pmldecay, zonedepth, memory; /* memory in MB */
   PCPSTDDPartition  partition;
   PCPSTDDAxis       axis;
   PCPSTDDTransfer   transfer;
@@ -20,7 +20,7 @@ typedef struct {
   PCPSTDDPrecision  precision;
 } PSTDDOptions;
 
-extern PetscLogEvent     PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter;
+extern PetscLogEvent     PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter, PSTDD_Sweep, PSTDD_Reflect;
 extern const char *const PSTDDPartitions[],
   *const PSTDDAxes[], *const PSTDDTransfers[], *const PSTDDPMLTypes[], *const PSTDDConventions[], *const PSTDDSolvers[], *const PSTDDPrecisions[];
 
@@ -82,6 +82,11 @@ static inline PetscReal PSTDDMagnitude(PetscScalar z)
   return PetscAbsReal(PetscRealPart(z)) + PetscAbsReal(PetscImaginaryPart(z));
 }
 
+static inline PetscReal PSTDDSquare(PetscScalar z)
+{
+  return PetscSqr(PetscRealPart(z)) + PetscSqr(PetscImaginaryPart(z));
+}
+
 /* Scrambles an index. Unlike a PetscRandom, it gives the same values on any number of ranks. */
 static inline uint64_t PSTDDHash(uint64_t x)
 {
@@ -95,6 +100,19 @@ static inline PetscReal PSTDDNoise(PetscInt index)
 {
   return (PetscReal)(PSTDDHash((uint64_t)index) >> 40) / 8388608.0 - 1;
 }
+
+/* A problem as a box of nodes, with the sweep axis first. */
+typedef struct {
+  PetscReal n[3], dof, added; /* the planes that a cut adds */
+  PetscInt  most;             /* layers */
+  PetscBool symmetric;
+} PSTDDBody;
+
+#define PSTDD_HEAVY 2e3 /* a row this many times the median one is a penalty */
+
+/* median.c, cost.c */
+PetscErrorCode PSTDDMedian(MPI_Comm, PetscInt, const PetscReal[], PetscReal *);
+PetscErrorCode PSTDDCheapestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, PetscInt *);
 
 /* machine.c */
 #define PSTDD_NBLAS 3

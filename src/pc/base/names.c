@@ -1,7 +1,7 @@
 /* The names of the options' values, and the log's events. */
 #include "base.h"
 
-PetscLogEvent PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter;
+PetscLogEvent PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter, PSTDD_Sweep, PSTDD_Reflect;
 
 const char *const PSTDDPartitions[]  = {"auto", "grid", "graph", "PCPSTDDPartition", "PC_PSTDD_PARTITION_", NULL};
 const char *const PSTDDAxes[]        = {"x", "y", "z", "auto", "PCPSTDDAxis", "PC_PSTDD_AXIS_", NULL};

@@ -116,7 +116,7 @@ static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscScalar wei
     if (weight[r] == 0) continue;
     counts[VARIED] += PSTDDMagnitude(weight[r] - 1) > 1e-10;
     counts[WILD] += !(PSTDDMagnitude(weight[r]) < RANGE && PSTDDMagnitude(weight[r]) > 1 / RANGE);
-    for (PetscInt p = 0; p < rows->nparts && PSTDDHash((uint64_t)(rows->start + r)) % 4 == 0; p++) {
+    for (PetscInt p = 0; p < rows->nparts && PSTDDHash((uint64_t)rows->start + r) % 4 == 0; p++) {
       for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++) {
         const PetscInt c = p * rows->m + rows->j[p][k];
 

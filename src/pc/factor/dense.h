@@ -12,6 +12,7 @@
 
 /* PETSc declares the BLAS of its own precision only. */
 #if defined(PSTDD_SINGLE)
+#define IN_PRECISION(name) name##Single
 typedef float Real;
 typedef float _Complex Number;
 #define GEMM BLAS_SYMBOL(cgemm)
@@ -25,9 +26,10 @@ typedef float _Complex Number;
   }
 #define EVEN_SUM(v) (((v)[0] + (v)[4]) + ((v)[2] + (v)[6]))
 #else
+#define IN_PRECISION(name) name##Double
 typedef double Real;
 typedef double _Complex Number;
-#define GEMM BLAS_SYMBOL(zgemm)
+#define GEMM               BLAS_SYMBOL(zgemm)
 #define SWAPPED(v)                                                                                                                                             \
   {                                                                                                                                                            \
     (v)[1], (v)[0], (v)[3], (v)[2]                                                                                                                             \

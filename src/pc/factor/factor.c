@@ -99,26 +99,30 @@ static PetscErrorCode Measure(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The right-hand sides and solutions are contiguous. */
-static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const PetscScalar b[], PetscScalar x[])
+/* For a PC of this type only. */
+PetscErrorCode PSTDDFactorSolve(PC pc, PSTDDSolve *solve)
 {
-  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  const PetscBool single = (PetscBool)(factor->precision != PC_PSTDD_PRECISION_DOUBLE);
-  PetscReal       gain[PSTDD_MAX_BLOCK];
-  PetscInt        lo, hi;
+  PC_PSTDDFactor  *factor = (PC_PSTDDFactor *)pc->data;
+  const PetscBool  single = (PetscBool)(factor->precision != PC_PSTDD_PRECISION_DOUBLE);
+  PetscReal       *gain   = solve->gain;
+  const PetscReal *scale;
+  PetscInt         lo, hi;
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
-  for (PetscInt k = 0; k < nrhs; k++) {
-    const PetscScalar *column  = b + (size_t)k * (hi - lo);
+  scale = factor->scale + lo;
+  for (PetscInt k = 0; k < solve->nrhs; k++) {
+    const PetscScalar *b       = solve->b + (size_t)k * (hi - lo);
     PetscReal          largest = 0;
 
-    for (PetscInt r = lo; r < hi && single; r++) largest = PetscMax(largest, PSTDDMagnitude(column[r - lo]) * factor->scale[r]);
+    for (PetscInt r = 0; r < hi - lo && single && !solve->sparse; r++) largest = PetscMax(largest, PSTDDMagnitude(b[r]) * scale[r]);
+    for (PetscInt r = 0; r < solve->nlisted && single; r++) largest = PetscMax(largest, PSTDDMagnitude(b[solve->listed[r]]) * scale[solve->listed[r]]);
     gain[k] = largest;
   }
-  if (single) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)nrhs, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)pc)));
-  for (PetscInt k = 0; k < nrhs; k++) gain[k] = gain[k] > 1e-290 ? 1 / gain[k] : 1;
-  PSTDDCallWithoutSubnormals(factor->backend->solve(pc, (PetscBool)(transpose && !factor->config.symmetric), nrhs, gain, b, x));
+  if (single) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)solve->nrhs, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)pc)));
+  for (PetscInt k = 0; k < solve->nrhs; k++) gain[k] = gain[k] > 1e-290 ? 1 / gain[k] : 1;
+  if (factor->config.symmetric) solve->transpose = PETSC_FALSE;
+  PSTDDCallWithoutSubnormals(factor->backend->solve(pc, solve));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,7 +135,7 @@ static PetscErrorCode ApplyToVec(PC pc, PetscBool transpose, Vec b, Vec x)
   if (!((PC_PSTDDFactor *)pc->data)->failure[0]) {
     PetscCall(VecGetArrayRead(b, &in));
     PetscCall(VecGetArrayWrite(x, &out));
-    PetscCall(Solve(pc, transpose, 1, in, out));
+    PetscCall(PSTDDFactorSolve(pc, &(PSTDDSolve){.transpose = transpose, .nrhs = 1, .b = in, .x = out}));
     PetscCall(VecRestoreArrayWrite(x, &out));
     PetscCall(VecRestoreArrayRead(b, &in));
   }
@@ -167,7 +171,9 @@ static PetscErrorCode ApplyToMat(PC pc, PetscBool transpose, Mat B, Mat X)
   PetscCheck(!m || (ldb == m && ldx == m), PETSC_COMM_SELF, PETSC_ERR_SUP, "The columns of a block for %s must be contiguous", PCPSTDDFACTOR);
   PetscCall(MatDenseGetArrayRead(B, &in));
   PetscCall(MatDenseGetArrayWrite(X, &out));
-  for (PetscInt k = 0; k < N; k += PSTDD_MAX_BLOCK) PetscCall(Solve(pc, transpose, PetscMin(N - k, PSTDD_MAX_BLOCK), in + (size_t)k * m, out + (size_t)k * m));
+  for (PetscInt k = 0; k < N; k += PSTDD_MAX_BLOCK)
+    PetscCall(
+      PSTDDFactorSolve(pc, &(PSTDDSolve){.transpose = transpose, .nrhs = PetscMin(N - k, PSTDD_MAX_BLOCK), .b = in + (size_t)k * m, .x = out + (size_t)k * m}));
   PetscCall(MatDenseRestoreArrayWrite(X, &out));
   PetscCall(MatDenseRestoreArrayRead(B, &in));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -22,23 +22,24 @@ typedef struct {
 
 /* The dense matrix in which one piece is eliminated. Its rows are the piece's nodes, then their border. */
 typedef struct {
-  PetscInt first, size, nchildren;
-  PetscInt nborder, border; /* border: where the front starts in the lists `position` and `inparent` */
-  PetscInt nentries, entry; /* likewise in `source` and `target` */
-  size_t   factor;          /* where the front starts in the factor */
+  PetscInt  first, size, nchildren;
+  PetscInt  nborder, border; /* border: where the front starts in the lists `position` and `inparent` */
+  PetscInt  nentries, entry; /* likewise in `source` and `target` */
+  PetscInt  parent;          /* or 0 for a root */
+  PetscBool marked;          /* by PSTDDFrontsMark() */
+  size_t    factor;          /* where the front starts in the factor; one more front has only that */
 } PSTDDFront;
 
 /* The symbolic factorisation, which subproblems with one pattern share. */
 typedef struct {
-  PetscInt     references, n, nfronts, largest;
-  uint64_t     pattern;
-  PSTDDFront  *front;
-  PetscInt    *order;
-  PetscInt    *position, *inparent; /* of each border node: in the elimination, and among the parent's rows */
-  PetscInt    *source, *target;     /* of each matrix entry: in the CSR values, and in the front */
-  size_t       nfactor, nstack;
-  PetscInt     capacity; /* right-hand sides */
-  PetscScalar *work;
+  PetscInt    references, n, nfronts, largest;
+  uint64_t    pattern;
+  PSTDDFront *front;
+  PetscInt   *place;               /* of each node in the elimination */
+  PetscInt   *position, *inparent; /* of each border node: in the elimination, and among the parent's rows */
+  PetscInt   *source, *target;     /* of each matrix entry: in the CSR values, and in the front */
+  size_t      nfactor, nstack, nwork;
+  char       *work; /* of a solve */
 } PSTDDFronts;
 
 typedef struct PSTDDBackend PSTDDBackend;
@@ -60,10 +61,9 @@ typedef struct {
   char                failure[PSTDD_MESSAGE_LENGTH];
 } PC_PSTDDFactor;
 
-/* A solve multiplies right-hand side k by gain[k] on the way in and divides by it on the way out, to keep it within the range of a float. */
 struct PSTDDBackend {
   PetscErrorCode (*factor)(PC);
-  PetscErrorCode (*solve)(PC, PetscBool transpose, PetscInt nrhs, const PetscReal gain[], const PetscScalar b[], PetscScalar x[]);
+  PetscErrorCode (*solve)(PC, const PSTDDSolve *);
   PetscErrorCode (*destroy)(PC);
 };
 
@@ -75,7 +75,10 @@ PetscErrorCode PSTDDDissect(const PSTDDGrid *, PetscBool, PetscInt, PSTDDDissect
 PetscErrorCode PSTDDOrder(Mat, PetscInt, PSTDDDissection *);
 PetscErrorCode PSTDDDissectionDestroy(PSTDDDissection *);
 PetscErrorCode PSTDDFrontsCreate(Mat, const PC_PSTDDFactor *, PSTDDFronts **);
-PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *, PetscInt);
+PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *, size_t);
+void           PSTDDFrontsMark(PSTDDFronts *, PetscInt, const PetscInt[]);
+PetscErrorCode PSTDDSubstituteSingle(PC, const PSTDDSolve *);
+PetscErrorCode PSTDDSubstituteDouble(PC, const PSTDDSolve *);
 PetscErrorCode PSTDDFrontsDestroy(PSTDDFronts **);
 
 #endif

@@ -1,14 +1,8 @@
 /*
-  The numerical half of the frontal solver, compiled once for each precision: a multifrontal A = P D Q^T without pivoting, whose solves
-  do nothing but stream the factor. P and Q are unit lower triangular, stored with 1 / D on the diagonal; if A is symmetric they are one.
+  The factorisation of the frontal solver, compiled once for each precision: a multifrontal A = P D Q^T without pivoting.
+  P and Q are unit lower triangular, stored with 1 / D on the diagonal; if A is symmetric they are one.
 */
 #include "dense.h"
-
-#if defined(PSTDD_SINGLE)
-#define BACKEND PSTDDFrontalSingle
-#else
-#define BACKEND PSTDDFrontalDouble
-#endif
 
 #define MAX_BLOCK 64 /* columns eliminated between two updates of the rest of a front */
 
@@ -172,91 +166,4 @@ static PetscErrorCode Factor(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x holds the unknowns in the order of elimination; w has room for a front's rows and LANES more, for each right-hand side. */
-DISPATCHED static void Forward(const PSTDDFronts *fronts, const PSTDDFront *front, const Number P[], PetscInt nrhs, Number *restrict x, Number *restrict w)
-{
-  const PetscInt *border = fronts->position + front->border, s = front->size, m = s + front->nborder, ld = m + LANES;
-  int             nonzero = 0;
-
-  /* Many sources lie on the cuts, and most fronts see none of them. */
-  for (PetscInt r = 0; r < nrhs; r++)
-    for (PetscInt i = 0; i < s && !nonzero; i++) nonzero = x[(size_t)r * fronts->n + front->first + i] != 0;
-  if (!nonzero) return;
-  for (PetscInt r = 0; r < nrhs; r++) {
-    memcpy(w + r * ld, x + (size_t)r * fronts->n + front->first, s * sizeof(Number));
-    memset(w + r * ld + s, 0, (ld - s) * sizeof(Number));
-  }
-  P += front->factor;
-  for (PetscInt k = 0; k < s; k += PSTDD_PANEL) {
-    const PetscInt n = PetscMin(PSTDD_PANEL, s - k), rows = m - k;
-
-    for (PetscInt r = 0; r < nrhs; r++) {
-      Number y[PSTDD_PANEL] = {0};
-
-      for (PetscInt i = 0; i < n; i++) {
-        y[i] = w[r * ld + k + i];
-        for (PetscInt j = 0; j < i; j++) y[i] -= Times(P[i + j * rows], y[j]);
-        x[(size_t)r * fronts->n + front->first + k + i] = Times(y[i], P[i + i * rows]);
-      }
-      SubtractProduct(rows - n, n, P + n, rows, y, 1, w + r * ld + k + n);
-    }
-    P += (size_t)rows * n;
-  }
-  for (PetscInt r = 0; r < nrhs; r++, x += fronts->n, w += ld)
-    for (PetscInt i = s; i < m; i++) x[border[i - s]] += w[i];
-}
-
-/* Q points to the end of the front's panels. */
-DISPATCHED static void Backward(const PSTDDFronts *fronts, const PSTDDFront *front, const Number *Q, PetscInt nrhs, Number *restrict x, Number *restrict w)
-{
-  const PetscInt *border = fronts->position + front->border, s = front->size, m = s + front->nborder, ld = m + LANES;
-
-  for (PetscInt r = 0; r < nrhs; r++) {
-    for (PetscInt i = s; i < m; i++) w[r * ld + i] = x[(size_t)r * fronts->n + border[i - s]];
-    memset(w + r * ld + m, 0, LANES * sizeof(Number));
-  }
-  for (PetscInt k = (s - 1) / PSTDD_PANEL * PSTDD_PANEL; k >= 0; k -= PSTDD_PANEL) {
-    const PetscInt n = PetscMin(PSTDD_PANEL, s - k), rows = m - k;
-
-    Q -= (size_t)rows * n;
-    for (PetscInt r = 0; r < nrhs; r++) {
-      Number *unknown = x + (size_t)r * fronts->n + front->first + k, y[PSTDD_PANEL];
-
-      TransposedProduct(rows - n, n, Q + n, rows, w + r * ld + k + n, y);
-      for (PetscInt j = n - 1; j >= 0; j--) {
-        y[j] = unknown[j] - y[j];
-        for (PetscInt i = j + 1; i < n; i++) y[j] -= Times(Q[i + j * rows], y[i]);
-        unknown[j] = w[r * ld + k + j] = y[j];
-      }
-    }
-  }
-}
-
-static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const PetscReal gain[], const PetscScalar b[], PetscScalar solution[])
-{
-  const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  PSTDDFronts          *fronts = factor->fronts;
-  const size_t          n = (size_t)fronts->n, second = factor->config.symmetric ? 0 : fronts->nfactor;
-  const Number         *P = (Number *)factor->data + (transpose ? second : 0), *Q = (Number *)factor->data + (transpose ? 0 : second);
-  const PetscInt       *order = fronts->order;
-  Number               *x, *w;
-
-  PetscFunctionBegin;
-  PetscCall(PSTDDFrontsReserve(fronts, nrhs));
-  x = (Number *)fronts->work;
-  w = x + nrhs * n;
-  for (PetscInt k = 0; k < nrhs; k++)
-    for (size_t p = 0; p < n; p++) x[k * n + p] = (Number)(b[k * n + order[p]] * (factor->scale[order[p]] * gain[k]));
-  for (PetscInt f = 0; f < fronts->nfronts; f++) Forward(fronts, &fronts->front[f], P, nrhs, x, w);
-  for (PetscInt f = fronts->nfronts - 1; f >= 0; f--)
-    Backward(fronts, &fronts->front[f], Q + (f + 1 < fronts->nfronts ? fronts->front[f + 1].factor : fronts->nfactor), nrhs, x, w);
-  PetscCall(PetscLogFlops(4.0 * (PetscReal)nrhs * (PetscReal)fronts->nfactor));
-  for (PetscInt k = 0; k < nrhs; k++) {
-    const PetscReal loss = 1 / gain[k];
-
-    for (size_t p = 0; p < n; p++) solution[k * n + order[p]] = (PetscScalar)x[k * n + p] * (factor->scale[order[p]] * loss);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-const PSTDDBackend BACKEND = {Factor, Solve, Destroy};
+const PSTDDBackend IN_PRECISION(PSTDDFrontal) = {Factor, IN_PRECISION(PSTDDSubstitute), Destroy};

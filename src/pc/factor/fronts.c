@@ -91,8 +91,9 @@ static PetscErrorCode FindBorders(PSTDDFronts *fronts, const PetscInt j[], const
     for (PetscInt k = front->entry; k < front->entry + front->nentries; k++)
       fronts->target[k] = row[position[fronts->target[k]]] + m * row[position[j[fronts->source[k]]]];
     for (PetscInt c = 0; c < front->nchildren; c++) {
-      const PSTDDFront *child = &fronts->front[waiting[nwaiting + c]];
+      PSTDDFront *child = &fronts->front[waiting[nwaiting + c]];
 
+      child->parent = f;
       for (PetscInt k = child->border; k < child->border + child->nborder; k++) fronts->inparent[k] = row[fronts->position[k]];
       stack -= (size_t)child->nborder * child->nborder;
     }
@@ -110,7 +111,7 @@ PetscErrorCode PSTDDFrontsCreate(Mat A, const PC_PSTDDFactor *factor, PSTDDFront
   PSTDDFronts    *fronts;
   PSTDDDissection dissection;
   const PetscInt *i, *j;
-  PetscInt        n, *position;
+  PetscInt        n;
   PetscBool       done;
 
   PetscFunctionBegin;
@@ -118,32 +119,47 @@ PetscErrorCode PSTDDFrontsCreate(Mat A, const PC_PSTDDFactor *factor, PSTDDFront
   if (factor->config.unstructured) PetscCall(PSTDDOrder(A, LEAF, &dissection));
   else PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
   PetscCall(PetscNew(&fronts));
-  *fronts          = (PSTDDFronts){.references = 1, .n = n, .nfronts = dissection.npieces, .pattern = factor->pattern, .order = dissection.order};
-  dissection.order = NULL;
-  PetscCall(PetscMalloc1(fronts->nfronts, &fronts->front));
+  *fronts = (PSTDDFronts){.references = 1, .n = n, .nfronts = dissection.npieces, .pattern = factor->pattern};
+  PetscCall(PetscCalloc1(fronts->nfronts + 1, &fronts->front));
   for (PetscInt f = 0; f < fronts->nfronts; f++)
     fronts->front[f] = (PSTDDFront){.first = dissection.piece[f].first, .size = dissection.piece[f].size, .nchildren = dissection.piece[f].nchildren};
+  PetscCall(PetscMalloc1(n, &fronts->place));
+  for (PetscInt p = 0; p < n; p++) fronts->place[dissection.order[p]] = p;
   PetscCall(PSTDDDissectionDestroy(&dissection));
-  PetscCall(PetscMalloc1(n, &position));
-  for (PetscInt p = 0; p < n; p++) position[fronts->order[p]] = p;
-  PetscCall(DealEntries(fronts, i, j, position, factor->config.symmetric));
-  PetscCall(FindBorders(fronts, j, position));
-  PetscCall(PetscFree(position));
+  PetscCall(DealEntries(fronts, i, j, fronts->place, factor->config.symmetric));
+  PetscCall(FindBorders(fronts, j, fronts->place));
+  fronts->front[fronts->nfronts].factor = fronts->nfactor;
   PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &i, &j, &done));
-  PetscCall(PSTDDFrontsReserve(fronts, 1));
   *result = fronts;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The work space of a solve: for each right-hand side, all unknowns and a front, and some slack for the vector kernels. */
-PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *fronts, PetscInt nrhs)
+PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *fronts, size_t bytes)
 {
   PetscFunctionBegin;
-  if (nrhs <= fronts->capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  if (bytes <= fronts->nwork) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(fronts->work));
-  PetscCall(PetscMalloc1((size_t)nrhs * (fronts->n + fronts->largest + PSTDD_PANEL), &fronts->work));
-  fronts->capacity = nrhs;
+  PetscCall(PetscMalloc1(bytes, &fronts->work));
+  PSTDDAdviseHugePages(fronts->work, bytes);
+  fronts->nwork = bytes;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Marks the fronts of some nodes, and their ancestors: all that a source there reaches, and all that the solution there needs. */
+void PSTDDFrontsMark(PSTDDFronts *fronts, PetscInt n, const PetscInt nodes[])
+{
+  PSTDDFront *front = fronts->front;
+
+  for (PetscInt f = 0; f < fronts->nfronts; f++) front[f].marked = PETSC_FALSE;
+  for (PetscInt k = 0, f = 0; k < n; k++) {
+    const PetscInt p = fronts->place[nodes[k]];
+
+    if (p < front[f].first || p >= front[f].first + front[f].size) {
+      f = 0;
+      for (PetscInt end = fronts->nfronts, middle = end / 2; middle > f; middle = (f + end) / 2) *(front[middle].first <= p ? &f : &end) = middle;
+    }
+    for (PetscInt up = f; !front[up].marked; up = PetscMax(front[up].parent, up)) front[up].marked = PETSC_TRUE;
+  }
 }
 
 PetscErrorCode PSTDDFrontsDestroy(PSTDDFronts **handle)
@@ -154,7 +170,7 @@ PetscErrorCode PSTDDFrontsDestroy(PSTDDFronts **handle)
   *handle = NULL;
   if (!fronts || --fronts->references) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(fronts->front));
-  PetscCall(PetscFree(fronts->order));
+  PetscCall(PetscFree(fronts->place));
   PetscCall(PetscFree(fronts->position));
   PetscCall(PetscFree(fronts->inparent));
   PetscCall(PetscFree2(fronts->source, fronts->target));

@@ -323,8 +323,9 @@ static void OfferSparse(Mumps *mumps, PetscInt nrhs)
   id->irhs_ptr       = mumps->pointers;
 }
 
-static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const PetscReal gain[], const PetscScalar b[], PetscScalar x[])
+static PetscErrorCode Solve(PC pc, const PSTDDSolve *solve)
 {
+  const PetscInt        nrhs   = solve->nrhs;
   const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
   Mumps                *mumps  = (Mumps *)factor->data;
   MPI_Comm              comm   = PetscObjectComm((PetscObject)pc);
@@ -337,11 +338,11 @@ static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const Pet
   for (PetscInt k = 0; k < nrhs; k++) {
     Number *rhs = mumps->rhs + k * ld;
 
-    for (PetscInt r = 0; r < m; r++) rhs[r] = (Number)(b[(size_t)k * m + r] * (scale[r] * gain[k]));
+    for (PetscInt r = 0; r < m; r++) rhs[r] = (Number)(solve->b[(size_t)k * m + r] * (scale[r] * solve->gain[k]));
     PetscCallMPI(MPI_Gatherv(mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, rhs, mumps->counts, mumps->starts, MPI_NUMBER, 0, comm));
   }
   mumps->id.job      = JOB_SOLVE;
-  mumps->id.ICNTL(9) = !transpose;
+  mumps->id.ICNTL(9) = !solve->transpose;
   mumps->id.rhs      = (void *)mumps->rhs;
   mumps->id.nrhs     = (MUMPS_INT)nrhs;
   mumps->id.lrhs     = mumps->id.n;
@@ -351,10 +352,10 @@ static PetscErrorCode Solve(PC pc, PetscBool transpose, PetscInt nrhs, const Pet
   PetscCall(PetscLogFlops((factor->config.symmetric ? 4.0 : 2.0) * (PetscReal)nrhs * factor->bytes / sizeof(Number) / mumps->size));
   for (PetscInt k = 0; k < nrhs; k++) {
     Number         *rhs  = mumps->rhs + k * ld;
-    const PetscReal loss = 1 / gain[k];
+    const PetscReal loss = 1 / solve->gain[k];
 
     PetscCallMPI(MPI_Scatterv(rhs, mumps->counts, mumps->starts, MPI_NUMBER, mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, 0, comm));
-    for (PetscInt r = 0; r < m; r++) x[(size_t)k * m + r] = (PetscScalar)rhs[r] * (scale[r] * loss);
+    for (PetscInt r = 0; r < m; r++) solve->x[(size_t)k * m + r] = (PetscScalar)rhs[r] * (scale[r] * loss);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
 /* Chooses the cuts, and gives every unknown a layer, so that only neighbouring layers are coupled. */
+#include <petsc/private/matimpl.h>
 #include "graphimpl.h"
 
 #define NBINS 2048
@@ -14,6 +15,16 @@ static PetscInt DefaultLayers(const PSTDDGraphPlan *plan)
   const PetscReal count = plan->wavelengths / (plan->dim == 3 ? PetscMax(SLAB, 2 * zone) : PetscMax(STRIP, 5 * zone));
 
   return count < (zone > 0 ? 1 : 1.6) ? 1 : 2 * (PetscInt)(count / 2 + 0.5);
+}
+
+/* A box of the same shape and unknowns, of which a separator has about two to a node. More layers than the default would cost many iterations. */
+static PSTDDBody BodyOf(const PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+{
+  const PetscReal length = plan->wavelengths + 0.1, breadth = plan->breadth + 0.1, nodes = (PetscReal)graph->rows->A->rmap->N / 2;
+  const PetscReal ppw = PetscPowReal(nodes / (length * PetscPowRealInt(breadth, plan->dim - 1)), 1 / (PetscReal)plan->dim);
+
+  return (PSTDDBody){
+    {ppw * length, ppw * breadth, plan->dim == 3 ? ppw * breadth : 1}, 2, 2 * ppw * PetscMax(PSTDDDeepZone(plan), 0.75), plan->nlayers, plan->symmetric};
 }
 
 /* Layers have equal volumes, in wavelengths: equal counts of unknowns would crowd the cuts into a refined zone. */
@@ -97,6 +108,7 @@ PetscErrorCode PSTDDChooseLayers(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   PetscFunctionBegin;
   plan->nlayers = PetscMin(plan->options->pieces[0] == PETSC_DECIDE ? DefaultLayers(plan) : plan->options->pieces[0], NBINS);
+  if (plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(graph->comm, plan->options, BodyOf(plan, graph), &plan->nlayers));
   PetscCall(PlaceCuts(plan, graph));
   PetscCall(PetscCalloc1(graph->n + 1, &plan->layer));
   for (PetscInt r = 0; r < graph->m; r++)

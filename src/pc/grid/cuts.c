@@ -94,6 +94,17 @@ static PetscInt DefaultLayers(const PSTDDGridPlan *plan)
   return 2 * PetscClipInterval((PetscInt)((PetscReal)interior / width / 2 + 0.5), 1, most / 2);
 }
 
+static PSTDDBody BodyOf(const PSTDDGridPlan *plan)
+{
+  const PetscInt *n = plan->grid.n, *axes = plan->axes;
+
+  return (PSTDDBody){{(PetscReal)n[axes[0]], (PetscReal)n[axes[1]], (PetscReal)n[axes[2]]},
+                     (PetscReal)plan->grid.dof,
+                     2 * (PetscReal)plan->pmlwidth,
+                     PetscMax(MostPieces(plan, axes[0]) / 2, 1),
+                     plan->traits.symmetric};
+}
+
 static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
 {
   MPI_Comm comm = PSTDDPlanComm(plan);
@@ -105,6 +116,7 @@ static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
 
     plan->pieces[k] = plan->options->pieces[k];
     if (plan->pieces[k] == PETSC_DECIDE) plan->pieces[k] = k ? 1 : DefaultLayers(plan);
+    if (!k && plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(comm, plan->options, BodyOf(plan), plan->pieces));
     if (plan->pieces[k] == 1) continue;
     PetscCheck(CanCut(&plan->grid, axis), comm, PETSC_ERR_ARG_OUTOFRANGE, "The %s axis cannot be cut, because it is %s. Give -pc_pstdd_%s fewer values",
                PSTDDAxes[axis], plan->grid.periodic[axis] ? "periodic" : "missing from the grid", what);

@@ -76,6 +76,8 @@ static PetscErrorCode ForgetUnknowns(PSTDDSubproblem *sub)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(sub->owned));
+  PetscCall(PetscFree(sub->rim));
+  PetscCall(PetscFree(sub->cut));
   PetscCall(VecDestroy(&sub->g));
   PetscCall(VecDestroy(&sub->u));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -101,6 +103,7 @@ static PetscErrorCode ForgetPort(PSTDDSubproblem *sub, PetscInt side)
   PetscCall(PetscFree(sub->port[side].index));
   PetscCall(PetscFree(sub->port[side].kept));
   PetscCall(MatDestroy(&sub->port[side].commutator));
+  PetscCall(PetscFree(sub->slot[side]));
   PetscCall(VecDestroy(&sub->source[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -158,6 +161,7 @@ PetscErrorCode PSTDDSweepSetUp(PSTDDSweep *sweep, PetscInt dim)
   PetscCall(PSTDDFreeWorkSpace(sweep));
   PetscCall(PSTDDReserve(sweep, 1));
   PetscCall(StoreWeights(sweep));
+  PetscCall(PSTDDListCuts(sweep));
   PetscCall(PSTDDTallySubsolvers(sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -177,6 +181,7 @@ PetscErrorCode PSTDDSweepDestroy(PSTDDSweep **handle)
   PetscCall(MatDestroy(&sweep->last));
   PetscCall(PSTDDFreeWorkSpace(sweep));
   PetscCall(PetscFree(sweep->weights));
+  PetscCall(PetscFree(sweep->turn));
   PetscCall(PetscFree2(sweep->visit, sweep->message));
   PetscCall(PetscFree4(sweep->sub, sweep->ksp, sweep->stored, sweep->portsizes));
   PetscCall(PetscSubcommDestroy(&sweep->subcomm));

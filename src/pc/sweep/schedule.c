@@ -1,8 +1,8 @@
 /*
   Writes the two sweeps down as visits joined by messages, and gives them work space.
 
-  Every rank takes its visits in the order of this one list, in which a message always goes to a later visit, so none can wait for ever.
-  The list does not depend on the ranks, and neither does the result. Read backwards, it is the transposed preconditioner.
+  In this list a message always goes to a later visit.
+  It does not depend on the ranks, and neither does the result. Read backwards, it is the transposed preconditioner.
 */
 #include "sweepimpl.h"
 
@@ -14,19 +14,22 @@ static PetscInt VisitOf(const PSTDDSweep *sweep, PetscInt direction, PetscInt s)
   return direction == FORWARD ? 2 * s : 2 * (sweep->groups.nsubs - 1 - s) + 1;
 }
 
+static PetscInt AddMessage(PSTDDSweep *sweep, PetscInt giver, PetscInt taker)
+{
+  sweep->message[sweep->nmessages] =
+    (PSTDDMessage){.visit = {giver, taker}, .side = sweep->visit[taker].sub > sweep->visit[giver].sub ? PSTDD_HIGH : PSTDD_LOW};
+  return sweep->nmessages++;
+}
+
 static void Connect(PSTDDSweep *sweep, PetscInt giver, PetscInt taker)
 {
-  PSTDDMessage *message = &sweep->message[sweep->nmessages];
+  const PetscInt message = AddMessage(sweep, giver, taker);
 
-  message->visit[0] = giver;
-  message->visit[1] = taker;
-  message->side     = sweep->visit[taker].sub > sweep->visit[giver].sub ? PSTDD_HIGH : PSTDD_LOW;
   for (PetscInt end = 0; end < 2; end++) {
-    PSTDDVisit *visit = &sweep->visit[message->visit[end]];
+    PSTDDVisit *visit = &sweep->visit[end ? taker : giver];
 
-    visit->message[end][visit->nmessages[end]++] = sweep->nmessages;
+    visit->message[end][visit->nmessages[end]++] = message;
   }
-  sweep->nmessages++;
 }
 
 static void SetLayers(PSTDDVisit *visit, PetscInt takelo, PetscInt takehi, PetscInt givelo, PetscInt givehi)
@@ -64,13 +67,18 @@ static void PlanInterfaceTransfer(PSTDDSweep *sweep)
     Connect(sweep, VisitOf(sweep, FORWARD, s - 1), VisitOf(sweep, FORWARD, s));
     Connect(sweep, VisitOf(sweep, BACKWARD, s), VisitOf(sweep, BACKWARD, s - 1));
   }
+  for (PetscInt s = 0; s < N; s++) { /* what the second visit would leave behind is the residual, of which the neighbour there owns half */
+    const PetscInt late = VisitOf(sweep, s < middle ? BACKWARD : FORWARD, s);
+
+    sweep->visit[late].leftover = AddMessage(sweep, late, VisitOf(sweep, FORWARD, s < middle ? s + 1 : s - 1));
+  }
 }
 
 PetscErrorCode PSTDDPlanVisits(PSTDDSweep *sweep)
 {
   PetscFunctionBegin;
   sweep->nvisits = sweep->groups.nsubs > 1 ? 2 * sweep->groups.nsubs : 1;
-  PetscCall(PetscCalloc2(sweep->nvisits, &sweep->visit, 3 * sweep->groups.nsubs, &sweep->message));
+  PetscCall(PetscCalloc2(sweep->nvisits, &sweep->visit, 4 * sweep->groups.nsubs, &sweep->message));
   if (sweep->groups.nsubs == 1) SetLayers(sweep->visit, 0, sweep->groups.nlayers, 0, sweep->groups.nlayers);
   else {
     for (PetscInt s = 0; s < sweep->groups.nsubs; s++) sweep->visit[VisitOf(sweep, FORWARD, s)].sub = sweep->visit[VisitOf(sweep, BACKWARD, s)].sub = s;
@@ -121,26 +129,30 @@ PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *sweep)
   PetscFunctionBegin;
   PetscCall(PetscFree6(sweep->input, sweep->output, sweep->g, sweep->u, sweep->mail, sweep->requests));
   sweep->mail     = NULL;
-  sweep->capacity = 0;
+  sweep->capacity = sweep->batchcapacity = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Makes room for nrhs right-hand sides at a time. */
 PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
 {
-  const size_t n      = (size_t)nrhs;
+  const size_t n = (size_t)PetscMax(nrhs, sweep->capacity), batch = (size_t)PetscMax(PSTDDBatchSize(sweep, nrhs), sweep->batchcapacity);
   size_t       widest = 0, mail, nsent;
 
   PetscFunctionBegin;
-  if (nrhs <= sweep->capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  if (n == (size_t)sweep->capacity && batch == (size_t)sweep->batchcapacity) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDFreeWorkSpace(sweep));
   for (PetscInt k = 0; k < sweep->groups.nlocal; k++) widest = PetscMax(widest, (size_t)sweep->sub[k].n);
   mail = LayOutMail(sweep, n, &nsent);
   /* The spare entries keep the arrays of a rank without unknowns from being NULL. */
-  PetscCall(PetscMalloc6(n * sweep->nstored + 1, &sweep->input, n * sweep->nstored + 1, &sweep->output, n * widest + 1, &sweep->g, n * widest + 1, &sweep->u,
-                         mail + 1, &sweep->mail, nsent + 1, &sweep->requests));
+  PetscCall(PetscMalloc6(n * sweep->nstored + 1, &sweep->input, n * sweep->nstored + 1, &sweep->output, batch * widest + 1, &sweep->g, batch * widest + 1,
+                         &sweep->u, mail + 1, &sweep->mail, nsent + 1, &sweep->requests));
+  PSTDDAdviseHugePages(sweep->input, 2 * (n * sweep->nstored + batch * widest) * sizeof(PetscScalar));
   PetscCall(PetscArrayzero(sweep->input, n * sweep->nstored)); /* a place that no row fills stays so */
   (void)LayOutMail(sweep, n, &nsent);
-  sweep->capacity = nrhs;
+  sweep->capacity      = (PetscInt)n;
+  sweep->batchcapacity = (PetscInt)batch;
+  sweep->widest        = widest;
+  sweep->clean         = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

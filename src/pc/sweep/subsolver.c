@@ -184,6 +184,8 @@ PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFac
     sweep->lastksp = *ksp;
     *A             = NULL;
   }
+  PetscCall(PetscObjectTypeCompare((PetscObject)(*ksp)->pc, PCPSTDDFACTOR, &sub->bare));
+  sub->bare = (PetscBool)(sub->bare && (*ksp)->pc->pmat != sweep->last && !(*ksp)->view && !(*ksp)->numberreasonviews);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -92,6 +92,11 @@ PetscErrorCode      PSTDDSweepSetMatrix(PSTDDSweep *, PetscInt, const PSTDDFacto
 PetscErrorCode      PSTDDSweepSetUp(PSTDDSweep *, PetscInt);
 PetscErrorCode      PSTDDSweepApply(PSTDDSweep *, PetscBool, Vec, Vec);
 PetscErrorCode      PSTDDSweepMatApply(PSTDDSweep *, PetscBool, Mat, Mat);
+PetscErrorCode      PSTDDSweepSolve(PSTDDSweep *, PetscBool, PetscInt, const PetscScalar[], size_t, PetscScalar[], size_t);
+PetscInt            PSTDDSweepBlockSize(const PSTDDSweep *);
+PetscBool           PSTDDSweepHasCuts(const PSTDDSweep *);
+PetscErrorCode      PSTDDSweepCreateCutForest(const PSTDDSweep *, PetscInt *, PetscSF *);
+PetscErrorCode      PSTDDSweepReflect(PSTDDSweep *, PetscInt, PetscScalar[]);
 PetscErrorCode      PSTDDSweepView(const PSTDDSweep *, PetscViewer);
 
 #endif

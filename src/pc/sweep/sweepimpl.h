@@ -10,6 +10,11 @@ typedef struct {
   PSTDDPort port[2];
   Vec       g, u, source[2]; /* without storage of their own */
   PetscBool borrowed;        /* whether the solver is that of an equal subproblem */
+  PetscBool bare;            /* whether it is a factorisation that nobody watches, and may be called without its KSP */
+
+  PetscInt  nrim, *rim;           /* the unknowns of both ports */
+  PetscInt  ncut, *cut, firstcut; /* those of them that the layer owns, and where they start among the rank's */
+  PetscInt *slot[2];              /* of each unknown of a port among these, or a negative number */
 } PSTDDSubproblem;
 
 /* A source on its way from one visit to a later one. */
@@ -24,7 +29,12 @@ typedef struct {
   PetscInt sub;
   PetscInt layers[2][2];                /* the range of layers of the right-hand side that it takes, and of the result that it gives */
   PetscInt nmessages[2], message[2][2]; /* the messages that it gives, and takes */
+  PetscInt leftover;                    /* the message that nobody takes, and that is the residual; or 0 */
 } PSTDDVisit;
+
+typedef struct {
+  PetscInt batch, visit;
+} PSTDDTurn;
 
 struct PSTDDSweep {
   const PSTDDHost *host;
@@ -45,7 +55,12 @@ struct PSTDDSweep {
   PSTDDOutcome     outcome;
   PetscBool        conjugates; /* whether the solvers invert the conjugates of their matrices */
 
-  PetscInt      nvisits, nmessages, capacity; /* capacity: the right-hand sides that the work space holds */
+  PetscInt      ncut;
+  PetscInt      nvisits, nmessages, nbatches, nturns;
+  PetscInt      capacity, batchcapacity; /* the right-hand sides that the work space holds, and that g and u do */
+  size_t        widest;                  /* subproblem */
+  PetscBool     clean;                   /* whether g is all zero */
+  PSTDDTurn    *turn;                    /* this group's visits for nbatches batches, in their order */
   PSTDDVisit   *visit;
   PSTDDMessage *message;
   PetscScalar  *input, *output, *g, *u, *mail;
@@ -67,6 +82,10 @@ static inline PetscInt PSTDDPortSize(const PSTDDSweep *sweep, PetscInt rank, Pet
 }
 
 PetscErrorCode PSTDDToStorage(const PSTDDSweep *, const PetscScalar[], PetscScalar[]);
+PetscErrorCode PSTDDListCuts(PSTDDSweep *);
+PetscInt       PSTDDBatchSize(const PSTDDSweep *, PetscInt);
+PetscErrorCode PSTDDPlanTurns(PSTDDSweep *, PetscInt);
+PetscErrorCode PSTDDVisitAll(PSTDDSweep *, PetscBool, PetscBool, PetscInt, int *);
 PetscErrorCode PSTDDPlanVisits(PSTDDSweep *);
 PetscErrorCode PSTDDReserve(PSTDDSweep *, PetscInt);
 PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *);

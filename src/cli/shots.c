@@ -1,0 +1,143 @@
+/* Solves for a block of sources, and checks each solution. */
+#include "measure.h"
+#include "shots.h"
+
+#define TOGETHER 32   /* shots; more on many ranks, to keep a pipeline full */
+#define VECTORS  8.0  /* that a shot in a block needs */
+#define SHARE    0.25 /* of the memory, for those */
+
+/* How many shots to solve together. A Krylov method that would take a block column by column gets one at a time, and so reports on each. */
+PetscErrorCode ShotsTogether(const Settings *settings, KSP ksp, PetscInt *count)
+{
+  PetscMPIInt size;
+  PetscBool   blocked, viewed;
+  PetscInt    N, given;
+  Mat         A;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &blocked, KSPPSTDD, KSPPREONLY, KSPNONE, KSPHPDDM, ""));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  PetscCall(MatGetSize(A, &N, NULL));
+  PetscCall(KSPGetMatSolveBatchSize(ksp, &given));
+  *count = (PetscInt)PetscClipInterval(SHARE * settings->memory.total / (VECTORS * sizeof(PetscScalar) * (double)N), 1, PetscMax(TOGETHER, 8 * size));
+  if (given > 0) *count = given;
+  for (int k = 0; k < 2 && blocked; k++) { /* these are to show vectors */
+    PetscCall(PetscOptionsHasName(NULL, NULL, k ? "-ksp_view_rhs" : "-ksp_view_solution", &viewed));
+    blocked = (PetscBool)!viewed;
+  }
+  if (!blocked) *count = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes room for n shots. */
+static PetscErrorCode Reserve(Shots *shots, PetscInt n)
+{
+  PetscInt m, now = 0;
+
+  PetscFunctionBegin;
+  if (shots->B) PetscCall(MatGetSize(shots->B, NULL, &now));
+  if (now == n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDestroy(&shots->B));
+  PetscCall(MatDestroy(&shots->X));
+  PetscCall(VecGetLocalSize(shots->field, &m));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, m, PETSC_DECIDE, PETSC_DETERMINE, n, NULL, &shots->B));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, m, PETSC_DECIDE, PETSC_DETERMINE, n, NULL, &shots->X));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(MatAssemblyBegin(k ? shots->X : shots->B, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(k ? shots->X : shots->B, MAT_FINAL_ASSEMBLY));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ShotsSolve(Shots *shots, const Mesh *mesh, const Inputs *inputs, PetscInt n, const PetscInt which[])
+{
+  PetscLogDouble clock = 0;
+  Vec            b, x;
+
+  PetscFunctionBegin;
+  PetscCall(Reserve(shots, n));
+  for (PetscInt k = 0; k < n; k++) {
+    PetscCall(MatDenseGetColumnVecWrite(shots->B, k, &b));
+    PetscCall(MeshPointSource(mesh, &inputs->medium, inputs->sources + which[k] * mesh->dim, shots->filter ? shots->field : b));
+    if (shots->filter) PetscCall(MatMultTranspose(shots->filter, shots->field, b));
+    PetscCall(MatDenseRestoreColumnVecWrite(shots->B, k, &b));
+  }
+  PetscCall(MatZeroEntries(shots->X));
+  PetscCall(Lap(&clock, NULL));
+  if (n > 1) PetscCall(KSPMatSolve(shots->ksp, shots->B, shots->X));
+  else {
+    PetscCall(MatDenseGetColumnVecRead(shots->B, 0, &b));
+    PetscCall(MatDenseGetColumnVec(shots->X, 0, &x));
+    PetscCall(KSPSolve(shots->ksp, b, x));
+    PetscCall(MatDenseRestoreColumnVec(shots->X, 0, &x));
+    PetscCall(MatDenseRestoreColumnVecRead(shots->B, 0, &b));
+  }
+  PetscCall(Lap(&clock, &shots->seconds));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In a block that did not converge, a shot that did is kept. A preconditioned residual may be off by a modest factor; preonly promises none. */
+static PetscErrorCode Verify(const Shots *shots, PetscReal norm, PetscReal residual, PetscBool subwavelength)
+{
+  PetscReal          rtol, atol;
+  PetscBool          direct;
+  KSPConvergedReason reason;
+  PCFailedReason     failure;
+  PC                 pc;
+  const char        *why;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetConvergedReason(shots->ksp, &reason));
+  PetscCall(KSPGetConvergedReasonString(shots->ksp, &why));
+  PetscCall(KSPGetTolerances(shots->ksp, &rtol, &atol, NULL, NULL));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)shots->ksp, &direct, KSPPREONLY, KSPNONE, ""));
+  PetscCall(KSPGetPC(shots->ksp, &pc));
+  PetscCall(PCGetFailedReason(pc, &failure));
+  PetscCheck(reason != KSP_DIVERGED_PC_FAILED || failure != PC_FACTOR_OUTMEMORY, PETSC_COMM_WORLD, PETSC_ERR_MEM, "The factors do not fit");
+  Require(reason != KSP_DIVERGED_PC_FAILED, "the solve did not converge, because the preconditioner failed; -ksp_error_if_not_converged tells where");
+  Require(
+    (reason > 0 || residual <= rtol) && isfinite(residual), "the solve did not converge (%s). %s", why,
+    subwavelength
+      ? "Layers do not suit a model of high contrast that is shorter than its longest wave. Coarsen it with -ppw 10, and factor it whole with -pc_pstdd_layers 1"
+      : "Try a higher -ksp_max_it, fewer -pc_pstdd_layers or another -pc_pstdd_axis; with GMRES, -ksp_gmres_restart 200");
+  Require(direct || norm == 0 || residual <= 1e3 * PetscMax(PetscMax(rtol, atol / norm), 1e-14),
+          "the solve did not converge: it stopped with %s, but the true residual is %.2e. Use -ksp_type fgmres", why, residual);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Prints the line of the block's k-th shot, with the block's iterations and its share of the time, and leaves its wavefield in `field`. */
+PetscErrorCode ShotsTake(Shots *shots, PetscInt k, const char name[], PetscBool subwavelength)
+{
+  PetscReal residual = 0, norm;
+  PetscInt  iterations, n;
+  Mat       A;
+  Vec       b, x;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(shots->ksp, &A, NULL));
+  PetscCall(KSPGetIterationNumber(shots->ksp, &iterations));
+  PetscCall(MatGetSize(shots->B, NULL, &n));
+  PetscCall(MatDenseGetColumnVecRead(shots->B, k, &b));
+  PetscCall(MatDenseGetColumnVecRead(shots->X, k, &x));
+  PetscCall(VecNorm(b, NORM_2, &norm));
+  if (norm > 0) PetscCall(TrueResidual(A, b, x, &residual)); /* a receiver on the free surface hears nothing */
+  PetscCall(shots->filter ? MatMult(shots->filter, x, shots->field) : VecCopy(x, shots->field));
+  PetscCall(MatDenseRestoreColumnVecRead(shots->X, k, &x));
+  PetscCall(MatDenseRestoreColumnVecRead(shots->B, k, &b));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %s: %" PetscInt_FMT " iterations, true residual %.2e, solve %.3f s\n", name, iterations, residual,
+                        shots->seconds / (PetscLogDouble)n));
+  PetscCall(Verify(shots, norm, residual, subwavelength));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ShotsDestroy(Shots *shots)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&shots->ksp));
+  PetscCall(MatDestroy(&shots->filter));
+  PetscCall(MatDestroy(&shots->B));
+  PetscCall(MatDestroy(&shots->X));
+  PetscCall(VecDestroy(&shots->field));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,321 @@
+/*
+  Solves a block of systems in rounds, each of which starts from the true residuals.
+
+  On the cuts, a round finds the sources there that an application turns into just the residual's part on the cuts, puts them in that
+  part's place, and applies the preconditioner. That also corrects what single precision left elsewhere. Without cuts, the space has the corrections themselves.
+*/
+#include "kspimpl.h"
+
+#define MARGIN        0.85 /* of the tolerance, for what a round aims at */
+#define PROGRESS      0.25
+#define BESIDE_NOISE  0.3  /* a round on the cuts stops at this share of the residual off them, since another must follow */
+#define LITTLE        0.3  /* a reflection below which the round's last application is counted on as one more iteration */
+#define MOST_KEPT     4000 /* directions */
+#define LEAST_ON_CUTS 200  /* directions by default, and as many for each 12 right-hand sides; without cuts a quarter */
+
+typedef struct {
+  PetscInt  index;
+  PetscReal balance;          /* makes the equilibrated norm of the right-hand side equal to its own */
+  PetscReal equilibrated;     /* the norm of the residual */
+  PetscReal norm, earlier[2]; /* the larger of that, balanced, and the plain one; the same one and two rounds ago */
+  PetscReal first, tolerance;
+  PetscReal unit; /* of the equilibrated residual in the space, where the goal is one */
+} Column;
+
+/* The columns that have not converged come first, and have their residuals in R. */
+struct PSTDDBlock {
+  PetscInt           n, round, sincechange;
+  Column            *column;
+  const PetscScalar *B;
+  PetscScalar       *X, *R, *E; /* E: the residuals in the space */
+  size_t             ldb, ldx;
+  PetscReal         *norms;
+  PetscBool          alone;
+};
+
+static PetscErrorCode Measure(KSP ksp, PSTDDBlock *block)
+{
+  const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < block->n; k++) {
+    const PetscScalar *r       = block->R + (size_t)k * system->m;
+    PetscReal          sums[2] = {0, 0};
+
+    for (PetscInt i = 0; i < system->m; i++) {
+      sums[0] += PSTDDSquare(r[i]);
+      sums[1] += PSTDDSquare(r[i] * system->rowscale[i]);
+    }
+    PetscCall(PetscArraycpy(block->norms + 2 * k, sums, 2));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, block->norms, 2 * (PetscMPIInt)block->n, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)ksp)));
+  for (PetscInt k = 0; k < block->n; k++) {
+    Column         *column = &block->column[k];
+    const PetscReal plain  = PetscSqrtReal(block->norms[2 * k]);
+
+    column->equilibrated = PetscSqrtReal(block->norms[2 * k + 1]);
+    if (column->first == 0 && plain != 0) { /* the right-hand side or, if that is zero, the first residual */
+      column->first     = plain;
+      column->balance   = plain / column->equilibrated;
+      column->tolerance = PetscMax(ksp->rtol * plain, ksp->abstol);
+    }
+    column->earlier[1] = column->earlier[0];
+    column->earlier[0] = column->norm;
+    column->norm       = PetscMax((1 - 1e-14) * column->balance * column->equilibrated, plain);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TrueResiduals(KSP ksp, PSTDDBlock *block, PetscBool ofzero)
+{
+  const PetscInt m = ((KSP_PSTDD *)ksp->data)->system.m;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < block->n; k++) {
+    const PetscScalar *b = block->B + block->column[k].index * block->ldb;
+    PetscScalar       *r = block->R + (size_t)k * m;
+
+    if (!ofzero) PetscCall(PSTDDMultiply(ksp, block->X + block->column[k].index * block->ldx, r));
+    for (PetscInt i = 0; i < m; i++) r[i] = ofzero ? b[i] : b[i] - r[i];
+  }
+  PetscCall(Measure(ksp, block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Report(KSP ksp, PetscReal norm)
+{
+  PetscFunctionBegin;
+  ksp->rnorm = norm;
+  PetscCall(KSPLogResidualHistory(ksp, norm));
+  PetscCall(KSPMonitor(ksp, ksp->its, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The KSP's own test judges one right-hand side. It may ask for more than the tolerances do. */
+static PetscErrorCode JudgeOne(KSP ksp, Column *column)
+{
+  PetscFunctionBegin;
+  PetscCall(ksp->converged(ksp, ksp->its, column->norm, &ksp->reason, ksp->cnvP));
+  if (ksp->converged == KSPConvergedDefault) column->tolerance = ksp->ttol;
+  if (column->norm <= column->tolerance) column->tolerance = column->norm / 10;
+  if (column->norm == 0 && !ksp->reason) ksp->reason = KSP_CONVERGED_ATOL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Drops the columns that have converged, and sets the reason if the solve is over. */
+static PetscErrorCode Judge(KSP ksp, PSTDDBlock *block)
+{
+  const size_t m       = (size_t)((KSP_PSTDD *)ksp->data)->system.m;
+  PetscReal    largest = 0;
+  PetscInt     left    = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < block->n && isfinite(largest); k++) largest = PetscMax(largest, block->column[k].norm);
+  PetscCall(Report(ksp, largest));
+  if (!isfinite(largest)) ksp->reason = ksp->pc->failedreason ? KSP_DIVERGED_PC_FAILED : KSP_DIVERGED_NANORINF;
+  else if (block->alone) PetscCall(JudgeOne(ksp, block->column));
+  for (PetscInt k = 0; k < block->n && !ksp->reason; k++) {
+    if (block->column[k].norm <= block->column[k].tolerance) continue;
+    if (left < k) PetscCall(PetscArraycpy(block->R + left * m, block->R + k * m, m));
+    block->column[left++] = block->column[k];
+  }
+  block->n = left;
+  if (!ksp->reason && !left) ksp->reason = largest < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
+  if (!ksp->reason && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rounds that achieve nothing mean that the space does not fit the matrix, or that the cuts do not hold the residual, or that rounding has won. */
+static PetscErrorCode MendStagnation(KSP ksp, PSTDDBlock *block, int *remedies)
+{
+  const KSP_PSTDD *method  = (KSP_PSTDD *)ksp->data;
+  PetscBool        stalled = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < block->n && block->sincechange >= (method->oncuts ? 3 : 1); k++)
+    if (block->column[k].norm > block->column[k].earlier[method->oncuts ? 1 : 0] / 2) stalled = PETSC_TRUE;
+  if (!stalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(ksp, "The true residual stalls; starting a new space on all unknowns\n"));
+  if (++*remedies > 2) ksp->reason = KSP_DIVERGED_BREAKDOWN;
+  PetscCall(PSTDDUseCuts(ksp, (PetscBool)(ksp->reason != 0)));
+  block->sincechange = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LimitSpace(KSP ksp, PetscInt nrhs)
+{
+  KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
+  PetscReal  length = (PetscReal)method->space.m, bytes = method->memory * 1e6, most;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPIU_REAL, MPI_SUM, method->space.comm));
+  if (method->memory == PETSC_DECIDE) bytes = method->system.sweep ? PSTDDSweepOutcome(method->system.sweep)->bytes : 0;
+  most = bytes / (2 * sizeof(PetscScalar) * (length + 1));
+  if (method->memory == PETSC_DECIDE) most = PetscMax(most, LEAST_ON_CUTS * PetscMax(1, (PetscReal)nrhs / 12) / (method->oncuts ? 1 : 4));
+  method->space.most = (PetscInt)PetscClipInterval(most, 2, MOST_KEPT);
+  if (method->memory == PETSC_DECIDE) method->space.most = PetscMax(method->space.most, method->space.room);
+  if (method->space.room > method->space.most) PetscCall(PSTDDSpaceClear(&method->space));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the space its part of the residuals, each in units of this round's goal. */
+static PetscErrorCode Restrict(KSP ksp, PSTDDBlock *block)
+{
+  KSP_PSTDD         *method = (KSP_PSTDD *)ksp->data;
+  const PSTDDSystem *system = &method->system;
+  const PetscReal   *scale  = method->oncuts ? system->cutscale : system->rowscale;
+  const size_t       m      = (size_t)method->space.m;
+
+  PetscFunctionBegin;
+  block->E = block->R;
+  if (method->oncuts) PetscCall(PetscCalloc1(block->n * m + 1, &block->E));
+  for (size_t k = 0; k < (size_t)block->n; k++) {
+    if (method->oncuts) PetscCall(PetscSFBcastBegin(system->forest, MPIU_SCALAR, block->R + k * system->m, block->E + k * m, MPI_REPLACE));
+    if (method->oncuts) PetscCall(PetscSFBcastEnd(system->forest, MPIU_SCALAR, block->R + k * system->m, block->E + k * m, MPI_REPLACE));
+    for (size_t r = 0; r < m; r++) block->E[k * m + r] *= scale[r] / block->column[k].equilibrated;
+  }
+  PetscCall(PSTDDSpaceNorms(&method->space, block->n, block->E, block->norms));
+  for (size_t k = 0; k < (size_t)block->n; k++) {
+    Column         *column = &block->column[k];
+    const PetscReal off    = PetscSqrtReal(PetscMax(1 - PetscSqr(block->norms[k]) - 1e-12, 0)),
+                    wanted = PetscMin(MARGIN * column->tolerance / column->norm, PROGRESS);
+    const PetscReal goal   = PetscMax(PetscMax(wanted, BESIDE_NOISE * off), 1e-13);
+
+    column->unit = goal * column->equilibrated;
+    for (size_t r = 0; r < m; r++) block->E[k * m + r] /= goal;
+  }
+  PetscCall(LimitSpace(ksp, block->n));
+  PetscCall(PSTDDSpaceBegin(&method->space, block->n, block->E));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What the round's last application is expected to leave of a residual on the cuts that it is given as well; 1 if it is better not given. */
+static PetscReal Bonus(const KSP_PSTDD *method, const PSTDDBlock *block)
+{
+  PetscReal reflection = method->reflection;
+
+  for (PetscInt k = 0; k < block->n && method->reflection == 0; k++) reflection = PetscMax(reflection, 2 * block->column[k].norm / block->column[k].earlier[0]);
+  return method->oncuts && reflection < LITTLE ? reflection : 1;
+}
+
+/* Grows the space until the residuals meet the goal. The round's last iteration is reported with its true residual, and so not here. */
+static PetscErrorCode Minimise(KSP ksp, PSTDDBlock *block)
+{
+  KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
+  PetscInt   n      = 1;
+
+  PetscFunctionBegin;
+  for (PetscBool first = PETSC_TRUE; n; first = PETSC_FALSE) {
+    const PetscReal goal    = 1 / Bonus(method, block);
+    PetscReal       largest = 0, estimate = 0;
+    PetscBool       over;
+
+    PetscCall(PSTDDSpaceNorms(&method->space, block->n, block->E, block->norms));
+    for (PetscInt k = 0; k < block->n; k++) {
+      largest  = PetscMax(largest, block->norms[k]);
+      estimate = PetscMax(estimate, block->norms[k] * block->column[k].unit * block->column[k].norm / block->column[k].equilibrated);
+    }
+    over = (PetscBool)(largest <= goal || ksp->its + (first ? 0 : 1) + (method->oncuts ? 1 : 0) >= ksp->max_it);
+    if (!first && (method->oncuts || !over)) {
+      ksp->its++;
+      PetscCall(Report(ksp, estimate));
+    }
+    if (over) break;
+    PetscCall(PSTDDSpacePropose(&method->space, goal, method->oncuts, &n));
+    if (n) PetscCall(PSTDDImages(ksp, n));
+    PetscCall(PSTDDSpaceExtend(&method->space, &n));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Turns copies of the first n residuals into their corrections. On the cuts, these may be the residuals themselves. */
+static PetscErrorCode Correct(KSP ksp, const PSTDDBlock *block, PetscInt n, PetscReal bonus, PetscScalar V[])
+{
+  const KSP_PSTDD   *method = (KSP_PSTDD *)ksp->data;
+  const PSTDDSystem *system = &method->system;
+  const size_t       m      = (size_t)method->space.m;
+  PetscScalar       *C      = V;
+
+  PetscFunctionBegin;
+  if (method->oncuts) PetscCall(PetscMalloc1(n * m + 1, &C));
+  PetscCall(PSTDDSpaceSolution(&method->space, n, C));
+  for (size_t k = 0; k < (size_t)n; k++) {
+    PetscScalar *c = C + k * m;
+
+    for (size_t r = 0; r < m; r++) c[r] = (c[r] + (bonus < 1 ? block->E[k * m + r] : 0)) * (block->column[k].unit / (method->oncuts ? system->cutscale[r] : 1));
+    if (method->oncuts) PetscCall(PetscSFReduceBegin(system->forest, MPIU_SCALAR, c, V + k * system->m, MPI_REPLACE));
+    if (method->oncuts) PetscCall(PetscSFReduceEnd(system->forest, MPIU_SCALAR, c, V + k * system->m, MPI_REPLACE));
+  }
+  if (!method->oncuts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree(C));
+  PetscCall(PSTDDPrecondition(ksp, n, V));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For monitors: adds what the round has found so far to the first solution. */
+PetscErrorCode PSTDDAddCorrection(KSP ksp, PetscScalar x[])
+{
+  const KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
+  PetscScalar     *v;
+
+  PetscFunctionBegin;
+  if (!method->block || method->block->column[0].index) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(method->system.m + 1, &v));
+  PetscCall(PetscArraycpy(v, method->block->R, method->system.m));
+  PetscCall(Correct(ksp, method->block, 1, 1, v));
+  for (PetscInt r = 0; r < method->system.m; r++) x[r] += v[r];
+  PetscCall(PetscFree(v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Round(KSP ksp, PSTDDBlock *block)
+{
+  KSP_PSTDD   *method = (KSP_PSTDD *)ksp->data;
+  const size_t m      = (size_t)method->system.m;
+
+  PetscFunctionBegin;
+  if (method->oncuts && !block->round) PetscCall(PSTDDPrecondition(ksp, block->n, block->R));
+  else {
+    PetscCall(Restrict(ksp, block));
+    method->block = block;
+    PetscCall(Minimise(ksp, block));
+    method->block = NULL;
+    PetscCall(Correct(ksp, block, block->n, Bonus(method, block), block->R));
+    PetscCall(PSTDDSpaceEnd(&method->space));
+    if (method->oncuts) PetscCall(PetscFree(block->E));
+  }
+  for (size_t k = 0; k < (size_t)block->n; k++)
+    for (size_t r = 0; r < m; r++) block->X[block->column[k].index * block->ldx + r] += block->R[k * m + r];
+  ksp->its++;
+  block->round++;
+  block->sincechange++;
+  PetscCall(TrueResiduals(ksp, block, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X holds the guesses, or zeros. Sets the KSP's iterations and reason. */
+PetscErrorCode PSTDDSolveBlock(KSP ksp, PetscInt nrhs, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+{
+  KSP_PSTDD *method   = (KSP_PSTDD *)ksp->data;
+  PSTDDBlock block    = {.n = nrhs, .B = B, .X = X, .ldb = ldb, .ldx = ldx, .alone = (PetscBool)(nrhs == 1)};
+  int        remedies = 0;
+
+  PetscFunctionBegin;
+  ksp->its      = 0;
+  ksp->reason   = KSP_CONVERGED_ITERATING;
+  method->block = NULL;
+  method->nrhs += nrhs;
+  PetscCall(PetscMalloc3(nrhs, &block.column, 2 * nrhs, &block.norms, (size_t)nrhs * method->system.m + 1, &block.R));
+  PSTDDAdviseHugePages(block.R, (size_t)nrhs * method->system.m * sizeof(PetscScalar));
+  for (PetscInt k = 0; k < nrhs; k++) block.column[k] = (Column){.index = k};
+  PetscCall(TrueResiduals(ksp, &block, PETSC_TRUE));
+  if (!ksp->guess_zero) PetscCall(TrueResiduals(ksp, &block, PETSC_FALSE));
+  PetscCall(Judge(ksp, &block));
+  while (!ksp->reason) {
+    PetscCall(Round(ksp, &block));
+    PetscCall(Judge(ksp, &block));
+    if (!ksp->reason) PetscCall(MendStagnation(ksp, &block, &remedies));
+  }
+  PetscCall(PetscFree3(block.column, block.norms, block.R));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

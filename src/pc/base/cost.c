@@ -1,0 +1,80 @@
+/* Chooses the layers for the least time of a set-up and the solves that are expected. docs/tuning.md has the model. */
+#include <unistd.h>
+#include "base.h"
+
+/* For one core in single precision. Only their ratios matter. */
+#define FACTOR_RATE  8e10   /* flops a second */
+#define SOLVE_RATE   7e10   /* for a block of right-hand sides */
+#define SETUP_TIME   1.5e-6 /* for each unknown of a subproblem, beside its flops */
+#define VISIT_TIME   8e-9   /* likewise */
+#define CUT_TIME     3e-7   /* for each unknown on the cuts, in an iteration there */
+#define ITERATIONS   6.0    /* on the cuts, for one solve with one cut */
+#define MEMORY_SHARE 0.4
+
+typedef struct {
+  PetscReal entries, flops;
+} Work;
+
+/* Nested dissection of a box, level by level: each halves the longest side of all boxes. */
+static Work Dissect(const PetscReal n[3], PetscReal dof)
+{
+  PetscReal parts[3] = {1, 1, 1};
+  Work      work     = {0, 0};
+
+  for (;;) {
+    const PetscReal count = parts[0] * parts[1] * parts[2], volume = dof * n[0] * n[1] * n[2] / count;
+    PetscReal       border  = 0, size;
+    int             longest = 0;
+
+    for (int d = 0; d < 3; d++) {
+      border += 2 * (parts[d] - 1) * volume / n[d];
+      if (n[d] / parts[d] > n[longest] / parts[longest]) longest = d;
+    }
+    size = volume * parts[longest] / n[longest];
+    work.entries += count * size * (size / 2 + border);
+    work.flops += count * 4 * (PetscPowRealInt(size + border, 3) - PetscPowRealInt(border, 3)) / 3;
+    if (n[longest] < 3 * parts[longest]) return work;
+    parts[longest] *= 2;
+  }
+}
+
+static PetscErrorCode AvailableBytes(MPI_Comm comm, PetscReal *bytes)
+{
+  MPI_Comm    node;
+  PetscMPIInt neighbours;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  PetscCallMPI(MPI_Comm_size(node, &neighbours));
+  PetscCallMPI(MPI_Comm_free(&node));
+  *bytes = MEMORY_SHARE * (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE) / neighbours;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPIU_REAL, MPI_SUM, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces the default *nlayers, if solves are expected. Every rank gets whole layers, as far as there is room for them. */
+PetscErrorCode PSTDDCheapestLayers(MPI_Comm comm, const PSTDDOptions *options, PSTDDBody body, PetscInt *nlayers)
+{
+  const PetscReal words = (options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1), solves = (PetscReal)options->solves;
+  PetscReal       memory = options->memory * 1e6, least = PETSC_MAX_REAL;
+  PetscMPIInt     size;
+
+  PetscFunctionBegin;
+  if (options->solves <= 1 || options->pieces[1] > 1 || options->pieces[2] > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  if (options->memory == PETSC_DECIDE) PetscCall(AvailableBytes(comm, &memory));
+  for (PetscInt N = PetscMin(size, body.most); N <= body.most; N += N == 1 ? 1 : PetscMax(size, 2)) {
+    const PetscReal L = (PetscReal)N, n[3] = {body.n[0] / L + body.added * (L - 1) / L, body.n[1], body.n[2]}, unknowns = body.dof * n[0] * n[1] * n[2];
+    const Work      work  = Dissect(n, body.dof);
+    const PetscReal sides = body.symmetric ? 1 : 2, visit = 16 * words * work.entries / SOLVE_RATE + VISIT_TIME * unknowns;
+    const PetscReal oncuts = ITERATIONS * PetscPowReal(L - 1, 0.2) * PetscPowReal(solves, -0.36),
+                    visits = N == 1 ? 5 - 2 * words : 2 * (6 - 2 * words + oncuts);
+    const PetscReal time   = L * (sides * words * work.flops / FACTOR_RATE + SETUP_TIME * unknowns + solves * visits * visit) +
+                           solves * oncuts * CUT_TIME * 2 * (L - 1) * unknowns / n[0];
+
+    if (time >= least || 8 * words * sides * L * work.entries > memory) continue;
+    least    = time;
+    *nlayers = N;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

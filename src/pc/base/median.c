@@ -1,0 +1,22 @@
+/* The typical size of some numbers, whatever their outliers. */
+#include <float.h>
+#include "base.h"
+
+#define NBINS (DBL_MAX_EXP - DBL_MIN_EXP + 1)
+
+/* The power of two at or below the median of the positive, finite values of all ranks; zero if there are none. */
+PetscErrorCode PSTDDMedian(MPI_Comm comm, PetscInt n, const PetscReal values[], PetscReal *median)
+{
+  PetscInt counts[NBINS + 1] = {0}, bin = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < n; k++) {
+    if (!(values[k] >= DBL_MIN && values[k] <= DBL_MAX)) continue;
+    counts[ilogb(values[k]) + 1 - DBL_MIN_EXP]++;
+    counts[NBINS]++;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, NBINS + 1, MPIU_INT, MPI_SUM, comm));
+  for (PetscInt seen = counts[0]; seen < counts[NBINS] - counts[NBINS] / 2; seen += counts[bin]) bin++;
+  *median = counts[NBINS] ? ldexp(1, (int)bin + DBL_MIN_EXP - 1) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

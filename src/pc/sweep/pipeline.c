@@ -1,0 +1,84 @@
+/*
+  Lets batches of right-hand sides follow each other through the groups. Every rank plays the whole sweep through in steps of one visit,
+  and notes its own group's turns. A visit comes after those that give to it, so no rank can wait for ever, forwards or backwards.
+*/
+#include "sweepimpl.h"
+
+#define LEAST_BATCH 4
+
+/* Two groups are always busy, and the larger a batch the better. More want twice as many batches as there are groups, to fill the pipe. */
+PetscInt PSTDDBatchSize(const PSTDDSweep *sweep, PetscInt nrhs)
+{
+  const PetscInt most     = sweep->groups.ngroups > 2 ? PetscClipInterval(nrhs / (2 * sweep->groups.ngroups), LEAST_BATCH, PSTDD_MAX_BLOCK) : PSTDD_MAX_BLOCK;
+  const PetscInt nbatches = (nrhs + most - 1) / most;
+
+  return (nrhs + nbatches - 1) / nbatches;
+}
+
+/* How many right-hand sides are best given together. */
+PetscInt PSTDDSweepBlockSize(const PSTDDSweep *sweep)
+{
+  return PetscMax(PSTDD_MAX_BLOCK, 2 * LEAST_BATCH * sweep->groups.ngroups);
+}
+
+/* A group has a queue for each sweep: its visits in that one, batch after batch. This is the k-th of them; its batch is nbatches after the last. */
+static PSTDDTurn Queued(const PSTDDSweep *sweep, PetscInt group, PetscInt backward, PetscInt k)
+{
+  const PetscInt N = sweep->groups.nsubs, lo = PSTDDShareStart(N, sweep->groups.ngroups, group), hi = PSTDDShareStart(N, sweep->groups.ngroups, group + 1);
+
+  return (PSTDDTurn){k / (hi - lo), 2 * (k % (hi - lo) + (backward ? N - hi : lo)) + backward};
+}
+
+static PetscBool IsReady(const PSTDDSweep *sweep, PSTDDTurn turn, const PetscInt finished[], PetscInt now)
+{
+  const PSTDDVisit *visit = &sweep->visit[turn.visit];
+
+  for (PetscInt k = 0; k < visit->nmessages[1]; k++) {
+    const PetscInt when = finished[turn.batch * sweep->nvisits + sweep->message[visit->message[1][k]].visit[0]];
+
+    if (!when || when >= now) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/* Of two visits that are ready, a group takes the one with the longer way ahead, for itself and for the batches behind it. */
+static PetscErrorCode Play(PSTDDSweep *sweep, PetscInt nbatches)
+{
+  const PetscInt ngroups = sweep->groups.ngroups, lag = 2 * PSTDDRoundCount(&sweep->groups);
+  PetscInt      *finished, *taken, left = nbatches * sweep->nvisits;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(left, &finished, 2 * ngroups, &taken));
+  for (PetscInt now = 1; left; now++) {
+    for (PetscInt g = 0; g < ngroups; g++) {
+      PSTDDTurn best = {nbatches, 2 * sweep->nvisits};
+
+      for (PetscInt backward = 0; backward < 2; backward++) {
+        const PSTDDTurn turn = Queued(sweep, g, backward, taken[2 * g + backward]);
+
+        if (turn.batch < nbatches && IsReady(sweep, turn, finished, now) && lag * turn.batch + turn.visit < lag * best.batch + best.visit) best = turn;
+      }
+      if (best.batch == nbatches) continue;
+      finished[best.batch * sweep->nvisits + best.visit] = now;
+      taken[2 * g + best.visit % 2]++;
+      left--;
+      if (g == sweep->groups.group) sweep->turn[sweep->nturns++] = best;
+    }
+  }
+  PetscCall(PetscFree2(finished, taken));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDPlanTurns(PSTDDSweep *sweep, PetscInt nbatches)
+{
+  PetscFunctionBegin;
+  if (nbatches == sweep->nbatches) PetscFunctionReturn(PETSC_SUCCESS);
+  sweep->nbatches = nbatches;
+  sweep->nturns   = 0;
+  PetscCall(PetscFree(sweep->turn));
+  PetscCall(PetscMalloc1(2 * nbatches * sweep->groups.nlocal, &sweep->turn));
+  if (sweep->groups.ngroups > 2) PetscCall(Play(sweep, nbatches));
+  for (PetscInt k = 0; k < nbatches * sweep->nvisits && sweep->groups.ngroups <= 2; k++)
+    if (PSTDDIsLocal(sweep, sweep->visit[k % sweep->nvisits].sub)) sweep->turn[sweep->nturns++] = (PSTDDTurn){k / sweep->nvisits, k % sweep->nvisits};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

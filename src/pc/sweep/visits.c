@@ -1,0 +1,297 @@
+/*
+  Runs the schedule.
+
+  A visit collects a source g from the right-hand side and its messages, solves for u, adds u to the result, and sends
+  (1 - chi) g - [A, chi] u on. The transposed visit is the same steps transposed, in the opposite order.
+*/
+#include "sweepimpl.h"
+
+typedef struct {
+  PSTDDSweep *sweep;
+  PetscBool   transpose, oncuts; /* on the cuts, the output is a source there and then its residual, and no field is formed */
+  PetscInt    first, nrhs;       /* the columns of the batch */
+  int         nrequests, failed;
+} Run;
+
+/* Some of a subproblem's unknowns, and their values in an array of their own with `stride` between right-hand sides. */
+typedef struct {
+  PetscInt        n;
+  const PetscInt *index;
+  PetscScalar    *values;
+  size_t          stride;
+} Part;
+
+static Part LayersPart(const Run *run, PetscInt s, const PetscInt layers[2], PetscScalar stored[])
+{
+  const PSTDDSweep      *sweep = run->sweep;
+  const PetscInt        *start = sweep->stored, k = s - sweep->groups.firstsub, lo = start[layers[0] - sweep->groups.firstsub];
+  const PSTDDSubproblem *sub    = &sweep->sub[k];
+  const size_t           stride = (size_t)(run->oncuts ? sweep->ncut : sweep->nstored);
+
+  if (run->oncuts) return (Part){layers[1] > layers[0] ? sub->ncut : 0, sub->cut, sweep->output + run->first * stride + sub->firstcut, stride};
+  return (Part){start[layers[1] - sweep->groups.firstsub] - lo, sub->owned + (lo - start[k]), stored + run->first * stride + lo, stride};
+}
+
+static Part MessagePart(const Run *run, const PSTDDSubproblem *sub, PetscInt side, const PSTDDMessage *message)
+{
+  const PSTDDPort *port = &sub->port[side];
+
+  return (Part){port->n, port->index, message->values[side != message->side] + (size_t)run->first * port->n, (size_t)port->n};
+}
+
+/* field += weight * part, where NULL is a weight of one. */
+static void Spread(const Run *run, Part part, const PetscReal weight[], const PSTDDSubproblem *sub, PetscScalar field[])
+{
+  for (PetscInt k = 0; k < run->nrhs; k++, field += sub->n, part.values += part.stride)
+    for (PetscInt p = 0; p < part.n; p++) field[part.index[p]] += weight ? weight[p] * part.values[p] : part.values[p];
+}
+
+/* part += weight * field */
+static void Collect(const Run *run, const PSTDDSubproblem *sub, const PetscScalar field[], const PetscReal weight[], Part part)
+{
+  for (PetscInt k = 0; k < run->nrhs; k++, field += sub->n, part.values += part.stride)
+    for (PetscInt p = 0; p < part.n; p++) part.values[p] += weight ? weight[p] * field[part.index[p]] : field[part.index[p]];
+}
+
+/* Sends or receives a message at one side of a subproblem, unless it stays in place. The ranks at its other end may split the port differently. */
+static PetscErrorCode Post(Run *run, PetscInt s, PetscInt side, const PSTDDMessage *message, PetscBool send)
+{
+  PSTDDSweep        *sweep  = run->sweep;
+  const PSTDDGroups *groups = &sweep->groups;
+  MPI_Comm           comm   = PetscObjectComm((PetscObject)sweep->host->pc);
+  const PetscInt     step = side == PSTDD_HIGH ? 1 : -1, n = sweep->sub[s - sweep->groups.firstsub].port[side].n;
+  PetscInt           first, count, start = 0; /* of the other rank's unknowns, counted from this rank's first */
+
+  PetscFunctionBegin;
+  if (message->values[0] == message->values[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  PSTDDGroupRanks(groups, groups->group, &first, &count);
+  for (PetscInt r = first; r < first + groups->rank; r++) start -= PSTDDPortSize(sweep, r, s, side);
+  PSTDDGroupRanks(groups, PSTDDShareOwner(groups->nsubs, groups->ngroups, s + step), &first, &count);
+  for (PetscInt r = first; r < first + count; start += PSTDDPortSize(sweep, r, s + step, 1 - side), r++) {
+    const PetscInt lo = PetscMax(start, 0), hi = PetscMin(start + PSTDDPortSize(sweep, r, s + step, 1 - side), n);
+    const PetscInt together = hi - lo == n && n == PSTDDPortSize(sweep, r, s + step, 1 - side) ? run->nrhs : 1;
+
+    for (PetscInt k = 0; k < run->nrhs && lo < hi; k += together) {
+      PetscScalar      *values = message->values[side != message->side] + (size_t)(run->first + k) * n + lo;
+      const PetscMPIInt length = (PetscMPIInt)(together * (hi - lo));
+
+      if (send) PetscCallMPI(MPI_Isend(values, length, MPIU_SCALAR, (PetscMPIInt)r, message->tag, comm, &sweep->requests[run->nrequests++]));
+      else PetscCallMPI(MPI_Recv(values, length, MPIU_SCALAR, (PetscMPIInt)r, message->tag, comm, MPI_STATUS_IGNORE));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y = A X for a sequential matrix, with the matrix read once for every few columns. */
+static PetscErrorCode MultiplyBlock(Mat A, PetscInt nrhs, const PetscScalar X[], size_t ldx, PetscScalar Y[])
+{
+  enum { FEW = 4 };
+  const PetscInt    *i, *j;
+  const PetscScalar *a;
+  PetscInt           m;
+  PetscBool          done;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &m, &i, &j, &done));
+  PetscCall(MatSeqAIJGetArrayRead(A, &a));
+  for (PetscInt first = 0; first < nrhs; first += FEW) {
+    const PetscScalar *x[FEW];
+
+    for (PetscInt k = 0; k < FEW; k++) x[k] = X + PetscMin(first + k, nrhs - 1) * ldx;
+    for (PetscInt r = 0; r < m; r++) {
+      PetscScalar sum[FEW] = {0};
+
+      for (PetscInt e = i[r]; e < i[r + 1]; e++)
+        for (int k = 0; k < FEW; k++) sum[k] += a[e] * x[k][j[e]];
+      for (PetscInt k = 0; k < PetscMin(FEW, nrhs - first); k++) Y[(size_t)(first + k) * m + r] = sum[k];
+    }
+  }
+  PetscCall(PetscLogFlops(2.0 * (PetscReal)nrhs * (PetscReal)i[m]));
+  PetscCall(MatSeqAIJRestoreArrayRead(A, &a));
+  PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &m, &i, &j, &done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* message = -[A, chi] field or, transposed, field -= [A, chi]^T message. */
+static PetscErrorCode Commute(const Run *run, const PSTDDSubproblem *sub, PetscInt side, const PSTDDMessage *message, PetscScalar field[])
+{
+  const PSTDDPort *port = &sub->port[side];
+
+  PetscFunctionBegin;
+  if (run->nrhs > 1 && !run->transpose && run->sweep->groups.nranks == 1) {
+    PetscCall(MultiplyBlock(port->commutator, run->nrhs, field, (size_t)sub->n, MessagePart(run, sub, side, message).values));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt k = 0; k < run->nrhs; k++) {
+    PetscCall(VecPlaceArray(sub->u, field + (size_t)k * sub->n));
+    PetscCall(VecPlaceArray(sub->source[side], message->values[side != message->side] + (size_t)(run->first + k) * port->n));
+    if (run->transpose) PetscCall(MatMultTransposeAdd(port->commutator, sub->source[side], sub->u, sub->u));
+    else PetscCall(MatMult(port->commutator, sub->u, sub->source[side]));
+    PetscCall(VecResetArray(sub->source[side]));
+    PetscCall(VecResetArray(sub->u));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ConjugateIfNeeded(const Run *run, size_t count, PetscScalar values[])
+{
+  for (size_t r = 0; r < count && run->sweep->conjugates && !run->transpose; r++) values[r] = PetscConj(values[r]);
+}
+
+static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PetscBool sparse, KSP ksp)
+{
+  PSTDDSweep        *sweep   = run->sweep;
+  const PetscInt     m       = sub->n;
+  const PetscBool    log     = (PetscBool)(!sweep->nested);
+  KSPConvergedReason reason  = KSP_CONVERGED_ITS;
+  int                nonzero = 0;
+
+  PetscFunctionBegin;
+  /* Until a sweep meets a point source, it carries nothing. */
+  for (size_t r = 0; r < (size_t)m * run->nrhs && !nonzero && !sparse; r++) nonzero = sweep->g[r] != 0;
+  for (PetscInt r = 0; r < sub->nrim * run->nrhs && !nonzero; r++) nonzero = sweep->g[(size_t)(r / sub->nrim) * m + sub->rim[r % sub->nrim]] != 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &nonzero, 1, MPI_INT, MPI_LOR, sweep->groups.comm));
+  if (!nonzero) {
+    PetscCall(PetscArrayzero(sweep->u, (size_t)m * run->nrhs));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (log) PetscCall(PetscLogEventBegin(PSTDD_Solve, 0, 0, 0, 0));
+  ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->g);
+  if (sub->bare) {
+    PSTDDSolve solve = {run->transpose, run->nrhs, sweep->g, sweep->u, sparse, run->oncuts, sub->nrim, sub->rim, {0}};
+    PC         pc;
+
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(PSTDDFactorSolve(pc, &solve));
+    if (pc->failedreason) reason = KSP_DIVERGED_PC_FAILED;
+  } else if (run->nrhs == 1) {
+    PetscCall(VecPlaceArray(sub->g, sweep->g));
+    PetscCall(VecPlaceArray(sub->u, sweep->u));
+    if (run->transpose) PetscCall(KSPSolveTranspose(ksp, sub->g, sub->u));
+    else PetscCall(KSPSolve(ksp, sub->g, sub->u));
+    PetscCall(VecResetArray(sub->g));
+    PetscCall(VecResetArray(sub->u));
+  } else {
+    Mat G, U;
+
+    PetscCall(MatCreateDense(sweep->groups.comm, m, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, sweep->g, &G));
+    PetscCall(MatCreateDense(sweep->groups.comm, m, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, sweep->u, &U));
+    PetscCall(run->transpose ? KSPMatSolveTranspose(ksp, G, U) : KSPMatSolve(ksp, G, U));
+    PetscCall(MatDestroy(&G));
+    PetscCall(MatDestroy(&U));
+  }
+  ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->g);
+  ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->u);
+  if (log) PetscCall(PetscLogEventEnd(PSTDD_Solve, 0, 0, 0, 0));
+  if (!sub->bare) PetscCall(KSPGetConvergedReason(ksp, &reason));
+  run->failed |= reason < 0 && reason != KSP_DIVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Give(Run *run, PetscInt s, const PSTDDMessage *message)
+{
+  const PSTDDSubproblem *sub    = &run->sweep->sub[s - run->sweep->groups.firstsub];
+  const PetscInt         side   = message->side ^ (run->transpose ? 1 : 0);
+  const Part             source = MessagePart(run, sub, side, message);
+
+  PetscFunctionBegin;
+  if (run->transpose) {
+    PetscCall(PetscArrayzero(source.values, source.stride * run->nrhs));
+    Collect(run, sub, run->sweep->u, NULL, source);
+  } else {
+    PetscCall(Commute(run, sub, side, message, run->sweep->u));
+    Collect(run, sub, run->sweep->g, sub->port[side].kept, source);
+  }
+  PetscCall(Post(run, s, side, message, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
+{
+  PSTDDSweep            *sweep = run->sweep;
+  const PetscInt         s = visit->sub, out = run->transpose ? 1 : 0, in = 1 - out; /* the ends of a message at which this visit sends and receives */
+  const PSTDDSubproblem *sub    = &sweep->sub[s - sweep->groups.firstsub];
+  const Part             taken  = LayersPart(run, s, visit->layers[out], sweep->input);
+  const PetscBool        sparse = (PetscBool)(run->oncuts || (PSTDDSweepHasCuts(sweep) && visit->layers[out][0] == visit->layers[out][1]));
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PSTDD_Transfer, 0, 0, 0, 0));
+  if (!sweep->clean) PetscCall(PetscArrayzero(sweep->g, sweep->widest * sweep->batchcapacity));
+  sweep->clean = PETSC_FALSE;
+  Spread(run, taken, NULL, sub, sweep->g);
+  for (PetscInt k = 0; k < visit->nmessages[in]; k++) {
+    const PSTDDMessage *message = &sweep->message[visit->message[in][k]];
+    const PetscInt      side    = message->side ^ in;
+
+    PetscCall(Post(run, s, side, message, PETSC_FALSE));
+    if (run->transpose) PetscCall(Commute(run, sub, side, message, sweep->g));
+    else Spread(run, MessagePart(run, sub, side, message), NULL, sub, sweep->g);
+  }
+  PetscCall(PetscLogEventEnd(PSTDD_Transfer, 0, 0, 0, 0));
+
+  PetscCall(Solve(run, sub, sparse, sweep->ksp[s - sweep->groups.firstsub]));
+
+  PetscCall(PetscLogEventBegin(PSTDD_Transfer, 0, 0, 0, 0));
+  for (PetscInt k = 0; k < visit->nmessages[in] && run->transpose; k++) {
+    const PSTDDMessage *message = &sweep->message[visit->message[in][k]];
+
+    Spread(run, MessagePart(run, sub, message->side, message), sub->port[message->side].kept, sub, sweep->u);
+  }
+  for (PetscInt k = 0; k < visit->nmessages[out]; k++) PetscCall(Give(run, s, &sweep->message[visit->message[out][k]]));
+  if (run->oncuts && visit->leftover) PetscCall(Give(run, s, &sweep->message[visit->leftover]));
+  if (!run->oncuts) Collect(run, sub, sweep->u, NULL, LayersPart(run, s, visit->layers[in], sweep->output));
+  for (PetscInt k = 0; k < run->nrhs && sparse; k++)
+    for (PetscInt r = 0; r < sub->nrim; r++) sweep->g[(size_t)k * sub->n + sub->rim[r]] = 0;
+  if (!sparse) PetscCall(PetscArrayzero(sweep->g, (size_t)sub->n * run->nrhs));
+  sweep->clean = PETSC_TRUE;
+  PetscCall(PetscLogEventEnd(PSTDD_Transfer, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Both ends of a leftover add their own half of it to the residual. */
+static PetscErrorCode GatherLeftovers(Run *run)
+{
+  PSTDDSweep *sweep = run->sweep;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(sweep->output + (size_t)run->first * sweep->ncut, (size_t)run->nrhs * sweep->ncut));
+  for (PetscInt k = 0; k < 2 * sweep->nvisits; k++) {
+    const PSTDDMessage    *message = &sweep->message[sweep->visit[k / 2].leftover];
+    const PetscInt         s = sweep->visit[message->visit[k % 2]].sub, side = message->side ^ k % 2;
+    const PSTDDSubproblem *sub;
+    Part                   part;
+
+    if (message == sweep->message || !PSTDDIsLocal(sweep, s)) continue;
+    if (k % 2) PetscCall(Post(run, s, side, message, PETSC_FALSE));
+    sub  = &sweep->sub[s - sweep->groups.firstsub];
+    part = MessagePart(run, sub, side, message);
+    for (size_t c = 0; c < (size_t)run->nrhs; c++)
+      for (PetscInt p = 0; p < part.n; p++)
+        if (sub->slot[side][p] >= 0) sweep->output[(run->first + c) * sweep->ncut + sub->firstcut + sub->slot[side][p]] += part.values[c * part.stride + p];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For nrhs right-hand sides in the sweep's work space. *failed tells of this rank's solves only. */
+PetscErrorCode PSTDDVisitAll(PSTDDSweep *sweep, PetscBool transpose, PetscBool oncuts, PetscInt nrhs, int *failed)
+{
+  const PetscInt batch = PSTDDBatchSize(sweep, nrhs);
+  Run            run   = {.sweep = sweep, .transpose = transpose, .oncuts = oncuts};
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDPlanTurns(sweep, (nrhs + batch - 1) / batch));
+  for (PetscInt k = 0; k < sweep->nturns; k++) {
+    const PSTDDTurn turn = sweep->turn[transpose ? sweep->nturns - 1 - k : k];
+
+    run.first = turn.batch * batch;
+    run.nrhs  = PetscMin(batch, nrhs - run.first);
+    PetscCall(Visit(&run, &sweep->visit[turn.visit]));
+  }
+  for (run.first = 0; run.first < nrhs && oncuts; run.first += batch) {
+    run.nrhs = PetscMin(batch, nrhs - run.first);
+    PetscCall(GatherLeftovers(&run));
+  }
+  PetscCallMPI(MPI_Waitall(run.nrequests, sweep->requests, MPI_STATUSES_IGNORE));
+  *failed = run.failed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
