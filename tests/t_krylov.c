@@ -113,6 +113,9 @@ static PetscErrorCode Many(void)
   PetscCall(SolveMany(p.A, SIX OWN " -pc_pstdd_transfer layer -pc_pstdd_solver frontal", 6, PETSC_FALSE, "iterates on all", NULL));
   PetscCall(SolveMany(p.A, "-pc_pstdd_layers 1" SINGLE, 6, PETSC_TRUE, "keeps 0 directions", NULL));
   PetscCall(ProblemDestroy(&p));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {80, 40}, .boundary = CAVITY}, &p));
+  PetscCall(SolveMany(p.A, SIX SINGLE, 34, PETSC_TRUE, "at the cuts", NULL));
+  PetscCall(ProblemDestroy(&p));
   PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{10, 3}, 4, BRICK, QUADRATIC, PINNED_ROWS_ONLY, .uneven = PETSC_TRUE}, &mesh));
   PetscCall(SolveMany(mesh.A, "-pc_pstdd_layers 5" SINGLE, 20, PETSC_TRUE, "at the cuts", NULL));
   PetscCall(MeshProblemDestroy(&mesh));

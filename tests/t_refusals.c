@@ -156,7 +156,7 @@ static PetscErrorCode BadMeshes(void)
   PetscCall(CreateSolver(other.A, "", &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetCoordinates(pc, 2, other.m - 1, other.coordinates));
-  PetscCall(ExpectSetUpError(&ksp, "one finite point", "PCSetCoordinates()"));
+  PetscCall(ExpectSetUpError(&ksp, "PCSetCoordinates() must give one finite point", "Row 0 has none"));
   PetscCall(MeshProblemDestroy(&p));
   PetscCall(MeshProblemDestroy(&other));
   PetscFunctionReturn(PETSC_SUCCESS);

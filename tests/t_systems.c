@@ -6,7 +6,7 @@
 /* The outgoing field g of a point source at x, and its second derivative along axes a and b. */
 static PetscScalar Green(PetscInt dim, PetscReal k, const PetscReal x[3], PetscInt a, PetscInt b, PetscScalar *second)
 {
-  const PetscReal   r = hypot(x[0], hypot(x[1], x[2])), radial = x[a % 3] * x[b % 3] / (r * r);
+  const PetscReal   r = hypot(x[0], hypot(x[1], x[2])), radial = (a == 2 ? x[2] : x[a == 1]) * (b == 2 ? x[2] : x[b == 1]) / (r * r);
   const PetscScalar g     = dim == 2 ? PETSC_i / 4 * PetscCMPLX(j0(k * r), y0(k * r)) : PetscExpComplex(PETSC_i * k * r) / (4 * PETSC_PI * r);
   const PetscScalar slope = dim == 2 ? -k * PETSC_i / 4 * PetscCMPLX(j1(k * r), y1(k * r)) : g * (PETSC_i * k - 1 / r);
 

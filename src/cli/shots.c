@@ -6,6 +6,18 @@
 #define VECTORS  8.0  /* that a shot in a block needs */
 #define SHARE    0.25 /* of the memory, for those */
 
+/* Whether FGMRES only stands guard over a direct solver, which can then take the block first. */
+static PetscErrorCode GuardsFactors(KSP ksp, PetscBool *guards)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPFGMRES, guards));
+  if (*guards) PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, guards, PCLU, PCCHOLESKY, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* How many shots to solve together. A Krylov method that would take a block column by column gets one at a time, and so reports on each. */
 PetscErrorCode ShotsTogether(const Settings *settings, KSP ksp, PetscInt *count)
 {
@@ -16,6 +28,7 @@ PetscErrorCode ShotsTogether(const Settings *settings, KSP ksp, PetscInt *count)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &blocked, KSPPSTDD, KSPPREONLY, KSPNONE, KSPHPDDM, ""));
+  if (!blocked) PetscCall(GuardsFactors(ksp, &blocked));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(MatGetSize(A, &N, NULL));
@@ -50,10 +63,25 @@ static PetscErrorCode Reserve(Shots *shots, PetscInt n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SolveColumn(const Shots *shots, PetscInt k)
+{
+  Vec b, x;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetColumnVecRead(shots->B, k, &b));
+  PetscCall(MatDenseGetColumnVec(shots->X, k, &x));
+  PetscCall(KSPSolve(shots->ksp, b, x));
+  PetscCall(MatDenseRestoreColumnVec(shots->X, k, &x));
+  PetscCall(MatDenseRestoreColumnVecRead(shots->B, k, &b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ShotsSolve(Shots *shots, const Mesh *mesh, const Inputs *inputs, PetscInt n, const PetscInt which[])
 {
   PetscLogDouble clock = 0;
-  Vec            b, x;
+  PetscBool      guarded;
+  PC             pc;
+  Vec            b;
 
   PetscFunctionBegin;
   PetscCall(Reserve(shots, n));
@@ -65,14 +93,12 @@ PetscErrorCode ShotsSolve(Shots *shots, const Mesh *mesh, const Inputs *inputs, 
   }
   PetscCall(MatZeroEntries(shots->X));
   PetscCall(Lap(&clock, NULL));
-  if (n > 1) PetscCall(KSPMatSolve(shots->ksp, shots->B, shots->X));
-  else {
-    PetscCall(MatDenseGetColumnVecRead(shots->B, 0, &b));
-    PetscCall(MatDenseGetColumnVec(shots->X, 0, &x));
-    PetscCall(KSPSolve(shots->ksp, b, x));
-    PetscCall(MatDenseRestoreColumnVec(shots->X, 0, &x));
-    PetscCall(MatDenseRestoreColumnVecRead(shots->B, 0, &b));
-  }
+  PetscCall(GuardsFactors(shots->ksp, &guarded));
+  shots->guessed = (PetscBool)(guarded && n > 1);
+  if (guarded) PetscCall(KSPSetInitialGuessNonzero(shots->ksp, shots->guessed));
+  PetscCall(KSPGetPC(shots->ksp, &pc));
+  if (shots->guessed) PetscCall(PCMatApply(pc, shots->B, shots->X));
+  else PetscCall(n > 1 ? KSPMatSolve(shots->ksp, shots->B, shots->X) : SolveColumn(shots, 0));
   PetscCall(Lap(&clock, &shots->seconds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,7 +142,9 @@ PetscErrorCode ShotsTake(Shots *shots, PetscInt k, const char name[], PetscBool 
 
   PetscFunctionBegin;
   PetscCall(KSPGetOperators(shots->ksp, &A, NULL));
+  if (shots->guessed) PetscCall(SolveColumn(shots, k));
   PetscCall(KSPGetIterationNumber(shots->ksp, &iterations));
+  if (shots->guessed) iterations++;
   PetscCall(MatGetSize(shots->B, NULL, &n));
   PetscCall(MatDenseGetColumnVecRead(shots->B, k, &b));
   PetscCall(MatDenseGetColumnVecRead(shots->X, k, &x));

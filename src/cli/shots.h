@@ -9,6 +9,7 @@ typedef struct {
   Mat            filter, B, X;
   Vec            field;
   PetscLogDouble seconds;
+  PetscBool      guessed; /* whether X is only what the preconditioner gave */
 } Shots;
 
 PetscErrorCode ShotsTogether(const Settings *, KSP, PetscInt *);

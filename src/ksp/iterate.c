@@ -71,11 +71,14 @@ static PetscErrorCode TrueResiduals(KSP ksp, PSTDDBlock *block, PetscBool ofzero
   const PetscInt m = ((KSP_PSTDD *)ksp->data)->system.m;
 
   PetscFunctionBegin;
+  for (PetscInt k = 0, n; k < block->n && !ofzero; k += n) { /* in runs of neighbours */
+    for (n = 1; k + n < block->n && block->column[k + n].index == block->column[k].index + n;) n++;
+    PetscCall(PSTDDMultiply(ksp, n, block->X + block->column[k].index * block->ldx, block->ldx, block->R + (size_t)k * m));
+  }
   for (PetscInt k = 0; k < block->n; k++) {
     const PetscScalar *b = block->B + block->column[k].index * block->ldb;
     PetscScalar       *r = block->R + (size_t)k * m;
 
-    if (!ofzero) PetscCall(PSTDDMultiply(ksp, block->X + block->column[k].index * block->ldx, r));
     for (PetscInt i = 0; i < m; i++) r[i] = ofzero ? b[i] : b[i] - r[i];
   }
   PetscCall(Measure(ksp, block));

@@ -46,7 +46,7 @@ typedef struct {
 PetscErrorCode PSTDDSystemUpdate(KSP);
 PetscErrorCode PSTDDSystemDestroy(KSP);
 PetscErrorCode PSTDDUseCuts(KSP, PetscBool);
-PetscErrorCode PSTDDMultiply(KSP, const PetscScalar[], PetscScalar[]);
+PetscErrorCode PSTDDMultiply(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
 PetscErrorCode PSTDDPrecondition(KSP, PetscInt, PetscScalar[]);
 PetscErrorCode PSTDDImages(KSP, PetscInt);
 

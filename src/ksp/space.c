@@ -4,6 +4,7 @@
 
 #define MINOR     0.03  /* a direction with less than this share of the largest waits, and may never be needed */
 #define DEPENDENT 1e-11 /* what is left of a vector that the space holds already */
+#define WIDE      16    /* so many residuals do not all stand still, as one may, and need no orthogonal directions */
 #define CANCELLED 0.02  /* a vector that shrinks to this is orthogonalised again */
 
 /* C = alpha op(A) op(B) + beta C, of m x n. */
@@ -194,7 +195,8 @@ PetscErrorCode PSTDDSpacePropose(PSTDDSpace *space, PetscReal goal, PetscBool or
   PetscCall(MakeRoom(space, n));
   PetscCall(Product("NN", space->m, *n, p, 1, space->residual, space->m, G, p, 0, space->Z + (size_t)space->count * space->m));
   PetscCall(PetscFree4(G, work, value, realwork));
-  if (orthogonal) PetscCall(Orthonormalise(space, space->Z, NULL, n));
+  if (!orthogonal || p >= WIDE) space->oblique = PETSC_TRUE;
+  if (!space->oblique) PetscCall(Orthonormalise(space, space->Z, NULL, n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -225,5 +227,6 @@ PetscErrorCode PSTDDSpaceClear(PSTDDSpace *space)
   PetscCall(PetscFree(space->Q));
   PetscCall(PetscFree(space->R));
   space->count = space->room = 0;
+  space->oblique             = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

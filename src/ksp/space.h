@@ -11,6 +11,7 @@ typedef struct {
   MPI_Comm     comm;
   PetscInt     m, count, room, most; /* the caller sets most, to 2 or more */
   PetscScalar *Z, *Q, *R;            /* R is upper triangular, and packed by columns */
+  PetscBool    oblique;              /* whether Z is no longer orthonormal */
 
   PetscInt     nrhs, nused; /* between PSTDDSpaceBegin() and PSTDDSpaceEnd(); the directions that have coefficients */
   PetscScalar *residual;    /* the caller's */

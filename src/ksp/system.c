@@ -143,9 +143,22 @@ static PetscErrorCode OnArrays(KSP ksp, PetscBool precondition, const PetscScala
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDMultiply(KSP ksp, const PetscScalar x[], PetscScalar y[])
+/* Y = A X, with the columns of X ldx apart. AIJ is read once for several of them. */
+PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t ldx, PetscScalar Y[])
 {
-  return OnArrays(ksp, PETSC_FALSE, x, y);
+  const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
+  PetscBool          aij;
+  PSTDDRows          rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (aij && n >= PSTDD_FEW && !system->transpose) {
+    PetscCall(PSTDDRowsOpen(system->A, &rows));
+    PetscCall(PSTDDRowsMultiply(&rows, n, X, ldx, Y));
+    PetscCall(PSTDDRowsClose(&rows));
+  } else
+    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, PETSC_FALSE, X + k * ldx, Y + k * system->m));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* In place. */
@@ -220,9 +233,8 @@ PetscErrorCode PSTDDImages(KSP ksp, PetscInt n)
   for (size_t k = 0; k < n * m; k += m)
     for (size_t r = 0; r < m; r++) Z[k + r] /= method->system.rowscale[r];
   PetscCall(PSTDDPrecondition(ksp, n, Z));
-  for (size_t k = 0; k < (size_t)n; k++) {
-    PetscCall(PSTDDMultiply(ksp, Z + k * m, Q + k * m));
-    for (size_t r = 0; r < m; r++) Q[k * m + r] *= method->system.rowscale[r];
-  }
+  PetscCall(PSTDDMultiply(ksp, n, Z, m, Q));
+  for (size_t k = 0; k < n * m; k += m)
+    for (size_t r = 0; r < m; r++) Q[k + r] *= method->system.rowscale[r];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -66,7 +66,7 @@ PetscErrorCode PSTDDFindPositions(const PSTDDHost *host, const PSTDDRows *rows, 
   const PetscInt each = host->npoints && rows->m % host->npoints == 0 ? rows->m / host->npoints : 0;
   PetscBool      plex;
   DM             dm;
-  int            whole = 1;
+  PetscInt       lacking = PETSC_MAX_INT;
 
   PetscFunctionBegin;
   *dim       = host->dim;
@@ -78,11 +78,13 @@ PetscErrorCode PSTDDFindPositions(const PSTDDHost *host, const PSTDDRows *rows, 
   PetscCall(PetscMalloc1(3 * (size_t)rows->m, positions));
   for (PetscInt k = 0; k < 3 * rows->m; k++) (*positions)[k] = !each ? NAN : (k % 3 < host->dim ? host->coordinates[k / 3 / each * host->dim + k % 3] : 0);
   if (!host->dim) PetscCall(FromPlex(dm, rows, dim, *positions));
-  for (PetscInt k = 0; k < 3 * rows->m; k++) whole = whole && isfinite((*positions)[k]);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &whole, 1, MPI_INT, MPI_LAND, comm));
-  if (whole) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < 3 * rows->m && lacking == PETSC_MAX_INT; k++)
+    if (!isfinite((*positions)[k])) lacking = rows->start + k / 3;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &lacking, 1, MPIU_INT, MPI_MIN, comm));
+  if (lacking == PETSC_MAX_INT) PetscFunctionReturn(PETSC_SUCCESS);
   *dim = 0;
   PetscCall(PetscFree(*positions));
-  PetscCheck(!host->dim, comm, PETSC_ERR_ARG_SIZ, "PCSetCoordinates() must give one finite point for each row that a rank owns, or for each block of rows");
+  PetscCheck(!host->dim, comm, PETSC_ERR_ARG_SIZ,
+             "PCSetCoordinates() must give one finite point for each row that a rank owns, or for each block of rows. Row %" PetscInt_FMT " has none", lacking);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,7 @@
   A visit collects a source g from the right-hand side and its messages, solves for u, adds u to the result, and sends
   (1 - chi) g - [A, chi] u on. The transposed visit is the same steps transposed, in the opposite order.
 */
+#include "../base/rows.h"
 #include "sweepimpl.h"
 
 typedef struct {
@@ -82,36 +83,6 @@ static PetscErrorCode Post(Run *run, PetscInt s, PetscInt side, const PSTDDMessa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Y = A X for a sequential matrix, with the matrix read once for every few columns. */
-static PetscErrorCode MultiplyBlock(Mat A, PetscInt nrhs, const PetscScalar X[], size_t ldx, PetscScalar Y[])
-{
-  enum { FEW = 4 };
-  const PetscInt    *i, *j;
-  const PetscScalar *a;
-  PetscInt           m;
-  PetscBool          done;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &m, &i, &j, &done));
-  PetscCall(MatSeqAIJGetArrayRead(A, &a));
-  for (PetscInt first = 0; first < nrhs; first += FEW) {
-    const PetscScalar *x[FEW];
-
-    for (PetscInt k = 0; k < FEW; k++) x[k] = X + PetscMin(first + k, nrhs - 1) * ldx;
-    for (PetscInt r = 0; r < m; r++) {
-      PetscScalar sum[FEW] = {0};
-
-      for (PetscInt e = i[r]; e < i[r + 1]; e++)
-        for (int k = 0; k < FEW; k++) sum[k] += a[e] * x[k][j[e]];
-      for (PetscInt k = 0; k < PetscMin(FEW, nrhs - first); k++) Y[(size_t)(first + k) * m + r] = sum[k];
-    }
-  }
-  PetscCall(PetscLogFlops(2.0 * (PetscReal)nrhs * (PetscReal)i[m]));
-  PetscCall(MatSeqAIJRestoreArrayRead(A, &a));
-  PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &m, &i, &j, &done));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* message = -[A, chi] field or, transposed, field -= [A, chi]^T message. */
 static PetscErrorCode Commute(const Run *run, const PSTDDSubproblem *sub, PetscInt side, const PSTDDMessage *message, PetscScalar field[])
 {
@@ -119,7 +90,7 @@ static PetscErrorCode Commute(const Run *run, const PSTDDSubproblem *sub, PetscI
 
   PetscFunctionBegin;
   if (run->nrhs > 1 && !run->transpose && run->sweep->groups.nranks == 1) {
-    PetscCall(MultiplyBlock(port->commutator, run->nrhs, field, (size_t)sub->n, MessagePart(run, sub, side, message).values));
+    PetscCall(PSTDDMultiplyBlock(port->commutator, run->nrhs, field, (size_t)sub->n, INSERT_VALUES, MessagePart(run, sub, side, message).values));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt k = 0; k < run->nrhs; k++) {
