@@ -50,7 +50,7 @@ typedef Real Vector __attribute__((vector_size(32), aligned(sizeof(Real)), may_a
 #define LOOK_AHEAD (4096 / (PetscInt)sizeof(Number))
 #define KERNEL     static inline __attribute__((always_inline))
 
-/* Compiles a function twice, and picks by the processor at load time. */
+/* Compiles a function twice, and picks by the processor at load time. Clang 14 makes its name global, so it needs IN_PRECISION(). */
 #if defined(__x86_64__) && defined(__GLIBC__) && (!defined(__clang__) || __clang_major__ >= 14) && !defined(__FMA__)
 #define DISPATCHED __attribute__((target_clones("fma", "default")))
 #else

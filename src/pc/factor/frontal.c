@@ -13,7 +13,7 @@ typedef struct {
 } Block;
 
 /* Eliminates n nodes from the m x m matrix F, of which a symmetric one has only the lower triangle. The block's columns are m + LANES apart. */
-DISPATCHED static PetscBool EliminateBlock(PetscInt m, PetscInt n, Number F[], PetscInt ldf, const Block *block)
+DISPATCHED static PetscBool IN_PRECISION(EliminateBlock)(PetscInt m, PetscInt n, Number F[], PetscInt ldf, const Block *block)
 {
   const PetscInt ld = m + LANES, last = block->nsides - 1, strip = last ? m : (m < 256 ? 32 : 192);
 
@@ -103,7 +103,7 @@ static PetscErrorCode Eliminate(const PSTDDFronts *fronts, PetscBool symmetric, 
     for (PetscInt k = 0; k < front->size && *regular; k += MAX_BLOCK) {
       const PetscInt n = PetscMin(MAX_BLOCK, front->size - k);
 
-      *regular = EliminateBlock(m - k, n, F + k + (size_t)k * m, m, &block);
+      *regular = IN_PRECISION(EliminateBlock)(m - k, n, F + k + (size_t)k * m, m, &block);
       if (!symmetric) (void)StorePanels(m - k, n, block.unit[1], P + fronts->nfactor + at);
       at += StorePanels(m - k, n, block.unit[0], P + at);
     }

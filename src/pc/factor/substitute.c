@@ -15,7 +15,7 @@ KERNEL PetscBool IsZero(const Real x[], size_t n)
 }
 
 /* x holds the unknowns in the order of elimination; w has room for a front's rows and LANES more. */
-DISPATCHED static void Forward(const PSTDDFronts *fronts, const PSTDDFront *front, const Number P[], PetscInt unused, void *unknowns, void *work)
+DISPATCHED static void IN_PRECISION(Forward)(const PSTDDFronts *fronts, const PSTDDFront *front, const Number P[], PetscInt unused, void *unknowns, void *work)
 {
   const PetscInt *border = fronts->position + front->border, s = front->size, m = s + front->nborder;
   Number *restrict x = (Number *)unknowns, *restrict w = (Number *)work;
@@ -39,7 +39,7 @@ DISPATCHED static void Forward(const PSTDDFronts *fronts, const PSTDDFront *fron
 }
 
 /* Q points to the end of the front's panels. */
-DISPATCHED static void Backward(const PSTDDFronts *fronts, const PSTDDFront *front, const Number *Q, PetscInt unused, void *unknowns, void *work)
+DISPATCHED static void IN_PRECISION(Backward)(const PSTDDFronts *fronts, const PSTDDFront *front, const Number *Q, PetscInt unused, void *unknowns, void *work)
 {
   const PetscInt *border = fronts->position + front->border, s = front->size, m = s + front->nborder;
   Number *restrict x = (Number *)unknowns, *restrict w = (Number *)work;
@@ -61,13 +61,13 @@ DISPATCHED static void Backward(const PSTDDFronts *fronts, const PSTDDFront *fro
 }
 
 #define BYTES       32
-#define NAMED(name) name##32
+#define NAMED(name) IN_PRECISION(name##32)
 #define TARGET      DISPATCHED
 #include "lanes.h"
 
 #if defined(__x86_64__)
 #define BYTES       64
-#define NAMED(name) name##64
+#define NAMED(name) IN_PRECISION(name##64)
 #define TARGET      __attribute__((target("avx512f")))
 #include "lanes.h"
 #endif
@@ -84,11 +84,12 @@ static Layout LayoutFor(PetscInt nrhs)
 {
   const PetscInt lanes = 32 / (PetscInt)sizeof(Real);
 
-  if (nrhs == 1) return (Layout){1, 1, Forward, Backward};
+  if (nrhs == 1) return (Layout){1, 1, IN_PRECISION(Forward), IN_PRECISION(Backward)};
 #if defined(__x86_64__)
-  if (nrhs > lanes && __builtin_cpu_supports("avx512f")) return (Layout){2 * lanes, (nrhs + 2 * lanes - 1) / (2 * lanes), Forward64, Backward64};
+  if (nrhs > lanes && __builtin_cpu_supports("avx512f"))
+    return (Layout){2 * lanes, (nrhs + 2 * lanes - 1) / (2 * lanes), IN_PRECISION(Forward64), IN_PRECISION(Backward64)};
 #endif
-  return (Layout){lanes, (nrhs + lanes - 1) / lanes, Forward32, Backward32};
+  return (Layout){lanes, (nrhs + lanes - 1) / lanes, IN_PRECISION(Forward32), IN_PRECISION(Backward32)};
 }
 
 /* Copies the listed unknowns, or all, from the columns b into x, or else from x into the columns `solution`. */
