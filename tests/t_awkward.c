@@ -109,7 +109,7 @@ static PetscErrorCode AddInlet(Problem *p, const PetscInt n[2], PetscReal large,
 static PetscErrorCode Penalty(void)
 {
   const Volumes spec      = {{100, 60}, Uniform, {{0, 1}, {1, 1}}};
-  const char   *options[] = {FOUR, FOUR TUNED, FOUR BY_GRAPH, FOUR " -ksp_type bcgs", FOUR " -ksp_pc_side left", "-pc_type shell -ksp_type gmres " FOUR};
+  const char   *options[] = {FOUR, FOUR TUNED, FOUR BY_GRAPH, FOUR " -ksp_type bcgs", FOUR " -ksp_pc_side left", FOUR " -pc_type shell"};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < 3 * COUNT(options); k++) {
