@@ -1,4 +1,4 @@
-/* Every difference between the PETSc releases from 3.18 on. */
+/* Every difference between the PETSc releases from 3.18 on, and between their builds. */
 #ifndef PSTDD_COMPAT_H
 #define PSTDD_COMPAT_H
 
@@ -9,6 +9,11 @@
 #endif
 #if !defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
 #error "pstdd needs a PETSc with double-precision complex scalars (--with-scalar-type=complex)"
+#endif
+
+#if defined(PETSC_HAVE_MPIUNI) /* which lacks this one */
+#undef MPI_Alltoallv
+#define MPI_Alltoallv(out, counts, starts, type, in, ...) MPI_Allgather(out, (counts)[0], type, in, (counts)[0], type, PETSC_COMM_SELF)
 #endif
 
 #if PETSC_VERSION_LT(3, 19, 0)
