@@ -232,7 +232,7 @@ static PetscErrorCode BadSettings(void)
   PetscCall(KSPSetPCSide(ksp, PC_LEFT));
   PetscCall(PCPSTDDSetLayers(pc, 1)); /* FCG needs more than a sweep gives it */
   for (int k = 0; k < 2; k++) {
-    PetscCall(KSPSetType(ksp, k ? KSPNONE : KSPFCG));
+    PetscCall(KSPSetType(ksp, k ? KSPFCG : KSPNONE));
     PetscCall(KSPSolve(ksp, p.b, x));
     PetscCall(KSPGetConvergedReason(ksp, &reason));
     Check(reason > 0, "method %d ended with %s", k, KSPConvergedReasons[reason]);
