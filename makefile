@@ -64,7 +64,14 @@ IO_LIBS   := $(call packages,--libs) -lm
 
 # METIS orders the subproblems without a grid. Without it (METIS_LIBS=), PETSc's own dissection does, with more fill.
 METIS_LIBS := $(shell $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) -include metis.h -E -x c /dev/null >/dev/null 2>&1 && echo -lmetis)
-FEATURES   := $(if $(METIS_LIBS),-DPSTDD_HAVE_METIS) $(if $(CMUMPS),-DPSTDD_HAVE_CMUMPS)
+
+# The frontal solver's kernels are compiled for each precision and each width of vector, in bytes, and chosen at run time.
+AVX       := $(shell $(CC) -Werror -mavx512f -E -x c /dev/null >/dev/null 2>&1 && echo 32 64)
+VECTOR_32 := -mavx2 -mfma
+VECTOR_64 := -mavx512f -mfma
+VARIANTS  := $(foreach width,16 $(AVX),double$(width) single$(width))
+
+FEATURES := $(if $(AVX),-DPSTDD_HAVE_AVX) $(if $(METIS_LIBS),-DPSTDD_HAVE_METIS) $(if $(CMUMPS),-DPSTDD_HAVE_CMUMPS)
 
 CFLAGS ?= -O3 -g
 # Without -fcx-fortran-rules every complex product checks for NaN, and no loop over them is vectorised.
@@ -74,7 +81,8 @@ INCLUDES := -std=gnu11 -Iinclude $(FEATURES) $(patsubst -I%,-isystem %,$(PETSC_C
 COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-PLUGIN  := $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(foreach solver,frontal substitute $(if $(CMUMPS),mumps),$(BUILD)/obj/src/pc/factor/$(solver).single.o)
+PLUGIN  := $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/pc/factor/mumps.single.o)
+PLUGIN  += $(foreach variant,$(VARIANTS),$(patsubst %.o,%.$(variant).o,$(call objects,src/pc/factor/kernels/*.c)))
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,src/io/*.c src/io/*/*.c)
 ARCHIVE := $(BUILD)/lib/libpstdd.a
@@ -107,6 +115,13 @@ $(BUILD)/obj/%.single.o: %.c $(BUILD)/petsc.stamp
 	@mkdir -p $(@D)
 	$(COMPILE) -DPSTDD_SINGLE -c $< -o $@
 
+define kernel_rule
+$(BUILD)/obj/%.$(1)$(2).o: %.c $(BUILD)/petsc.stamp
+	@mkdir -p $$(@D)
+	$$(COMPILE) $(3) -DPSTDD_VECTOR=$(2) $(VECTOR_$(2)) -c $$< -o $$@
+endef
+$(foreach width,16 $(AVX),$(eval $(call kernel_rule,double,$(width)))$(eval $(call kernel_rule,single,$(width),-DPSTDD_SINGLE)))
+
 $(ARCHIVE): $(PLUGIN)
 	@mkdir -p $(@D)
 	$(if $(CMUMPS),,@echo "pstdd: cmumps was not found, so MUMPS always works in double precision. The frontal solver has single precision all the same.")
@@ -129,6 +144,12 @@ $(BUILD)/bin/pstdd-solve: $(call objects,src/cli/*.c) $(MESH) $(IO) $(LIBRARY)
 $(BUILD)/bin/pstdd-paper: $(call objects,src/paper/*.c src/cli/measure.c) $(MESH) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -o $@
+
+# The benchmark's strongest MUMPS. Debian has a build of it with SCOTCH, which goes first if it is installed.
+PEER_LIBS ?= $(foreach name,cmumps_ptscotch mumps_common_ptscotch,$(if $(filter /%,$(shell $(CC) -print-file-name=lib$(name).so)),-l$(name)))
+$(BUILD)/bin/mumps-peer: $(call objects,src/peer/*.c src/cli/measure.c) $(ARCHIVE)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $^ -Wl,--no-as-needed $(PEER_LIBS) $(PETSC_LIBS) $(NEEDED) -o $@
 
 $(BUILD)/bin/example-%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 	@mkdir -p $(@D)

@@ -50,7 +50,7 @@ typedef enum { PC_PSTDD_SOLVER_MUMPS, PC_PSTDD_SOLVER_FRONTAL } PCPSTDDSolver;
 /*E
   PCPSTDDPrecision - The arithmetic of the subproblems' factors.
 E*/
-typedef enum { PC_PSTDD_PRECISION_DOUBLE, PC_PSTDD_PRECISION_SINGLE } PCPSTDDPrecision;
+typedef enum { PC_PSTDD_PRECISION_DOUBLE, PC_PSTDD_PRECISION_SINGLE, PC_PSTDD_PRECISION_HALF } PCPSTDDPrecision;
 
 PSTDD_EXTERN PetscErrorCode PCPSTDDRegister(void);
 PSTDD_EXTERN PetscErrorCode PCPSTDDAttachToShell(PC, PC *);

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing, and says which.
-# Usage: setup.sh [test] [builds] [plots] [lint] [fenicsx]    (what building needs is always included)
+# Usage: setup.sh [test] [builds] [plots] [peer] [lint] [fenicsx]    (what building needs is always included)
 set -euo pipefail
 
 if ! command -v dpkg-query >/dev/null || ! command -v apt-get >/dev/null; then
@@ -25,10 +25,11 @@ for purpose in "$@"; do
     ;;
   builds) wanted+=(libpetsc64-complex-dev libpetsc-real-dev) ;; # these may change which PETSc is the system's default
   plots) wanted+=(python3 python3-matplotlib) ;;
+  peer) [ -n "${PETSC_DIR:-}" ] || wanted+=(libmumps-ptscotch-dev) ;;
   lint) wanted+=(clang-format clang-tidy shellcheck flake8 mypy) ;;
   fenicsx) wanted+=(python3-dolfinx-complex python3-dev python3-gmsh) ;;
   *)
-    echo "setup.sh: unknown purpose '$purpose'; choose from test, builds, plots, lint and fenicsx" >&2
+    echo "setup.sh: unknown purpose '$purpose'; choose from test, builds, plots, peer, lint and fenicsx" >&2
     exit 2
     ;;
   esac

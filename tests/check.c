@@ -1,6 +1,6 @@
 #include "check.h"
 
-static PetscBool verbose;
+static PetscBool verbose, againsthalf;
 
 int RunCases(int argc, char **argv, size_t count, const Case cases[])
 {
@@ -13,6 +13,7 @@ int RunCases(int argc, char **argv, size_t count, const Case cases[])
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PCPSTDDRegister());
   PetscCall(PetscOptionsHasName(NULL, NULL, "-verbose", &verbose));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-against_half", &againsthalf));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-case", name, sizeof(name), NULL));
   for (size_t k = 0; k < count; k++) {
     if (name[0] && strcmp(name, cases[k].name) != 0) continue;
@@ -42,6 +43,51 @@ PetscErrorCode CreateSolver(Mat A, const char options[], KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  With -against_half, each problem is also solved in single and in half precision. Half may cost FGMRES one iteration. It costs the plugin's
+  own method one more round: two iterations, and more where convergence is slow.
+*/
+static PetscErrorCode CompareHalf(KSP given, Vec b, Vec x, const char what[])
+{
+  PCPSTDDPrecision precision;
+  PCPSTDDSolver    solver;
+  PetscReal        rtol;
+  PetscInt         its[2];
+  PetscBool        pstdd;
+  PC               pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(given, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &pstdd));
+  if (!pstdd) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetTolerances(given, &rtol, NULL, NULL, NULL));
+  PetscCall(PCPSTDDGetPrecision(pc, &precision));
+  PetscCall(PCPSTDDGetSolver(pc, &solver));
+  PetscCall(PCPSTDDSetSolver(pc, PC_PSTDD_SOLVER_FRONTAL));
+  for (int k = 0; k < 4; k++) {
+    KSP ksp;
+
+    PetscCall(PCPSTDDSetPrecision(pc, k % 2 ? PC_PSTDD_PRECISION_HALF : PC_PSTDD_PRECISION_SINGLE));
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)pc), &ksp));
+    PetscCall(KSPSetPC(ksp, pc));
+    PetscCall(KSPSetType(ksp, k / 2 ? KSPPSTDD : KSPFGMRES));
+    PetscCall(KSPGMRESSetRestart(ksp, 400));
+    PetscCall(KSPSetTolerances(ksp, PetscMax(rtol, 1e-6), PETSC_DEFAULT, PETSC_DEFAULT, 400));
+    PetscCall(KSPSolve(ksp, b, x));
+    PetscCall(KSPGetIterationNumber(ksp, &its[k % 2]));
+    PetscCall(KSPDestroy(&ksp));
+    if (verbose)
+      PetscCall(PetscPrintf(PetscObjectComm((PetscObject)b), "%3d iterations by %s in %s precision\n", (int)its[k % 2], k / 2 ? KSPPSTDD : KSPFGMRES,
+                            k % 2 ? "half" : "single"));
+    Check(k % 2 == 0 || its[1] <= its[0] + (k / 2 ? 2 + its[0] / 5 : 1), "%s: %d iterations in half precision, and %d in single", what, (int)its[1],
+          (int)its[0]);
+  }
+  PetscCall(PCPSTDDSetPrecision(pc, precision));
+  PetscCall(PCPSTDDSetSolver(pc, solver));
+  PetscCall(PCSetUp(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Asserts convergence, the true relative residual and the number of iterations. */
 PetscErrorCode SolveAndCheck(KSP ksp, Vec b, PetscReal tolerance, PetscInt most, const char what[])
 {
@@ -64,6 +110,7 @@ PetscErrorCode SolveAndCheck(KSP ksp, Vec b, PetscReal tolerance, PetscInt most,
     PetscCall(PetscPrintf(PetscObjectComm((PetscObject)b), "%3d of %3d iterations, residual %.1e: %s\n", (int)iterations, (int)most, residual, what));
   Check(reason > 0 && residual <= 1.01 * tolerance && iterations <= most, "%s: %s after %d iterations (at most %d), true residual %g", what,
         KSPConvergedReasons[reason], (int)iterations, (int)most, residual);
+  if (againsthalf) PetscCall(CompareHalf(ksp, b, x, what));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -23,6 +23,12 @@ for source in sorted((ROOT / "tests").glob("t_*.c")):
             setattr(Cases, f"test_{source.stem[2:]}_{name}_on_{count}", lambda self, p=source.stem, c=name, n=int(count): run_case(BUILD / "tests" / p, c, n))
 
 
+class HalfPrecision(unittest.TestCase):
+    def test_it_costs_an_iteration_at_most(self):
+        for case in ("defaults", "anything", "unstructured", "systems"):
+            run_case(BUILD / "tests/t_property", case, 1, "-against_half -draws 10")
+
+
 class Diagnostics(unittest.TestCase):
     def test_new_values_keep_the_analysis(self):
         output = run_case(BUILD / "tests/t_contract", "frequency_loop", 1, "-info :pc")

@@ -86,17 +86,17 @@ PetscErrorCode InputsClose(Inputs *);
 PetscErrorCode GeometrySettle(const Settings *, Inputs *);
 PetscErrorCode PositionsRead(const Settings *, Inputs *);
 
-PetscErrorCode MemoryFind(Memory *);
-PetscErrorCode CheckSize(const Settings *, const Inputs *, const double[3], PetscBool);
-const char    *UnitHint(const Inputs *);
-PetscInt       PMLCells(const Settings *, const Inputs *);
-PetscErrorCode PlanMesh(const Settings *, const Inputs *, PetscReal, Mesh *);
-double         Unknowns(const Mesh *);
-PetscBool      IsSubwavelength(const Inputs *, PetscReal);
-PetscBool      PlanDoublePrecision(const Settings *, const Mesh *, PetscInt);
-PetscErrorCode PlanOneLayer(const Settings *, const Inputs *, const Mesh *, PetscReal, KSP);
-PetscErrorCode SolverCreate(PetscInt, PetscBool, PetscReal, KSP *);
-PetscErrorCode SurveyRun(const Settings *, const Inputs *);
+PetscErrorCode   MemoryFind(Memory *);
+PetscErrorCode   CheckSize(const Settings *, const Inputs *, const double[3], PetscBool);
+const char      *UnitHint(const Inputs *);
+PetscInt         PMLCells(const Settings *, const Inputs *);
+PetscErrorCode   PlanMesh(const Settings *, const Inputs *, PetscReal, Mesh *);
+double           Unknowns(const Mesh *);
+PetscBool        IsSubwavelength(const Inputs *, PetscReal);
+PCPSTDDPrecision PlanPrecision(const Settings *, const Mesh *, PetscInt);
+PetscErrorCode   PlanOneLayer(const Settings *, const Inputs *, const Mesh *, PetscReal, KSP);
+PetscErrorCode   SolverCreate(PetscInt, PCPSTDDPrecision, PetscReal, KSP *);
+PetscErrorCode   SurveyRun(const Settings *, const Inputs *);
 
 void           ShotFileName(const Settings *, const Inputs *, const char *, PetscInt, PetscInt, char[PETSC_MAX_PATH_LEN]);
 PetscErrorCode OutputsCheck(const Settings *, const Inputs *);

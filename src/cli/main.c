@@ -13,7 +13,7 @@ static PetscErrorCode Run(void)
   if (version) PetscCall(PrintVersion());
   PetscCall(PetscOptionsHasHelp(NULL, &help));
   if (help) { /* setting a solver up lists its options */
-    PetscCall(SolverCreate(1, PETSC_FALSE, 0, &ksp));
+    PetscCall(SolverCreate(1, PC_PSTDD_PRECISION_SINGLE, 0, &ksp));
     PetscCall(KSPDestroy(&ksp));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

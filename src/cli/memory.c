@@ -6,9 +6,9 @@
 #include <petscblaslapack.h>
 
 #define BLAS_BUFFER 300e6 /* bytes of address space that OpenBLAS may want on its first call */
-#define TYPICAL     1.7   /* a solve needs up to this many times the lower bound */
+#define TYPICAL     2.0   /* a solve needs up to this many times the lower bound */
 
-const char MemoryAdvice[] = "Use a coarser grid (-ppw), a lower -frequency, blocks (-pc_pstdd_blocks), -ksp_type fbcgs, or more memory or machines";
+const char MemoryAdvice[] = "Use a coarser grid (-ppw), a lower -frequency, -pc_pstdd_precision half, blocks (-pc_pstdd_blocks), or more memory or machines";
 
 /* What a limit on the process leaves of its address space, or of its data. */
 static double Headroom(int resource)
@@ -80,8 +80,8 @@ PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const d
   PetscFunctionBegin;
   for (PetscInt d = 0; d < inputs->dim; d++) unknowns *= nodes[d] + 2.0 * (double)(PMLCells(settings, inputs) - 1);
   PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", type, sizeof(type), NULL));
-  needed = unknowns * (20 * entries + 250);
-  if (inputs->medium.velocity.read && !strcmp(type, PCPSTDD)) needed += unknowns * (inputs->dim == 3 ? 2500 : 300);
+  needed = unknowns * (20 * entries + 130);
+  if (inputs->medium.velocity.read && !strcmp(type, PCPSTDD)) needed += unknowns * (inputs->dim == 3 ? 1100 : 200);
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   Require(
     needed <= memory,

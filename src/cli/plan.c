@@ -72,10 +72,14 @@ static double FactorBytes(const Mesh *mesh)
   return mesh->dim == 3 ? 95 * pow(unknowns, 4.0 / 3) : 30 * unknowns * log2(unknowns);
 }
 
-/* In 2D, blocked solves cost little more in double precision, and each shot then needs two applications fewer. */
-PetscBool PlanDoublePrecision(const Settings *settings, const Mesh *mesh, PetscInt nshots)
+/*
+  Each step down in precision costs a shot up to two more applications. That is repaid where the factors are most of the work, as with a few
+  shots in 3D. In 2D, blocked solves cost little more even in double.
+*/
+PCPSTDDPrecision PlanPrecision(const Settings *settings, const Mesh *mesh, PetscInt nshots)
 {
-  return (PetscBool)(mesh->dim == 2 && nshots >= MANY_SHOTS && 8 * FactorBytes(mesh) < settings->memory.total);
+  if (nshots < MANY_SHOTS) return mesh->dim == 3 ? PC_PSTDD_PRECISION_HALF : PC_PSTDD_PRECISION_SINGLE;
+  return mesh->dim == 2 && 8 * FactorBytes(mesh) < settings->memory.total ? PC_PSTDD_PRECISION_DOUBLE : PC_PSTDD_PRECISION_SINGLE;
 }
 
 /* Such a model gets one layer, which is a direct solve, if that is affordable and the user has not said how to cut it. */

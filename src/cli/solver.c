@@ -3,7 +3,7 @@
 
 #define FACTORS_SHARE 0.35 /* of the memory */
 
-PetscErrorCode SolverCreate(PetscInt nshots, PetscBool precise, PetscReal bytes, KSP *ksp)
+PetscErrorCode SolverCreate(PetscInt nshots, PCPSTDDPrecision precision, PetscReal bytes, KSP *ksp)
 {
   char      type[64] = "", *all;
   PetscBool side, fgmres, flexible, mumps;
@@ -27,7 +27,7 @@ PetscErrorCode SolverCreate(PetscInt nshots, PetscBool precise, PetscReal bytes,
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PCSetType(pc, PCPSTDD));
   PetscCall(PCPSTDDSetSolver(pc, mumps ? PC_PSTDD_SOLVER_MUMPS : PC_PSTDD_SOLVER_FRONTAL));
-  PetscCall(PCPSTDDSetPrecision(pc, flexible && !precise ? PC_PSTDD_PRECISION_SINGLE : PC_PSTDD_PRECISION_DOUBLE));
+  PetscCall(PCPSTDDSetPrecision(pc, flexible ? precision : PC_PSTDD_PRECISION_DOUBLE));
   if (!strcmp(type, KSPPSTDD)) PetscCall(PCPSTDDSetExpectedSolves(pc, nshots));
   if (bytes > 0) PetscCall(PCPSTDDSetMemoryLimit(pc, FACTORS_SHARE * bytes / 1e6));
   PetscCall(KSPSetFromOptions(*ksp));

@@ -53,7 +53,7 @@ static PetscErrorCode SetUp(Survey *survey, PetscInt nshots)
   PetscFunctionBegin;
   PetscCall(ProgressClear(&survey->progress));
   PetscCall(Describe(survey, frequency));
-  PetscCall(SolverCreate(nshots, PlanDoublePrecision(survey->settings, survey->mesh, nshots), survey->settings->memory.total, &survey->shots.ksp));
+  PetscCall(SolverCreate(nshots, PlanPrecision(survey->settings, survey->mesh, nshots), survey->settings->memory.total, &survey->shots.ksp));
   PetscCall(PlanOneLayer(survey->settings, survey->inputs, survey->mesh, frequency, survey->shots.ksp));
   PetscCall(ProgressShow(&survey->progress, "setting up", PETSC_FALSE));
   PetscCall(Lap(&clock, NULL));

@@ -44,7 +44,7 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   PetscCall(
     PetscOptionsEnum("-pc_pstdd_solver", "What factors the subproblems", "PCPSTDDSetSolver", PSTDDSolvers, (PetscEnum)o.solver, (PetscEnum *)&o.solver, &set));
   if (set) PetscCall(PCPSTDDSetSolver(pc, o.solver));
-  PetscCall(PetscOptionsEnum("-pc_pstdd_precision", "Arithmetic of the factors", "PCPSTDDSetPrecision", PSTDDPrecisions, (PetscEnum)o.precision,
+  PetscCall(PetscOptionsEnum("-pc_pstdd_precision", "Precision of the factors", "PCPSTDDSetPrecision", PSTDDPrecisions, (PetscEnum)o.precision,
                              (PetscEnum *)&o.precision, &set));
   if (set) PetscCall(PCPSTDDSetPrecision(pc, o.precision));
   PetscCall(PetscOptionsInt("-pc_pstdd_expected_solves", "Right-hand sides to choose the layers for", "PCPSTDDSetExpectedSolves", o.solves, &o.solves, &set));

@@ -307,7 +307,7 @@ PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
 . -pc_pstdd_advice true|false            - whether a solve that does not converge gets a line of advice
 . -pc_pstdd_groups G                     - the number of rank groups
 . -pc_pstdd_solver mumps|frontal         - what factors the subproblems
-- -pc_pstdd_precision double|single      - the arithmetic of the factors
+- -pc_pstdd_precision double|single|half - the precision of the factors
 
   Notes:
   A grid may have several unknowns per node, staggered ones, and a stencil that reaches four nodes. Edge elements need `PCPSTDDSetMassMatrix()`.

@@ -23,7 +23,7 @@ typedef struct {
   PCPSTDDConvention     likely, tried; /* by the losses, and by a trial; AUTO if unknown */
   PetscBool             doubtful;      /* whether the losses leave both conventions likely */
   PetscInt64            nsetups;       /* of any PCPSTDD in this process, up to this one's last */
-  PetscBool             advice, advised;
+  PetscBool             advice, advised, solvergiven;
   PSTDDPenalty          penalty;
 } PC_PSTDD;
 

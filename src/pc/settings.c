@@ -442,6 +442,7 @@ PetscErrorCode PCPSTDDSetSolver(PC pc, PCPSTDDSolver solver)
   PetscFunctionBegin;
   PetscCall(CheckChoice(pc, "solver", (int)solver, PC_PSTDD_SOLVER_FRONTAL));
   PetscCall(STORE(pc, solver, solver));
+  if (PSTDDContextOf(pc)) PSTDDContextOf(pc)->solvergiven = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -459,20 +460,24 @@ PetscErrorCode PCPSTDDGetSolver(PC pc, PCPSTDDSolver *solver)
 }
 
 /*@
-  PCPSTDDSetPrecision - Sets the arithmetic of the factors. The default is double; single needs a flexible method such as `KSPFGMRES`.
+  PCPSTDDSetPrecision - Sets the precision of the factors. The default is double; the others need a flexible method such as `KSPFGMRES`.
+  Half stores 16 bits and computes in single. Only the frontal solver has it, which it selects unless a solver is given; MUMPS uses single.
 
-  Logically Collective. Options Database Key: -pc_pstdd_precision double|single
+  Logically Collective. Options Database Key: -pc_pstdd_precision double|single|half
 @*/
 PetscErrorCode PCPSTDDSetPrecision(PC pc, PCPSTDDPrecision precision)
 {
+  const PCPSTDDSolver solver = precision == PC_PSTDD_PRECISION_HALF ? PC_PSTDD_SOLVER_FRONTAL : PC_PSTDD_SOLVER_MUMPS;
+
   PetscFunctionBegin;
-  PetscCall(CheckChoice(pc, "precision", (int)precision, PC_PSTDD_PRECISION_SINGLE));
+  PetscCall(CheckChoice(pc, "precision", (int)precision, PC_PSTDD_PRECISION_HALF));
   PetscCall(STORE(pc, precision, precision));
+  if (PSTDDContextOf(pc) && !PSTDDContextOf(pc)->solvergiven) PetscCall(STORE(pc, solver, solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@
-  PCPSTDDGetPrecision - Gets the arithmetic of the factors.
+  PCPSTDDGetPrecision - Gets the precision of the factors.
 @*/
 PetscErrorCode PCPSTDDGetPrecision(PC pc, PCPSTDDPrecision *precision)
 {

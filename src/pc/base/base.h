@@ -24,6 +24,12 @@ extern PetscLogEvent     PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve
 extern const char *const PSTDDPartitions[],
   *const PSTDDAxes[], *const PSTDDTransfers[], *const PSTDDPMLTypes[], *const PSTDDConventions[], *const PSTDDSolvers[], *const PSTDDPrecisions[];
 
+/* Of one entry of a factor. */
+static inline size_t PSTDDEntryBytes(PCPSTDDPrecision precision)
+{
+  return precision == PC_PSTDD_PRECISION_DOUBLE ? 16 : (precision == PC_PSTDD_PRECISION_SINGLE ? 8 : 4);
+}
+
 /* The start of part k when n things are dealt to nparts in runs, and the part that holds thing i. */
 static inline PetscInt PSTDDShareStart(PetscInt n, PetscInt nparts, PetscInt k)
 {

@@ -72,7 +72,7 @@ PetscErrorCode PSTDDCheapestLayers(MPI_Comm comm, const PSTDDOptions *options, P
     const PetscReal time   = L * (sides * words * work.flops / FACTOR_RATE + SETUP_TIME * unknowns + solves * visits * visit) +
                            solves * oncuts * CUT_TIME * 2 * (L - 1) * unknowns / n[0];
 
-    if (time >= least || 8 * words * sides * L * work.entries > memory) continue;
+    if (time >= least || (PetscReal)PSTDDEntryBytes(options->precision) * sides * L * work.entries > memory) continue;
     least    = time;
     *nlayers = N;
   }

@@ -9,4 +9,4 @@ const char *const PSTDDTransfers[]   = {"interface", "layer", "PCPSTDDTransfer",
 const char *const PSTDDPMLTypes[]    = {"matched", "quadratic", "PCPSTDDPMLType", "PC_PSTDD_PML_", NULL};
 const char *const PSTDDConventions[] = {"minus", "plus", "auto", "PCPSTDDConvention", "PC_PSTDD_CONVENTION_", NULL};
 const char *const PSTDDSolvers[]     = {"mumps", "frontal", "PCPSTDDSolver", "PC_PSTDD_SOLVER_", NULL};
-const char *const PSTDDPrecisions[]  = {"double", "single", "PCPSTDDPrecision", "PC_PSTDD_PRECISION_", NULL};
+const char *const PSTDDPrecisions[]  = {"double", "single", "half", "PCPSTDDPrecision", "PC_PSTDD_PRECISION_", NULL};

@@ -1,8 +1,8 @@
 /*
   The PC that factors a subproblem. It scales the matrix, has a backend eliminate it in a fixed order, checks the result with one solve,
-  and turns to double precision, and then to MUMPS with pivoting, if that was not accurate.
+  and turns to more precision, and then to MUMPS with pivoting, if that was not accurate.
 */
-#include "factorimpl.h"
+#include "frontal.h"
 
 #define ICNTL_BLR 35
 
@@ -21,7 +21,7 @@ static PC_PSTDDFactor *Context(PC pc)
 
 static PetscBool IsFrontal(const PC_PSTDDFactor *factor)
 {
-  return (PetscBool)(factor->backend == &PSTDDFrontalDouble || factor->backend == &PSTDDFrontalSingle);
+  return (PetscBool)(factor->backend == &PSTDDFrontal);
 }
 
 /* The solver `like`, which may be NULL, lends its symbolic factorisation in case the pattern is the same. */
@@ -223,7 +223,6 @@ static PetscErrorCode TrialResidual(PC pc, PetscReal *residual)
 static PetscErrorCode ChooseBackend(PC pc, PetscBool pivot, const PSTDDBackend **backend)
 {
   PC_PSTDDFactor *factor    = (PC_PSTDDFactor *)pc->data;
-  const PetscBool single    = (PetscBool)(factor->precision != PC_PSTDD_PRECISION_DOUBLE);
   int             instances = IsFrontal(factor) || !factor->backend ? PSTDDMumpsInstances : 0;
   PetscMPIInt     size;
 
@@ -231,11 +230,12 @@ static PetscErrorCode ChooseBackend(PC pc, PetscBool pivot, const PSTDDBackend *
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &instances, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)pc)));
   if (!pivot && size == 1 && (factor->config.solver == PC_PSTDD_SOLVER_FRONTAL || instances >= MANY_INSTANCES)) {
-    *backend = single ? &PSTDDFrontalSingle : &PSTDDFrontalDouble;
+    *backend = &PSTDDFrontal;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
 #if defined(PSTDD_HAVE_CMUMPS)
-  *backend = single ? &PSTDDMumpsSingle : &PSTDDMumpsDouble;
+  if (factor->precision == PC_PSTDD_PRECISION_HALF) factor->precision = PC_PSTDD_PRECISION_SINGLE;
+  *backend = factor->precision == PC_PSTDD_PRECISION_SINGLE ? &PSTDDMumpsSingle : &PSTDDMumpsDouble;
 #else
   *backend          = &PSTDDMumpsDouble;
   factor->precision = PC_PSTDD_PRECISION_DOUBLE;
@@ -254,6 +254,7 @@ static PetscErrorCode Attempt(PC pc, PCPSTDDPrecision precision, PetscBool pivot
   factor->precision = precision;
   PetscCall(ChooseBackend(pc, pivot, &backend));
   tolerance = pivot ? 1e-1 : (factor->config.precision == PC_PSTDD_PRECISION_DOUBLE ? 1e-10 : 1e-2);
+
   if (factor->backend && factor->backend != backend) PetscCall(factor->backend->destroy(pc));
   factor->backend    = backend;
   factor->pivot      = pivot;
@@ -266,7 +267,7 @@ static PetscErrorCode Attempt(PC pc, PCPSTDDPrecision precision, PetscBool pivot
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PSTDDCallWithoutSubnormals(backend->factor(pc));
-  if (factor->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (factor->failure[0] || factor->config.unchecked) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TrialResidual(pc, &residual));
   PetscCall(PetscInfo(pc, "A trial solve in %s precision left the residual %g\n", PSTDDPrecisions[factor->precision], (double)residual));
   /* Low-rank factors are inaccurate on purpose. */
@@ -286,6 +287,8 @@ static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
   PetscFunctionBegin;
   PetscCall(Measure(pc));
   PetscCall(Attempt(pc, factor->config.precision, PETSC_FALSE));
+  if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT && factor->precision == PC_PSTDD_PRECISION_HALF)
+    PetscCall(Attempt(pc, PC_PSTDD_PRECISION_SINGLE, PETSC_FALSE));
   if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT && factor->precision != PC_PSTDD_PRECISION_DOUBLE)
     PetscCall(Attempt(pc, PC_PSTDD_PRECISION_DOUBLE, PETSC_FALSE));
   if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT) PetscCall(Attempt(pc, PC_PSTDD_PRECISION_DOUBLE, PETSC_TRUE));
@@ -299,6 +302,8 @@ static PetscErrorCode PCSetFromOptions_PSTDDFactor(PC pc, PSTDDOptionItems Petsc
   char            name[32];
 
   PetscFunctionBegin;
+  PetscCall(
+    PetscOptionsInt("-pc_pstddfactor_vector_bits", "Widest vectors for the frontal solver: 128, 256 or 512", "PCPSTDD", factor->bits, &factor->bits, NULL));
   /* The names are those of PETSc's interface to MUMPS. They bypass the help system, which would list all 75. */
   for (int k = 0; k < PSTDD_NICNTL; k++) {
     PetscCall(PetscSNPrintf(name, sizeof(name), "-mat_mumps_icntl_%d", k + 1));
@@ -351,6 +356,7 @@ PetscErrorCode PCCreate_PSTDDFactor(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&factor));
+  factor->bits            = 512;
   pc->data                = factor;
   pc->ops->setup          = PCSetUp_PSTDDFactor;
   pc->ops->apply          = PCApply_PSTDDFactor;

@@ -11,6 +11,7 @@
 typedef struct {
   PSTDDGrid        grid;
   PetscBool        unstructured, symmetric;
+  PetscBool        unchecked; /* whether to do without the trial solve */
   PCPSTDDSolver    solver;
   PCPSTDDPrecision precision;
 } PSTDDFactorConfig;

@@ -1,11 +1,11 @@
 /* The symbolic half of the frontal solver: the rows of each front, and where entries and updates go in it. */
-#include "factorimpl.h"
+#include "frontal.h"
 
-#define MAX_FRONT 46340 /* its square fits in 32 bits */
+#define MAX_FRONT 65000 /* its rows are numbered in 16 bits */
 #define LEAF      16    /* smaller leaves save a little memory, and cost more in overhead */
 
-/* An entry belongs to the front that eliminates the earlier of its two nodes. For now `target` holds its row. */
-static PetscErrorCode DealEntries(PSTDDFronts *fronts, const PetscInt i[], const PetscInt j[], const PetscInt position[], PetscBool symmetric)
+/* An entry belongs to the front that eliminates the earlier of its two nodes. *rows gets the row of each. */
+static PetscErrorCode DealEntries(PSTDDFronts *fronts, const PetscInt i[], const PetscInt j[], const PetscInt position[], PetscBool symmetric, PetscInt *rows[])
 {
   PetscInt *owner, total = 0;
 
@@ -20,8 +20,8 @@ static PetscErrorCode DealEntries(PSTDDFronts *fronts, const PetscInt i[], const
 
         if (symmetric && position[r] < position[j[k]]) continue;
         if (pass) {
-          fronts->source[front->entry + front->nentries] = k;
-          fronts->target[front->entry + front->nentries] = r;
+          fronts->entry[front->entry + front->nentries].source = k;
+          (*rows)[front->entry + front->nentries]              = r;
         }
         front->nentries++;
       }
@@ -32,26 +32,55 @@ static PetscErrorCode DealEntries(PSTDDFronts *fronts, const PetscInt i[], const
       total += fronts->front[f].nentries;
       fronts->front[f].nentries = 0;
     }
-    PetscCall(PetscMalloc2(total, &fronts->source, total, &fronts->target));
+    PetscCall(PetscMalloc1(total, &fronts->entry));
+    PetscCall(PetscMalloc1(total, rows));
   }
   PetscCall(PetscFree(owner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Says where the next front starts. */
 static void LayOutFactor(PSTDDFronts *fronts, PSTDDFront *front)
 {
-  const PetscInt m = front->size + front->nborder;
+  const PetscInt nown = PSTDDTiles(front->size), nstrips = nown + PSTDDTiles(front->nborder);
 
-  front->factor = fronts->nfactor;
-  for (PetscInt k = 0; k < front->size; k += PSTDD_PANEL) fronts->nfactor += (size_t)(m - k) * PetscMin(PSTDD_PANEL, front->size - k);
-  fronts->largest = PetscMax(fronts->largest, m);
+  front[1].factor = front->factor;
+  front[1].scales = front->scales + front->size + PSTDDTriangle(nstrips) - PSTDDTriangle(nstrips - nown) - nown;
+  for (PetscInt k = front->size; k > 0; k -= PSTDD_TILE) /* from the last panel to the first */
+    front[1].factor += (size_t)(front->size + front->nborder - PetscMax(k - PSTDD_TILE, 0)) * PetscMin(PSTDD_TILE, k);
+  fronts->largest = PetscMax(fronts->largest, nstrips);
+  fronts->npanels = PetscMax(fronts->npanels, (size_t)nown * nstrips);
+}
+
+/* An update is written while the children's are read. So generations alternate between two stacks, which grow towards each other. */
+static PetscErrorCode LayOutStack(PSTDDFronts *fronts)
+{
+  PSTDDFront *front  = fronts->front;
+  size_t      top[2] = {0, 0};
+  char       *odd;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(fronts->nfronts, &odd));
+  for (PetscInt f = fronts->nfronts - 1; f >= 0; f--) odd[f] = (char)(front[f].parent && !odd[front[f].parent]);
+  for (PetscInt f = 0; f < fronts->nfronts; f++) {
+    const size_t length = PSTDDTriangle(PSTDDTiles(front[f].nborder));
+
+    front[f].update = top[!!odd[f]] + (odd[f] ? length : 0);
+    top[!!odd[f]] += length;
+    fronts->nstack = PetscMax(fronts->nstack, top[0] + top[1]);
+    for (PetscInt c = 0, child = f - 1; c < front[f].nchildren; c++, child = front[child].sibling)
+      top[!odd[f]] -= PSTDDTriangle(PSTDDTiles(front[child].nborder));
+  }
+  for (PetscInt f = 0; f < fronts->nfronts; f++)
+    if (odd[f]) front[f].update = fronts->nstack - front[f].update;
+  PetscCall(PetscFree(odd));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The border of a front is the later nodes among its entries and its children's borders. */
-static PetscErrorCode FindBorders(PSTDDFronts *fronts, const PetscInt j[], const PetscInt position[])
+static PetscErrorCode FindBorders(PSTDDFronts *fronts, const PetscInt rows[], const PetscInt j[], const PetscInt position[])
 {
   PetscInt *seen, *row, *list, *waiting, nwaiting = 0, used = 0, room = fronts->n;
-  size_t    stack = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(fronts->n, &seen, fronts->n, &row, fronts->n, &list, fronts->nfronts, &waiting));
@@ -59,7 +88,7 @@ static PetscErrorCode FindBorders(PSTDDFronts *fronts, const PetscInt j[], const
   PetscCall(PetscMalloc1(room, &fronts->inparent));
   for (PetscInt f = 0; f < fronts->nfronts; f++) {
     PSTDDFront    *front = &fronts->front[f];
-    const PetscInt end   = front->first + front->size;
+    const PetscInt end = front->first + front->size, empty = PSTDD_TILE * PSTDDTiles(front->size) - front->size;
     PetscInt       m;
 
     nwaiting -= front->nchildren;
@@ -68,7 +97,7 @@ static PetscErrorCode FindBorders(PSTDDFronts *fronts, const PetscInt j[], const
 
       for (PetscInt k = 0; k < (child ? child->nborder : front->nentries); k++) {
         const PetscInt p =
-          child ? fronts->position[child->border + k] : PetscMax(position[fronts->target[front->entry + k]], position[j[fronts->source[front->entry + k]]]);
+          child ? fronts->position[child->border + k] : PetscMax(position[rows[front->entry + k]], position[j[fronts->entry[front->entry + k].source]]);
 
         if (p >= end && seen[p] != f + 1) list[front->nborder++] = p;
         seen[p] = f + 1;
@@ -87,19 +116,19 @@ static PetscErrorCode FindBorders(PSTDDFronts *fronts, const PetscInt j[], const
     PetscCall(PetscArraycpy(fronts->position + used, list, front->nborder));
     used += front->nborder;
 
-    for (PetscInt k = 0; k < m; k++) row[k < front->size ? front->first + k : list[k - front->size]] = k;
-    for (PetscInt k = front->entry; k < front->entry + front->nentries; k++)
-      fronts->target[k] = row[position[fronts->target[k]]] + m * row[position[j[fronts->source[k]]]];
+    for (PetscInt k = 0; k < m; k++) row[k < front->size ? front->first + k : list[k - front->size]] = empty + k;
+    for (PetscInt k = front->entry; k < front->entry + front->nentries; k++) {
+      fronts->entry[k].row    = (uint16_t)row[position[rows[k]]];
+      fronts->entry[k].column = (uint16_t)row[position[j[fronts->entry[k].source]]];
+    }
     for (PetscInt c = 0; c < front->nchildren; c++) {
       PSTDDFront *child = &fronts->front[waiting[nwaiting + c]];
 
-      child->parent = f;
+      child->parent  = f;
+      child->sibling = c ? waiting[nwaiting + c - 1] : 0;
       for (PetscInt k = child->border; k < child->border + child->nborder; k++) fronts->inparent[k] = row[fronts->position[k]];
-      stack -= (size_t)child->nborder * child->nborder;
     }
     waiting[nwaiting++] = f;
-    stack += (size_t)front->nborder * front->nborder;
-    fronts->nstack = PetscMax(fronts->nstack, stack);
     LayOutFactor(fronts, front);
   }
   PetscCall(PetscFree4(seen, row, list, waiting));
@@ -111,7 +140,7 @@ PetscErrorCode PSTDDFrontsCreate(Mat A, const PC_PSTDDFactor *factor, PSTDDFront
   PSTDDFronts    *fronts;
   PSTDDDissection dissection;
   const PetscInt *i, *j;
-  PetscInt        n;
+  PetscInt        n, *rows = NULL;
   PetscBool       done;
 
   PetscFunctionBegin;
@@ -123,33 +152,46 @@ PetscErrorCode PSTDDFrontsCreate(Mat A, const PC_PSTDDFactor *factor, PSTDDFront
   PetscCall(PetscCalloc1(fronts->nfronts + 1, &fronts->front));
   for (PetscInt f = 0; f < fronts->nfronts; f++)
     fronts->front[f] = (PSTDDFront){.first = dissection.piece[f].first, .size = dissection.piece[f].size, .nchildren = dissection.piece[f].nchildren};
-  PetscCall(PetscMalloc1(n, &fronts->place));
+  PetscCall(PetscMalloc2(n, &fronts->place, n, &fronts->listed));
   for (PetscInt p = 0; p < n; p++) fronts->place[dissection.order[p]] = p;
   PetscCall(PSTDDDissectionDestroy(&dissection));
-  PetscCall(DealEntries(fronts, i, j, fronts->place, factor->config.symmetric));
-  PetscCall(FindBorders(fronts, j, fronts->place));
-  fronts->front[fronts->nfronts].factor = fronts->nfactor;
+  PetscCall(DealEntries(fronts, i, j, fronts->place, factor->config.symmetric, &rows));
+  PetscCall(FindBorders(fronts, rows, j, fronts->place));
+  PetscCall(PetscFree(rows));
+  PetscCall(LayOutStack(fronts));
   PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &i, &j, &done));
   *result = fronts;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *fronts, size_t bytes)
+/* Points the pointer at `work` to that much work space, which starts on a cache line. */
+PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *fronts, size_t bytes, void *work)
 {
+  void *aligned;
+
   PetscFunctionBegin;
-  if (bytes <= fronts->nwork) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree(fronts->work));
-  PetscCall(PetscMalloc1(bytes, &fronts->work));
-  PSTDDAdviseHugePages(fronts->work, bytes);
-  fronts->nwork = bytes;
+  if (bytes > fronts->nwork) {
+    PetscCall(PetscFree(fronts->work));
+    PetscCall(PetscMalloc1(bytes + PSTDD_SLACK, &fronts->work));
+    PSTDDAdviseHugePages(fronts->work, bytes);
+    fronts->nwork = bytes;
+  }
+  aligned = PSTDDAligned(fronts->work);
+  memcpy(work, &aligned, sizeof(aligned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Marks the fronts of some nodes, and their ancestors: all that a source there reaches, and all that the solution there needs. */
-void PSTDDFrontsMark(PSTDDFronts *fronts, PetscInt n, const PetscInt nodes[])
+PetscErrorCode PSTDDFrontsMark(PSTDDFronts *fronts, PetscInt n, const PetscInt nodes[])
 {
   PSTDDFront *front = fronts->front;
 
+  PetscFunctionBegin;
+  if (n == fronts->nlisted && (!n || !memcmp(nodes, fronts->listed, n * sizeof(PetscInt)))) PetscFunctionReturn(PETSC_SUCCESS);
+
+  PetscCall(PetscArraycpy(fronts->listed, nodes, n));
+  fronts->nlisted = n;
+  fronts->nmarked = 0;
   for (PetscInt f = 0; f < fronts->nfronts; f++) front[f].marked = PETSC_FALSE;
   for (PetscInt k = 0, f = 0; k < n; k++) {
     const PetscInt p = fronts->place[nodes[k]];
@@ -158,8 +200,12 @@ void PSTDDFrontsMark(PSTDDFronts *fronts, PetscInt n, const PetscInt nodes[])
       f = 0;
       for (PetscInt end = fronts->nfronts, middle = end / 2; middle > f; middle = (f + end) / 2) *(front[middle].first <= p ? &f : &end) = middle;
     }
-    for (PetscInt up = f; !front[up].marked; up = PetscMax(front[up].parent, up)) front[up].marked = PETSC_TRUE;
+    for (PetscInt up = f; !front[up].marked; up = PetscMax(front[up].parent, up)) {
+      front[up].marked = PETSC_TRUE;
+      fronts->nmarked += front[up + 1].factor - front[up].factor;
+    }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PSTDDFrontsDestroy(PSTDDFronts **handle)
@@ -170,10 +216,10 @@ PetscErrorCode PSTDDFrontsDestroy(PSTDDFronts **handle)
   *handle = NULL;
   if (!fronts || --fronts->references) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(fronts->front));
-  PetscCall(PetscFree(fronts->place));
+  PetscCall(PetscFree2(fronts->place, fronts->listed));
   PetscCall(PetscFree(fronts->position));
   PetscCall(PetscFree(fronts->inparent));
-  PetscCall(PetscFree2(fronts->source, fronts->target));
+  PetscCall(PetscFree(fronts->entry));
   PetscCall(PetscFree(fronts->work));
   PetscCall(PetscFree(fronts));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -25,6 +25,7 @@ typedef double _Complex Number;
 /* The numbering of the MUMPS manual. */
 #define ICNTL(k) icntl[(k)-1]
 #define CNTL(k)  cntl[(k)-1]
+#define INFO(k)  info[(k)-1]
 #define RINFO(k) rinfo[(k)-1]
 #define INFOG(k) infog[(k)-1]
 
@@ -40,9 +41,10 @@ typedef struct {
   uint64_t    pattern; /* that was analysed */
   PetscMPIInt rank, size, *counts, *starts;
   PetscInt    capacity;
+  Number     *space;    /* for the factors, if it is ours */
   Number     *rhs;      /* all rows on the first rank, the owned ones elsewhere */
   Number     *nonzeros; /* a sparse right-hand side, in a group of one rank */
-  MUMPS_INT  *nonzerorows, pointers[2];
+  MUMPS_INT  *nonzerorows, pointers[2], nspace;
 } Mumps;
 
 typedef struct {
@@ -115,10 +117,11 @@ static PetscErrorCode OrderOnHost(Mat A, PSTDDDissection *dissection)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TripletsCreate(PC pc, Triplets *triplets)
+/* With an order, unless MUMPS is to find its own. */
+static PetscErrorCode TripletsCreate(PC pc, PetscBool ordered, Triplets *triplets)
 {
-  const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  PSTDDDissection       dissection;
+  const PC_PSTDDFactor *factor     = (PC_PSTDDFactor *)pc->data;
+  PSTDDDissection       dissection = {0};
   PetscInt              N, lo, hi;
   MatInfo               info;
   size_t                room;
@@ -127,8 +130,8 @@ static PetscErrorCode TripletsCreate(PC pc, Triplets *triplets)
   PetscCall(MatGetSize(pc->pmat, &N, NULL));
   PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
   PetscCall(MatGetInfo(pc->pmat, MAT_LOCAL, &info));
-  if (factor->config.unstructured) PetscCall(OrderOnHost(pc->pmat, &dissection));
-  else PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
+  if (ordered && factor->config.unstructured) PetscCall(OrderOnHost(pc->pmat, &dissection));
+  else if (ordered) PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
   PetscCall(PetscMemzero(triplets, sizeof(*triplets)));
   PetscCall(PetscMalloc1(N, &triplets->permutation));
   PetscCall(AppendLeaves(pc->pmat, &dissection, triplets->permutation, triplets));
@@ -172,6 +175,7 @@ static PetscErrorCode Destroy(PC pc)
   mumps->id.job = JOB_END;
   Run(&mumps->id);
   PetscCall(PetscFree2(mumps->counts, mumps->starts));
+  PetscCall(PetscFree(mumps->space));
   PetscCall(PetscFree(mumps->rhs));
   PetscCall(PetscFree2(mumps->nonzeros, mumps->nonzerorows));
   PetscCall(PetscFree(factor->data));
@@ -217,7 +221,6 @@ static PetscErrorCode Create(PC pc)
   id->ICNTL(18) = mumps->size > 1 ? 3 : 0;
   id->ICNTL(5) = id->ICNTL(10) = id->ICNTL(11) = id->ICNTL(19) = id->ICNTL(20) = id->ICNTL(21) = 0;
   id->ICNTL(25) = id->ICNTL(26) = id->ICNTL(30) = id->ICNTL(31) = id->ICNTL(32) = 0; /* these ask for something other than solves */
-  PetscCall(Reserve(mumps, 1));
   if (mumps->size == 1) PetscCall(PetscMalloc2(id->n / SPARSE, &mumps->nonzeros, id->n / SPARSE, &mumps->nonzerorows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -250,6 +253,27 @@ static PetscErrorCode NoteFailure(PC pc, const Instance *id)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The space that MUMPS would allocate has small pages, whose faults cost as much as the factorisation of a strip. So it is given one of the
+  size that the analysis found, unless that has proved too small or it is to manage its memory in another way.
+*/
+static PetscErrorCode ProvideSpace(Mumps *mumps, PetscBool retry)
+{
+  Instance    *id    = &mumps->id;
+  const size_t count = (size_t)mumps->nspace;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(mumps->space));
+  if (retry || id->ICNTL(22) || id->ICNTL(23) || id->ICNTL(35)) mumps->nspace = 0;
+  if (mumps->nspace > 0) {
+    PetscCall(PetscMalloc1(count, &mumps->space));
+    PSTDDAdviseHugePages(mumps->space, count * sizeof(Number));
+  }
+  id->wk_user  = (void *)mumps->space;
+  id->lwk_user = mumps->space ? mumps->nspace : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Factor(PC pc)
 {
   PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
@@ -269,7 +293,7 @@ static PetscErrorCode Factor(PC pc)
   id->CNTL(1) = factor->pivot ? (Real)0.01 : 0;
   for (int k = 0; k < PSTDD_NCNTL; k++)
     if (factor->cntlset[k]) id->cntl[k] = (Real)factor->cntl[k];
-  PetscCall(TripletsCreate(pc, &triplets));
+  PetscCall(TripletsCreate(pc, (PetscBool)(id->ICNTL(7) == 1), &triplets));
   id->perm_in = triplets.permutation;
   id->nnz = id->nnz_loc = triplets.count;
   id->irn = id->irn_loc = triplets.i;
@@ -281,12 +305,14 @@ static PetscErrorCode Factor(PC pc)
     id->job = JOB_ANALYSE;
     Run(id);
     if (id->INFOG(1) >= 0) mumps->pattern = factor->pattern;
+    mumps->nspace = id->INFO(8);
   }
   for (int retry = 0; retry ? retry < MAX_RETRIES && LacksWorkSpace(id) : id->INFOG(1) >= 0; retry++) {
     if (retry) {
       id->ICNTL(14) = 2 * PetscMax(id->ICNTL(14), 10);
       PetscCall(PetscInfo(pc, "MUMPS ran out of work space (%d); retrying with ICNTL(14) = %d\n", (int)id->INFOG(1), (int)id->ICNTL(14)));
     }
+    PetscCall(ProvideSpace(mumps, (PetscBool)(retry > 0)));
     id->job = JOB_FACTOR;
     Run(id);
   }
@@ -301,7 +327,7 @@ static PetscErrorCode Factor(PC pc)
 }
 
 /* A second visit has its source on two planes. Told so, MUMPS skips most of the forward elimination. */
-static void OfferSparse(Mumps *mumps, PetscInt nrhs)
+static void OfferSparse(Mumps *mumps, PetscInt nrhs, const Number rhs[])
 {
   Instance *id    = &mumps->id;
   MUMPS_INT count = 0;
@@ -309,9 +335,9 @@ static void OfferSparse(Mumps *mumps, PetscInt nrhs)
   id->ICNTL(20) = 0;
   if (mumps->size > 1 || nrhs > 1) return;
   for (MUMPS_INT r = 0; r < id->n; r++) {
-    if (mumps->rhs[r] == 0) continue;
+    if (rhs[r] == 0) continue;
     if (count == id->n / SPARSE) return;
-    mumps->nonzeros[count]      = mumps->rhs[r];
+    mumps->nonzeros[count]      = rhs[r];
     mumps->nonzerorows[count++] = r + 1;
   }
   mumps->pointers[0] = 1;
@@ -325,33 +351,37 @@ static void OfferSparse(Mumps *mumps, PetscInt nrhs)
 
 static PetscErrorCode Solve(PC pc, const PSTDDSolve *solve)
 {
-  const PetscInt        nrhs   = solve->nrhs;
-  const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  Mumps                *mumps  = (Mumps *)factor->data;
-  MPI_Comm              comm   = PetscObjectComm((PetscObject)pc);
-  const PetscMPIInt     m      = mumps->counts[mumps->rank];
-  const size_t          ld     = (size_t)(mumps->rank ? m : mumps->id.n);
-  const PetscReal      *scale  = factor->scale + mumps->starts[mumps->rank];
+  const PetscInt        nrhs    = solve->nrhs;
+  const PC_PSTDDFactor *factor  = (PC_PSTDDFactor *)pc->data;
+  Mumps                *mumps   = (Mumps *)factor->data;
+  MPI_Comm              comm    = PetscObjectComm((PetscObject)pc);
+  const PetscMPIInt     m       = mumps->counts[mumps->rank];
+  const size_t          ld      = (size_t)(mumps->rank ? m : mumps->id.n);
+  const PetscReal      *scale   = factor->scale + mumps->starts[mumps->rank];
+  Number               *columns = (Number *)solve->x; /* which can hold them on one rank in double precision */
 
   PetscFunctionBegin;
-  PetscCall(Reserve(mumps, nrhs));
+  if (mumps->size > 1 || sizeof(Number) < sizeof(PetscScalar)) {
+    PetscCall(Reserve(mumps, nrhs));
+    columns = mumps->rhs;
+  }
   for (PetscInt k = 0; k < nrhs; k++) {
-    Number *rhs = mumps->rhs + k * ld;
+    Number *rhs = columns + k * ld;
 
     for (PetscInt r = 0; r < m; r++) rhs[r] = (Number)(solve->b[(size_t)k * m + r] * (scale[r] * solve->gain[k]));
     PetscCallMPI(MPI_Gatherv(mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, rhs, mumps->counts, mumps->starts, MPI_NUMBER, 0, comm));
   }
   mumps->id.job      = JOB_SOLVE;
   mumps->id.ICNTL(9) = !solve->transpose;
-  mumps->id.rhs      = (void *)mumps->rhs;
+  mumps->id.rhs      = (void *)columns;
   mumps->id.nrhs     = (MUMPS_INT)nrhs;
   mumps->id.lrhs     = mumps->id.n;
-  OfferSparse(mumps, nrhs);
+  OfferSparse(mumps, nrhs, columns);
   Run(&mumps->id);
   PetscCall(NoteFailure(pc, &mumps->id));
   PetscCall(PetscLogFlops((factor->config.symmetric ? 4.0 : 2.0) * (PetscReal)nrhs * factor->bytes / sizeof(Number) / mumps->size));
   for (PetscInt k = 0; k < nrhs; k++) {
-    Number         *rhs  = mumps->rhs + k * ld;
+    Number         *rhs  = columns + k * ld;
     const PetscReal loss = 1 / solve->gain[k];
 
     PetscCallMPI(MPI_Scatterv(rhs, mumps->counts, mumps->starts, MPI_NUMBER, mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, 0, comm));

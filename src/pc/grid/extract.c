@@ -1,7 +1,8 @@
 /* Brings the rows of one subproblem to each group, whatever the application's numbering and distribution. */
 #include "gridimpl.h"
 
-#define BUNDLE 16 /* planes whose rows stay in the application's order, which is that of its memory */
+#define AHEAD  12 /* rows */
+#define BUNDLE 64 /* planes whose rows stay in the application's order, which is that of its memory */
 
 /* The owned rows of bundle b are order[start[b]] up to order[start[b + 1]]. Free with PetscFree2(start, order). */
 PetscErrorCode PSTDDSortRows(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt *start[], PetscInt *order[])
@@ -31,6 +32,15 @@ static PetscErrorCode ParcelAllocate(PetscMPIInt size, PetscInt length, Parcel *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A bundle jumps through the matrix in steps too short for the processor to foresee. Fetches the entries of one row, and the start of a later one. */
+static inline __attribute__((always_inline)) void FetchAhead(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt near, PetscInt far)
+{
+  for (PetscInt k = rows->i[0][near]; k < rows->i[0][near + 1]; k += 4) __builtin_prefetch(rows->a[0] + k);
+  __builtin_prefetch(rows->j[0] + rows->i[0][near]);
+  __builtin_prefetch(plan->node + far);
+  for (PetscInt part = 0; part < rows->nparts; part++) __builtin_prefetch(rows->i[part] + far);
+}
+
 /* Counts the records for each rank or, once the parcel has room for them, writes them. Rows that stay go straight to the slab. */
 static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[], PetscMPIInt self,
                  Parcel *out, PSTDDSlab *slab)
@@ -47,6 +57,7 @@ static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscIn
       const PetscInt  column = PSTDDColumnOf(plan, node), owner = nranks > 1 ? PSTDDShareOwner(ncolumns, nranks, column) : 0, rank = firstrank + owner;
       const PetscInt  place = (column - (owner ? PSTDDShareStart(ncolumns, nranks, owner) : 0)) * (hi - lo) + node.x[plan->axes[0]] - lo;
 
+      if (slab && k + 2 * AHEAD < rows->m) FetchAhead(plan, rows, order[k + AHEAD], order[k + 2 * AHEAD]);
       if (node.x[plan->axes[0]] < lo || node.x[plan->axes[0]] >= hi) continue;
       if (slab && rank == self) PSTDDGetStencil(plan, rows, order[k], slab->a + (size_t)place * nslots);
       else if (slab) {

@@ -40,8 +40,8 @@ PetscInt PSTDDDefaultPMLWidth(const PSTDDGridPlan *plan)
   if (IsStaggered(plan) && PSTDDGridDimension(&plan->grid) == 3) extra = 3.5 * PetscLogReal(PetscMax(0.26 / t, 1));
   if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) return (PetscInt)PetscClipInterval(2 * PETSC_PI / kh + 0.5, 10, 30);
   if (PSTDDIsWide(plan)) return (PSTDDGridDimension(&plan->grid) == 3 ? 6 : 12) + (PetscInt)(3 * extra);
-  /* In 3D the PML is a large part of a slab. Who chooses single precision is after the memory, and one element less costs about one iteration. */
-  if (PSTDDGridDimension(&plan->grid) == 3) return (plan->options->precision == PC_PSTDD_PRECISION_SINGLE ? 2 : 3) + (PetscInt)(extra + 0.5);
+  /* In 3D the PML is a large part of a slab. Who chooses less precision is after the memory, and one element less costs about one iteration. */
+  if (PSTDDGridDimension(&plan->grid) == 3) return (plan->options->precision == PC_PSTDD_PRECISION_DOUBLE ? 3 : 2) + (PetscInt)(extra + 0.5);
   return 7 + (PetscInt)(extra + 0.5);
 }
 

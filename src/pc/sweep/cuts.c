@@ -43,30 +43,31 @@ PetscBool PSTDDSweepHasCuts(const PSTDDSweep *sweep)
 */
 PetscErrorCode PSTDDSweepCreateCutForest(const PSTDDSweep *sweep, PetscInt *n, PetscSF *forest)
 {
-  PetscScalar *rows, *stored;
-  PetscInt    *leaves, *roots, nleaves = 0;
-  PetscLayout  layout;
+  PetscInt   *slots, *rows, *stored, *leaves, *roots, nleaves = 0;
+  PetscLayout layout;
 
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(sweep->host->pc->pmat, &layout, NULL));
-  PetscCall(PetscCalloc4(layout->n + 1, &rows, sweep->nstored + 1, &stored, sweep->ncut + 1, &leaves, sweep->ncut + 1, &roots));
-  for (PetscInt r = 0; r < layout->n; r++) rows[r] = (PetscReal)(layout->rstart + r + 1);
-  PetscCall(PSTDDToStorage(sweep, rows, stored));
+  PetscCall(PetscCalloc5(sweep->widest + 1, &slots, layout->n + 1, &rows, sweep->nstored + 1, &stored, sweep->ncut + 1, &leaves, sweep->ncut + 1, &roots));
+  for (PetscInt r = 0; r < layout->n; r++) rows[r] = layout->rstart + r + 1;
+  PetscCall(PetscSFReduceBegin(sweep->scatter[0], MPIU_INT, rows, stored, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(sweep->scatter[0], MPIU_INT, rows, stored, MPI_REPLACE));
   for (PetscInt k = 0; k < sweep->groups.nlocal; k++) {
     const PSTDDSubproblem *sub = &sweep->sub[k];
 
+    for (PetscInt r = 0; r < sub->n; r++) slots[r] = -1;
+    for (PetscInt slot = 0; slot < sub->ncut; slot++) slots[sub->cut[slot]] = slot;
     for (PetscInt p = sweep->stored[k]; p < sweep->stored[k + 1]; p++) {
-      PetscInt slot;
+      const PetscInt slot = slots[sub->owned[p - sweep->stored[k]]];
 
-      PetscCall(PetscFindInt(sub->owned[p - sweep->stored[k]], sub->ncut, sub->cut, &slot));
       if (slot < 0 || stored[p] == 0) continue;
       leaves[nleaves]  = sub->firstcut + slot;
-      roots[nleaves++] = (PetscInt)PetscRealPart(stored[p]) - 1;
+      roots[nleaves++] = stored[p] - 1;
     }
   }
   *n = sweep->ncut;
   PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)sweep->host->pc), forest));
   PetscCall(PetscSFSetGraphLayout(*forest, layout, nleaves, leaves, PETSC_COPY_VALUES, roots));
-  PetscCall(PetscFree4(rows, stored, leaves, roots));
+  PetscCall(PetscFree5(slots, rows, stored, leaves, roots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -61,14 +61,22 @@ KSP *PSTDDSweepSolvers(const PSTDDSweep *sweep)
 PetscErrorCode PSTDDSweepSetStorage(PSTDDSweep *sweep, const PetscInt sizes[], PetscSF scatter, PetscSF shared)
 {
   const PetscInt n = sweep->groups.nlocal + sweep->groups.nlayers - sweep->groups.nsubs;
+  PetscInt64     unfilled;
 
   PetscFunctionBegin;
   for (PetscInt l = 0; l < n; l++) sweep->stored[l + 1] = sweep->stored[l] + sizes[l];
   sweep->nstored = sweep->stored[n];
+  unfilled       = sweep->nstored;
   for (PetscInt k = 0; k < 2; k++) {
+    PetscInt nleaves = 0;
+
     PetscCall(PetscSFDestroy(&sweep->scatter[k]));
     sweep->scatter[k] = k ? shared : scatter;
+    if (sweep->scatter[k]) PetscCall(PetscSFGetGraph(sweep->scatter[k], NULL, &nleaves, NULL, NULL));
+    unfilled -= nleaves;
   }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &unfilled, 1, MPIU_INT64, MPI_SUM, PetscObjectComm((PetscObject)sweep->host->pc)));
+  sweep->holes = (PetscBool)(unfilled != 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,6 +131,7 @@ PetscErrorCode PSTDDSweepSetPort(PSTDDSweep *sweep, PetscInt s, PetscInt side, P
 PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, const PetscScalar x[], PetscScalar stored[])
 {
   PetscFunctionBegin;
+  if (sweep->holes) PetscCall(PetscArrayzero(stored, sweep->nstored));
   for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
     PetscCall(PetscSFReduceBegin(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
     PetscCall(PetscSFReduceEnd(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));

@@ -127,7 +127,7 @@ static size_t LayOutMail(PSTDDSweep *sweep, size_t n, size_t *nsent)
 PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *sweep)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree6(sweep->input, sweep->output, sweep->g, sweep->u, sweep->mail, sweep->requests));
+  PetscCall(PetscFree5(sweep->input, sweep->g, sweep->u, sweep->mail, sweep->requests));
   sweep->mail     = NULL;
   sweep->capacity = sweep->batchcapacity = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,6 +137,7 @@ PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *sweep)
 PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
 {
   const size_t n = (size_t)PetscMax(nrhs, sweep->capacity), batch = (size_t)PetscMax(PSTDDBatchSize(sweep, nrhs), sweep->batchcapacity);
+  const size_t copies = 1 + (size_t)(sweep->groups.nlayers - sweep->groups.nsubs);
   size_t       widest = 0, mail, nsent;
 
   PetscFunctionBegin;
@@ -145,10 +146,10 @@ PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
   for (PetscInt k = 0; k < sweep->groups.nlocal; k++) widest = PetscMax(widest, (size_t)sweep->sub[k].n);
   mail = LayOutMail(sweep, n, &nsent);
   /* The spare entries keep the arrays of a rank without unknowns from being NULL. */
-  PetscCall(PetscMalloc6(n * sweep->nstored + 1, &sweep->input, n * sweep->nstored + 1, &sweep->output, batch * widest + 1, &sweep->g, batch * widest + 1,
-                         &sweep->u, mail + 1, &sweep->mail, nsent + 1, &sweep->requests));
-  PSTDDAdviseHugePages(sweep->input, 2 * (n * sweep->nstored + batch * widest) * sizeof(PetscScalar));
-  PetscCall(PetscArrayzero(sweep->input, n * sweep->nstored)); /* a place that no row fills stays so */
+  PetscCall(PetscMalloc5(copies * n * sweep->nstored + 1, &sweep->input, batch * widest + 1, &sweep->g, batch * widest + 1, &sweep->u, mail + 1, &sweep->mail,
+                         nsent + 1, &sweep->requests));
+  PSTDDAdviseHugePages(sweep->input, (copies * n * sweep->nstored + 2 * batch * widest) * sizeof(PetscScalar));
+  sweep->output = sweep->input + (copies - 1) * n * sweep->nstored;
   (void)LayOutMail(sweep, n, &nsent);
   sweep->capacity      = (PetscInt)n;
   sweep->batchcapacity = (PetscInt)batch;

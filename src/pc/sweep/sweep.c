@@ -46,7 +46,7 @@ PetscErrorCode PSTDDSweepSolve(PSTDDSweep *sweep, PetscBool transpose, PetscInt 
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
   for (PetscInt k = 0; k < nrhs; k++) PetscCall(PSTDDToStorage(sweep, x + k * ldx, sweep->input + k * nstored));
   if (!transpose) Weigh(sweep, nrhs, sweep->input);
-  PetscCall(PetscArrayzero(sweep->output, nstored * nrhs));
+  if (sweep->output != sweep->input) PetscCall(PetscArrayzero(sweep->output, nstored * nrhs));
   PetscCall(PetscLogEventEnd(PSTDD_Scatter, 0, 0, 0, 0));
 
   PetscCall(Run(sweep, transpose, PETSC_FALSE, nrhs, nstored * nrhs));

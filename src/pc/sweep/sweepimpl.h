@@ -45,6 +45,7 @@ struct PSTDDSweep {
 
   PetscInt    *stored, nstored; /* where each of the group's layers starts on this rank, and their end */
   PetscSF      scatter[2];      /* from the application's rows to the stored layers; the second for layers that two groups store */
+  PetscBool    holes;           /* whether some stored place has no row */
   PetscScalar *weights;         /* of the stored rows, if the host has any */
   PetscInt    *portsizes;       /* of each rank, for each side of each subproblem of its group */
 
@@ -63,7 +64,8 @@ struct PSTDDSweep {
   PSTDDTurn    *turn;                    /* this group's visits for nbatches batches, in their order */
   PSTDDVisit   *visit;
   PSTDDMessage *message;
-  PetscScalar  *input, *output, *g, *u, *mail;
+  PetscScalar  *input, *output; /* the stored layers; one array, unless subproblems overlap */
+  PetscScalar  *g, *u, *mail;
   MPI_Request  *requests;
 };
 

@@ -54,6 +54,13 @@ static void Collect(const Run *run, const PSTDDSubproblem *sub, const PetscScala
     for (PetscInt p = 0; p < part.n; p++) part.values[p] += weight ? weight[p] * field[part.index[p]] : field[part.index[p]];
 }
 
+/* part = field */
+static void Replace(const Run *run, const PSTDDSubproblem *sub, const PetscScalar field[], Part part)
+{
+  for (PetscInt k = 0; k < run->nrhs; k++, field += sub->n, part.values += part.stride)
+    for (PetscInt p = 0; p < part.n; p++) part.values[p] = field[part.index[p]];
+}
+
 /* Sends or receives a message at one side of a subproblem, unless it stays in place. The ranks at its other end may split the port differently. */
 static PetscErrorCode Post(Run *run, PetscInt s, PetscInt side, const PSTDDMessage *message, PetscBool send)
 {
@@ -210,7 +217,9 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
   }
   for (PetscInt k = 0; k < visit->nmessages[out]; k++) PetscCall(Give(run, s, &sweep->message[visit->message[out][k]]));
   if (run->oncuts && visit->leftover) PetscCall(Give(run, s, &sweep->message[visit->leftover]));
-  if (!run->oncuts) Collect(run, sub, sweep->u, NULL, LayersPart(run, s, visit->layers[in], sweep->output));
+  /* Without an overlap, the last visit to take a layer is the first to give it. */
+  if (!run->oncuts && sweep->output == sweep->input && taken.n) Replace(run, sub, sweep->u, LayersPart(run, s, visit->layers[in], sweep->output));
+  else if (!run->oncuts) Collect(run, sub, sweep->u, NULL, LayersPart(run, s, visit->layers[in], sweep->output));
   for (PetscInt k = 0; k < run->nrhs && sparse; k++)
     for (PetscInt r = 0; r < sub->nrim; r++) sweep->g[(size_t)k * sub->n + sub->rim[r]] = 0;
   if (!sparse) PetscCall(PetscArrayzero(sweep->g, (size_t)sub->n * run->nrhs));

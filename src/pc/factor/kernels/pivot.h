@@ -1,0 +1,96 @@
+/* Inverts a block of D, as a product of two roots. */
+#ifndef PSTDD_PIVOT_H
+#define PSTDD_PIVOT_H
+
+#include "vector.h"
+
+/* The inverse is root[0] root[1]^T; a symmetric block has only the first. A root is triangular in the order of the pivots. */
+typedef struct {
+  Number root[2][AREA], transposed[2][AREA];
+} Pivot;
+
+KERNEL Real Square(Number z)
+{
+  return __real__ z * __real__ z + __imag__ z * __imag__ z;
+}
+
+KERNEL Vector Times(Vector v, Number z)
+{
+  return v * __real__ z + TimesI(v) * __imag__ z;
+}
+
+/* Either of the two. */
+KERNEL Number Root(Number z)
+{
+  const Real larger = (Real)sqrt((sqrt((double)Square(z)) + fabs((double)__real__ z)) / 2), smaller = __imag__ z / (2 * larger);
+
+  return __real__ z >= 0 ? __builtin_complex(larger, smaller) : __builtin_complex(smaller, larger);
+}
+
+/* Takes column p off the columns that are left. The rows that have been eliminated make room for the root, which gets the same steps. */
+KERNEL void EliminateColumn(Number tile[], int p, Number inverse, int nleft, const int left[])
+{
+  static const Number unit[2 * TILE] = {[TILE] = 1};
+  const Mask          lane           = {EACH(LANE)};
+
+  Vector *pivot = (Vector *)(tile + p * TILE), step[COLUMN];
+  Mask    others[COLUMN];
+
+  UNROLLED for (int v = 0; v < COLUMN; v++)
+  {
+    others[v] = lane != p - v * LANES;
+    pivot[v]  = (Vector)((Mask)pivot[v] & others[v]) + *(const Vector *)(unit + TILE - p + v * LANES);
+    step[v]   = Times(pivot[v], inverse);
+  }
+  for (int k = 0; k < nleft; k++) {
+    const Number t      = tile[p + left[k] * TILE];
+    Vector      *column = (Vector *)(tile + left[k] * TILE);
+
+    UNROLLED for (int v = 0; v < COLUMN; v++) column[v] = (Vector)((Mask)column[v] & others[v]) - Times(step[v], t);
+  }
+}
+
+/* The block has the rows and columns from `first` on, and is given by the lower triangles of itself and of its transpose. Returns whether it is regular. */
+static inline PetscBool Invert(int nsides, PetscInt first, const Number lower[], const Number upper[], Pivot *pivot)
+{
+  const Mask lane               = {EACH(LANE)};
+  Mask       eliminated[COLUMN] = {{0}};
+  Number    *tile               = pivot->root[0];
+  int        left[TILE], nleft = 0;
+
+  memcpy(tile, lower, sizeof(pivot->root[0]));
+  for (int j = (int)first; j < TILE; j++) {
+    for (int i = (int)first; i < j; i++) tile[i + j * TILE] = upper[j + i * TILE];
+    left[nleft++] = j;
+  }
+  for (size_t k = 0; k < AREA && nsides > 1; k++) pivot->root[1][k] = tile[k / TILE + k % TILE * TILE];
+  while (nleft) {
+    Real   largest = 0;
+    Number inverse, root;
+    int    best = 0, p;
+
+    for (int k = 0; k < nleft; k++) {
+      const Real square = Square(tile[left[k] * (TILE + 1)]);
+
+      best    = square > largest ? k : best;
+      largest = PetscMax(square, largest);
+    }
+    if (largest == 0) return PETSC_FALSE;
+    p          = left[best];
+    left[best] = left[--nleft];
+    inverse    = __builtin_complex(__real__ tile[p * (TILE + 1)] / largest, -__imag__ tile[p * (TILE + 1)] / largest);
+    root       = Root(inverse);
+    UNROLLED for (int v = 0; v < COLUMN; v++) eliminated[v] |= lane == p - v * LANES;
+    for (int side = 0; side < nsides; side++) {
+      Vector *column = (Vector *)(pivot->root[side] + p * TILE);
+
+      EliminateColumn(pivot->root[side], p, inverse, nleft, left);
+      UNROLLED for (int v = 0; v < COLUMN; v++) column[v] = Times((Vector)((Mask)column[v] & eliminated[v]), root);
+    }
+  }
+  for (int side = 0; side < nsides; side++)
+    for (int j = 0; j < TILE; j++) UNROLLED for (int i = 0; i < TILE; i++) pivot->transposed[side][j + i * TILE] = pivot->root[side][i + j * TILE];
+  return PETSC_TRUE;
+}
+
+#endif

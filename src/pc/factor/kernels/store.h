@@ -1,0 +1,73 @@
+/* Writes the last columns of a tile to a factor. Whole vectors go there, so up to a column beyond is spoilt. */
+#ifndef PSTDD_STORE_H
+#define PSTDD_STORE_H
+
+#include "vector.h"
+
+#define ROUNDER 12582912.0F /* 1.5 * 2^23: a float that has it added holds the nearest integer in its last bits */
+#define TINY    0x10000000  /* the bits of 2.5e-29, whose reciprocal may still be multiplied by INT16_MAX */
+
+/* Magnitudes compare as their bits do. */
+KERNEL Mask Larger(Mask a, Mask b)
+{
+  const Mask first = a > b;
+
+  return (a & first) | (b & ~first);
+}
+
+/* The bits of the largest part in each of a vector of rows. */
+KERNEL Mask LargestInRows(const Number rows[], PetscInt columns)
+{
+  Mask largest = (Mask){0} + TINY;
+
+  for (PetscInt c = 0; c < columns; c++) largest = Larger(largest, (Mask) * (const Vector *)(rows + c * TILE) & INT32_MAX);
+  return Larger(largest, SHUFFLE(largest, largest, SWAPPED));
+}
+
+KERNEL void StoreColumns(int half, const Number from[], PetscInt rows, PetscInt columns, const Vector gain[COLUMN], char *to)
+{
+  for (PetscInt c = 0; c < columns; c++) {
+    UNROLLED for (int i = 0; i < TILE; i += LANES)
+    {
+      const Vector v  = *(const Vector *)(from + c * TILE + i);
+      char        *at = to + (c * rows + i) * EntryBytes(half);
+
+      if (half) *(Shorts *)at = __builtin_convertvector((Mask)(v * gain[i / LANES] + ROUNDER), Shorts);
+      else *(Vector *)at = v;
+    }
+  }
+}
+
+/* Its first rows. */
+KERNEL void StoreTile(int half, const Number tile[], PetscInt rows, PetscInt columns, char *to)
+{
+  const Number *from = tile + (TILE - columns) * TILE;
+  Vector        gain[COLUMN];
+
+  if (half) {
+    Mask largest = LargestInRows(from, columns);
+
+    for (int i = LANES; i < TILE; i += LANES) largest = Larger(largest, LargestInRows(from + i, columns));
+    UNROLLED for (int k = 1; k < LANES; k *= 2) largest = Larger(SHUFFLE(largest, largest, EVEN), SHUFFLE(largest, largest, ODD));
+    *(float *)to                                        = (float)((Vector)largest)[0] * (1.0F / INT16_MAX);
+    for (int v = 0; v < COLUMN; v++) gain[v] = INT16_MAX / (Vector)largest;
+  }
+  StoreColumns(half, from, rows, columns, gain, to + half * EntryBytes(half));
+}
+
+/* Its last rows, which differ in size as the pivots do. */
+KERNEL void StoreDiagonal(int half, const Number tile[], PetscInt n, char *to)
+{
+  const Number *from = tile + (TILE - n) * (TILE + 1);
+  Vector        gain[COLUMN];
+
+  for (int i = 0; i < TILE && half; i += LANES) {
+    const Mask upper = ((Mask)((Vector)LargestInRows(from + i, n) * (1.0F / INT16_MAX)) >> 16) + 1;
+
+    *(Shorts *)(to + i * EntryBytes(half)) = __builtin_convertvector(upper, Shorts);
+    gain[i / LANES]                        = 1 / (Vector)(upper << 16);
+  }
+  StoreColumns(half, from, n, n, gain, to + half * n * EntryBytes(half));
+}
+
+#endif

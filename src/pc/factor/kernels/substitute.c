@@ -1,0 +1,168 @@
+/* The solve for one right-hand side, which does nothing but stream the factor: forwards, and then backwards. */
+#include "vector.h"
+
+#define LOOK_AHEAD 4096 /* bytes */
+
+/* Runs a statement with n as a constant from 1 to 8, so that the loops over a narrow panel's columns vanish. */
+#define WITH_CONSTANT(n, value, statement)                                                                                                                     \
+  case value: {                                                                                                                                                \
+    enum { n = (value) }; /* NOLINT(bugprone-macro-parentheses) */                                                                                             \
+    statement;                                                                                                                                                 \
+  } break
+#define WITH_WIDTH(n, width, statement)                                                                                                                        \
+  switch (width) {                                                                                                                                             \
+    WITH_CONSTANT(n, 1, statement);                                                                                                                            \
+    WITH_CONSTANT(n, 2, statement);                                                                                                                            \
+    WITH_CONSTANT(n, 3, statement);                                                                                                                            \
+    WITH_CONSTANT(n, 4, statement);                                                                                                                            \
+    WITH_CONSTANT(n, 5, statement);                                                                                                                            \
+    WITH_CONSTANT(n, 6, statement);                                                                                                                            \
+    WITH_CONSTANT(n, 7, statement);                                                                                                                            \
+    WITH_CONSTANT(n, 8, statement);                                                                                                                            \
+  }
+
+KERNEL void Fetch(int half, const char *address, int columns)
+{
+  UNROLLED for (size_t k = 0; k < TILE * columns * EntryBytes(half); k += 64) __builtin_prefetch(address + k);
+}
+
+/* The vector of tile * y that starts at row i, without the scales. */
+KERNEL Vector TileTimes(int half, const char *tile, int nscales, PetscInt rows, int columns, int i, const Real y[])
+{
+  Vector straight = Load(half, tile, nscales, i) * y[0], crossed = Load(half, tile, nscales, i) * y[1];
+
+  UNROLLED for (int c = 1; c < columns; c++)
+  {
+    const Vector a = Load(half, tile, nscales, c * rows + i);
+
+    straight += a * y[2 * c];
+    crossed += a * y[2 * c + 1];
+  }
+  return straight + TimesI(crossed);
+}
+
+/* Multiplies a panel by its unknowns `in`. The diagonal tile's share goes to `out`, and the rest is taken off w. Returns the next panel. */
+KERNEL const char *ForwardPanel(int half, const char *tile, int columns, PetscInt below, const Number in[], Number out[], Number w[])
+{
+  Real   y[2 * TILE];
+  Vector own[COLUMN];
+
+  UNROLLED for (int c = 0; c < columns; c++)
+  {
+    y[2 * c]     = __real__ in[c];
+    y[2 * c + 1] = __imag__ in[c];
+  }
+  Fetch(half, tile + LOOK_AHEAD, columns);
+  UNROLLED for (int i = 0; i < columns; i += LANES) own[i / LANES] = RowScaled(half, tile, i, TileTimes(half, tile, columns, columns, columns, i, y));
+  memcpy(out, own, columns * sizeof(Number));
+  tile += DiagonalBytes(half, columns);
+  for (; below > 0; below -= TILE, w += TILE) {
+    const PetscInt rows = PetscMin(below, TILE);
+
+    Fetch(half, tile + LOOK_AHEAD, columns);
+    UNROLLED for (int i = 0; i < TILE; i += LANES) if (!i || i < rows) * (Vector *)(w + i) -= Scaled(half, tile, TileTimes(half, tile, 1, rows, columns, i, y));
+    tile += TileBytes(half, rows, columns);
+  }
+  return tile;
+}
+
+/* x holds the unknowns in the order of elimination, and w gets the front's rows after its first panel. */
+KERNEL void Forward(int half, const PSTDDFronts *fronts, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
+{
+  const PetscInt *border = fronts->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
+  Number         *own = x + front->first;
+
+  if (IsZero((const Real *)own, 2 * (size_t)front->size)) return;
+  for (PetscInt i = 0; i < below; i += LANES) *(Vector *)(w + i) = i < later ? *(const Vector *)(own + width + i) : (Vector){0};
+  WITH_WIDTH(n, width, panel = ForwardPanel(half, panel, n, below, own, own, w));
+  for (PetscInt k = 0; k < later; k += TILE) panel = ForwardPanel(half, panel, TILE, below - k - TILE, w + k, own + width + k, w + k + TILE);
+  for (PetscInt i = 0; i < front->nborder; i++) x[border[i]] += w[later + i];
+}
+
+/* Adds each column's vector from row i on, times `known`, to that column's sum. */
+KERNEL void Accumulate(int half, const char *tile, int nscales, PetscInt rows, int columns, int i, Vector known, Vector sum[])
+{
+  const Vector re = SHUFFLE(known, known, REAL), im = SHUFFLE(known, known, IMAGINARY) * (Vector){EACH(TURN)};
+
+  UNROLLED for (int c = 0; c < columns; c++)
+  {
+    const Vector a = Load(half, tile, nscales, c * rows + i);
+
+    sum[c] += a * re;
+    sum[c] += SHUFFLE(a, a, SWAPPED) * im;
+  }
+}
+
+/* The transposed step, for the panel that ends at `tile`, its unknowns x, and the rows below in w. A copy of x goes before w if that is wanted. */
+KERNEL const char *BackwardPanel(int half, const char *tile, int columns, PetscInt below, Number x[], Number w[], int copy)
+{
+  const char *diagonal  = tile - PanelBytes(half, below, columns);
+  const Mask  lane      = {EACH(LANE)};
+  Vector      sum[TILE] = {{0}};
+
+  Fetch(half, diagonal - LOOK_AHEAD, columns);
+  UNROLLED for (int i = 0; i < columns; i += LANES) Accumulate(
+    half, diagonal, columns, columns, columns, i, (Vector)((Mask)RowScaled(half, diagonal, i, *(const Vector *)(x + i)) & (lane < columns - i)), sum);
+  for (PetscInt first = (PSTDDTiles(below) - 1) * TILE; first >= 0; first -= TILE) {
+    const PetscInt rows = PetscMin(below - first, TILE);
+
+    tile -= TileBytes(half, rows, columns);
+    Fetch(half, tile - LOOK_AHEAD, columns);
+    UNROLLED for (int i = 0; i < TILE; i += LANES) if (!i || i < rows)
+      Accumulate(half, tile, 1, rows, columns, i, -Scaled(half, tile, *(const Vector *)(w + first + i)), sum);
+  }
+  UNROLLED for (int count = TILE / 2; count >= COLUMN; count /= 2) /* adds up the lanes, until each column has one */
+    UNROLLED for (int k = 0; k < count; k++) sum[k] = SHUFFLE(sum[2 * k], sum[2 * k + 1], EVEN) + SHUFFLE(sum[2 * k], sum[2 * k + 1], ODD);
+  UNROLLED for (int i = 0; i < COLUMN; i++) if (copy)((Vector *)(w - TILE))[i] = sum[i];
+  memcpy(x, sum, columns * sizeof(Number));
+  return diagonal;
+}
+
+/* Starts from the end of the front's panels. */
+KERNEL void Backward(int half, const PSTDDFronts *fronts, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
+{
+  const PetscInt *border = fronts->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
+  Number         *own = x + front->first;
+
+  *(Vector *)(w + below / LANES * LANES) = (Vector){0};
+  for (PetscInt i = 0; i < front->nborder; i++) w[later + i] = x[border[i]];
+  for (PetscInt k = later; k > 0; k -= TILE) panel = BackwardPanel(half, panel, TILE, below - k, own + width + k - TILE, w + k, 1);
+  WITH_WIDTH(n, width, (void)BackwardPanel(half, panel, n, below, own, w, 0));
+}
+
+KERNEL void Substitute(int half, const PSTDDFactors *factors, const PSTDDSolve *solve, Number x[], Number w[])
+{
+  const PSTDDFronts *fronts = factors->fronts;
+  const char        *P = factors->side[solve->transpose], *Q = factors->side[!solve->transpose];
+
+  for (const PSTDDFront *front = fronts->front; front < fronts->front + fronts->nfronts; front++)
+    if (front->marked || !solve->sparse) Forward(half, fronts, front, P + FrontOffset(half, front), x, w);
+  for (const PSTDDFront *next = fronts->front + fronts->nfronts; next > fronts->front; next--)
+    if (next[-1].marked || !solve->partial) Backward(half, fronts, next - 1, Q + FrontOffset(half, next), x, w);
+}
+
+PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, const PSTDDSolve *solve)
+{
+  const PetscInt  *place = factors->fronts->place, n = factors->fronts->n;
+  const size_t     nwork = (size_t)(factors->fronts->largest + 1) * TILE;
+  const PetscReal *scale = factors->scale, gain = solve->gain[0], loss = 1 / gain;
+  Number          *w, *x;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDFrontsReserve(factors->fronts, (nwork + n + TILE) * sizeof(Number), &w));
+  x = w + nwork;
+  if (solve->sparse) ClearUnknowns(factors->fronts, solve, sizeof(Number), x);
+  for (PetscInt k = 0; k < (solve->sparse ? solve->nlisted : n); k++) {
+    const PetscInt r = solve->sparse ? solve->listed[k] : k;
+
+    x[place[r]] = (Number)(solve->b[r] * (scale[r] * gain));
+  }
+  if (HAS_HALF && factors->half) Substitute(1, factors, solve, x, w);
+  else Substitute(0, factors, solve, x, w);
+  for (PetscInt k = 0; k < (solve->partial ? solve->nlisted : n); k++) {
+    const PetscInt r = solve->partial ? solve->listed[k] : k;
+
+    solve->x[r] = (PetscScalar)x[place[r]] * (scale[r] * loss);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

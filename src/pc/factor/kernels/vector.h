@@ -1,0 +1,154 @@
+/* What the frontal solver's kernels share. They are compiled once for each precision, and for vectors of 16, 32 and 64 bytes. */
+#ifndef PSTDD_VECTOR_H
+#define PSTDD_VECTOR_H
+
+#include "../frontal.h"
+
+#if !defined(PSTDD_VECTOR)
+#define PSTDD_VECTOR 16
+#endif
+#if PSTDD_VECTOR > 16
+#include <immintrin.h>
+#endif
+
+#define JOIN_(a, b, c) a##b##c
+#define JOIN(a, b, c)  JOIN_(a, b, c)
+
+/* Only single precision has a half; elsewhere its branches vanish. LANES complex numbers fill a vector. */
+#if defined(PSTDD_SINGLE)
+#define VARIANT(name) JOIN(name, Single, PSTDD_VECTOR)
+#define LANES         (PSTDD_VECTOR / 8)
+#define HAS_HALF      1
+typedef float   Real;
+typedef int32_t Integer;
+typedef float _Complex Number;
+#else
+#define VARIANT(name) JOIN(name, Double, PSTDD_VECTOR)
+#define LANES         (PSTDD_VECTOR / 16)
+#define HAS_HALF      0
+typedef double  Real;
+typedef int64_t Integer;
+typedef double _Complex Number;
+#endif
+
+#define TILE     PSTDD_TILE
+#define AREA     PSTDD_AREA
+#define COLUMN   (TILE / LANES) /* the vectors in a column of a tile */
+#define KERNEL   static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 8")
+
+typedef Real    Vector __attribute__((vector_size(PSTDD_VECTOR), aligned(sizeof(Real)), may_alias));
+typedef Integer Mask __attribute__((vector_size(PSTDD_VECTOR)));
+typedef int16_t Shorts __attribute__((vector_size(4 * LANES), aligned(2), may_alias));
+
+/* Lists of what each lane takes. */
+#if LANES == 1
+#define EACH(f) f(0)
+#elif LANES == 2
+#define EACH(f) f(0), f(1)
+#elif LANES == 4
+#define EACH(f) f(0), f(1), f(2), f(3)
+#else
+#define EACH(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
+#endif
+#define SWAPPED(k)   2 * (k) + 1, 2 * (k)
+#define REAL(k)      2 * (k), 2 * (k)
+#define IMAGINARY(k) 2 * (k) + 1, 2 * (k) + 1
+#define EVEN(k)      4 * (k), 4 * (k) + 1
+#define ODD(k)       4 * (k) + 2, 4 * (k) + 3
+#define TURN(k)      -1, 1
+#define LANE(k)      (k), (k)
+
+#if defined(__clang__)
+#define SHUFFLE(a, b, f) __builtin_shufflevector(a, b, EACH(f))
+#else
+#define SHUFFLE(a, b, f) __builtin_shuffle(a, b, (Mask){EACH(f)})
+#endif
+
+KERNEL Vector TimesI(Vector v)
+{
+  return SHUFFLE(v, v, SWAPPED) * (Vector){EACH(TURN)};
+}
+
+KERNEL size_t EntryBytes(int half)
+{
+  return half ? 2 * sizeof(int16_t) : sizeof(Number);
+}
+
+/* With its scale, if it has one. */
+KERNEL size_t TileBytes(int half, PetscInt rows, PetscInt columns)
+{
+  return (size_t)(rows * columns + half) * EntryBytes(half);
+}
+
+KERNEL size_t DiagonalBytes(int half, PetscInt columns)
+{
+  return (size_t)(columns + half) * columns * EntryBytes(half);
+}
+
+/* Of a panel with this many rows below its diagonal tile. */
+KERNEL size_t PanelBytes(int half, PetscInt below, PetscInt columns)
+{
+  return DiagonalBytes(half, columns) + ((size_t)below * columns + (half ? PSTDDTiles(below) : 0)) * EntryBytes(half);
+}
+
+/* Where a front starts in a factor. */
+KERNEL size_t FrontOffset(int half, const PSTDDFront *front)
+{
+  return (front->factor + (half ? front->scales : 0)) * EntryBytes(half);
+}
+
+/* The columns of a front's first panel. */
+KERNEL PetscInt FirstWidth(const PSTDDFront *front)
+{
+  return (front->size - 1) % TILE + 1;
+}
+
+KERNEL Mask Widen(const char *shorts)
+{
+#if HAS_HALF && PSTDD_VECTOR == 64
+  return (Mask)_mm512_cvtepi16_epi32(_mm256_loadu_si256((const __m256i *)shorts));
+#elif HAS_HALF && PSTDD_VECTOR == 32
+  return (Mask)_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)shorts));
+#else
+  return __builtin_convertvector(*(const Shorts *)shorts, Mask);
+#endif
+}
+
+/* A vector of the entries of a tile that has this many scales, from the k-th on. It is still to be multiplied by them. */
+KERNEL Vector Load(int half, const char *tile, PetscInt nscales, PetscInt k)
+{
+  if (half) return __builtin_convertvector(Widen(tile + (nscales + k) * EntryBytes(half)), Vector);
+  return *(const Vector *)((const Number *)tile + k);
+}
+
+KERNEL Vector Scaled(int half, const char *tile, Vector v)
+{
+  if (half) v *= *(const float *)tile;
+  return v;
+}
+
+/* By the scales of a diagonal tile's rows from the i-th on. */
+KERNEL Vector RowScaled(int half, const char *tile, PetscInt i, Vector v)
+{
+  if (half) v *= (Vector)(Widen(tile + i * EntryBytes(half)) << 16);
+  return v;
+}
+
+KERNEL PetscBool IsZero(const Real x[], size_t n)
+{
+  for (size_t k = 0; k < n; k++)
+    if (x[k] != 0) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+/* A sparse right-hand side needs zeros in x wherever the solve goes. Each unknown has `bytes` there. */
+KERNEL void ClearUnknowns(const PSTDDFronts *fronts, const PSTDDSolve *solve, size_t bytes, void *x)
+{
+  if (!solve->sparse || !solve->partial) memset(x, 0, bytes * fronts->n);
+  else
+    for (const PSTDDFront *front = fronts->front; front < fronts->front + fronts->nfronts; front++)
+      if (front->marked) memset((char *)x + bytes * front->first, 0, bytes * front->size);
+}
+
+#endif
