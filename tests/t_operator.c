@@ -13,6 +13,7 @@ static const struct {
   {{.n = {60, 21}, .stencil = BOX, .periodic = {PETSC_FALSE, PETSC_TRUE}, .lens = PETSC_TRUE}, "-pc_pstdd_layers 2 -pc_pstdd_solver frontal"},
   {{.n = {12, 11, 13}, .boundary = IMPEDANCE, .lens = PETSC_TRUE}, "-pc_pstdd_layers 3 -pc_pstdd_blocks 2,2 -pc_pstdd_solver frontal"},
   {{.n = {40, 30}, .boundary = UNSYMMETRIC_PML}, "-pc_pstdd_layers 1"},
+  {{.n = {60, 30}, .lens = PETSC_TRUE}, "-pc_pstdd_layers 6 -pc_pstdd_groups 5 -pc_pstdd_solver frontal"},
 };
 
 typedef struct {
@@ -111,11 +112,8 @@ static PetscErrorCode Transpose(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* 19 columns are one full block and a part of one. */
-static PetscErrorCode Blocked(void)
+static PetscErrorCode BlockedBy(PetscInt ncolumns)
 {
-  const PetscInt ncolumns = 19;
-
   PetscFunctionBegin;
   for (size_t k = 0; k < COUNT(configurations); k++) {
     Subject s;
@@ -174,10 +172,21 @@ static PetscErrorCode NoAllocation(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With more than two groups, these are several batches. On five, one sweep runs ahead and reaches a layer out of turn. */
+static PetscErrorCode Blocked(void)
+{
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  PetscCall(BlockedBy(size > 3 ? 40 : 19));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   const Case cases[] = {
-    {"same_on_any_ranks", "4", SameOnAnyRanks}, {"transpose", "13", Transpose}, {"blocked", "13", Blocked}, {"no_allocation", "13", NoAllocation}};
+    {"same_on_any_ranks", "4", SameOnAnyRanks}, {"transpose", "13", Transpose}, {"blocked", "135", Blocked}, {"no_allocation", "13", NoAllocation}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }

@@ -29,15 +29,22 @@ static PSTDDTurn Queued(const PSTDDSweep *sweep, PetscInt group, PetscInt backwa
   return (PSTDDTurn){k / (hi - lo), 2 * (k % (hi - lo) + (backward ? N - hi : lo)) + backward};
 }
 
+static PetscBool IsOver(const PSTDDSweep *sweep, PetscInt batch, PetscInt visit, const PetscInt finished[], PetscInt now)
+{
+  const PetscInt when = finished[batch * sweep->nvisits + visit];
+
+  return (PetscBool)(when && when < now);
+}
+
+/* A layer's result takes the place of its right-hand side, so its two visits keep their order. */
 static PetscBool IsReady(const PSTDDSweep *sweep, PSTDDTurn turn, const PetscInt finished[], PetscInt now)
 {
   const PSTDDVisit *visit = &sweep->visit[turn.visit];
+  const PetscInt    other = sweep->nvisits - 1 - turn.visit;
 
-  for (PetscInt k = 0; k < visit->nmessages[1]; k++) {
-    const PetscInt when = finished[turn.batch * sweep->nvisits + sweep->message[visit->message[1][k]].visit[0]];
-
-    if (!when || when >= now) return PETSC_FALSE;
-  }
+  if (other < turn.visit && !IsOver(sweep, turn.batch, other, finished, now)) return PETSC_FALSE;
+  for (PetscInt k = 0; k < visit->nmessages[1]; k++)
+    if (!IsOver(sweep, turn.batch, sweep->message[visit->message[1][k]].visit[0], finished, now)) return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
