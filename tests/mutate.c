@@ -21,7 +21,7 @@ const char                                        *__lsan_default_suppressions(v
 __attribute__((visibility("default"))) const char *__asan_default_options(void);
 const char                                        *__asan_default_options(void)
 {
-  return "allocator_may_return_null=1";
+  return "allocator_may_return_null=1:max_allocation_size_mb=1024";
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
