@@ -82,7 +82,7 @@ static PetscErrorCode AssembleSource(Example *example)
     }
   }
   PetscCall(DMDAVecRestoreArray(da, local, &b));
-  PetscCall(DMCreateGlobalVector(da, &example->b));
+  PetscCall(MatCreateVecs(example->A, NULL, &example->b));
   PetscCall(DMLocalToGlobal(da, local, ADD_VALUES, example->b));
   PetscCall(VecDestroy(&local));
   PetscFunctionReturn(PETSC_SUCCESS);

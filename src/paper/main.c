@@ -10,20 +10,25 @@ static const char help[] = "pstdd-paper: Examples 4.1 and 4.2 of Du and Wu by pr
                            "  -d d1,d2       the thickness of the outer PML in x and y\n"
                            "  -errors        for Example 4.1, also the H1 errors, with one application as the direct solver\n";
 
-static PetscErrorCode PrintErrors(const Example *example, KSP ksp, Vec fem)
+static PetscErrorCode PrintErrors(const Example *example, Vec fem, Vec direct)
 {
   ExampleErrors errors;
-  Vec           direct;
-  PC            pc;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(VecDuplicate(fem, &direct));
-  PetscCall(PCApply(pc, example->b, direct));
-  PetscCall(KSPReset(ksp)); /* the largest meshes need the room */
   PetscCall(ExampleMeasure(example, fem, direct, &errors));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, " e_I=%.5e e_f=%.5e e_h=%.5e e_hf=%.5e", errors.interpolant, errors.fem, errors.approximation, errors.difference));
-  PetscCall(VecDestroy(&direct));
+
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The DMDA's maps are as large as a vector or two, and only the set-up and the errors need them. */
+static PetscErrorCode ForgetGrid(Example *example)
+{
+  PetscFunctionBegin;
+  PetscCall(MatSetDM(example->A, NULL));
+  PetscCall(MatSetLocalToGlobalMapping(example->A, NULL, NULL));
+
+  PetscCall(MeshDestroy(&example->mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -37,7 +42,7 @@ int main(int argc, char **argv)
   Example            example;
   KSP                ksp;
   PC                 pc;
-  Vec                x;
+  Vec                x, direct = NULL;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PCPSTDDRegister());
@@ -49,7 +54,6 @@ int main(int argc, char **argv)
   PetscCheck((kind == EXAMPLE_CONSTANT || kind == EXAMPLE_LENS) && cells > 1 && k > 0 && d[0] > 0 && d[1] > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
              "-example must be 1 or 2, and -cells, -k_over_pi and -d positive");
   PetscCall(ExampleCreate(PETSC_COMM_WORLD, (ExampleKind)kind, k * PETSC_PI, cells, d, &example));
-  PetscCall(VecDuplicate(example.b, &x));
 
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetOperators(ksp, example.A, example.A));
@@ -59,21 +63,26 @@ int main(int argc, char **argv)
   PetscCall(PCSetType(pc, PCPSTDD));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(Lap(&clock, NULL));
-  PetscCall(KSPSetUp(ksp));
+  PetscCall(PCSetUp(pc)); /* before the method has its vectors */
   PetscCall(Lap(&clock, &setup));
+  if (!errors) PetscCall(ForgetGrid(&example));
+  PetscCall(VecDuplicate(example.b, &x));
   PetscCall(KSPSolve(ksp, example.b, x));
   PetscCall(Lap(&clock, &solve));
 
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
+  if (errors) PetscCall(VecDuplicate(x, &direct));
+  if (errors) PetscCall(PCApply(pc, example.b, direct));
+  PetscCall(KSPDestroy(&ksp)); /* the largest meshes need the room */
   PetscCall(TrueResidual(example.A, example.b, x, &residual));
   PetscCall(VecGetSize(x, &N));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "unknowns=%" PetscInt_FMT " converged=%d iterations=%" PetscInt_FMT " residual=%.2e setup=%.2f solve=%.2f", N,
                         reason > 0, iterations, residual, setup, solve));
-  if (errors) PetscCall(PrintErrors(&example, ksp, x));
+  if (errors) PetscCall(PrintErrors(&example, x, direct));
   PetscCall(PeakMemory(&memory));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, " memory_gb=%.2f\n", memory / 1e9));
-  PetscCall(KSPDestroy(&ksp));
+  PetscCall(VecDestroy(&direct));
   PetscCall(VecDestroy(&x));
   PetscCall(ExampleDestroy(&example));
   PetscCall(PetscFinalize());

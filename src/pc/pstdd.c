@@ -103,6 +103,7 @@ PetscErrorCode PSTDDBuild(PC pc)
   if (empty < PETSC_MAX_INT)
     PetscCall(PetscSNPrintf(failure, sizeof(failure), "row %" PetscInt_FMT " of the matrix is empty. Give empty rows a diagonal entry", empty));
   PetscCall(PSTDDRowsClose(&rows));
+  if (!pst->host.level) PSTDDReturnFreePages();
   /* Converting some formats reassembles the original, which would then pass for a new matrix at every application. */
   PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &pc->matstate));
   PetscCall(MatGetNonzeroState(pc->pmat, &pc->matnonzerostate));

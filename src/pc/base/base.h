@@ -147,5 +147,6 @@ void           PSTDDRestoreThreads(const int[PSTDD_NBLAS]);
 unsigned       PSTDDFlushSubnormals(void);
 void           PSTDDRestoreSubnormals(unsigned);
 void           PSTDDAdviseHugePages(void *, size_t);
+void           PSTDDReturnFreePages(void);
 
 #endif

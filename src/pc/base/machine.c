@@ -1,7 +1,10 @@
-/* Settings of the machine that the direct solvers borrow for a while: BLAS threads, subnormal numbers, huge pages. */
+/* Settings of the machine that the direct solvers borrow for a while: BLAS threads, subnormal numbers, pages. */
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for RTLD_DEFAULT and madvise() */
 #include <dlfcn.h>
 #include <sys/mman.h>
+#if defined(__GLIBC__)
+#include <malloc.h>
+#endif
 #if defined(__SSE2__)
 #include <xmmintrin.h>
 #endif
@@ -79,5 +82,13 @@ void PSTDDAdviseHugePages(void *memory, size_t bytes)
   const size_t skip = (HUGE_PAGE - (uintptr_t)memory % HUGE_PAGE) % HUGE_PAGE;
 
   if (bytes >= skip + HUGE_PAGE) (void)madvise((char *)memory + skip, (bytes - skip) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+#endif
+}
+
+/* The factors lie between what the set-up has freed. The heap would keep those gaps resident, and a solve's vectors are too large to fill them. */
+void PSTDDReturnFreePages(void)
+{
+#if defined(__GLIBC__)
+  (void)malloc_trim(0);
 #endif
 }

@@ -312,7 +312,6 @@ static PetscErrorCode Store(Builder *builder)
   PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)builder->rows->A), &gather));
   PetscCall(PetscSFSetGraphLayout(gather, layout, count, NULL, PETSC_COPY_VALUES, ids));
   PetscCall(PetscSFCreateInverseSF(gather, &scatter));
-  PetscCall(PetscSFSetUp(scatter));
   PetscCall(PetscSFDestroy(&gather));
   PetscCall(PetscFree(ids));
   PetscCall(PSTDDSweepSetStorage(builder->plan->sweep, builder->sizes, scatter, NULL));

@@ -45,7 +45,7 @@ static PetscErrorCode CreateScatter(const PSTDDGridPlan *plan, const PSTDDRows *
   PetscCall(PetscFree(plane));
   PetscCall(PetscSFCreate(PSTDDPlanComm(plan), sf));
   PetscCall(PetscSFSetGraph(*sf, nstored, nleaves, leaves, PETSC_OWN_POINTER, roots, PETSC_OWN_POINTER));
-  PetscCall(PetscSFSetUp(*sf));
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -50,6 +50,8 @@ PetscErrorCode PSTDDSweepCreateCutForest(const PSTDDSweep *sweep, PetscInt *n, P
   PetscCall(MatGetLayouts(sweep->host->pc->pmat, &layout, NULL));
   PetscCall(PetscCalloc5(sweep->widest + 1, &slots, layout->n + 1, &rows, sweep->nstored + 1, &stored, sweep->ncut + 1, &leaves, sweep->ncut + 1, &roots));
   for (PetscInt r = 0; r < layout->n; r++) rows[r] = layout->rstart + r + 1;
+  for (PetscInt r = 0; r < layout->n; r++)
+    if (sweep->local[r] >= 0) stored[sweep->local[r]] = rows[r];
   PetscCall(PetscSFReduceBegin(sweep->scatter[0], MPIU_INT, rows, stored, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(sweep->scatter[0], MPIU_INT, rows, stored, MPI_REPLACE));
   for (PetscInt k = 0; k < sweep->groups.nlocal; k++) {

@@ -1,4 +1,4 @@
-/* Deals the subproblems to groups of ranks, and keeps what their maker says of each. A group stores its layers one after another. */
+/* Deals the subproblems to groups of ranks, and keeps what their maker says of each.  */
 #include "sweepimpl.h"
 
 /* With `overlap`, a subproblem is two layers, as in the paper. With `nested`, its solver is a sweep again. */
@@ -54,32 +54,6 @@ KSP *PSTDDSweepSolvers(const PSTDDSweep *sweep)
   return sweep->ksp;
 }
 
-/*
-  This rank stores sizes[l] unknowns of its group's layer l. Takes the scatters over, whose roots those are and whose leaves are the
-  application's rows. The second, if any, is for the layer that a group shares with the next.
-*/
-PetscErrorCode PSTDDSweepSetStorage(PSTDDSweep *sweep, const PetscInt sizes[], PetscSF scatter, PetscSF shared)
-{
-  const PetscInt n = sweep->groups.nlocal + sweep->groups.nlayers - sweep->groups.nsubs;
-  PetscInt64     unfilled;
-
-  PetscFunctionBegin;
-  for (PetscInt l = 0; l < n; l++) sweep->stored[l + 1] = sweep->stored[l] + sizes[l];
-  sweep->nstored = sweep->stored[n];
-  unfilled       = sweep->nstored;
-  for (PetscInt k = 0; k < 2; k++) {
-    PetscInt nleaves = 0;
-
-    PetscCall(PetscSFDestroy(&sweep->scatter[k]));
-    sweep->scatter[k] = k ? shared : scatter;
-    if (sweep->scatter[k]) PetscCall(PetscSFGetGraph(sweep->scatter[k], NULL, &nleaves, NULL, NULL));
-    unfilled -= nleaves;
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &unfilled, 1, MPIU_INT64, MPI_SUM, PetscObjectComm((PetscObject)sweep->host->pc)));
-  sweep->holes = (PetscBool)(unfilled != 0);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ForgetUnknowns(PSTDDSubproblem *sub)
 {
   PetscFunctionBegin;
@@ -116,26 +90,25 @@ static PetscErrorCode ForgetPort(PSTDDSubproblem *sub, PetscInt side)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the port's arrays and matrix over. */
+/* Takes the port's arrays and matrix over. With the layer transfer the matrix is large, so a neighbour's stands in for it if they are equal. */
 PetscErrorCode PSTDDSweepSetPort(PSTDDSweep *sweep, PetscInt s, PetscInt side, PSTDDPort port)
 {
   PSTDDSubproblem *sub = &sweep->sub[s - sweep->groups.firstsub];
 
   PetscFunctionBegin;
   PetscCall(ForgetPort(sub, side));
+  for (PetscInt step = -1; step <= 1; step += 2) {
+    Mat other = PSTDDIsLocal(sweep, s + step) ? sub[step].port[side].commutator : NULL;
+    int equal = 0;
+
+    if (other && other != port.commutator) PetscCall(PSTDDAreEqual(port.commutator, other, &equal));
+    if (!equal) continue;
+    PetscCall(PetscObjectReference((PetscObject)other));
+    PetscCall(MatDestroy(&port.commutator));
+    port.commutator = other;
+  }
   sub->port[side] = port;
   PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, port.n, PETSC_DETERMINE, NULL, &sub->source[side]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, const PetscScalar x[], PetscScalar stored[])
-{
-  PetscFunctionBegin;
-  if (sweep->holes) PetscCall(PetscArrayzero(stored, sweep->nstored));
-  for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
-    PetscCall(PetscSFReduceBegin(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
-    PetscCall(PetscSFReduceEnd(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,7 +159,7 @@ PetscErrorCode PSTDDSweepDestroy(PSTDDSweep **handle)
     PetscCall(ForgetUnknowns(&sweep->sub[k]));
     PetscCall(KSPDestroy(&sweep->ksp[k]));
   }
-  for (PetscInt k = 0; k < 2; k++) PetscCall(PetscSFDestroy(&sweep->scatter[k]));
+  PetscCall(PSTDDForgetStorage(sweep));
   PetscCall(MatDestroy(&sweep->last));
   PetscCall(PSTDDFreeWorkSpace(sweep));
   PetscCall(PetscFree(sweep->weights));

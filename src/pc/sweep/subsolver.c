@@ -2,8 +2,6 @@
 #include <petsc/private/kspimpl.h>
 #include "sweepimpl.h"
 
-#define EQUAL 1e-12 /* rows that differ by less, relative to their size, differ by the rounding of their assembly */
-
 static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, Mat A, KSP *ksp)
 {
   PC          pc = sweep->host->pc;
@@ -129,35 +127,6 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AreEqual(Mat A, Mat B, int *equal)
-{
-  PetscInt lo, hi, M, N;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &M, NULL));
-  PetscCall(MatGetSize(B, &N, NULL));
-  PetscCall(MatGetOwnershipRange(A, &lo, &hi));
-  *equal = M == N;
-  for (PetscInt r = lo; r < hi && *equal; r++) {
-    const PetscInt    *i, *j;
-    const PetscScalar *a, *b;
-    PetscInt           m, n;
-    PetscReal          difference = 0, size = 0;
-
-    PetscCall(MatGetRow(A, r, &m, &i, &a));
-    PetscCall(MatGetRow(B, r, &n, &j, &b));
-    for (PetscInt k = 0; k < m && m == n; k++) {
-      difference += i[k] == j[k] ? PSTDDMagnitude(a[k] - b[k]) : INFINITY;
-      size += PSTDDMagnitude(a[k]);
-    }
-    *equal = m == n && difference <= EQUAL * size;
-    PetscCall(MatRestoreRow(A, r, &m, &i, &a));
-    PetscCall(MatRestoreRow(B, r, &n, &j, &b));
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)A)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Takes the matrix of subproblem s over, and gives it a solver: the last one made, if their matrices are equal. */
 PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFactorConfig *config, Mat *A)
 {
@@ -166,7 +135,7 @@ PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFac
   int              equal = 0;
 
   PetscFunctionBegin;
-  if (sweep->last) PetscCall(AreEqual(*A, sweep->last, &equal));
+  if (sweep->last) PetscCall(PSTDDAreEqual(*A, sweep->last, &equal));
   else {
     sweep->outcome.failure[0] = 0;
     sweep->conjugates         = PETSC_FALSE;

@@ -53,12 +53,7 @@ PetscErrorCode PSTDDSweepSolve(PSTDDSweep *sweep, PetscBool transpose, PetscInt 
   if (transpose) Weigh(sweep, nrhs, sweep->output);
 
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
-  for (PetscInt k = 0; k < nrhs; k++) {
-    for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
-      PetscCall(PetscSFBcastBegin(sweep->scatter[s], MPIU_SCALAR, sweep->output + k * nstored, y + k * ldy, s ? MPIU_SUM : MPI_REPLACE));
-      PetscCall(PetscSFBcastEnd(sweep->scatter[s], MPIU_SCALAR, sweep->output + k * nstored, y + k * ldy, s ? MPIU_SUM : MPI_REPLACE));
-    }
-  }
+  for (PetscInt k = 0; k < nrhs; k++) PetscCall(PSTDDFromStorage(sweep, sweep->output + k * nstored, y + k * ldy));
   PetscCall(PetscLogEventEnd(PSTDD_Scatter, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -44,7 +44,8 @@ struct PSTDDSweep {
   PetscInt         dim;
 
   PetscInt    *stored, nstored; /* where each of the group's layers starts on this rank, and their end */
-  PetscSF      scatter[2];      /* from the application's rows to the stored layers; the second for layers that two groups store */
+  PetscInt    *local, nrows;    /* where each of the application's rows is stored on this rank, or -1 */
+  PetscSF      scatter[2];      /* from the other rows to the stored layers; the second for layers that two groups store */
   PetscBool    holes;           /* whether some stored place has no row */
   PetscScalar *weights;         /* of the stored rows, if the host has any */
   PetscInt    *portsizes;       /* of each rank, for each side of each subproblem of its group */
@@ -84,6 +85,9 @@ static inline PetscInt PSTDDPortSize(const PSTDDSweep *sweep, PetscInt rank, Pet
 }
 
 PetscErrorCode PSTDDToStorage(const PSTDDSweep *, const PetscScalar[], PetscScalar[]);
+PetscErrorCode PSTDDFromStorage(const PSTDDSweep *, const PetscScalar[], PetscScalar[]);
+PetscErrorCode PSTDDForgetStorage(PSTDDSweep *);
+PetscErrorCode PSTDDAreEqual(Mat, Mat, int *);
 PetscErrorCode PSTDDListCuts(PSTDDSweep *);
 PetscInt       PSTDDBatchSize(const PSTDDSweep *, PetscInt);
 PetscErrorCode PSTDDPlanTurns(PSTDDSweep *, PetscInt);

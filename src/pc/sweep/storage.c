@@ -1,0 +1,90 @@
+/* Moves vectors between the application's rows and the layers, which a group stores one after another. */
+#include "sweepimpl.h"
+
+/* Most rows stay on their rank. A forest would keep five indices for each of them, so they get one in `local`, and leave the forest. */
+static PetscErrorCode SplitOffLocal(PSTDDSweep *sweep, PetscSF whole)
+{
+  const PetscInt    *leaves;
+  const PetscSFNode *roots;
+  PetscSFNode       *remote;
+  PetscInt          *rows, nleaves, count = 0;
+  PetscMPIInt        rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)whole), &rank));
+  PetscCall(MatGetLocalSize(sweep->host->pc->pmat, &sweep->nrows, NULL));
+  PetscCall(PetscSFGetGraph(whole, NULL, &nleaves, &leaves, &roots));
+  for (PetscInt k = 0; k < nleaves; k++) count += roots[k].rank != rank;
+  PetscCall(PetscMalloc1(sweep->nrows, &sweep->local));
+  PetscCall(PetscMalloc1(count, &rows));
+  PetscCall(PetscMalloc1(count, &remote));
+  for (PetscInt r = 0; r < sweep->nrows; r++) sweep->local[r] = -1;
+  for (PetscInt k = 0, next = 0; k < nleaves; k++) {
+    if (roots[k].rank == rank) sweep->local[leaves ? leaves[k] : k] = roots[k].index;
+    else {
+      rows[next]     = leaves ? leaves[k] : k;
+      remote[next++] = roots[k];
+    }
+  }
+  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)whole), &sweep->scatter[0]));
+  PetscCall(PetscSFSetGraph(sweep->scatter[0], sweep->nstored, count, rows, PETSC_OWN_POINTER, remote, PETSC_OWN_POINTER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDForgetStorage(PSTDDSweep *sweep)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(sweep->local));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(PetscSFDestroy(&sweep->scatter[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  This rank stores sizes[l] unknowns of its group's layer l. Takes the scatters over, whose roots those are and whose leaves are the
+  application's rows. The second, if any, is for the layer that a group shares with the next.
+*/
+PetscErrorCode PSTDDSweepSetStorage(PSTDDSweep *sweep, const PetscInt sizes[], PetscSF scatter, PetscSF shared)
+{
+  const PetscInt n       = sweep->groups.nlocal + sweep->groups.nlayers - sweep->groups.nsubs;
+  PetscInt       nshared = 0;
+  PetscInt64     unfilled;
+
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < n; l++) sweep->stored[l + 1] = sweep->stored[l] + sizes[l];
+  sweep->nstored = sweep->stored[n];
+  PetscCall(PSTDDForgetStorage(sweep));
+  PetscCall(SplitOffLocal(sweep, scatter));
+  PetscCall(PetscSFDestroy(&scatter));
+  sweep->scatter[1] = shared;
+  if (shared) PetscCall(PetscSFGetGraph(shared, NULL, &nshared, NULL, NULL));
+  unfilled = sweep->nstored - sweep->nrows - nshared;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &unfilled, 1, MPIU_INT64, MPI_SUM, PetscObjectComm((PetscObject)sweep->host->pc)));
+  sweep->holes = (PetscBool)(unfilled != 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, const PetscScalar x[], PetscScalar stored[])
+{
+  PetscFunctionBegin;
+  if (sweep->holes) PetscCall(PetscArrayzero(stored, sweep->nstored));
+  for (PetscInt r = 0; r < sweep->nrows; r++)
+    if (sweep->local[r] >= 0) stored[sweep->local[r]] = x[r];
+  for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
+    PetscCall(PetscSFReduceBegin(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
+    PetscCall(PetscSFReduceEnd(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row that two groups store gets the sum. */
+PetscErrorCode PSTDDFromStorage(const PSTDDSweep *sweep, const PetscScalar stored[], PetscScalar y[])
+{
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < sweep->nrows; r++)
+    if (sweep->local[r] >= 0) y[r] = stored[sweep->local[r]];
+  for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
+    PetscCall(PetscSFBcastBegin(sweep->scatter[s], MPIU_SCALAR, stored, y, s ? MPIU_SUM : MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(sweep->scatter[s], MPIU_SCALAR, stored, y, s ? MPIU_SUM : MPI_REPLACE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
