@@ -5,7 +5,7 @@ caller=$PWD
 # shellcheck source=runscripts/common.sh
 . "$(dirname "$0")/common.sh"
 
-runscripts/setup.sh plots
+runscripts/setup.sh plots peer
 build all
 PETSC_DIR=$(make --silent print-PETSC_PREFIX) # picks Debian's complex petsc4py
 export PETSC_DIR

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Callable, Iterable, Optional, Sequence
 
 ROOT = Path(__file__).resolve().parent.parent
-TUNED = "-ksp_type pstdd -pc_pstdd_solver frontal -pc_pstdd_precision single"
+TUNED = "-ksp_type pstdd -pc_pstdd_precision half"
 
 Result = dict[str, float]
 
 
 def launch(program: str, options: str, ranks: int, limit: Optional[float] = None) -> str:
-    """The output of one of the built programs, or of a Python script given by its path in the project.
+    """The output of one of the built programs, of any other given by its absolute path, or of a Python script given by its path in the project.
 
     A run with a limit in seconds is one that may not suit the machine, and has its memory limited too.
     """
@@ -37,10 +37,14 @@ def launch(program: str, options: str, ranks: int, limit: Optional[float] = None
             return process.communicate()[0] + f"\nstopped after {limit:.0f} s\n"
 
 
+def built(program: str) -> str:
+    """Builds a program that is not built by default, and returns the name by which to launch it."""
+    subprocess.run(["make", "--silent", "-C", str(ROOT), f"build/bin/{program}"], check=True)
+    return program
+
+
 def compiled(example: str) -> str:
-    """Builds one of the C examples, and returns the name by which to launch it."""
-    subprocess.run(["make", "--silent", "-C", str(ROOT), f"build/bin/example-{example}"], check=True)
-    return f"example-{example}"
+    return built(f"example-{example}")
 
 
 def extract(output: str, patterns: dict[str, str]) -> Result:
