@@ -14,7 +14,7 @@ DEFAULTS = "-ksp_type gmres -pc_pstdd_solver mumps -pc_pstdd_precision double"
 SINGLE = "-ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"  # which every release has
 MUMPS = "-pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50"
 ORDERINGS = {"AMD": 0, "AMF": 2, "PORD": 4}
-BLR = "-mat_mumps_icntl_35 2 -mat_mumps_icntl_36 1 -mat_mumps_cntl_7 {tolerance}"
+BLR = "-mat_mumps_icntl_35 2 -mat_mumps_icntl_36 1 -mat_mumps_icntl_37 1 -mat_mumps_cntl_7 {tolerance}"
 OTHERS = {
     "pstdd, the paper's configuration": f"{DEFAULTS} -pc_pstdd_transfer layer -pc_pstdd_pml_type quadratic -pc_pstdd_layers 10",
     "ASM with LU": "-ksp_type gmres -pc_type asm -pc_asm_blocks 64 -pc_asm_overlap 2 -sub_pc_type lu -sub_pc_factor_mat_solver_type mumps",
@@ -140,13 +140,12 @@ class Comparisons:
         return f"-system {shlex.quote(str(folder))}" if (folder / "b").exists() else None
 
     def usual(self, name: str) -> tuple[str, Result]:
-        """PETSc's MUMPS with its fastest ordering. A smaller lens picks that for 2D; in 3D the minimum-degree orderings fill far more."""
-        solvers = {label: f"-ksp_type preonly {MUMPS} -mat_mumps_icntl_7 {number}" for label, number in ORDERINGS.items()}
-        label = "PORD" if name == "lens3d" else fastest({key: self.run(cube("lens", self.grids["lens"].shape[0] // 2), s) for key, s in solvers.items()})
-        return f"PETSc's MUMPS, {label}", self.median(self.grids[name].options, solvers[label])
+        """PETSc's MUMPS with the fastest of its orderings at the full sizes."""
+        label = "PORD" if name == "lens3d" else "AMF"
+        return f"PETSc's MUMPS, {label}", self.median(self.grids[name].options, f"-ksp_type preonly {MUMPS} -mat_mumps_icntl_7 {ORDERINGS[label]}")
 
     def peer_orderings(self, shape: tuple[int, ...]) -> dict[str, str]:
-        """The best ordering for such a grid, or the best two in 3D, by the time on a smaller lens."""
+        """The best two orderings for such a grid, by the time on a smaller lens."""
         def orderings(sizes: tuple[int, ...]) -> dict[str, str]:
             return {"the grid's dissection": f"-grid {','.join(map(str, sizes))}", "METIS": "", "SCOTCH": "-mat_mumps_icntl_7 3",
                     "PORD": "-mat_mumps_icntl_7 4", "AMF": "-mat_mumps_icntl_7 2"}
@@ -155,7 +154,7 @@ class Comparisons:
         side = self.grids["lens3d"].shape[0] * 2 // 3 if dim == 3 else self.grids["lens"].shape[0] // 3
         system = self.write(f"small{dim}d", "pstdd-solve", cube("lens", side, dim)) or ""
         trials = {label: self.run(system, options, limit=60, program=built("mumps-peer")) for label, options in orderings((side,) * dim).items()}
-        return {label: orderings(shape)[label] for label in sorted(trials, key=lambda label: trials[label]["total"])[:dim - 1]}
+        return {label: orderings(shape)[label] for label in sorted(trials, key=lambda label: trials[label]["total"])[:2]}
 
     def strongest(self, system: str, orderings: dict[str, str], tolerance: float) -> tuple[dict[str, Result], Result]:
         """Each ordering with low-rank factors, and the fastest of them without."""
@@ -175,7 +174,7 @@ class Comparisons:
             results["the baseline, in single"] = self.median(grid.options, SINGLE, str(baseline.resolve()))
         label, usual = self.usual(name)
         variants, strongest = self.strongest(self.write(name, "pstdd-solve", grid.options) or "", self.peer_orderings(grid.shape),
-                                             1e-4 if len(grid.shape) == 3 else 1e-6)
+                                             1e-3 if len(grid.shape) == 3 else 1e-6)
         results.update({label: usual, **variants})
         results.update({label: self.run(grid.options, solver, limit=min(10 + 1.1 * usual["total"], 100)) for label, solver in OTHERS.items() if others})
         return Comparison(grid.title, results, usual, strongest)

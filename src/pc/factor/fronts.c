@@ -1,8 +1,8 @@
 /* The symbolic half of the frontal solver: the rows of each front, and where entries and updates go in it. */
 #include "frontal.h"
 
-#define MAX_FRONT 65000 /* its rows are numbered in 16 bits */
-#define LEAF      16    /* smaller leaves save a little memory, and cost more in overhead */
+#define MAX_FRONT 65000      /* its rows are numbered in 16 bits */
+#define LEAF      PSTDD_TILE /* one panel; larger leaves take more memory, and no less time */
 
 /* An entry belongs to the front that eliminates the earlier of its two nodes. *rows gets the row of each. */
 static PetscErrorCode DealEntries(PSTDDFronts *fronts, const PetscInt i[], const PetscInt j[], const PetscInt position[], PetscBool symmetric, PetscInt *rows[])
@@ -145,7 +145,7 @@ PetscErrorCode PSTDDFrontsCreate(Mat A, const PC_PSTDDFactor *factor, PSTDDFront
 
   PetscFunctionBegin;
   PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &i, &j, &done));
-  if (factor->config.unstructured) PetscCall(PSTDDOrder(A, LEAF, &dissection));
+  if (factor->config.unstructured) PetscCall(PSTDDOrder(A, 2 * LEAF, &dissection));
   else PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
   PetscCall(PetscNew(&fronts));
   *fronts = (PSTDDFronts){.references = 1, .n = n, .nfronts = dissection.npieces, .pattern = factor->pattern};

@@ -15,7 +15,7 @@ static void PlanesOfRound(const PSTDDGridPlan *plan, PetscInt round, PetscInt pl
 }
 
 /* Gives the sweep the ports and the matrix of subproblem s. Frees the slab. */
-static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PSTDDSlab *slab)
+static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PSTDDSlab *slab)
 {
   PSTDDFactorConfig config = {.symmetric = plan->traits.symmetric, .solver = plan->options->solver, .precision = plan->options->precision};
   PSTDDPlanes       sub;
@@ -43,6 +43,7 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PSTDDSlab *slab)
   }
   if (config.grid.rim[0] && PSTDDIsWide(plan)) config.grid.rim[0] += (int)plan->pmlwidth; /* the PML may run on beyond an end */
   plan->current = config.grid;
+  if (last && !plan->host->level) PSTDDReturnFreePages(); /* the memory is about to peak */
   PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,7 +64,7 @@ PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *plan, const PSTDDRows *rows)
     PlanesOfRound(plan, round, planes);
     PetscCall(PSTDDFetchSlab(plan, rows, start, order, planes, &slab));
     PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
-    if (s >= 0) PetscCall(Build(plan, s, &slab));
+    if (s >= 0) PetscCall(Build(plan, s, (PetscBool)(round == PSTDDRoundCount(plan->groups) - 1), &slab));
   }
   PetscCall(PSTDDStencilDestroy(plan));
   PetscCall(PetscFree(planes));
