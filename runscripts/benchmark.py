@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from comparisons import DEFAULTS, MUMPS, ORDERINGS, SINGLE, SYSTEMS, Comparison, Comparisons, cube, fastest, plot, summary
+from comparisons import DEFAULTS, ORDERINGS, SINGLE, SYSTEMS, Comparison, Comparisons, cube, direct, fastest, plot, summary
 from runs import ROOT, TUNED, Result, compiled, extract, launch, table
 
 
@@ -26,7 +26,7 @@ class Benchmark(Comparisons):
         for frequency in (5, 15):
             problem = f"-velocity {shlex.quote(str(self.marmousi))} -shape 767,251 -spacing 12 -frequency {frequency}"
             line = {n: [f"{100 + 9000 * k / n} 24" for k in range(n)] for n in (32, 64, 512)}
-            peers = {label: f"-ksp_type preonly {MUMPS} -mat_mumps_icntl_7 {number} -ksp_matsolve_batch_size 64" for label, number in ORDERINGS.items()}
+            peers = {label: f"{direct(label)} -ksp_matsolve_batch_size 64" for label in ORDERINGS}
             ordering = fastest({label: self.survey(problem, line[64], peer) for label, peer in peers.items()})
             applications = self.survey(problem, line[32], "-pc_pstdd_layers 16")["applied"] / 32
             for n in (64, 512) if self.full else (64,):

@@ -1,7 +1,6 @@
 """The benchmark's comparisons for one right-hand side: pstdd against MUMPS as PETSc has it, and against the strongest MUMPS."""
 import math
 import shlex
-import statistics
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Optional
@@ -12,7 +11,6 @@ from runs import ROOT, TUNED, Journal, Result, built, compiled, extract, launch,
 
 DEFAULTS = "-ksp_type gmres -pc_pstdd_solver mumps -pc_pstdd_precision double"
 SINGLE = "-ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"  # which every release has
-MUMPS = "-pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50"
 ORDERINGS = {"AMD": 0, "AMF": 2, "PORD": 4}
 BLR = "-mat_mumps_icntl_35 2 -mat_mumps_icntl_36 1 -mat_mumps_icntl_37 1 -mat_mumps_cntl_7 {tolerance}"
 OTHERS = {
@@ -43,6 +41,10 @@ def cube(velocity: str, n: int, dim: int = 2) -> str:
     source = ",".join(f"{share * 10 * nodes:.0f}" for share in (0.7, 0.6, 0.5)[:dim])
     return (f"-velocity {velocity} -shape {','.join([str(nodes)] * dim)} -spacing 10 -source {source} "
             + ("-scheme q1 -frequency 10" if dim == 2 else "-scheme fd -frequency 12.5"))
+
+
+def direct(ordering: str) -> str:
+    return f"-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 50 -mat_mumps_icntl_7 {ORDERINGS[ordering]}"
 
 
 def fastest(results: dict[str, Result]) -> str:
@@ -93,7 +95,7 @@ def plot(comparisons: list[Comparison], path: Path) -> None:
                              0.2, color=colour, label=label)
             axes.bar_label(bars, [f"{value / divisor:.3g} {unit}" for value in values], padding=3, fontsize="small")
         axes.set_xlabel(f"{name}, relative to PETSc's MUMPS")
-        axes.margins(x=0.13, y=0.01)
+        axes.margins(x=0.16, y=0.01)
     panels[0].set_yticks(range(len(shown)), [c.title for c in shown])
     panels[0].invert_yaxis()
     panels[1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False).set_in_layout(False)
@@ -122,12 +124,17 @@ class Comparisons:
         solved = "memory" in result and result["residual"] <= 1e-6
         return {**result, "total": result["setup"] + result["solve"] if solved else math.inf}
 
+    def medians(self, problem: str, solvers: dict[str, tuple[str, str]]) -> dict[str, Result]:
+        """For each solver and its program, the run with the median time, or the only one if it is long. They take turns, as the machine's speed drifts."""
+        runs: dict[str, list[Result]] = {label: [] for label in solvers}
+        for repeat in range(self.repeats):
+            for label, (solver, program) in solvers.items():
+                if not repeat or runs[label][0]["total"] < PATIENCE:
+                    runs[label].append(self.run(problem, solver, repeat=repeat, program=program))
+        return {label: sorted(results, key=lambda r: r["total"])[len(results) // 2] for label, results in runs.items()}
+
     def median(self, problem: str, solver: str, program: str = "") -> Result:
-        """The run with the median time, or the only one if it is long."""
-        runs = [self.run(problem, solver, program=program)]
-        runs += [self.run(problem, solver, repeat=k, program=program) for k in range(1, self.repeats if runs[0]["total"] < PATIENCE else 1)]
-        middle = statistics.median_high(r["total"] for r in runs)
-        return next(r for r in runs if r["total"] == middle)
+        return self.medians(problem, {"": (solver, program)})[""]
 
     def write(self, name: str, program: str, options: str) -> Optional[str]:
         """Has a program write its system, if it can, and returns the option that names it."""
@@ -138,11 +145,6 @@ class Comparisons:
             files = " ".join(f"-{option} " + shlex.quote(f"binary:{folder / file}") for option, file in views)
             launch(program, f"{options} -ksp_type preonly -pc_type none -viewer_binary_skip_info {files}", 1)
         return f"-system {shlex.quote(str(folder))}" if (folder / "b").exists() else None
-
-    def usual(self, name: str) -> tuple[str, Result]:
-        """PETSc's MUMPS with the fastest of its orderings at the full sizes."""
-        label = "PORD" if name == "lens3d" else "AMF"
-        return f"PETSc's MUMPS, {label}", self.median(self.grids[name].options, f"-ksp_type preonly {MUMPS} -mat_mumps_icntl_7 {ORDERINGS[label]}")
 
     def peer_orderings(self, shape: tuple[int, ...]) -> dict[str, str]:
         """The best two orderings for such a grid, by the time on a smaller lens."""
@@ -169,13 +171,15 @@ class Comparisons:
 
     def grid(self, name: str, others: bool, baseline: Optional[Path]) -> Comparison:
         grid = self.grids[name]
-        results = {"pstdd, tuned": self.median(grid.options, TUNED), "pstdd, defaults": self.median(grid.options, DEFAULTS)}
+        ordering = "PORD" if len(grid.shape) == 3 else "AMF"  # the fastest at the full sizes
+        solvers = {"pstdd, tuned": (TUNED, ""), "pstdd, defaults": (DEFAULTS, "")}
         if baseline and name == "lens3d":
-            results["the baseline, in single"] = self.median(grid.options, SINGLE, str(baseline.resolve()))
-        label, usual = self.usual(name)
+            solvers["the baseline, in single"] = (SINGLE, str(baseline.resolve()))
+        results = self.medians(grid.options, {**solvers, f"PETSc's MUMPS, {ordering}": (direct(ordering), "")})
+        usual = results[f"PETSc's MUMPS, {ordering}"]
         variants, strongest = self.strongest(self.write(name, "pstdd-solve", grid.options) or "", self.peer_orderings(grid.shape),
                                              1e-3 if len(grid.shape) == 3 else 1e-6)
-        results.update({label: usual, **variants})
+        results.update(variants)
         results.update({label: self.run(grid.options, solver, limit=min(10 + 1.1 * usual["total"], 100)) for label, solver in OTHERS.items() if others})
         return Comparison(grid.title, results, usual, strongest)
 
@@ -186,9 +190,9 @@ class Comparisons:
         if not system:
             return None
         plugin = f"-dll_append {shlex.quote(str(ROOT / 'build/lib/libpstdd.so'))} -pc_type pstdd"
-        usual = self.median(system, f"-ksp_type preonly {MUMPS} -mat_mumps_icntl_7 {ORDERINGS['PORD']}")
+        results = self.medians(system, {"pstdd, tuned": (f"{plugin} {TUNED}", ""), "pstdd, defaults": (plugin, ""),
+                                        "PETSc's MUMPS, PORD": (direct("PORD"), "")})
         variants, strongest = self.strongest(system, {"METIS": ""}, 1e-6 if name.endswith("2d") else 1e-4)
-        results = {"pstdd, tuned": self.median(system, f"{plugin} {TUNED}"), "pstdd, defaults": self.median(system, plugin), "PETSc's MUMPS, PORD": usual,
-                   **variants}
+        results.update(variants)
         results.update({label: self.run(system, OTHERS[label], limit=100) for label in ("ASM with LU", "BiCGStab alone") if others})
-        return Comparison(f"{title}, {results['pstdd, tuned']['unknowns']:,.0f} unknowns", results, usual, strongest)
+        return Comparison(f"{title}, {results['pstdd, tuned']['unknowns']:,.0f} unknowns", results, results["PETSc's MUMPS, PORD"], strongest)
