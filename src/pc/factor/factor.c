@@ -254,7 +254,6 @@ static PetscErrorCode Attempt(PC pc, PCPSTDDPrecision precision, PetscBool pivot
   factor->precision = precision;
   PetscCall(ChooseBackend(pc, pivot, &backend));
   tolerance = pivot ? 1e-1 : (factor->config.precision == PC_PSTDD_PRECISION_DOUBLE ? 1e-10 : 1e-2);
-
   if (factor->backend && factor->backend != backend) PetscCall(factor->backend->destroy(pc));
   factor->backend    = backend;
   factor->pivot      = pivot;
@@ -304,6 +303,8 @@ static PetscErrorCode PCSetFromOptions_PSTDDFactor(PC pc, PSTDDOptionItems Petsc
   PetscFunctionBegin;
   PetscCall(
     PetscOptionsInt("-pc_pstddfactor_vector_bits", "Widest vectors for the frontal solver: 128, 256 or 512", "PCPSTDD", factor->bits, &factor->bits, NULL));
+  PetscCheck(factor->bits == 128 || factor->bits == 256 || factor->bits == 512, PetscObjectComm(object), PETSC_ERR_ARG_OUTOFRANGE,
+             "-pstdd_sub_pc_pstddfactor_vector_bits must be 128, 256 or 512, not %" PetscInt_FMT, factor->bits);
   /* The names are those of PETSc's interface to MUMPS. They bypass the help system, which would list all 75. */
   for (int k = 0; k < PSTDD_NICNTL; k++) {
     PetscCall(PetscSNPrintf(name, sizeof(name), "-mat_mumps_icntl_%d", k + 1));

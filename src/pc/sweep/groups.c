@@ -1,4 +1,4 @@
-/* Deals the subproblems to groups of ranks, and keeps what their maker says of each.  */
+/* Deals the subproblems to groups of ranks, and keeps what their maker says of each. */
 #include "sweepimpl.h"
 
 /* With `overlap`, a subproblem is two layers, as in the paper. With `nested`, its solver is a sweep again. */

@@ -27,15 +27,15 @@ KERNEL void Subtract(PetscInt rows, PetscInt depth, const Number a[], PetscInt d
   for (PetscInt first = 0; first < rows; first += HEIGHT) {
     Vector re[HEIGHT], im[HEIGHT];
 
-    UNROLLED for (int i = 0; i < HEIGHT; i++)
-    {
+    UNROLLED
+    for (int i = 0; i < HEIGHT; i++) {
       re[i] = y[first + i].re;
       im[i] = y[first + i].im;
     }
-    UNROLLED for (PetscInt k = 0; k < depth; k++)
-    {
-      UNROLLED for (int i = 0; i < HEIGHT; i++)
-      {
+    UNROLLED
+    for (PetscInt k = 0; k < depth; k++) {
+      UNROLLED
+      for (int i = 0; i < HEIGHT; i++) {
         const Real *entry = (const Real *)(a + (first + i) * down + k * across);
 
         re[i] -= entry[0] * x[k].re;
@@ -44,8 +44,8 @@ KERNEL void Subtract(PetscInt rows, PetscInt depth, const Number a[], PetscInt d
         im[i] -= entry[1] * x[k].re;
       }
     }
-    UNROLLED for (int i = 0; i < HEIGHT; i++)
-    {
+    UNROLLED
+    for (int i = 0; i < HEIGHT; i++) {
       y[first + i].re = re[i];
       y[first + i].im = im[i];
     }
@@ -72,7 +72,8 @@ KERNEL void Diagonal(Block *block, const char *tile, PetscInt n, int transpose, 
   for (PetscInt v = 0; v < block->nv; v++) {
     Pair minus[TILE];
 
-    UNROLLED for (int c = 0; c < TILE; c++) minus[c] = (Pair){{0}, {0}};
+    UNROLLED
+    for (int c = 0; c < TILE; c++) minus[c] = (Pair){{0}, {0}};
     Subtract(n, n, a, transpose ? n : 1, transpose ? 1 : n, in + v * stride, minus);
     for (PetscInt c = 0; c < n; c++) out[c * row + v * side] = (Pair){-minus[c].re, -minus[c].im};
   }

@@ -81,8 +81,9 @@ KERNEL void Product(int count, PetscInt depth, const Number *A, size_t astep, co
   for (int first = 0; first < TILE; first += WIDTH) {
     Vector sum[2][WIDTH];
 
-    UNROLLED for (int c = 0; c < WIDTH; c++) for (int v = 0; v < count; v++) sum[v][c] =
-      subtract ? *(const Vector *)(C + v * cstep + (first + c) * TILE) : (Vector){0};
+    UNROLLED
+    for (int c = 0; c < WIDTH; c++)
+      for (int v = 0; v < count; v++) sum[v][c] = subtract ? *(const Vector *)(C + v * cstep + (first + c) * TILE) : (Vector){0};
     for (PetscInt k = 0; k < depth; k++) {
       const Real *b = (const Real *)(B + k * TILE + first);
       Vector      a[2][2];
@@ -91,11 +92,15 @@ KERNEL void Product(int count, PetscInt depth, const Number *A, size_t astep, co
         a[v][0] = *(const Vector *)(A + v * astep + k * TILE);
         a[v][1] = TimesI(a[v][0]);
       }
-      for (int part = 0; part < 2; part++)
-        UNROLLED for (int c = 0; c < WIDTH; c++) for (int v = 0; v < count; v++) sum[v][c] +=
-          subtract ? -a[v][part] * b[2 * c + part] : a[v][part] * b[2 * c + part];
+      for (int part = 0; part < 2; part++) {
+        UNROLLED
+        for (int c = 0; c < WIDTH; c++)
+          for (int v = 0; v < count; v++) sum[v][c] += subtract ? -a[v][part] * b[2 * c + part] : a[v][part] * b[2 * c + part];
+      }
     }
-    UNROLLED for (int c = 0; c < WIDTH; c++) for (int v = 0; v < count; v++) * (Vector *)(out + v * outstep + (first + c) * TILE) = sum[v][c];
+    UNROLLED
+    for (int c = 0; c < WIDTH; c++)
+      for (int v = 0; v < count; v++) *(Vector *)(out + v * outstep + (first + c) * TILE) = sum[v][c];
   }
 }
 

@@ -32,12 +32,11 @@ KERNEL void EliminateColumn(Number tile[], int p, Number inverse, int nleft, con
 {
   static const Number unit[2 * TILE] = {[TILE] = 1};
   const Mask          lane           = {EACH(LANE)};
+  Vector             *pivot          = (Vector *)(tile + p * TILE), step[COLUMN];
+  Mask                others[COLUMN];
 
-  Vector *pivot = (Vector *)(tile + p * TILE), step[COLUMN];
-  Mask    others[COLUMN];
-
-  UNROLLED for (int v = 0; v < COLUMN; v++)
-  {
+  UNROLLED
+  for (int v = 0; v < COLUMN; v++) {
     others[v] = lane != p - v * LANES;
     pivot[v]  = (Vector)((Mask)pivot[v] & others[v]) + *(const Vector *)(unit + TILE - p + v * LANES);
     step[v]   = Times(pivot[v], inverse);
@@ -46,7 +45,8 @@ KERNEL void EliminateColumn(Number tile[], int p, Number inverse, int nleft, con
     const Number t      = tile[p + left[k] * TILE];
     Vector      *column = (Vector *)(tile + left[k] * TILE);
 
-    UNROLLED for (int v = 0; v < COLUMN; v++) column[v] = (Vector)((Mask)column[v] & others[v]) - Times(step[v], t);
+    UNROLLED
+    for (int v = 0; v < COLUMN; v++) column[v] = (Vector)((Mask)column[v] & others[v]) - Times(step[v], t);
   }
 }
 
@@ -80,16 +80,21 @@ static inline PetscBool Invert(int nsides, PetscInt first, const Number lower[],
     left[best] = left[--nleft];
     inverse    = __builtin_complex(__real__ tile[p * (TILE + 1)] / largest, -__imag__ tile[p * (TILE + 1)] / largest);
     root       = Root(inverse);
-    UNROLLED for (int v = 0; v < COLUMN; v++) eliminated[v] |= lane == p - v * LANES;
+    UNROLLED
+    for (int v = 0; v < COLUMN; v++) eliminated[v] |= lane == p - v * LANES;
     for (int side = 0; side < nsides; side++) {
       Vector *column = (Vector *)(pivot->root[side] + p * TILE);
 
       EliminateColumn(pivot->root[side], p, inverse, nleft, left);
-      UNROLLED for (int v = 0; v < COLUMN; v++) column[v] = Times((Vector)((Mask)column[v] & eliminated[v]), root);
+      UNROLLED
+      for (int v = 0; v < COLUMN; v++) column[v] = Times((Vector)((Mask)column[v] & eliminated[v]), root);
     }
   }
   for (int side = 0; side < nsides; side++)
-    for (int j = 0; j < TILE; j++) UNROLLED for (int i = 0; i < TILE; i++) pivot->transposed[side][j + i * TILE] = pivot->root[side][i + j * TILE];
+    for (int j = 0; j < TILE; j++) {
+      UNROLLED
+      for (int i = 0; i < TILE; i++) pivot->transposed[side][j + i * TILE] = pivot->root[side][i + j * TILE];
+    }
   return PETSC_TRUE;
 }
 

@@ -27,8 +27,8 @@ KERNEL Mask LargestInRows(const Number rows[], PetscInt columns)
 KERNEL void StoreColumns(int half, const Number from[], PetscInt rows, PetscInt columns, const Vector gain[COLUMN], char *to)
 {
   for (PetscInt c = 0; c < columns; c++) {
-    UNROLLED for (int i = 0; i < TILE; i += LANES)
-    {
+    UNROLLED
+    for (int i = 0; i < TILE; i += LANES) {
       const Vector v  = *(const Vector *)(from + c * TILE + i);
       char        *at = to + (c * rows + i) * EntryBytes(half);
 
@@ -48,8 +48,9 @@ KERNEL void StoreTile(int half, const Number tile[], PetscInt rows, PetscInt col
     Mask largest = LargestInRows(from, columns);
 
     for (int i = LANES; i < TILE; i += LANES) largest = Larger(largest, LargestInRows(from + i, columns));
-    UNROLLED for (int k = 1; k < LANES; k *= 2) largest = Larger(SHUFFLE(largest, largest, EVEN), SHUFFLE(largest, largest, ODD));
-    *(float *)to                                        = (float)((Vector)largest)[0] * (1.0F / INT16_MAX);
+    UNROLLED
+    for (int k = 1; k < LANES; k *= 2) largest = Larger(SHUFFLE(largest, largest, EVEN), SHUFFLE(largest, largest, ODD));
+    *(float *)to = (float)((Vector)largest)[0] * (1.0F / INT16_MAX);
     for (int v = 0; v < COLUMN; v++) gain[v] = INT16_MAX / (Vector)largest;
   }
   StoreColumns(half, from, rows, columns, gain, to + half * EntryBytes(half));

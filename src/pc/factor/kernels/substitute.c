@@ -23,7 +23,8 @@
 
 KERNEL void Fetch(int half, const char *address, int columns)
 {
-  UNROLLED for (size_t k = 0; k < TILE * columns * EntryBytes(half); k += 64) __builtin_prefetch(address + k);
+  UNROLLED
+  for (size_t k = 0; k < TILE * columns * EntryBytes(half); k += 64) __builtin_prefetch(address + k);
 }
 
 /* The vector of tile * y that starts at row i, without the scales. */
@@ -31,8 +32,8 @@ KERNEL Vector TileTimes(int half, const char *tile, int nscales, PetscInt rows, 
 {
   Vector straight = Load(half, tile, nscales, i) * y[0], crossed = Load(half, tile, nscales, i) * y[1];
 
-  UNROLLED for (int c = 1; c < columns; c++)
-  {
+  UNROLLED
+  for (int c = 1; c < columns; c++) {
     const Vector a = Load(half, tile, nscales, c * rows + i);
 
     straight += a * y[2 * c];
@@ -47,20 +48,23 @@ KERNEL const char *ForwardPanel(int half, const char *tile, int columns, PetscIn
   Real   y[2 * TILE];
   Vector own[COLUMN];
 
-  UNROLLED for (int c = 0; c < columns; c++)
-  {
+  UNROLLED
+  for (int c = 0; c < columns; c++) {
     y[2 * c]     = __real__ in[c];
     y[2 * c + 1] = __imag__ in[c];
   }
   Fetch(half, tile + LOOK_AHEAD, columns);
-  UNROLLED for (int i = 0; i < columns; i += LANES) own[i / LANES] = RowScaled(half, tile, i, TileTimes(half, tile, columns, columns, columns, i, y));
+  UNROLLED
+  for (int i = 0; i < columns; i += LANES) own[i / LANES] = RowScaled(half, tile, i, TileTimes(half, tile, columns, columns, columns, i, y));
   memcpy(out, own, columns * sizeof(Number));
   tile += DiagonalBytes(half, columns);
   for (; below > 0; below -= TILE, w += TILE) {
     const PetscInt rows = PetscMin(below, TILE);
 
     Fetch(half, tile + LOOK_AHEAD, columns);
-    UNROLLED for (int i = 0; i < TILE; i += LANES) if (!i || i < rows) * (Vector *)(w + i) -= Scaled(half, tile, TileTimes(half, tile, 1, rows, columns, i, y));
+    UNROLLED
+    for (int i = 0; i < TILE; i += LANES)
+      if (!i || i < rows) *(Vector *)(w + i) -= Scaled(half, tile, TileTimes(half, tile, 1, rows, columns, i, y));
     tile += TileBytes(half, rows, columns);
   }
   return tile;
@@ -84,8 +88,8 @@ KERNEL void Accumulate(int half, const char *tile, int nscales, PetscInt rows, i
 {
   const Vector re = SHUFFLE(known, known, REAL), im = SHUFFLE(known, known, IMAGINARY) * (Vector){EACH(TURN)};
 
-  UNROLLED for (int c = 0; c < columns; c++)
-  {
+  UNROLLED
+  for (int c = 0; c < columns; c++) {
     const Vector a = Load(half, tile, nscales, c * rows + i);
 
     sum[c] += a * re;
@@ -101,19 +105,27 @@ KERNEL const char *BackwardPanel(int half, const char *tile, int columns, PetscI
   Vector      sum[TILE] = {{0}};
 
   Fetch(half, diagonal - LOOK_AHEAD, columns);
-  UNROLLED for (int i = 0; i < columns; i += LANES) Accumulate(
-    half, diagonal, columns, columns, columns, i, (Vector)((Mask)RowScaled(half, diagonal, i, *(const Vector *)(x + i)) & (lane < columns - i)), sum);
+  UNROLLED
+  for (int i = 0; i < columns; i += LANES)
+    Accumulate(half, diagonal, columns, columns, columns, i, (Vector)((Mask)RowScaled(half, diagonal, i, *(const Vector *)(x + i)) & (lane < columns - i)),
+               sum);
   for (PetscInt first = (PSTDDTiles(below) - 1) * TILE; first >= 0; first -= TILE) {
     const PetscInt rows = PetscMin(below - first, TILE);
 
     tile -= TileBytes(half, rows, columns);
     Fetch(half, tile - LOOK_AHEAD, columns);
-    UNROLLED for (int i = 0; i < TILE; i += LANES) if (!i || i < rows)
-      Accumulate(half, tile, 1, rows, columns, i, -Scaled(half, tile, *(const Vector *)(w + first + i)), sum);
+    UNROLLED
+    for (int i = 0; i < TILE; i += LANES)
+      if (!i || i < rows) Accumulate(half, tile, 1, rows, columns, i, -Scaled(half, tile, *(const Vector *)(w + first + i)), sum);
   }
-  UNROLLED for (int count = TILE / 2; count >= COLUMN; count /= 2) /* adds up the lanes, until each column has one */
-    UNROLLED for (int k = 0; k < count; k++) sum[k] = SHUFFLE(sum[2 * k], sum[2 * k + 1], EVEN) + SHUFFLE(sum[2 * k], sum[2 * k + 1], ODD);
-  UNROLLED for (int i = 0; i < COLUMN; i++) if (copy)((Vector *)(w - TILE))[i] = sum[i];
+  UNROLLED
+  for (int count = TILE / 2; count >= COLUMN; count /= 2) { /* adds up the lanes, until each column has one */
+    UNROLLED
+    for (int k = 0; k < count; k++) sum[k] = SHUFFLE(sum[2 * k], sum[2 * k + 1], EVEN) + SHUFFLE(sum[2 * k], sum[2 * k + 1], ODD);
+  }
+  UNROLLED
+  for (int i = 0; i < COLUMN; i++)
+    if (copy) ((Vector *)(w - TILE))[i] = sum[i];
   memcpy(x, sum, columns * sizeof(Number));
   return diagonal;
 }
