@@ -22,7 +22,7 @@ class Size:
     lens: int
     lens_meshes: tuple[int, ...]
     finest: tuple[int, ...] = ()  # meshes on which the paper's settings do not fit in 24 GB
-    claim: tuple[int, ...] = ()  # numbers of blocks on the paper's own mesh, at k = 50 pi
+    claim: tuple[tuple[int, int], ...] = ()  # k and the blocks, at the paper's 60 points per wavelength
 
 
 QUICK = Size({12: (120, 240, 480), 50: (400, 800)}, {12: 480}, 25, (160, 320))
@@ -32,7 +32,7 @@ SIZES = {  # for layers, and for blocks
     "medium": (Size({12: (160, 320, 640), 50: (640, 1280), 100: (1280, 1600)}, {12: 480, 50: 1000, 100: 1200}, 100, (500, 700)),
                Size({12: (160, 320, 640), 50: (400, 640), 100: (1000,)}, {12: 480, 50: 800}, 100, (500, 700))),
     "full": (Size(MESHES, {12: 480, 50: 1000, 100: 1200}, 100, (500, 1000), finest=(5120,)),
-             Size({12: MESHES[12][:-1], 50: MESHES[50], 100: (1280,)}, {12: 1440}, 100, (500, 1000), claim=(50, 100))),
+             Size({12: MESHES[12][:-1], 50: MESHES[50], 100: (1280,)}, {12: 1440}, 100, (500, 1000), claim=((25, 50),))),
 }
 TUNED = "-ksp_type pstdd -pc_pstdd_precision half -pc_pstdd_axis x"
 LARGEST = ("-example 1 -k_over_pi 100 -cells 5120 -d 0.2,0.4 -pc_pstdd_axis x -pc_pstdd_precision half -pc_pstdd_blocks 40 "
@@ -63,16 +63,13 @@ class Studies:
 
         return self.journal.get(options if ranks == 2 else f"{ranks} ranks: {options}", measure)
 
-    def point(self, example: int, k: int, cells: int, n: int, blocks: bool, x: float, restart: int = 0) -> Point:
-        """The paper's settings, and the default transfer and PML with the same cuts. The local PML is as thick as the outer one in x.
-
-        With a restart, which saves memory, there are only the paper's.
-        """
+    def point(self, example: int, k: int, cells: int, n: int, blocks: bool, x: float) -> Point:
+        """The paper's settings, and the default transfer and PML with the same cuts. The local PML is as thick as the outer one in x."""
         d = (0.1, 0.1) if example == 2 else (2 / n, 2 / n) if blocks else (0.2, 0.4)
         width = max(round(d[0] * cells / (1 if example == 2 else 4)), 1)
         common = f"-example {example} -k_over_pi {k} -cells {cells} -d {d[0]:g},{d[1]:g} {FRONTAL} -pc_pstdd_layers {n}" + f" -pc_pstdd_blocks {n}" * blocks
         paper = f"{common} -pc_pstdd_axis x -pc_pstdd_transfer layer -pc_pstdd_pml_type quadratic -pc_pstdd_pml_width {width}" + " -errors" * (example == 1)
-        return Point(k, x, self.run(f"{paper} -ksp_gmres_restart {restart}"), {}) if restart else Point(k, x, self.run(paper), self.run(common))
+        return  Point(k, x, self.run(paper), self.run(common))
 
     def finest(self, k: int, cells: int) -> Point:
         """The finite element solution does not depend on what solves for it."""
@@ -123,7 +120,8 @@ class Studies:
             # 2 k layers are one wavelength each.
             self.report(f"{name}-count", f"Example 4.1, ever more {name}", "pi N / (l k)",
                         [self.point(1, k, cells, n, blocks, round(n / (2 * k), 2)) for k, cells in size.fixed_mesh.items()
-                         for n in sorted({math.ceil(k / 2), k, 2 * k})] + [self.point(1, 50, 6000, n, blocks, n / 100, restart=8) for n in size.claim])
+                         for n in sorted({math.ceil(k / 2), k, 2 * k})]
+                        + [self.point(1, k, 120 * k, n, blocks, n / (2 * k)) for k, n in size.claim])
             self.report(f"{name}-lens", f"Example 4.2, {name}, N = 10", "2 l / h",
                         [self.point(2, size.lens, cells, 10, blocks, cells) for cells in size.lens_meshes])
 
