@@ -69,7 +69,7 @@ class Studies:
         width = max(round(d[0] * cells / (1 if example == 2 else 4)), 1)
         common = f"-example {example} -k_over_pi {k} -cells {cells} -d {d[0]:g},{d[1]:g} {FRONTAL} -pc_pstdd_layers {n}" + f" -pc_pstdd_blocks {n}" * blocks
         paper = f"{common} -pc_pstdd_axis x -pc_pstdd_transfer layer -pc_pstdd_pml_type quadratic -pc_pstdd_pml_width {width}" + " -errors" * (example == 1)
-        return  Point(k, x, self.run(paper), self.run(common))
+        return Point(k, x, self.run(paper), self.run(common))
 
     def finest(self, k: int, cells: int) -> Point:
         """The finite element solution does not depend on what solves for it."""
