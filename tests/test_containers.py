@@ -153,6 +153,20 @@ class Containers(Reader):
         self.assertIn("add -transpose", self.solve("-velocity m.h5 -spacing 10 -frequency 10"))
         self.assertNotIn("add -transpose", self.solve("-velocity m.h5 -spacing 10 -frequency 10 -transpose"))
 
+    def test_matlab_structures_with_damaged_sizes(self):
+        others = {"cells": np.array([[1, "two", {"three": 3}]], dtype=object), "none": {}, "empty": np.zeros((0, 0), dtype=[("a", "O")])}
+        for compressed in (True, False):
+            savemat(self.folder / "m.mat", {"model": {"inner": {"vp": FLAT.T}, **others}, **others}, do_compression=compressed)
+            self.holds("m.mat", FLAT)
+        whole = (self.folder / "m.mat").read_bytes()
+        shapes = [found.end() for found in re.finditer(rb"\x06\0\0\0\x08\0\0\0[\x01\x02]\0{7}\x05\0\0\0\x08\0\0\0\x01\0\0", whole)]
+        self.assertGreater(len(shapes), 4)
+        for at in shapes[:4] + [whole.index(b"model") - 1, whole.index(b"inner") - 1]:  # three structures and the cells; the lengths of names
+            self.unreadable("model", self.write("bad.mat", whole[:at] + b"\x70" + whole[at + 1:]), "", "names more than it holds")
+        savemat(self.folder / "m.mat", {"model": {"vp": FLAT.T}}, do_compression=True)
+        whole = (self.folder / "m.mat").read_bytes()
+        self.unreadable("model", self.write("bad.mat", whole[:-1] + bytes([whole[-1] ^ 1])), "", "cannot be unpacked")
+
     def test_old_and_new_matlab_files(self):
         savemat(self.folder / "four.mat", {"v": FLAT.T}, format="4")
         self.holds("four.mat", FLAT)

@@ -55,6 +55,7 @@ typedef enum { PACKED_GZIP, PACKED_ZIP } Packing;
 
 bool     IsGzip(const Bytes *);
 bool     Inflate(const Bytes *, Packing, int64_t, Bytes *, Error *);
+bool     InflateHead(const Bytes *, int64_t, bool, size_t, unsigned char[]);
 uint32_t Checksum(const Bytes *);
 int64_t  Affordable(int64_t);
 

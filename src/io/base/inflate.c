@@ -71,6 +71,30 @@ bool Inflate(const Bytes *packed, Packing packing, int64_t most, Bytes *plain, E
   return ok;
 }
 
+/* Runs through the zlib stream at `at`, and keeps only its first n bytes: to the end of those or, if `whole`, to its checksum. */
+bool InflateHead(const Bytes *packed, int64_t at, bool whole, size_t n, unsigned char head[]) /* NOLINT(readability-non-const-parameter): zlib writes it */
+{
+  unsigned char input[STEP], rest[STEP];
+  z_stream      stream = {.next_out = head, .avail_out = (uInt)n};
+  int           status = inflateInit(&stream);
+
+  while (status == Z_OK && (whole || stream.avail_out)) {
+    if (!stream.avail_in) {
+      stream.next_in  = input;
+      stream.avail_in = (uInt)Least(STEP, packed->size - at);
+      if (!BytesRead(packed, at, stream.avail_in, input)) stream.avail_in = 0;
+      at += stream.avail_in;
+    }
+    if (!stream.avail_out) {
+      stream.next_out  = rest;
+      stream.avail_out = STEP;
+    }
+    status = inflate(&stream, Z_NO_FLUSH);
+  }
+  (void)inflateEnd(&stream);
+  return status == Z_OK || status == Z_STREAM_END;
+}
+
 /* The CRC-32 of bytes in memory. */
 uint32_t Checksum(const Bytes *bytes)
 {
@@ -82,6 +106,11 @@ bool Inflate(const Bytes *packed, Packing packing, int64_t most, Bytes *plain, E
   *plain = (Bytes){0};
   return Fail(error, "%s is %s, and this build has no zlib. Unpack it first, or install zlib and build again", packed->path,
               packing == PACKED_GZIP ? "a gzip file" : "a compressed .npz or ZIP archive");
+}
+
+bool InflateHead(const Bytes *packed, int64_t at, bool whole, size_t n, unsigned char head[])
+{
+  return true;
 }
 
 uint32_t Checksum(const Bytes *bytes)

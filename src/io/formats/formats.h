@@ -11,7 +11,7 @@
 bool IsNpy(const Bytes *), OpenNpy(const ModelOptions *, Model *, Error *);
 bool IsZip(const Bytes *), OpenNpz(const ModelOptions *, Model *, Error *);
 bool IsHdf5(const Bytes *), OpenHdf5(const ModelOptions *, Model *, Error *);
-bool IsMatlab(const Bytes *), OpenMatlab(const ModelOptions *, Model *, Error *);
+bool IsMatlab(const Bytes *), CheckMatlabTags(const Bytes *, Error *), OpenMatlab(const ModelOptions *, Model *, Error *);
 bool IsForeign(const Bytes *), OpenForeign(const ModelOptions *, Model *, Error *);
 bool IsFortran(const Bytes *), OpenFortran(const ModelOptions *, Model *, Error *);
 bool IsSegy(const Bytes *), OpenSegy(const ModelOptions *, Model *, Error *);

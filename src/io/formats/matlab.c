@@ -92,17 +92,6 @@ static bool ReadRun(Model *model, int64_t start, int64_t count, double values[],
   return true;
 }
 
-/* libmatio takes a file that ends too soon for one that goes on with zeros, so follow the lengths of its elements to the end. */
-static bool IsWhole(const Bytes *bytes)
-{
-  const bool    big = BytesMatch(bytes, 126, "MI", 2);
-  unsigned char tag[8];
-  int64_t       at = 128;
-
-  while (BytesRead(bytes, at, 8, tag)) at += 8 + (int64_t)Unsigned(tag + 4, 4, big);
-  return at == bytes->size;
-}
-
 /* A compressed array can be read only from its start, so it is read once. */
 static bool Unpack(const ModelOptions *options, Matlab *matlab, Model *model, Error *error)
 {
@@ -133,8 +122,7 @@ bool OpenMatlab(const ModelOptions *options, Model *model, Error *error)
   model->state = matlab;
   model->close = Close;
   if (model->bytes.memory) return Fail(error, "%s is a gzip file around MATLAB's, which cannot be read in memory. Unpack it first", model->path);
-  if (IsMatlab(&model->bytes) && !IsWhole(&model->bytes))
-    return Fail(error, "%s is truncated: its last MATLAB variable does not end where the file does", model->path);
+  if (IsMatlab(&model->bytes) && !CheckMatlabTags(&model->bytes, error)) return false;
   (void)Mat_LogInitFunc("pstdd", Listen);
   complained   = false;
   matlab->file = Mat_Open(model->path, MAT_ACC_RDONLY);
