@@ -159,6 +159,12 @@ class Surveys(Scratch):
             with self.subTest(options=options):
                 self.assertIn(phrase, run(f"sh -c 'ulimit -v {limit}000; exec \"{SOLVE}\" -frequency 10 -velocity {options}'", ok=False, limit=100))
 
+    def test_the_warning_of_memory_follows_the_precision(self):
+        for precision, warns in (("half", False), ("double", True)):
+            options = f"-frequency 10 -velocity lens -shape 44,44,44 -scheme fd -pc_pstdd_precision {precision} -ksp_rtol 0.1"
+            output = run(f"sh -c 'ulimit -d 1600000; exec \"{SOLVE}\" {options}'", limit=100)
+            self.assertEqual("If the run is killed" in output, warns, output)
+
     def test_the_limit_of_a_control_group(self):
         for listed, files, limit in (("0::/job/step\n", {"job/memory.max": "2000000000", "job/step/memory.max": "max"}, 2e9),
                                      ("0::/hidden\n", {"memory.max": "3000000000"}, 3e9), ("0::/\n", {}, np.inf),

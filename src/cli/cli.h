@@ -87,7 +87,8 @@ PetscErrorCode GeometrySettle(const Settings *, Inputs *);
 PetscErrorCode PositionsRead(const Settings *, Inputs *);
 
 PetscErrorCode   MemoryFind(Memory *);
-PetscErrorCode   CheckSize(const Settings *, const Inputs *, const double[3], PetscBool);
+PetscErrorCode   CheckSize(const Settings *, const Inputs *, const double[3]);
+PetscErrorCode   WarnOfSize(const Settings *, const Inputs *, const Mesh *, KSP);
 const char      *UnitHint(const Inputs *);
 PetscInt         PMLCells(const Settings *, const Inputs *);
 PetscErrorCode   PlanMesh(const Settings *, const Inputs *, PetscReal, Mesh *);

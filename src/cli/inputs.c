@@ -76,7 +76,7 @@ PetscErrorCode InputsOpen(const Settings *settings, Inputs *inputs)
   PetscCall(GeometrySettle(settings, inputs));
   /* Before anything as slow as reading it all. Only a file or a constant may be too large and still fit once resampled. */
   if (settings->ppw == 0 || (inputs->medium.velocity.read && !inputs->property[VELOCITY].model.path))
-    PetscCall(CheckSize(settings, inputs, (double[]){(double)inputs->n[0], (double)inputs->n[1], (double)inputs->n[2]}, PETSC_FALSE));
+    PetscCall(CheckSize(settings, inputs, (double[]){(double)inputs->n[0], (double)inputs->n[1], (double)inputs->n[2]}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

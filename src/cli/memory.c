@@ -1,6 +1,7 @@
 /* How much memory there is, and whether a problem can fit in it. */
 #include <sys/resource.h>
 #include <unistd.h>
+#include "../pc/base/base.h"
 #include "cgroup.h"
 #include "cli.h"
 #include <petscblaslapack.h>
@@ -69,10 +70,23 @@ PetscErrorCode MemoryFind(Memory *memory)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Holds a lower bound against the memory: the matrix, a few vectors and, unless the medium is uniform, the smallest factors. */
-PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const double nodes[3], PetscBool warn)
+static double Stencil(const Settings *settings, const Inputs *inputs)
 {
-  const double entries = settings->scheme == SCHEME_FD ? 2.0 * (double)inputs->dim + 1 : (inputs->dim == 3 ? 27 : 9), memory = settings->memory.total;
+  return settings->scheme == SCHEME_FD ? 2.0 * (double)inputs->dim + 1 : (inputs->dim == 3 ? 27 : 9);
+}
+
+/* A lower bound for each unknown: the matrix, a few vectors and, unless the medium is uniform, the smallest factors. */
+static double LeastBytes(const Settings *settings, const Inputs *inputs, PetscBool pstdd, PCPSTDDPrecision precision)
+{
+  const double factors = inputs->medium.velocity.read && pstdd ? (inputs->dim == 3 ? 275 : 50) : 0;
+
+  return 20 * Stencil(settings, inputs) + 130 + factors * (double)PSTDDEntryBytes(precision);
+}
+
+/* Refuses what cannot fit in any precision. */
+PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const double nodes[3])
+{
+  const double memory   = settings->memory.total;
   char         type[32] = PCPSTDD;
   double       unknowns = 1, needed;
   PetscMPIInt  size;
@@ -80,18 +94,33 @@ PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const d
   PetscFunctionBegin;
   for (PetscInt d = 0; d < inputs->dim; d++) unknowns *= nodes[d] + 2.0 * (double)(PMLCells(settings, inputs) - 1);
   PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", type, sizeof(type), NULL));
-  needed = unknowns * (20 * entries + 130);
-  if (inputs->medium.velocity.read && !strcmp(type, PCPSTDD)) needed += unknowns * (inputs->dim == 3 ? 1100 : 200);
+  needed = unknowns * LeastBytes(settings, inputs, (PetscBool)!strcmp(type, PCPSTDD), PC_PSTDD_PRECISION_HALF);
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   Require(
     needed <= memory,
     "the problem is too large for the memory: %.3g unknowns need at least %.3g GB, and there are %.3g GB%s. Check -shape, or use a lower -frequency with -ppw%s",
     unknowns, needed / 1e9, memory / 1e9, settings->memory.cause, UnitHint(inputs));
-  Require(unknowns < (double)PETSC_MAX_INT && unknowns * entries / size < (double)PETSC_MAX_INT,
+  Require(unknowns < (double)PETSC_MAX_INT && unknowns * Stencil(settings, inputs) / size < (double)PETSC_MAX_INT,
           "%.3g unknowns are too many for this PETSc's indices. Use more ranks, or a build with 64-bit indices", unknowns);
-  if (warn && TYPICAL * needed > memory) /* the kernel ends a process that outgrows the machine or its control group without a word */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of what may not fit with this solver. The kernel ends a process that outgrows the machine or its control group without a word. */
+PetscErrorCode WarnOfSize(const Settings *settings, const Inputs *inputs, const Mesh *mesh, KSP ksp)
+{
+  PCPSTDDPrecision precision = PC_PSTDD_PRECISION_DOUBLE;
+  PetscBool        pstdd;
+  double           needed;
+  PC               pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &pstdd));
+  if (pstdd) PetscCall(PCPSTDDGetPrecision(pc, &precision));
+  needed = Unknowns(mesh) * LeastBytes(settings, inputs, pstdd, precision);
+  if (TYPICAL * needed > settings->memory.total)
     PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR,
-                           "warning: %.3g unknowns need %.3g to %.3g GB, and there are %.3g GB%s. If the run is killed, it ran out of memory. %s\n", unknowns,
-                           needed / 1e9, TYPICAL * needed / 1e9, memory / 1e9, settings->memory.cause, MemoryAdvice));
+                           "warning: %.3g unknowns need %.3g to %.3g GB, and there are %.3g GB%s. If the run is killed, it ran out of memory. %s\n",
+                           Unknowns(mesh), needed / 1e9, TYPICAL * needed / 1e9, settings->memory.total / 1e9, settings->memory.cause, MemoryAdvice));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

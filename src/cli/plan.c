@@ -43,7 +43,7 @@ PetscErrorCode PlanMesh(const Settings *settings, const Inputs *inputs, PetscRea
     wavelength < 1000 * coarsest || wavelength < longest,
     "at %.6g Hz the shortest wavelength is %.3g, but the whole model is only %.3g long. If the spacing is in km and the velocities in m/s, give -spacing in metres",
     frequency, wavelength, longest);
-  PetscCall(CheckSize(settings, inputs, nodes, PETSC_TRUE));
+  PetscCall(CheckSize(settings, inputs, nodes));
   for (PetscInt d = 0; d < inputs->dim; d++) mesh->n[d] = (PetscInt)nodes[d];
   MeshLayOut(mesh);
   PetscFunctionReturn(PETSC_SUCCESS);

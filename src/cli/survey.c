@@ -54,6 +54,7 @@ static PetscErrorCode SetUp(Survey *survey, PetscInt nshots)
   PetscCall(ProgressClear(&survey->progress));
   PetscCall(Describe(survey, frequency));
   PetscCall(SolverCreate(nshots, PlanPrecision(survey->settings, survey->mesh, nshots), survey->settings->memory.total, &survey->shots.ksp));
+  PetscCall(WarnOfSize(survey->settings, survey->inputs, survey->mesh, survey->shots.ksp));
   PetscCall(PlanOneLayer(survey->settings, survey->inputs, survey->mesh, frequency, survey->shots.ksp));
   PetscCall(ProgressShow(&survey->progress, "setting up", PETSC_FALSE));
   PetscCall(Lap(&clock, NULL));
