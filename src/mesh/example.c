@@ -94,8 +94,10 @@ PetscErrorCode ExampleCreate(MPI_Comm comm, ExampleKind kind, PetscReal k, Petsc
   Medium medium = {.velocity = {.constant = LENS_UNIT, .shape = {cells + 1, 1, cells + 1}}, .fastest = LENS_UNIT};
 
   PetscFunctionBegin;
-  *example = (Example){
-    .kind = kind, .k = k, .l = kind == EXAMPLE_LENS ? 0.5 : 2, .mesh = {.dim = 2, .n = {cells + 1, cells + 1}, .paperpml = PETSC_TRUE, .scheme = SCHEME_Q1}};
+  *example = (Example){.kind = kind,
+                       .k    = k,
+                       .l    = kind == EXAMPLE_LENS ? 0.5 : 2,
+                       .mesh = {.dim = 2, .n = {cells + 1, cells + 1}, .paperpml = PETSC_TRUE, .alongx = PETSC_TRUE, .scheme = SCHEME_Q1}};
   for (PetscInt axis = 0; axis < 2; axis++) {
     example->mesh.h[axis]   = 2 * example->l / (PetscReal)cells;
     example->mesh.pml[axis] = PetscMax((PetscInt)lround(d[axis] / example->mesh.h[axis]), 1);

@@ -31,6 +31,7 @@ typedef struct {
   PetscInt  pml[3]; /* cells on each side, closed by zero */
   PetscBool freesurface;
   PetscBool paperpml; /* the paper's quadratic PML, which reflects grazing waves, instead of the matched one */
+  PetscBool alongx;   /* whether the sweeps run along x even if it is not the longest axis */
   Scheme    scheme;
 
   PetscInt before[3], size[3]; /* unknowns before the domain's first node (-1 under a free surface), and in all */
