@@ -1,4 +1,4 @@
-/* The frontal solver alone, as one layer: every kernel against MUMPS, and what half precision keeps and loses. */
+/* The frontal solver: every kernel against MUMPS, the substitution that two visits share, and what half precision keeps and loses. */
 #include "zoo.h"
 
 #define DIRECT "-pc_pstdd_layers 1 -pc_pstdd_solver frontal -ksp_type preonly -ksp_pc_side left"
@@ -89,6 +89,66 @@ static PetscErrorCode Kernels(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Noise; a point, which leaves most first visits without a source; and noise that is beyond the range of a float from one end to the other. */
+static PetscErrorCode FillUneven(Vec b, int kind, PetscInt nx)
+{
+  PetscScalar *values;
+  PetscInt     lo, hi;
+
+  PetscFunctionBegin;
+  PetscCall(FillNoise(b, 0));
+  PetscCall(VecGetOwnershipRange(b, &lo, &hi));
+  PetscCall(VecGetArray(b, &values));
+  for (PetscInt r = lo; r < hi && kind; r++) values[r - lo] *= kind == 1 ? r == 5 * nx + nx / 3 : (2 * (r % nx) < nx ? 1e-40 : 1e40);
+  PetscCall(VecRestoreArray(b, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TryMemos(Spec spec, const char partition[])
+{
+  const char *const solvers[] = {"mumps -pc_pstdd_precision double", "frontal -pc_pstdd_precision double", "frontal -pc_pstdd_precision single"};
+  const PetscReal   alike[]   = {0, 1e-10, 1e-4};
+  Problem           p;
+  Vec               x[3];
+  KSP               ksp[3];
+
+  PetscFunctionBegin;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, spec, &p));
+  for (int k = 0; k < 3; k++) {
+    char options[256];
+
+    PetscCall(PetscSNPrintf(options, sizeof(options),
+                            "-ksp_type preonly -ksp_pc_side left -pc_pstdd_layers 5 -pc_pstdd_pml_width 3 -pc_pstdd_partition %s -pc_pstdd_solver %s",
+                            partition, solvers[k]));
+    PetscCall(CreateSolver(p.A, options, &ksp[k]));
+    PetscCall(VecDuplicate(p.b, &x[k]));
+  }
+  for (int k = 0; k < 9; k++) {
+    PetscReal distance = 1;
+
+    PetscCall(FillUneven(p.b, k / 3, spec.n[0]));
+    PetscCall(KSPSolve(ksp[k % 3], p.b, x[k % 3]));
+    PetscCall(Distance(x[k % 3], x[0], &distance));
+    Check(distance <= alike[k % 3], "%s, source %d: the application is off by %g", solvers[k % 3], k / 3, distance);
+  }
+  for (int k = 0; k < 3; k++) {
+    PetscCall(KSPDestroy(&ksp[k]));
+    PetscCall(VecDestroy(&x[k]));
+  }
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* MUMPS takes no memo. The thick layers in 2D hold their own in single precision, and the thin ones in 3D do not. */
+static PetscErrorCode Memos(void)
+{
+  PetscFunctionBegin;
+  PetscCall(TryMemos((Spec){.n = {200, 50}, .stencil = Q1, .lens = PETSC_TRUE}, "grid"));
+  PetscCall(TryMemos((Spec){.n = {24, 11, 10}, .boundary = IMPEDANCE}, "grid"));
+  PetscCall(TryMemos((Spec){.n = {200, 30}, .boundary = IMPEDANCE}, "graph"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SolveIn(const Problem *p, const char options[], PetscInt most, const char shown[], PetscInt *iterations, PetscLogDouble *bytes)
 {
   KSP ksp;
@@ -142,7 +202,7 @@ static PetscErrorCode BeyondRange(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"kernels", "1", Kernels}, {"half", "2", Half}, {"beyond_range", "1", BeyondRange}};
+  const Case cases[] = {{"kernels", "1", Kernels}, {"memos", "13", Memos}, {"half", "2", Half}, {"beyond_range", "1", BeyondRange}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }

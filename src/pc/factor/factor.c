@@ -56,6 +56,15 @@ PetscErrorCode PSTDDFactorGetMemory(PC pc, PetscLogDouble *bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* None, if the solver takes no memo. */
+size_t PSTDDFactorMemoBytes(PC pc)
+{
+  const PC_PSTDDFactor *factor = Context(pc);
+
+  if (!factor || !IsFrontal(factor) || !factor->fronts) return 0;
+  return PSTDD_TILE * (size_t)PSTDDTiles(factor->fronts->n) * sizeof(PetscScalar) / (factor->precision == PC_PSTDD_PRECISION_DOUBLE ? 1 : 2);
+}
+
 /* Finds the scaling, of all the rows on every rank, the hash of the pattern, and whether columns couple only across their faces. */
 static PetscErrorCode Measure(PC pc)
 {
@@ -115,12 +124,21 @@ PetscErrorCode PSTDDFactorSolve(PC pc, PSTDDSolve *solve)
     const PetscScalar *b       = solve->b + (size_t)k * (hi - lo);
     PetscReal          largest = 0;
 
-    for (PetscInt r = 0; r < hi - lo && single && !solve->sparse; r++) largest = PetscMax(largest, PSTDDMagnitude(b[r]) * scale[r]);
-    for (PetscInt r = 0; r < solve->nlisted && single; r++) largest = PetscMax(largest, PSTDDMagnitude(b[solve->listed[r]]) * scale[solve->listed[r]]);
+    for (int run = 0; run < 2 && single; run++) {
+      const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, hi - lo);
+
+      for (PetscInt i = 0; i < from.n; i++) {
+        const PetscInt r = from.index ? from.index[i] : i;
+
+        largest = PetscMax(largest, PSTDDMagnitude(b[r]) * scale[r]);
+      }
+    }
     gain[k] = largest;
   }
   if (single) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)solve->nrhs, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)pc)));
+  if (solve->memo && solve->memo->held && single) gain[0] = PetscMax(gain[0], 1 / solve->memo->gain);
   for (PetscInt k = 0; k < solve->nrhs; k++) gain[k] = gain[k] > 1e-290 ? 1 / gain[k] : 1;
+
   if (factor->config.symmetric) solve->transpose = PETSC_FALSE;
   PSTDDCallWithoutSubnormals(factor->backend->solve(pc, solve));
   PetscFunctionReturn(PETSC_SUCCESS);

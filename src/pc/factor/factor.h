@@ -16,17 +16,40 @@ typedef struct {
   PCPSTDDPrecision precision;
 } PSTDDFactorConfig;
 
+/*
+  Two solves of one right-hand side each can share a backward substitution. The first gives its x only on a list, and leaves its forward
+  substitution here. The x of the second is then the sum of both.
+*/
+typedef struct {
+  void     *forward; /* of PSTDDFactorMemoBytes() */
+  PetscBool held;
+  PetscReal gain;
+} PSTDDMemo;
+
 /* Contiguous columns of right-hand sides b, and of their solutions x. */
 typedef struct {
   PetscBool          transpose;
   PetscInt           nrhs;
   const PetscScalar *b;
   PetscScalar       *x;
-  PetscBool          sparse, partial; /* whether b is zero but on the listed unknowns, and whether x is wanted only there */
-  PetscInt           nlisted;
-  const PetscInt    *listed;
+  int                from, to; /* the lists off which b is zero, and on which x is wanted: a bit for each, or 0 for all unknowns */
+  PetscInt           nlisted[2];
+  const PetscInt    *listed[2];
+  PSTDDMemo         *memo;
   PetscReal          gain[PSTDD_MAX_BLOCK]; /* the solver's: multiplies b on the way in and divides x, to keep them within the range of a float */
 } PSTDDSolve;
+
+/* The unknowns of a solve's `from` or `to` come in two runs, which may overlap. */
+typedef struct {
+  PetscInt        n;
+  const PetscInt *index; /* or NULL for the first n */
+} PSTDDUnknowns;
+
+static inline PSTDDUnknowns PSTDDUnknownsOf(const PSTDDSolve *solve, int lists, int run, PetscInt all)
+{
+  if (!lists) return (PSTDDUnknowns){run ? 0 : all, NULL};
+  return (PSTDDUnknowns){lists >> run & 1 ? solve->nlisted[run] : 0, solve->listed[run]};
+}
 
 PetscErrorCode PSTDDFactorSolve(PC, PSTDDSolve *);
 
@@ -35,5 +58,6 @@ PetscErrorCode PCCreate_PSTDDFactor(PC);
 PetscErrorCode PSTDDFactorConfigure(PC, const PSTDDFactorConfig *, PC);
 PetscErrorCode PSTDDFactorGetFailure(PC, const char *[]);
 PetscErrorCode PSTDDFactorGetMemory(PC, PetscLogDouble *);
+size_t         PSTDDFactorMemoBytes(PC);
 
 #endif

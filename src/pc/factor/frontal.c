@@ -23,9 +23,7 @@ static Kernels KernelsFor(const PC_PSTDDFactor *factor, PetscInt bits)
 /* Of one side. */
 static size_t Bytes(const PC_PSTDDFactor *factor)
 {
-  const PSTDDFront *end = &factor->fronts->front[factor->fronts->nfronts];
-
-  return (end->factor + (factor->precision == PC_PSTDD_PRECISION_HALF ? end->scales : 0)) * PSTDDEntryBytes(factor->precision);
+  return PSTDDFrontOffset(&factor->fronts->front[factor->fronts->nfronts], factor->precision);
 }
 
 static PSTDDFactors FactorsOf(const PC_PSTDDFactor *factor)
@@ -78,13 +76,13 @@ static PetscErrorCode Solve(PC pc, const PSTDDSolve *solve)
   const PC_PSTDDFactor *factor  = (PC_PSTDDFactor *)pc->data;
   const PSTDDFactors    factors = FactorsOf(factor);
   const PetscBool       few     = (PetscBool)(solve->nrhs <= (factor->precision == PC_PSTDD_PRECISION_DOUBLE ? 4 : 8));
-  const size_t          npruned = (size_t)solve->sparse + solve->partial, all = factor->fronts->front[factor->fronts->nfronts].factor;
 
   PetscFunctionBegin;
-  if (npruned) PetscCall(PSTDDFrontsMark(factor->fronts, solve->nlisted, solve->listed));
+  for (int list = 0; list < 2; list++)
+    if ((solve->from | solve->to) >> list & 1) PetscCall(PSTDDFrontsMark(factor->fronts, list, solve->nlisted[list], solve->listed[list]));
   if (solve->nrhs == 1) PetscCall(KernelsFor(factor, factor->bits).one(&factors, solve));
   else PetscCall(KernelsFor(factor, few ? PetscMin(factor->bits, 256) : factor->bits).block(&factors, solve));
-  PetscCall(PetscLogFlops(2.0 * (PetscReal)solve->nrhs * (PetscReal)(npruned * factor->fronts->nmarked + (2 - npruned) * all)));
+  PetscCall(PetscLogFlops(2.0 * (PetscReal)solve->nrhs * (PetscReal)(factor->fronts->nmarked[solve->from] + factor->fronts->nmarked[solve->to])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,14 +20,14 @@
 
 /* The dense matrix in which one piece is eliminated. Its rows are as many empty ones as fill the first tile, the piece's nodes, and their border. */
 typedef struct {
-  PetscInt  first, size;
-  PetscInt  nborder, border;    /* border: where the front starts in the lists `position` and `inparent` */
-  PetscInt  nentries, entry;    /* likewise in `entry` */
-  PetscInt  parent;             /* or 0 for a root */
-  PetscInt  nchildren, sibling; /* the last child comes just before its parent, and each names the one before it */
-  PetscBool marked;             /* by PSTDDFrontsMark() */
-  size_t    factor, scales;     /* the entries before it in the factor, and the scales in half precision; one more front has only these */
-  size_t    update;             /* the tile of the stack at which its update waits for the parent */
+  PetscInt first, size;
+  PetscInt nborder, border;    /* border: where the front starts in the lists `position` and `inparent` */
+  PetscInt nentries, entry;    /* likewise in `entry` */
+  PetscInt parent;             /* or 0 for a root */
+  PetscInt nchildren, sibling; /* the last child comes just before its parent, and each names the one before it */
+  int      marks;              /* a bit for each list that PSTDDFrontsMark() has traced to it */
+  size_t   factor, scales;     /* the entries before it in the factor, and the scales in half precision; one more front has only these */
+  size_t   update;             /* the tile of the stack at which its update waits for the parent */
 } PSTDDFront;
 
 /* An entry of the matrix: its place among the CSR values, and in its front. */
@@ -44,9 +44,9 @@ struct PSTDDFronts {
   PetscInt   *place;               /* of each node in the elimination */
   PetscInt   *position, *inparent; /* of each border node: in the elimination, and among the parent's rows */
   PSTDDEntry *entry;
-  size_t      nstack, npanels;  /* in tiles: the stack, and the most that one front's own columns take */
-  PetscInt    nlisted, *listed; /* the nodes for which the fronts are marked */
-  size_t      nmarked;          /* the entries of those fronts */
+  size_t      nstack, npanels;        /* in tiles: the stack, and the most that one front's own columns take */
+  PetscInt    nlisted[2], *listed[2]; /* the nodes for which the fronts are marked */
+  size_t      nmarked[4];             /* the entries of the fronts that have any of these marks; of all for none */
   size_t      nwork;
   char       *work; /* of a solve */
 };
@@ -54,6 +54,17 @@ struct PSTDDFronts {
 static inline PetscInt PSTDDTiles(PetscInt rows)
 {
   return (rows + PSTDD_TILE - 1) / PSTDD_TILE;
+}
+
+static inline PetscBool PSTDDIsReached(const PSTDDFront *front, int lists)
+{
+  return (PetscBool)(!lists || front->marks & lists);
+}
+
+/* Where a front starts in a factor. */
+static inline size_t PSTDDFrontOffset(const PSTDDFront *front, PCPSTDDPrecision precision)
+{
+  return (front->factor + (precision == PC_PSTDD_PRECISION_HALF ? front->scales : 0)) * PSTDDEntryBytes(precision);
 }
 
 static inline size_t PSTDDTriangle(PetscInt n)
@@ -93,7 +104,7 @@ PSTDD_DECLARE_KERNELS(Single64);
 
 PetscErrorCode PSTDDFrontsCreate(Mat, const PC_PSTDDFactor *, PSTDDFronts **);
 PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *, size_t, void *);
-PetscErrorCode PSTDDFrontsMark(PSTDDFronts *, PetscInt, const PetscInt[]);
+PetscErrorCode PSTDDFrontsMark(PSTDDFronts *, int, PetscInt, const PetscInt[]);
 PetscErrorCode PSTDDFrontsDestroy(PSTDDFronts **);
 
 #endif

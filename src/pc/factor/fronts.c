@@ -3,6 +3,7 @@
 
 #define MAX_FRONT 65000      /* its rows are numbered in 16 bits */
 #define LEAF      PSTDD_TILE /* one panel; larger leaves take more memory, and no less time */
+#define MERGED    (2 * LEAF) /* a graph's subtrees of up to this many nodes become one front */
 
 /* An entry belongs to the front that eliminates the earlier of its two nodes. *rows gets the row of each. */
 static PetscErrorCode DealEntries(PSTDDFronts *fronts, const PetscInt i[], const PetscInt j[], const PetscInt position[], PetscBool symmetric, PetscInt *rows[])
@@ -145,20 +146,21 @@ PetscErrorCode PSTDDFrontsCreate(Mat A, const PC_PSTDDFactor *factor, PSTDDFront
 
   PetscFunctionBegin;
   PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &i, &j, &done));
-  if (factor->config.unstructured) PetscCall(PSTDDOrder(A, 2 * LEAF, &dissection));
+  if (factor->config.unstructured) PetscCall(PSTDDOrder(A, MERGED, &dissection));
   else PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
   PetscCall(PetscNew(&fronts));
   *fronts = (PSTDDFronts){.references = 1, .n = n, .nfronts = dissection.npieces, .pattern = factor->pattern};
   PetscCall(PetscCalloc1(fronts->nfronts + 1, &fronts->front));
   for (PetscInt f = 0; f < fronts->nfronts; f++)
     fronts->front[f] = (PSTDDFront){.first = dissection.piece[f].first, .size = dissection.piece[f].size, .nchildren = dissection.piece[f].nchildren};
-  PetscCall(PetscMalloc2(n, &fronts->place, n, &fronts->listed));
+  PetscCall(PetscMalloc3(n, &fronts->place, n, &fronts->listed[0], n, &fronts->listed[1]));
   for (PetscInt p = 0; p < n; p++) fronts->place[dissection.order[p]] = p;
   PetscCall(PSTDDDissectionDestroy(&dissection));
   PetscCall(DealEntries(fronts, i, j, fronts->place, factor->config.symmetric, &rows));
   PetscCall(FindBorders(fronts, rows, j, fronts->place));
   PetscCall(PetscFree(rows));
   PetscCall(LayOutStack(fronts));
+  fronts->nmarked[0] = fronts->front[fronts->nfronts].factor;
   PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &n, &i, &j, &done));
   *result = fronts;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -182,17 +184,17 @@ PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *fronts, size_t bytes, void *work)
 }
 
 /* Marks the fronts of some nodes, and their ancestors: all that a source there reaches, and all that the solution there needs. */
-PetscErrorCode PSTDDFrontsMark(PSTDDFronts *fronts, PetscInt n, const PetscInt nodes[])
+PetscErrorCode PSTDDFrontsMark(PSTDDFronts *fronts, int list, PetscInt n, const PetscInt nodes[])
 {
   PSTDDFront *front = fronts->front;
+  const int   mark  = 1 << list;
 
   PetscFunctionBegin;
-  if (n == fronts->nlisted && (!n || !memcmp(nodes, fronts->listed, n * sizeof(PetscInt)))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (n == fronts->nlisted[list] && (!n || !memcmp(nodes, fronts->listed[list], n * sizeof(PetscInt)))) PetscFunctionReturn(PETSC_SUCCESS);
 
-  PetscCall(PetscArraycpy(fronts->listed, nodes, n));
-  fronts->nlisted = n;
-  fronts->nmarked = 0;
-  for (PetscInt f = 0; f < fronts->nfronts; f++) front[f].marked = PETSC_FALSE;
+  PetscCall(PetscArraycpy(fronts->listed[list], nodes, n));
+  fronts->nlisted[list] = n;
+  for (PetscInt f = 0; f < fronts->nfronts; f++) front[f].marks &= ~mark;
   for (PetscInt k = 0, f = 0; k < n; k++) {
     const PetscInt p = fronts->place[nodes[k]];
 
@@ -200,10 +202,11 @@ PetscErrorCode PSTDDFrontsMark(PSTDDFronts *fronts, PetscInt n, const PetscInt n
       f = 0;
       for (PetscInt end = fronts->nfronts, middle = end / 2; middle > f; middle = (f + end) / 2) *(front[middle].first <= p ? &f : &end) = middle;
     }
-    for (PetscInt up = f; !front[up].marked; up = PetscMax(front[up].parent, up)) {
-      front[up].marked = PETSC_TRUE;
-      fronts->nmarked += front[up + 1].factor - front[up].factor;
-    }
+    for (PetscInt up = f; !(front[up].marks & mark); up = PetscMax(front[up].parent, up)) front[up].marks |= mark;
+  }
+  for (int lists = 1; lists < 4; lists++) {
+    fronts->nmarked[lists] = 0;
+    for (PetscInt f = 0; f < fronts->nfronts; f++) fronts->nmarked[lists] += front[f].marks & lists ? front[f + 1].factor - front[f].factor : 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -216,7 +219,7 @@ PetscErrorCode PSTDDFrontsDestroy(PSTDDFronts **handle)
   *handle = NULL;
   if (!fronts || --fronts->references) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(fronts->front));
-  PetscCall(PetscFree2(fronts->place, fronts->listed));
+  PetscCall(PetscFree3(fronts->place, fronts->listed[0], fronts->listed[1]));
   PetscCall(PetscFree(fronts->position));
   PetscCall(PetscFree(fronts->inparent));
   PetscCall(PetscFree(fronts->entry));

@@ -58,7 +58,7 @@ static PetscErrorCode ForgetUnknowns(PSTDDSubproblem *sub)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(sub->owned));
-  PetscCall(PetscFree(sub->rim));
+
   PetscCall(PetscFree(sub->cut));
   PetscCall(VecDestroy(&sub->g));
   PetscCall(VecDestroy(&sub->u));

@@ -62,6 +62,7 @@ static void PlanInterfaceTransfer(PSTDDSweep *sweep)
 
     SetLayers(&sweep->visit[VisitOf(sweep, early, s)], s, s + 1, s, s + 1);
     SetLayers(&sweep->visit[VisitOf(sweep, late, s)], s, s, s, s + 1);
+    sweep->visit[VisitOf(sweep, early, s)].ahead = sweep->visit[VisitOf(sweep, late, s)].ahead = s < middle ? PSTDD_HIGH : PSTDD_LOW;
     if (behind >= 0 && behind < N) Connect(sweep, VisitOf(sweep, early, s), VisitOf(sweep, late, behind));
     if (!s) continue;
     Connect(sweep, VisitOf(sweep, FORWARD, s - 1), VisitOf(sweep, FORWARD, s));
@@ -127,9 +128,29 @@ static size_t LayOutMail(PSTDDSweep *sweep, size_t n, size_t *nsent)
 PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *sweep)
 {
   PetscFunctionBegin;
+  for (PetscInt k = 0; k < sweep->groups.nlocal; k++) PetscCall(PetscFree(sweep->sub[k].spare));
   PetscCall(PetscFree5(sweep->input, sweep->g, sweep->u, sweep->mail, sweep->requests));
   sweep->mail     = NULL;
   sweep->capacity = sweep->batchcapacity = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A stored layer is idle between its two visits, and holds the memo if that fits. */
+static PetscErrorCode PlaceMemos(PSTDDSweep *sweep)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < sweep->groups.nlocal; k++) {
+    PSTDDSubproblem *sub   = &sweep->sub[k];
+    size_t           bytes = 0;
+    PC               pc;
+
+    if (sub->bare && sweep->nvisits > 1 && PSTDDSweepHasCuts(sweep)) {
+      PetscCall(KSPGetPC(sweep->ksp[k], &pc));
+      bytes = PSTDDFactorMemoBytes(pc);
+    }
+    if (bytes > (sweep->stored[k + 1] - sweep->stored[k]) * sizeof(PetscScalar)) PetscCall(PetscMalloc(bytes, &sub->spare));
+    sub->memo = (PSTDDMemo){.forward = sub->spare || !bytes ? sub->spare : sweep->input + sweep->stored[k]};
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,6 +172,7 @@ PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
   PSTDDAdviseHugePages(sweep->input, (copies * n * sweep->nstored + 2 * batch * widest) * sizeof(PetscScalar));
   sweep->output = sweep->input + (copies - 1) * n * sweep->nstored;
   (void)LayOutMail(sweep, n, &nsent);
+  PetscCall(PlaceMemos(sweep));
   sweep->capacity      = (PetscInt)n;
   sweep->batchcapacity = (PetscInt)batch;
   sweep->widest        = widest;

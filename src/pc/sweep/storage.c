@@ -76,6 +76,26 @@ PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, const PetscScalar x[], Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The global row of each stored place, or -1 for a hole. The caller frees them. */
+PetscErrorCode PSTDDStoredRows(const PSTDDSweep *sweep, PetscInt *stored[])
+{
+  PetscInt *rows, first;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(sweep->host->pc->pmat, &first, NULL));
+  PetscCall(PetscMalloc1(sweep->nrows + 1, &rows));
+  PetscCall(PetscMalloc1(sweep->nstored + 1, stored));
+  for (PetscInt p = 0; p < sweep->nstored; p++) (*stored)[p] = -1;
+  for (PetscInt r = 0; r < sweep->nrows; r++) {
+    rows[r] = first + r;
+    if (sweep->local[r] >= 0) (*stored)[sweep->local[r]] = rows[r];
+  }
+  PetscCall(PetscSFReduceBegin(sweep->scatter[0], MPIU_INT, rows, *stored, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(sweep->scatter[0], MPIU_INT, rows, *stored, MPI_REPLACE));
+  PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A row that two groups store gets the sum. */
 PetscErrorCode PSTDDFromStorage(const PSTDDSweep *sweep, const PetscScalar stored[], PetscScalar y[])
 {

@@ -12,8 +12,10 @@ typedef struct {
   PetscBool borrowed;        /* whether the solver is that of an equal subproblem */
   PetscBool bare;            /* whether it is a factorisation that nobody watches, and may be called without its KSP */
 
-  PetscInt  nrim, *rim;           /* the unknowns of both ports */
-  PetscInt  ncut, *cut, firstcut; /* those of them that the layer owns, and where they start among the rank's */
+  PSTDDMemo memo;  /* between its two visits, if its solver takes one */
+  void     *spare; /* the memo's space, if that of the stored layer is too small */
+
+  PetscInt  ncut, *cut, firstcut; /* the unknowns of the ports that the layer owns, and where they start among the rank's */
   PetscInt *slot[2];              /* of each unknown of a port among these, or a negative number */
 } PSTDDSubproblem;
 
@@ -29,6 +31,7 @@ typedef struct {
   PetscInt sub;
   PetscInt layers[2][2];                /* the range of layers of the right-hand side that it takes, and of the result that it gives */
   PetscInt nmessages[2], message[2][2]; /* the messages that it gives, and takes */
+  PetscInt ahead;                       /* with the interface transfer, the side of the subproblem on which its first sweep leaves and its second arrives */
   PetscInt leftover;                    /* the message that nobody takes, and that is the residual; or 0 */
 } PSTDDVisit;
 
@@ -86,6 +89,7 @@ static inline PetscInt PSTDDPortSize(const PSTDDSweep *sweep, PetscInt rank, Pet
 
 PetscErrorCode PSTDDToStorage(const PSTDDSweep *, const PetscScalar[], PetscScalar[]);
 PetscErrorCode PSTDDFromStorage(const PSTDDSweep *, const PetscScalar[], PetscScalar[]);
+PetscErrorCode PSTDDStoredRows(const PSTDDSweep *, PetscInt *[]);
 PetscErrorCode PSTDDForgetStorage(PSTDDSweep *);
 PetscErrorCode PSTDDAreEqual(Mat, Mat, int *);
 PetscErrorCode PSTDDListCuts(PSTDDSweep *);

@@ -3,6 +3,8 @@
 
   A visit collects a source g from the right-hand side and its messages, solves for u, adds u to the result, and sends
   (1 - chi) g - [A, chi] u on. The transposed visit is the same steps transposed, in the opposite order.
+
+  With a memo, the first visit to a layer finds u only where it sends it ahead. The second finds the sum of both, and sends that back for both.
 */
 #include "../base/rows.h"
 #include "sweepimpl.h"
@@ -10,6 +12,7 @@
 typedef struct {
   PSTDDSweep *sweep;
   PetscBool   transpose, oncuts; /* on the cuts, the output is a source there and then its residual, and no field is formed */
+  PetscBool   memos;             /* whether they are used */
   PetscInt    first, nrhs;       /* the columns of the batch */
   int         nrequests, failed;
 } Run;
@@ -116,18 +119,58 @@ static void ConjugateIfNeeded(const Run *run, size_t count, PetscScalar values[]
   for (size_t r = 0; r < count && run->sweep->conjugates && !run->transpose; r++) values[r] = PetscConj(values[r]);
 }
 
-static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PetscBool sparse, KSP ksp)
+static PetscBool HasSource(const PSTDDSolve *solve, PetscInt n)
+{
+  for (PetscInt k = 0; k < 2 * solve->nrhs; k++) {
+    const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, k % 2, n);
+
+    for (PetscInt i = 0; i < from.n; i++)
+      if (solve->b[(size_t)(k / 2) * n + (from.index ? from.index[i] : i)] != 0) return PETSC_TRUE;
+  }
+  return (PetscBool)(solve->memo && solve->memo->held);
+}
+
+static void ClearSource(const PSTDDSolve *solve, PetscInt n, PetscScalar g[])
+{
+  for (PetscInt k = 0; k < 2 * solve->nrhs; k++) {
+    const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, k % 2, n);
+
+    if (!from.index && from.n) memset(g + (size_t)(k / 2) * n, 0, n * sizeof(PetscScalar));
+    for (PetscInt i = 0; i < from.n && from.index; i++) g[(size_t)(k / 2) * n + from.index[i]] = 0;
+  }
+}
+
+/* Says where the visit's source lies, and where it needs the field. */
+static PSTDDSolve Describe(const Run *run, const PSTDDVisit *visit, PSTDDSubproblem *sub)
+{
+  const PetscBool second = (PetscBool)(PSTDDSweepHasCuts(run->sweep) && visit->layers[0][0] == visit->layers[0][1] && !run->transpose);
+  const int       ahead = 1 << visit->ahead, both = 1 << PSTDD_LOW | 1 << PSTDD_HIGH;
+  PSTDDSolve      solve = {.transpose = run->transpose,
+                           .nrhs      = run->nrhs,
+                           .b         = run->sweep->g,
+                           .x         = run->sweep->u,
+                           .nlisted   = {sub->port[0].n, sub->port[1].n},
+                           .listed    = {sub->port[0].index, sub->port[1].index}};
+
+  if (run->oncuts) solve.from = solve.to = both;
+  if (second) solve.from = ahead;
+  if (run->memos && sub->memo.forward) {
+    solve.memo = &sub->memo;
+    if (!second) solve.to = ahead;
+    if (!second) sub->memo.held = PETSC_FALSE;
+  }
+  return solve;
+}
+
+static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PSTDDSolve *solve, KSP ksp)
 {
   PSTDDSweep        *sweep   = run->sweep;
   const PetscInt     m       = sub->n;
   const PetscBool    log     = (PetscBool)(!sweep->nested);
   KSPConvergedReason reason  = KSP_CONVERGED_ITS;
-  int                nonzero = 0;
+  int                nonzero = (int)HasSource(solve, m); /* until a sweep meets a point source, it carries nothing */
 
   PetscFunctionBegin;
-  /* Until a sweep meets a point source, it carries nothing. */
-  for (size_t r = 0; r < (size_t)m * run->nrhs && !nonzero && !sparse; r++) nonzero = sweep->g[r] != 0;
-  for (PetscInt r = 0; r < sub->nrim * run->nrhs && !nonzero; r++) nonzero = sweep->g[(size_t)(r / sub->nrim) * m + sub->rim[r % sub->nrim]] != 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &nonzero, 1, MPI_INT, MPI_LOR, sweep->groups.comm));
   if (!nonzero) {
     PetscCall(PetscArrayzero(sweep->u, (size_t)m * run->nrhs));
@@ -136,11 +179,10 @@ static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PetscBool spar
   if (log) PetscCall(PetscLogEventBegin(PSTDD_Solve, 0, 0, 0, 0));
   ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->g);
   if (sub->bare) {
-    PSTDDSolve solve = {run->transpose, run->nrhs, sweep->g, sweep->u, sparse, run->oncuts, sub->nrim, sub->rim, {0}};
-    PC         pc;
+    PC pc;
 
     PetscCall(KSPGetPC(ksp, &pc));
-    PetscCall(PSTDDFactorSolve(pc, &solve));
+    PetscCall(PSTDDFactorSolve(pc, solve));
     if (pc->failedreason) reason = KSP_DIVERGED_PC_FAILED;
   } else if (run->nrhs == 1) {
     PetscCall(VecPlaceArray(sub->g, sweep->g));
@@ -166,31 +208,28 @@ static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PetscBool spar
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Give(Run *run, PetscInt s, const PSTDDMessage *message)
+static PetscErrorCode Give(Run *run, PetscInt s, const PSTDDSolve *solve, const PSTDDMessage *message)
 {
   const PSTDDSubproblem *sub    = &run->sweep->sub[s - run->sweep->groups.firstsub];
   const PetscInt         side   = message->side ^ (run->transpose ? 1 : 0);
   const Part             source = MessagePart(run, sub, side, message);
 
   PetscFunctionBegin;
-  if (run->transpose) {
-    PetscCall(PetscArrayzero(source.values, source.stride * run->nrhs));
-    Collect(run, sub, run->sweep->u, NULL, source);
-  } else {
-    PetscCall(Commute(run, sub, side, message, run->sweep->u));
-    Collect(run, sub, run->sweep->g, sub->port[side].kept, source);
-  }
+  if (run->transpose || (solve->to && !(solve->to >> side & 1))) PetscCall(PetscArrayzero(source.values, source.stride * run->nrhs));
+  else PetscCall(Commute(run, sub, side, message, run->sweep->u));
+  if (run->transpose) Collect(run, sub, run->sweep->u, NULL, source);
+  else Collect(run, sub, run->sweep->g, sub->port[side].kept, source);
   PetscCall(Post(run, s, side, message, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
 {
-  PSTDDSweep            *sweep = run->sweep;
-  const PetscInt         s = visit->sub, out = run->transpose ? 1 : 0, in = 1 - out; /* the ends of a message at which this visit sends and receives */
-  const PSTDDSubproblem *sub    = &sweep->sub[s - sweep->groups.firstsub];
-  const Part             taken  = LayersPart(run, s, visit->layers[out], sweep->input);
-  const PetscBool        sparse = (PetscBool)(run->oncuts || (PSTDDSweepHasCuts(sweep) && visit->layers[out][0] == visit->layers[out][1]));
+  PSTDDSweep      *sweep = run->sweep;
+  const PetscInt   s = visit->sub, out = run->transpose ? 1 : 0, in = 1 - out; /* the ends of a message at which this visit sends and receives */
+  PSTDDSubproblem *sub   = &sweep->sub[s - sweep->groups.firstsub];
+  const Part       taken = LayersPart(run, s, visit->layers[out], sweep->input);
+  PSTDDSolve       solve = Describe(run, visit, sub);
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PSTDD_Transfer, 0, 0, 0, 0));
@@ -207,7 +246,7 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
   }
   PetscCall(PetscLogEventEnd(PSTDD_Transfer, 0, 0, 0, 0));
 
-  PetscCall(Solve(run, sub, sparse, sweep->ksp[s - sweep->groups.firstsub]));
+  PetscCall(Solve(run, sub, &solve, sweep->ksp[s - sweep->groups.firstsub]));
 
   PetscCall(PetscLogEventBegin(PSTDD_Transfer, 0, 0, 0, 0));
   for (PetscInt k = 0; k < visit->nmessages[in] && run->transpose; k++) {
@@ -215,14 +254,13 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
 
     Spread(run, MessagePart(run, sub, message->side, message), sub->port[message->side].kept, sub, sweep->u);
   }
-  for (PetscInt k = 0; k < visit->nmessages[out]; k++) PetscCall(Give(run, s, &sweep->message[visit->message[out][k]]));
-  if (run->oncuts && visit->leftover) PetscCall(Give(run, s, &sweep->message[visit->leftover]));
+  for (PetscInt k = 0; k < visit->nmessages[out]; k++) PetscCall(Give(run, s, &solve, &sweep->message[visit->message[out][k]]));
+  if (run->oncuts && visit->leftover) PetscCall(Give(run, s, &solve, &sweep->message[visit->leftover]));
   /* Without an overlap, the last visit to take a layer is the first to give it. */
-  if (!run->oncuts && sweep->output == sweep->input && taken.n) Replace(run, sub, sweep->u, LayersPart(run, s, visit->layers[in], sweep->output));
-  else if (!run->oncuts) Collect(run, sub, sweep->u, NULL, LayersPart(run, s, visit->layers[in], sweep->output));
-  for (PetscInt k = 0; k < run->nrhs && sparse; k++)
-    for (PetscInt r = 0; r < sub->nrim; r++) sweep->g[(size_t)k * sub->n + sub->rim[r]] = 0;
-  if (!sparse) PetscCall(PetscArrayzero(sweep->g, (size_t)sub->n * run->nrhs));
+  if (!solve.to && (solve.memo || (sweep->output == sweep->input && taken.n)))
+    Replace(run, sub, sweep->u, LayersPart(run, s, visit->layers[in], sweep->output));
+  else if (!solve.to) Collect(run, sub, sweep->u, NULL, LayersPart(run, s, visit->layers[in], sweep->output));
+  ClearSource(&solve, sub->n, sweep->g);
   sweep->clean = PETSC_TRUE;
   PetscCall(PetscLogEventEnd(PSTDD_Transfer, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -256,7 +294,7 @@ static PetscErrorCode GatherLeftovers(Run *run)
 PetscErrorCode PSTDDVisitAll(PSTDDSweep *sweep, PetscBool transpose, PetscBool oncuts, PetscInt nrhs, int *failed)
 {
   const PetscInt batch = PSTDDBatchSize(sweep, nrhs);
-  Run            run   = {.sweep = sweep, .transpose = transpose, .oncuts = oncuts};
+  Run            run   = {.sweep = sweep, .transpose = transpose, .oncuts = oncuts, .memos = (PetscBool)(nrhs == 1 && !transpose && !oncuts)};
 
   PetscFunctionBegin;
   PetscCall(PSTDDPlanTurns(sweep, (nrhs + batch - 1) / batch));

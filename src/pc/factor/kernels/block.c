@@ -141,15 +141,15 @@ static void Backward(Block *block, const PSTDDFront *front, const char *tile)
   Exchange(block, front, 0, front->size, stride, 1);
 }
 
-/* Copies the listed unknowns, or all, from the columns b into x, or else from x into the columns of the solution. */
-static void Transfer(const PSTDDFactors *factors, const Block *block, const PSTDDSolve *solve, PetscBool listed, PetscBool out)
+/* Copies some unknowns from the columns b into x, or else from x into the columns of the solution. */
+static void Transfer(const PSTDDFactors *factors, const Block *block, const PSTDDSolve *solve, PSTDDUnknowns some, PetscBool out)
 {
   const PSTDDFronts *fronts = factors->fronts;
-  const PetscInt     count  = listed ? solve->nlisted : fronts->n;
-  const size_t       width  = 2 * (size_t)SIDES * block->nv;
 
-  for (PetscInt first = 0; first < count; first += BUNDLE) {
-    const PetscInt end = PetscMin(first + BUNDLE, count);
+  const size_t width = 2 * (size_t)SIDES * block->nv;
+
+  for (PetscInt first = 0; first < some.n; first += BUNDLE) {
+    const PetscInt end = PetscMin(first + BUNDLE, some.n);
 
     for (PetscInt k = 0; k < solve->nrhs; k++) {
       Real           *lane   = (Real *)(block->x + k / SIDES) + k % SIDES;
@@ -157,7 +157,7 @@ static void Transfer(const PSTDDFactors *factors, const Block *block, const PSTD
       const PetscReal gain   = out ? 1 / solve->gain[k] : solve->gain[k];
 
       for (PetscInt i = first; i < end; i++) {
-        const PetscInt  r     = listed ? solve->listed[i] : i;
+        const PetscInt  r     = some.index ? some.index[i] : i;
         const PetscReal scale = factors->scale[r] * gain;
         Real           *value = lane + fronts->place[r] * width;
 
@@ -180,12 +180,12 @@ PetscErrorCode VARIANT(PSTDDSubstituteBlock)(const PSTDDFactors *factors, const 
   PetscFunctionBegin;
   PetscCall(PSTDDFrontsReserve(factors->fronts, block.nv * ((size_t)fronts->n + TILE * fronts->largest + HEIGHT) * sizeof(Pair), &block.x));
   block.w = block.x + (size_t)block.nv * fronts->n;
-  if (solve->sparse || solve->nrhs % SIDES) ClearUnknowns(fronts, solve, block.nv * sizeof(Pair), block.x);
-  Transfer(factors, &block, solve, solve->sparse, PETSC_FALSE);
+  if (solve->from || solve->nrhs % SIDES) ClearUnknowns(fronts, solve, block.nv * sizeof(Pair), block.x);
+  for (int run = 0; run < 2; run++) Transfer(factors, &block, solve, PSTDDUnknownsOf(solve, solve->from, run, fronts->n), PETSC_FALSE);
   for (const PSTDDFront *front = fronts->front; front < fronts->front + fronts->nfronts; front++)
-    if (front->marked || !solve->sparse) Forward(&block, front, P + FrontOffset(block.half, front));
+    if (PSTDDIsReached(front, solve->from)) Forward(&block, front, P + FrontOffset(block.half, front));
   for (const PSTDDFront *next = fronts->front + fronts->nfronts; next > fronts->front; next--)
-    if (next[-1].marked || !solve->partial) Backward(&block, next - 1, Q + FrontOffset(block.half, next));
-  Transfer(factors, &block, solve, solve->partial, PETSC_TRUE);
+    if (PSTDDIsReached(next - 1, solve->to)) Backward(&block, next - 1, Q + FrontOffset(block.half, next));
+  for (int run = 0; run < 2; run++) Transfer(factors, &block, solve, PSTDDUnknownsOf(solve, solve->to, run, fronts->n), PETSC_TRUE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -142,15 +142,28 @@ KERNEL void Backward(int half, const PSTDDFronts *fronts, const PSTDDFront *fron
   WITH_WIDTH(n, width, (void)BackwardPanel(half, panel, n, below, own, w, 0));
 }
 
+/* Between the two substitutions: the first solve with a memo leaves x in it, and the second adds that to its own. */
+static void Consult(PSTDDMemo *memo, PetscReal gain, PetscInt n, Number x[])
+{
+  if (memo->held) {
+    const Real share = (Real)(gain / memo->gain);
+
+    for (PetscInt i = 0; i < n; i += LANES) *(Vector *)(x + i) += share * ((const Vector *)memo->forward)[i / LANES];
+  } else memcpy(memo->forward, x, TILE * sizeof(Number) * PSTDDTiles(n));
+  memo->held = (PetscBool)!memo->held;
+  memo->gain = gain;
+}
+
 KERNEL void Substitute(int half, const PSTDDFactors *factors, const PSTDDSolve *solve, Number x[], Number w[])
 {
   const PSTDDFronts *fronts = factors->fronts;
   const char        *P = factors->side[solve->transpose], *Q = factors->side[!solve->transpose];
 
   for (const PSTDDFront *front = fronts->front; front < fronts->front + fronts->nfronts; front++)
-    if (front->marked || !solve->sparse) Forward(half, fronts, front, P + FrontOffset(half, front), x, w);
+    if (PSTDDIsReached(front, solve->from)) Forward(half, fronts, front, P + FrontOffset(half, front), x, w);
+  if (solve->memo) Consult(solve->memo, solve->gain[0], fronts->n, x);
   for (const PSTDDFront *next = fronts->front + fronts->nfronts; next > fronts->front; next--)
-    if (next[-1].marked || !solve->partial) Backward(half, fronts, next - 1, Q + FrontOffset(half, next), x, w);
+    if (PSTDDIsReached(next - 1, solve->to)) Backward(half, fronts, next - 1, Q + FrontOffset(half, next), x, w);
 }
 
 PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, const PSTDDSolve *solve)
@@ -163,18 +176,27 @@ PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, const PS
   PetscFunctionBegin;
   PetscCall(PSTDDFrontsReserve(factors->fronts, (nwork + n + TILE) * sizeof(Number), &w));
   x = w + nwork;
-  if (solve->sparse) ClearUnknowns(factors->fronts, solve, sizeof(Number), x);
-  for (PetscInt k = 0; k < (solve->sparse ? solve->nlisted : n); k++) {
-    const PetscInt r = solve->sparse ? solve->listed[k] : k;
+  if (solve->from) ClearUnknowns(factors->fronts, solve, sizeof(Number), x);
+  memset(x + n, 0, TILE * sizeof(Number));
+  for (int run = 0; run < 2; run++) {
+    const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, n);
 
-    x[place[r]] = (Number)(solve->b[r] * (scale[r] * gain));
+    for (PetscInt k = 0; k < from.n; k++) {
+      const PetscInt r = from.index ? from.index[k] : k;
+
+      x[place[r]] = (Number)(solve->b[r] * (scale[r] * gain));
+    }
   }
   if (HAS_HALF && factors->half) Substitute(1, factors, solve, x, w);
   else Substitute(0, factors, solve, x, w);
-  for (PetscInt k = 0; k < (solve->partial ? solve->nlisted : n); k++) {
-    const PetscInt r = solve->partial ? solve->listed[k] : k;
+  for (int run = 0; run < 2; run++) {
+    const PSTDDUnknowns to = PSTDDUnknownsOf(solve, solve->to, run, n);
 
-    solve->x[r] = (PetscScalar)x[place[r]] * (scale[r] * loss);
+    for (PetscInt k = 0; k < to.n; k++) {
+      const PetscInt r = to.index ? to.index[k] : k;
+
+      solve->x[r] = (PetscScalar)x[place[r]] * (scale[r] * loss);
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

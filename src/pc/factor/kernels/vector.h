@@ -19,6 +19,7 @@
 #define VARIANT(name) JOIN(name, Single, PSTDD_VECTOR)
 #define LANES         (PSTDD_VECTOR / 8)
 #define HAS_HALF      1
+#define PRECISION     PC_PSTDD_PRECISION_SINGLE
 typedef float   Real;
 typedef int32_t Integer;
 typedef float _Complex Number;
@@ -26,6 +27,7 @@ typedef float _Complex Number;
 #define VARIANT(name) JOIN(name, Double, PSTDD_VECTOR)
 #define LANES         (PSTDD_VECTOR / 16)
 #define HAS_HALF      0
+#define PRECISION     PC_PSTDD_PRECISION_DOUBLE
 typedef double  Real;
 typedef int64_t Integer;
 typedef double _Complex Number;
@@ -72,7 +74,7 @@ KERNEL Vector TimesI(Vector v)
 
 KERNEL size_t EntryBytes(int half)
 {
-  return half ? 2 * sizeof(int16_t) : sizeof(Number);
+  return PSTDDEntryBytes(half ? PC_PSTDD_PRECISION_HALF : PRECISION);
 }
 
 /* With its scale, if it has one. */
@@ -92,10 +94,9 @@ KERNEL size_t PanelBytes(int half, PetscInt below, PetscInt columns)
   return DiagonalBytes(half, columns) + ((size_t)below * columns + (half ? PSTDDTiles(below) : 0)) * EntryBytes(half);
 }
 
-/* Where a front starts in a factor. */
 KERNEL size_t FrontOffset(int half, const PSTDDFront *front)
 {
-  return (front->factor + (half ? front->scales : 0)) * EntryBytes(half);
+  return PSTDDFrontOffset(front, half ? PC_PSTDD_PRECISION_HALF : PRECISION);
 }
 
 /* The columns of a front's first panel. */
@@ -145,10 +146,10 @@ KERNEL PetscBool IsZero(const Real x[], size_t n)
 /* A sparse right-hand side needs zeros in x wherever the solve goes. Each unknown has `bytes` there. */
 KERNEL void ClearUnknowns(const PSTDDFronts *fronts, const PSTDDSolve *solve, size_t bytes, void *x)
 {
-  if (!solve->sparse || !solve->partial) memset(x, 0, bytes * fronts->n);
+  if (!solve->from || !solve->to) memset(x, 0, bytes * fronts->n);
   else
     for (const PSTDDFront *front = fronts->front; front < fronts->front + fronts->nfronts; front++)
-      if (front->marked) memset((char *)x + bytes * front->first, 0, bytes * front->size);
+      if (PSTDDIsReached(front, solve->from | solve->to)) memset((char *)x + bytes * front->first, 0, bytes * front->size);
 }
 
 #endif
