@@ -2,16 +2,16 @@
 import argparse
 import shlex
 import statistics
-import time
 from pathlib import Path
-
-import numpy as np
 
 from comparisons import DEFAULTS, ORDERINGS, SINGLE, SYSTEMS, Comparison, Comparisons, cube, direct, fastest, plot, summary
 from runs import ROOT, TUNED, Result, compiled, extract, launch, table
 
 
 class Benchmark(Comparisons):
+    def rate(self, kind: str, when: str = "") -> float:
+        return self.journal.get(f"{kind} {when}", lambda: {"rate": float(launch("runscripts/rates.py", kind, 2).split()[0])})["rate"]
+
     def survey(self, problem: str, sources: list[str], solver: str = "") -> Result:
         path = self.journal.path.parent / f"{len(sources)}-sources-{len(sources[0].split())}d.txt"
         path.write_text("\n".join(sources) + "\n")
@@ -36,16 +36,12 @@ class Benchmark(Comparisons):
             ["frequency", "shots", "pstdd-solve (s)", "MUMPS (s)", "times faster", "applications a shot, with 16 layers and 32 shots"], rows)
 
     def shots3d(self) -> str:
-        def measure() -> Result:
-            output = launch("runscripts/gemm_rate.py", "", 2)
-            return {"rate": float(output.split()[0])}
-
         problem = f"-velocity basin -shape {'96,64,48' if self.full else '96,64,12'} -frequency 25"
         sources = [f"{60 + 110 * (k % 8)} {80 + 150 * (k // 8)} 20" for k in range(32)]
         block, alone = self.survey(problem, sources), self.survey(problem, sources[:4], "-ksp_type fgmres")
         rows = [[label, f"{r['setup']:.1f}", f"{r['solving'] / n:.2f}", f"{r['flops'] / r['substituting'] / 1e9:.0f}", f"{r['memory'] / 1e3:.2f}"]
                 for label, r, n in (("32 together", block, 32), ("one at a time, by FGMRES", alone, 4))]
-        return (f"### Many shots in a 3D basin, where cgemm does {self.journal.get('cgemm', measure)['rate'] / 1e9:.0f} Gflop/s a core\n\n"
+        return (f"### Many shots in a 3D basin, where cgemm does {self.rate('cgemm') / 1e9:.0f} Gflop/s a core\n\n"
                 + table(["shots", "set-up (s)", "a shot (s)", "substitutions (Gflop/s a core)", "memory (GB)"], rows))
 
     def pipeline(self) -> str:
@@ -61,24 +57,18 @@ class Benchmark(Comparisons):
         return f"### 128 right-hand sides, with solves that wait {wait * 1e3:.0f} ms\n\n" + table(["groups", "measured (s)", "model (s)"], rows)
 
     def bandwidth(self) -> str:
-        """An application reads each factor four times: two visits, forward and backward. Each of the two ranks reads half."""
-        def measure() -> Result:
-            values, seconds = np.ones(1 << 27), []
-            for _ in range(5):
-                start = time.perf_counter()
-                values.max()
-                seconds.append(time.perf_counter() - start)
-            return {"speed": values.nbytes / min(seconds)}
-
-        speed = self.journal.get("bandwidth", measure)["speed"]
+        """The method reads each factor four times: two visits, forward and backward. Each of the two ranks reads half, both at once."""
         rows = []
         for name in ("lens3d", "lens"):
             for label, solver in (("defaults", DEFAULTS), ("frontal, single", SINGLE), ("frontal, half", "-ksp_type fgmres -pc_pstdd_precision half")):
-                r = self.median(self.grids[name].options, solver)
-                rows.append([self.grids[name].title, label, f"{r['factors'] / 1e3:.2f}",
-                             f"{r['applying'] / r['applications']:.3f}", f"{2e6 * r['factors'] / speed:.3f}"])
-        return f"### One application, and memory at {speed / 1e9:.1f} GB/s a core\n\n" + table(
-            ["problem", "pstdd", "factors (GB)", "application (s)", "reading the factors (s)"], rows)
+                turns = []
+                for repeat in range(self.repeats):
+                    r = self.run(self.grids[name].options, f"{solver} -log_sync", repeat=repeat)  # or it would wait for the other rank's page faults
+                    reading = 2e6 * r["factors"] / self.rate("read", f"after {name}, {label}, run {repeat}")
+                    turns.append((r["applying"] / r["applications"] / reading, reading, r["factors"]))
+                ratio, reading, factors = sorted(turns)[len(turns) // 2]
+                rows.append([self.grids[name].title, label, f"{factors / 1e3:.2f}", f"{ratio * reading:.3f}", f"{reading:.3f}", f"{ratio:.2f}"])
+        return "### One application\n\n" + table(["problem", "pstdd", "factors (GB)", "application (s)", "reading them four times (s)", "ratio"], rows)
 
     def growth(self, dim: int) -> str:
         sides = {2: (632, 2000) if self.full else (126, 400), 3: (48, 96, 144, 208) if self.full else (24, 36)}[dim]

@@ -1,4 +1,6 @@
-"""Prints the flops a second of the BLAS's single-precision complex matrix product, on the slowest rank."""
+"""rates.py cgemm|read: prints the slowest rank's flops a second in the BLAS's single-precision complex product, or its bytes a second from memory."""
+import statistics
+import sys
 import time
 
 import numpy as np
@@ -8,14 +10,15 @@ SIDE = 2000
 
 
 def main() -> None:
-    a, seconds = np.ones((SIDE, SIDE), np.complex64), []
-    for _ in range(4):
+    product = sys.argv[1] == "cgemm"
+    a, seconds = np.ones((SIDE, SIDE), np.complex64) if product else np.ones(1 << 27), []
+    for _ in range(5):
+        MPI.COMM_WORLD.Barrier()
         start = time.perf_counter()
-        np.matmul(a, a)
-        seconds.append(time.perf_counter() - start)
-    slowest = MPI.COMM_WORLD.allreduce(min(seconds), MPI.MAX)
+        np.dot(a, a)
+        seconds.append(MPI.COMM_WORLD.allreduce(time.perf_counter() - start, MPI.MAX))
     if not MPI.COMM_WORLD.rank:
-        print(8 * SIDE**3 / slowest)
+        print((8 * SIDE**3 if product else a.nbytes) / statistics.median(seconds))
 
 
 if __name__ == "__main__":
