@@ -27,6 +27,13 @@ KERNEL void Fetch(int half, const char *address, int columns)
   for (size_t k = 0; k < TILE * columns * EntryBytes(half); k += 64) __builtin_prefetch(address + k);
 }
 
+/* The factor pushes the fronts and their borders out of the cache, so they are fetched like it. */
+KERNEL void FetchFronts(const PSTDDFront *front, const PetscInt border[], ptrdiff_t step)
+{
+  __builtin_prefetch(front + 8 * step);
+  for (PetscInt i = 0; i < front->nborder; i += 16) __builtin_prefetch(border + i + 256 * step);
+}
+
 /* The vector of tile * y that starts at row i, without the scales. */
 KERNEL Vector TileTimes(int half, const char *tile, int nscales, PetscInt rows, int columns, int i, const Real y[])
 {
@@ -40,6 +47,15 @@ KERNEL Vector TileTimes(int half, const char *tile, int nscales, PetscInt rows, 
     crossed += a * y[2 * c + 1];
   }
   return straight + TimesI(crossed);
+}
+
+KERNEL const char *ForwardTile(int half, const char *tile, PetscInt rows, int columns, const Real y[], Number w[])
+{
+  Fetch(half, tile + LOOK_AHEAD, columns);
+  UNROLLED
+  for (int i = 0; i < TILE; i += LANES)
+    if (!i || i < rows) *(Vector *)(w + i) -= Scaled(half, tile, TileTimes(half, tile, 1, rows, columns, i, y));
+  return tile + TileBytes(half, rows, columns);
 }
 
 /* Multiplies a panel by its unknowns `in`. The diagonal tile's share goes to `out`, and the rest is taken off w. Returns the next panel. */
@@ -58,16 +74,8 @@ KERNEL const char *ForwardPanel(int half, const char *tile, int columns, PetscIn
   for (int i = 0; i < columns; i += LANES) own[i / LANES] = RowScaled(half, tile, i, TileTimes(half, tile, columns, columns, columns, i, y));
   memcpy(out, own, columns * sizeof(Number));
   tile += DiagonalBytes(half, columns);
-  for (; below > 0; below -= TILE, w += TILE) {
-    const PetscInt rows = PetscMin(below, TILE);
-
-    Fetch(half, tile + LOOK_AHEAD, columns);
-    UNROLLED
-    for (int i = 0; i < TILE; i += LANES)
-      if (!i || i < rows) *(Vector *)(w + i) -= Scaled(half, tile, TileTimes(half, tile, 1, rows, columns, i, y));
-    tile += TileBytes(half, rows, columns);
-  }
-  return tile;
+  for (; below >= TILE; below -= TILE, w += TILE) tile = ForwardTile(half, tile, TILE, columns, y, w);
+  return below ? ForwardTile(half, tile, below, columns, y, w) : tile;
 }
 
 /* x holds the unknowns in the order of elimination, and w gets the front's rows after its first panel. */
@@ -76,6 +84,7 @@ KERNEL void Forward(int half, const PSTDDFronts *fronts, const PSTDDFront *front
   const PetscInt *border = fronts->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
   Number         *own = x + front->first;
 
+  FetchFronts(front, border, 1);
   if (IsZero((const Real *)own, 2 * (size_t)front->size)) return;
   for (PetscInt i = 0; i < below; i += LANES) *(Vector *)(w + i) = i < later ? *(const Vector *)(own + width + i) : (Vector){0};
   WITH_WIDTH(n, width, panel = ForwardPanel(half, panel, n, below, own, own, w));
@@ -97,27 +106,31 @@ KERNEL void Accumulate(int half, const char *tile, int nscales, PetscInt rows, i
   }
 }
 
+KERNEL const char *BackwardTile(int half, const char *end, PetscInt rows, int columns, const Number w[], Vector sum[])
+{
+  const char *tile = end - TileBytes(half, rows, columns);
+
+  Fetch(half, tile - LOOK_AHEAD, columns);
+  UNROLLED
+  for (int i = 0; i < TILE; i += LANES)
+    if (!i || i < rows) Accumulate(half, tile, 1, rows, columns, i, -Scaled(half, tile, *(const Vector *)(w + i)), sum);
+  return tile;
+}
+
 /* The transposed step, for the panel that ends at `tile`, its unknowns x, and the rows below in w. A copy of x goes before w if that is wanted. */
 KERNEL const char *BackwardPanel(int half, const char *tile, int columns, PetscInt below, Number x[], Number w[], int copy)
 {
-  const char *diagonal  = tile - PanelBytes(half, below, columns);
-  const Mask  lane      = {EACH(LANE)};
-  Vector      sum[TILE] = {{0}};
+  const Mask lane      = {EACH(LANE)};
+  Vector     sum[TILE] = {{0}};
+  PetscInt   first     = below - below % TILE;
 
-  Fetch(half, diagonal - LOOK_AHEAD, columns);
+  if (first < below) tile = BackwardTile(half, tile, below - first, columns, w + first, sum);
+  for (; first > 0; first -= TILE) tile = BackwardTile(half, tile, TILE, columns, w + first - TILE, sum);
+  tile -= DiagonalBytes(half, columns);
+  Fetch(half, tile - LOOK_AHEAD, columns);
   UNROLLED
   for (int i = 0; i < columns; i += LANES)
-    Accumulate(half, diagonal, columns, columns, columns, i, (Vector)((Mask)RowScaled(half, diagonal, i, *(const Vector *)(x + i)) & (lane < columns - i)),
-               sum);
-  for (PetscInt first = (PSTDDTiles(below) - 1) * TILE; first >= 0; first -= TILE) {
-    const PetscInt rows = PetscMin(below - first, TILE);
-
-    tile -= TileBytes(half, rows, columns);
-    Fetch(half, tile - LOOK_AHEAD, columns);
-    UNROLLED
-    for (int i = 0; i < TILE; i += LANES)
-      if (!i || i < rows) Accumulate(half, tile, 1, rows, columns, i, -Scaled(half, tile, *(const Vector *)(w + first + i)), sum);
-  }
+    Accumulate(half, tile, columns, columns, columns, i, (Vector)((Mask)RowScaled(half, tile, i, *(const Vector *)(x + i)) & (lane < columns - i)), sum);
   UNROLLED
   for (int count = TILE / 2; count >= COLUMN; count /= 2) { /* adds up the lanes, until each column has one */
     UNROLLED
@@ -127,7 +140,7 @@ KERNEL const char *BackwardPanel(int half, const char *tile, int columns, PetscI
   for (int i = 0; i < COLUMN; i++)
     if (copy) ((Vector *)(w - TILE))[i] = sum[i];
   memcpy(x, sum, columns * sizeof(Number));
-  return diagonal;
+  return tile;
 }
 
 /* Starts from the end of the front's panels. */
@@ -136,6 +149,7 @@ KERNEL void Backward(int half, const PSTDDFronts *fronts, const PSTDDFront *fron
   const PetscInt *border = fronts->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
   Number         *own = x + front->first;
 
+  FetchFronts(front, border, -1);
   *(Vector *)(w + below / LANES * LANES) = (Vector){0};
   for (PetscInt i = 0; i < front->nborder; i++) w[later + i] = x[border[i]];
   for (PetscInt k = later; k > 0; k -= TILE) panel = BackwardPanel(half, panel, TILE, below - k, own + width + k - TILE, w + k, 1);
