@@ -279,7 +279,7 @@ static PetscErrorCode Unpack(Builder *builder, PetscInt s, const Parcel *in, Mat
     builder->ids[l][builder->sizes[l]] = in->unknowns[k].row;
     owned[builder->sizes[l]++]         = k;
   }
-  PetscCall(PSTDDSweepSetUnknowns(plan->sweep, s, n, owned));
+  PetscCall(PSTDDSweepSetUnknowns(plan->sweep, s, n, builder->sizes[l], owned));
   for (PetscInt side = 0; side < 2; side++) {
     if (s == (side == PSTDD_LOW ? 0 : plan->nlayers - 1)) continue;
     PetscCall(AssemblePort(groups, in, side, &port));

@@ -62,7 +62,7 @@ static PetscErrorCode PlaceLayers(const PSTDDGridPlan *plan, PetscInt s)
   for (PetscInt l = s; l < end; l++)
     for (PetscInt c = 0; c < plan->ncolumns; c++)
       for (PetscInt p = plan->cut[l]; p < plan->cut[l + 1]; p++) owned[count++] = c * sub.width + p - sub.first;
-  PetscCall(PSTDDSweepSetUnknowns(plan->sweep, s, sub.width * plan->ncolumns, owned));
+  PetscCall(PSTDDSweepSetUnknowns(plan->sweep, s, sub.width * plan->ncolumns, count, owned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -57,7 +57,7 @@ KSP *PSTDDSweepSolvers(const PSTDDSweep *sweep)
 static PetscErrorCode ForgetUnknowns(PSTDDSubproblem *sub)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(sub->owned));
+  PetscCall(ISDestroy(&sub->places));
 
   PetscCall(PetscFree(sub->cut));
   PetscCall(VecDestroy(&sub->g));
@@ -65,15 +65,24 @@ static PetscErrorCode ForgetUnknowns(PSTDDSubproblem *sub)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* This rank has n unknowns of subproblem s. Takes `owned` over: the place among them of each that it stores for the subproblem's layers. */
-PetscErrorCode PSTDDSweepSetUnknowns(PSTDDSweep *sweep, PetscInt s, PetscInt n, PetscInt owned[])
+/* This rank has n unknowns of subproblem s. Takes `owned` over: the place among them of each of the `count` that it stores for its layers. */
+PetscErrorCode PSTDDSweepSetUnknowns(PSTDDSweep *sweep, PetscInt s, PetscInt n, PetscInt count, PetscInt owned[])
 {
-  PSTDDSubproblem *sub = &sweep->sub[s - sweep->groups.firstsub];
+  PSTDDSubproblem *sub   = &sweep->sub[s - sweep->groups.firstsub];
+  PetscBool        equal = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(ForgetUnknowns(sub));
   sub->n     = n;
   sub->owned = owned;
+  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, owned, PETSC_OWN_POINTER, &sub->places));
+  if (sub > sweep->sub && sub[-1].places) PetscCall(ISEqualUnsorted(sub->places, sub[-1].places, &equal));
+  if (equal) { /* as on most of a grid */
+    PetscCall(ISDestroy(&sub->places));
+    PetscCall(PetscObjectReference((PetscObject)sub[-1].places));
+    sub->places = sub[-1].places;
+    sub->owned  = sub[-1].owned;
+  }
   PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, n, PETSC_DETERMINE, NULL, &sub->g));
   PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, n, PETSC_DETERMINE, NULL, &sub->u));
   PetscFunctionReturn(PETSC_SUCCESS);

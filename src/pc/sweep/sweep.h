@@ -86,7 +86,7 @@ const PSTDDGroups  *PSTDDSweepGroups(const PSTDDSweep *);
 const PSTDDOutcome *PSTDDSweepOutcome(const PSTDDSweep *);
 KSP                *PSTDDSweepSolvers(const PSTDDSweep *);
 PetscErrorCode      PSTDDSweepSetStorage(PSTDDSweep *, const PetscInt[], PetscSF, PetscSF);
-PetscErrorCode      PSTDDSweepSetUnknowns(PSTDDSweep *, PetscInt, PetscInt, PetscInt[]);
+PetscErrorCode      PSTDDSweepSetUnknowns(PSTDDSweep *, PetscInt, PetscInt, PetscInt, PetscInt[]);
 PetscErrorCode      PSTDDSweepSetPort(PSTDDSweep *, PetscInt, PetscInt, PSTDDPort);
 PetscErrorCode      PSTDDSweepSetMatrix(PSTDDSweep *, PetscInt, const PSTDDFactorConfig *, Mat *);
 PetscErrorCode      PSTDDSweepSetUp(PSTDDSweep *, PetscInt);

@@ -7,6 +7,7 @@
 
 typedef struct {
   PetscInt  n, *owned; /* this rank's unknowns, and the place among them of each that it stores for the subproblem's layers */
+  IS        places;    /* holds `owned`, for all subproblems that have the same */
   PSTDDPort port[2];
   Vec       g, u, source[2]; /* without storage of their own */
   PetscBool borrowed;        /* whether the solver is that of an equal subproblem */
