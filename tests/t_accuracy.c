@@ -40,6 +40,7 @@ static PetscErrorCode FirstOrderInH1(void)
     Vec     fem;
 
     PetscCall(ExampleCreate(PETSC_COMM_WORLD, EXAMPLE_CONSTANT, PETSC_PI, 60 << k, (PetscReal[]){0.8, 0.8}, &example));
+    PetscCall(ExampleAssembleSource(&example));
     PetscCall(Solve(&example, MUMPS, &fem));
     PetscCall(ExampleMeasure(&example, fem, fem, &errors[k]));
     PetscCall(VecDestroy(&fem));
@@ -60,6 +61,7 @@ static PetscErrorCode EqualsMumps(void)
 
   PetscFunctionBegin;
   PetscCall(ExampleCreate(PETSC_COMM_WORLD, EXAMPLE_LENS, 14 * PETSC_PI, 110, (PetscReal[]){0.1, 0.1}, &example));
+  PetscCall(ExampleAssembleSource(&example));
   PetscCall(Solve(&example, MUMPS, &direct));
   for (size_t k = 0; k < COUNT(options); k++) {
     PetscReal distance = 1;
@@ -83,6 +85,7 @@ static PetscErrorCode AsDirectSolver(void)
 
   PetscFunctionBegin;
   PetscCall(ExampleCreate(PETSC_COMM_WORLD, EXAMPLE_CONSTANT, 6 * PETSC_PI, 240, (PetscReal[]){0.2, 0.4}, &example));
+  PetscCall(ExampleAssembleSource(&example));
   PetscCall(Solve(&example, MUMPS, &fem));
   for (size_t k = 0; k < COUNT(options); k++) {
     ExampleErrors errors;
@@ -108,6 +111,7 @@ static PetscErrorCode ErrorFallsExponentially(void)
     Vec     fem, x;
 
     PetscCall(ExampleCreate(PETSC_COMM_WORLD, EXAMPLE_CONSTANT, 4 * PETSC_PI, 100, (PetscReal[]){thick ? 0.8 : 0.4, 0.4}, &example));
+    PetscCall(ExampleAssembleSource(&example));
     PetscCall(Solve(&example, MUMPS, &fem));
     for (size_t k = 0; k < COUNT(decays); k++) {
       char options[256];

@@ -59,7 +59,7 @@ static PetscErrorCode OwnedCells(const Mesh *mesh, PetscInt lo[2], PetscInt hi[2
 }
 
 /* b = -(f, v) */
-static PetscErrorCode AssembleSource(Example *example)
+PetscErrorCode ExampleAssembleSource(Example *example)
 {
   const Quadrature rule = ChooseQuadrature(example);
   DM               da   = example->mesh.da;
@@ -88,7 +88,7 @@ static PetscErrorCode AssembleSource(Example *example)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The paper gives Example 4.2 no domain: l = 1/2 fits its lens and PML. Its k is taken for omega. */
+/* The paper gives Example 4.2 no domain: l = 1/2 fits its lens and PML. Its k is taken for omega. The source is still to be assembled. */
 PetscErrorCode ExampleCreate(MPI_Comm comm, ExampleKind kind, PetscReal k, PetscInt cells, const PetscReal d[2], Example *example)
 {
   Medium medium = {.velocity = {.constant = LENS_UNIT, .shape = {cells + 1, 1, cells + 1}}, .fastest = LENS_UNIT};
@@ -108,7 +108,7 @@ PetscErrorCode ExampleCreate(MPI_Comm comm, ExampleKind kind, PetscReal k, Petsc
   }
   PetscCall(MeshSetUp(comm, &example->mesh));
   PetscCall(MeshAssemble(&example->mesh, &medium, k * LENS_UNIT, 0, &example->A));
-  PetscCall(AssembleSource(example));
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

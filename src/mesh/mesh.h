@@ -70,6 +70,7 @@ typedef struct {
 } ExampleErrors;
 
 PetscErrorCode ExampleCreate(MPI_Comm, ExampleKind, PetscReal, PetscInt, const PetscReal[2], Example *);
+PetscErrorCode ExampleAssembleSource(Example *);
 PetscErrorCode ExampleMeasure(const Example *, Vec, Vec, ExampleErrors *);
 PetscErrorCode ExampleDestroy(Example *);
 

@@ -1,4 +1,8 @@
 /* One run of one of the paper's examples, printed as key=value pairs for runscripts/studies.py. */
+#include <stdlib.h>
+#if defined(__GLIBC__)
+#include <malloc.h>
+#endif
 #include <pstdd.h>
 #include "../cli/measure.h"
 #include "../mesh/mesh.h"
@@ -29,6 +33,9 @@ static PetscErrorCode ForgetGrid(Example *example)
   PetscCall(MatSetLocalToGlobalMapping(example->A, NULL, NULL));
 
   PetscCall(MeshDestroy(&example->mesh));
+#if defined(__GLIBC__)
+  (void)malloc_trim(0); /* or the heap keeps them resident */
+#endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,9 +70,11 @@ int main(int argc, char **argv)
   PetscCall(PCSetType(pc, PCPSTDD));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(Lap(&clock, NULL));
-  PetscCall(PCSetUp(pc)); /* before the method has its vectors */
+  PetscCall(PCSetUp(pc)); /* before there are vectors, the source included */
   PetscCall(Lap(&clock, &setup));
+  PetscCall(ExampleAssembleSource(&example));
   if (!errors) PetscCall(ForgetGrid(&example));
+  PetscCall(Lap(&clock, NULL));
   PetscCall(VecDuplicate(example.b, &x));
   PetscCall(KSPSolve(ksp, example.b, x));
   PetscCall(Lap(&clock, &solve));
