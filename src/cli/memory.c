@@ -1,7 +1,6 @@
 /* How much memory there is, and whether a problem can fit in it. */
 #include <sys/resource.h>
 #include <unistd.h>
-#include "../pc/base/base.h"
 #include "cgroup.h"
 #include "cli.h"
 #include <petscblaslapack.h>
@@ -78,9 +77,10 @@ static double Stencil(const Settings *settings, const Inputs *inputs)
 /* A lower bound for each unknown: the matrix, a few vectors and, unless the medium is uniform, the smallest factors. */
 static double LeastBytes(const Settings *settings, const Inputs *inputs, PetscBool pstdd, PCPSTDDPrecision precision)
 {
-  const double factors = inputs->medium.velocity.read && pstdd ? (inputs->dim == 3 ? 275 : 50) : 0;
+  static const double factors[][2] = {
+    [PC_PSTDD_PRECISION_DOUBLE] = {800, 4400}, [PC_PSTDD_PRECISION_SINGLE] = {400, 2200}, [PC_PSTDD_PRECISION_HALF] = {200, 1100}};
 
-  return 20 * Stencil(settings, inputs) + 130 + factors * (double)PSTDDEntryBytes(precision);
+  return 20 * Stencil(settings, inputs) + 130 + (inputs->medium.velocity.read && pstdd ? factors[precision][inputs->dim == 3] : 0);
 }
 
 /* Refuses what cannot fit in any precision. */
