@@ -54,14 +54,14 @@ class Studies:
         self.journal = Journal(folder / "runs.json")
         self.text = ""
 
-    def run(self, options: str, ranks: int = 2) -> Result:
+    def run(self, options: str) -> Result:
         def measure() -> Result:
-            output = launch("pstdd-paper", options, ranks)
+            output = launch("pstdd-paper", options, 2)
             if "memory_gb=" not in output:
                 raise SystemExit(f"pstdd-paper {options} failed; finished runs are kept.\n{output}")
             return extract(output, PATTERNS)
 
-        return self.journal.get(options if ranks == 2 else f"{ranks} ranks: {options}", measure)
+        return self.journal.get(options, measure)
 
     def point(self, example: int, k: int, cells: int, n: int, blocks: bool, x: float) -> Point:
         """The paper's settings, and the default transfer and PML with the same cuts. The local PML is as thick as the outer one in x."""
@@ -127,8 +127,8 @@ class Studies:
 
     def largest(self) -> None:
         self.text += f"### The largest mesh\n\n    build/bin/pstdd-paper {LARGEST}\n\n" + table(
-            ["ranks", "unknowns", "iterations", "true residual", "peak memory (GB)"],
-            [[str(ranks)] + [f"{self.run(LARGEST, ranks)[key]:.10g}" for key in ("unknowns", "iterations", "residual", "memory_gb")] for ranks in (1, 2)])
+            ["unknowns", "iterations", "true residual", "peak memory on two ranks (GB)"],
+            [[f"{self.run(LARGEST)[key]:.10g}" for key in ("unknowns", "iterations", "residual", "memory_gb")]])
         (self.folder / "tables.md").write_text(self.text)
 
 
