@@ -138,7 +138,6 @@ PetscErrorCode PSTDDFactorSolve(PC pc, PSTDDSolve *solve)
   if (single) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)solve->nrhs, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)pc)));
   if (solve->memo && solve->memo->held && single) gain[0] = PetscMax(gain[0], 1 / solve->memo->gain);
   for (PetscInt k = 0; k < solve->nrhs; k++) gain[k] = gain[k] > 1e-290 ? 1 / gain[k] : 1;
-
   if (factor->config.symmetric) solve->transpose = PETSC_FALSE;
   PSTDDCallWithoutSubnormals(factor->backend->solve(pc, solve));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,7 +11,7 @@
 typedef struct {
   PSTDDGrid        grid;
   PetscBool        unstructured, symmetric;
-  PetscBool        unchecked; /* whether to do without the trial solve */
+  PetscBool        unchecked; /* whether to do without the trial solve, which would be unfair to the benchmark's peer */
   PCPSTDDSolver    solver;
   PCPSTDDPrecision precision;
 } PSTDDFactorConfig;

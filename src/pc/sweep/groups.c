@@ -58,7 +58,6 @@ static PetscErrorCode ForgetUnknowns(PSTDDSubproblem *sub)
 {
   PetscFunctionBegin;
   PetscCall(ISDestroy(&sub->places));
-
   PetscCall(PetscFree(sub->cut));
   PetscCall(VecDestroy(&sub->g));
   PetscCall(VecDestroy(&sub->u));

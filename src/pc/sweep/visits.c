@@ -256,7 +256,7 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
   }
   for (PetscInt k = 0; k < visit->nmessages[out]; k++) PetscCall(Give(run, s, &solve, &sweep->message[visit->message[out][k]]));
   if (run->oncuts && visit->leftover) PetscCall(Give(run, s, &solve, &sweep->message[visit->leftover]));
-  /* Without an overlap, the last visit to take a layer is the first to give it. */
+  /* Without an overlap, the last visit to take a layer is the first to give it; with a memo, the second visit gives all. */
   if (!solve.to && (solve.memo || (sweep->output == sweep->input && taken.n)))
     Replace(run, sub, sweep->u, LayersPart(run, s, visit->layers[in], sweep->output));
   else if (!solve.to) Collect(run, sub, sweep->u, NULL, LayersPart(run, s, visit->layers[in], sweep->output));
