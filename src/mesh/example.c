@@ -108,7 +108,6 @@ PetscErrorCode ExampleCreate(MPI_Comm comm, ExampleKind kind, PetscReal k, Petsc
   }
   PetscCall(MeshSetUp(comm, &example->mesh));
   PetscCall(MeshAssemble(&example->mesh, &medium, k * LENS_UNIT, 0, &example->A));
-
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,7 +25,7 @@ PetscErrorCode MeshSetUp(MPI_Comm comm, Mesh *mesh)
   PetscCall(DMSetDimension(mesh->da, mesh->dim));
   PetscCall(DMDASetSizes(mesh->da, mesh->size[0], mesh->size[1], mesh->size[2]));
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  /* Slices along x keep most rows on the rank that sweeps them.  */
+  /* Slices along x keep most rows on the rank that sweeps them. */
   if (mesh->size[0] >= PetscMax(mesh->alongx ? 0 : PetscMax(mesh->size[1], mesh->size[2]), 16 * size)) PetscCall(DMDASetNumProcs(mesh->da, size, 1, 1));
   PetscCall(DMDASetDof(mesh->da, 1));
   PetscCall(DMDASetStencilType(mesh->da, DMDA_STENCIL_BOX));

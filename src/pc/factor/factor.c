@@ -128,7 +128,7 @@ PetscErrorCode PSTDDFactorSolve(PC pc, PSTDDSolve *solve)
       const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, hi - lo);
 
       for (PetscInt i = 0; i < from.n; i++) {
-        const PetscInt r = from.index ? from.index[i] : i;
+        const PetscInt r = PSTDDUnknownAt(from, i);
 
         largest = PetscMax(largest, PSTDDMagnitude(b[r]) * scale[r]);
       }

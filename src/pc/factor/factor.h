@@ -51,6 +51,11 @@ static inline PSTDDUnknowns PSTDDUnknownsOf(const PSTDDSolve *solve, int lists, 
   return (PSTDDUnknowns){lists >> run & 1 ? solve->nlisted[run] : 0, solve->listed[run]};
 }
 
+static inline PetscInt PSTDDUnknownAt(PSTDDUnknowns unknowns, PetscInt k)
+{
+  return unknowns.index ? unknowns.index[k] : k;
+}
+
 PetscErrorCode PSTDDFactorSolve(PC, PSTDDSolve *);
 
 /* On a PC of another type these do nothing, and report no failure and no memory. */

@@ -125,7 +125,7 @@ static PetscBool HasSource(const PSTDDSolve *solve, PetscInt n)
     const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, k % 2, n);
 
     for (PetscInt i = 0; i < from.n; i++)
-      if (solve->b[(size_t)(k / 2) * n + (from.index ? from.index[i] : i)] != 0) return PETSC_TRUE;
+      if (solve->b[(size_t)(k / 2) * n + PSTDDUnknownAt(from, i)] != 0) return PETSC_TRUE;
   }
   return (PetscBool)(solve->memo && solve->memo->held);
 }

@@ -145,8 +145,7 @@ static void Backward(Block *block, const PSTDDFront *front, const char *tile)
 static void Transfer(const PSTDDFactors *factors, const Block *block, const PSTDDSolve *solve, PSTDDUnknowns some, PetscBool out)
 {
   const PSTDDFronts *fronts = factors->fronts;
-
-  const size_t width = 2 * (size_t)SIDES * block->nv;
+  const size_t       width  = 2 * (size_t)SIDES * block->nv;
 
   for (PetscInt first = 0; first < some.n; first += BUNDLE) {
     const PetscInt end = PetscMin(first + BUNDLE, some.n);
@@ -157,7 +156,7 @@ static void Transfer(const PSTDDFactors *factors, const Block *block, const PSTD
       const PetscReal gain   = out ? 1 / solve->gain[k] : solve->gain[k];
 
       for (PetscInt i = first; i < end; i++) {
-        const PetscInt  r     = some.index ? some.index[i] : i;
+        const PetscInt  r     = PSTDDUnknownAt(some, i);
         const PetscReal scale = factors->scale[r] * gain;
         Real           *value = lane + fronts->place[r] * width;
 

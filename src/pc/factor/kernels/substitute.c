@@ -196,7 +196,7 @@ PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, const PS
     const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, n);
 
     for (PetscInt k = 0; k < from.n; k++) {
-      const PetscInt r = from.index ? from.index[k] : k;
+      const PetscInt r = PSTDDUnknownAt(from, k);
 
       x[place[r]] = (Number)(solve->b[r] * (scale[r] * gain));
     }
@@ -207,7 +207,7 @@ PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, const PS
     const PSTDDUnknowns to = PSTDDUnknownsOf(solve, solve->to, run, n);
 
     for (PetscInt k = 0; k < to.n; k++) {
-      const PetscInt r = to.index ? to.index[k] : k;
+      const PetscInt r = PSTDDUnknownAt(to, k);
 
       solve->x[r] = (PetscScalar)x[place[r]] * (scale[r] * loss);
     }
