@@ -123,6 +123,43 @@ static PetscErrorCode CountsIgnoreTheRanks(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A factor on the matrix changes only the rounding of the set-up, as the order in which messages arrive does. The sweeps must not turn round. */
+static PetscErrorCode IgnoresRounding(void)
+{
+  const struct {
+    MeshSpec    spec;
+    const char *options;
+  } cases[] = {{duct, "-pc_pstdd_layers 5"},
+               {{{6, 6}, 7, BRICK, LINEAR}, "-pc_pstdd_layers 3 -pc_pstdd_blocks 3"}, /* two modes mix */
+               {{{2, 2, 2}, 6, BRICK, LINEAR}, "-pc_pstdd_layers 3"}};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < COUNT(cases); k++) {
+    MeshProblem problem;
+    Vec         x[2];
+
+    PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, cases[k].spec, &problem));
+    PetscCall(MatCreateVecs(problem.A, &x[0], &x[1]));
+    for (int trial = 0; trial < 6; trial++) {
+      PetscReal distance = 1;
+      KSP       ksp;
+      PC        pc;
+
+      PetscCall(MatScale(problem.A, 1.1));
+      PetscCall(VecScale(problem.b, 1.1));
+      PetscCall(CreateMeshSolver(&problem, cases[k].spec, cases[k].options, &ksp, &pc));
+      PetscCall(PCApply(pc, problem.b, x[trial > 0]));
+      PetscCall(Distance(x[trial > 0], x[0], &distance));
+      Check(distance < 1e-6, "%s: set-up %d differs from the first by %g", cases[k].options, trial, distance);
+      PetscCall(KSPDestroy(&ksp));
+    }
+    PetscCall(VecDestroy(&x[0]));
+    PetscCall(VecDestroy(&x[1]));
+    PetscCall(MeshProblemDestroy(&problem));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* New values, of another wavelength, keep the layers and the solvers. */
 static PetscErrorCode Reuse(void)
 {
@@ -240,8 +277,9 @@ static PetscErrorCode ComposedMass(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"equals_direct", "2", EqualsDirect}, {"operator", "134", Operator}, {"any_ranks", "3", CountsIgnoreTheRanks}, {"reuse", "13", Reuse},
-                        {"coordinates", "2", Coordinates},    {"grids", "2", Grids},         {"composed_mass", "2", ComposedMass}};
+  const Case cases[] = {
+    {"equals_direct", "2", EqualsDirect}, {"operator", "134", Operator}, {"any_ranks", "3", CountsIgnoreTheRanks}, {"reuse", "13", Reuse},
+    {"coordinates", "2", Coordinates},    {"grids", "2", Grids},         {"composed_mass", "2", ComposedMass},     {"rounding", "13", IgnoresRounding}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }

@@ -230,6 +230,19 @@ static PetscErrorCode Unmix(const Modes *modes, PetscReal mixture[3])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The sign of a mode is left to rounding, and would turn the sweeps round from one run to the next. So the function rises with the index, on the whole. */
+static PetscErrorCode Orient(const Modes *modes, PetscReal function[])
+{
+  PetscReal trend = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < modes->graph.m; r++)
+    if (InBody(modes, r)) trend += modes->weight[r] * function[r] * (PetscReal)(modes->rows.start + r);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &trend, 1, MPIU_REAL, MPI_SUM, modes->graph.comm));
+  for (PetscInt r = 0; r < modes->graph.m && trend < 0; r++) function[r] = -function[r];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For the Laplacian L and the nodes' weights. Outside the largest component the result is NaN. */
 PetscErrorCode PSTDDSmoothestFunction(Mat L, const PetscReal weight[], const char prefix[], PetscReal function[])
 {
@@ -253,6 +266,7 @@ PetscErrorCode PSTDDSmoothestFunction(Mat L, const PetscReal weight[], const cha
     PetscCall(Unmix(&modes, mixture));
   }
   for (PetscInt r = 0; r < m; r++) function[r] = InBody(&modes, r) ? mixture[0] * modes.x[0][r] + mixture[1] * modes.x[1][r] + mixture[2] * modes.x[2][r] : NAN;
+  PetscCall(Orient(&modes, function));
   PetscCall(PetscFree2(storage, modes.distance));
   PetscCall(PSTDDGraphDestroy(&modes.graph));
   PetscCall(PSTDDRowsClose(&modes.rows));
