@@ -81,7 +81,8 @@ INCLUDES := -std=gnu11 -Iinclude $(FEATURES) $(patsubst -I%,-isystem %,$(PETSC_C
 COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-PLUGIN  := $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/pc/factor/mumps.single.o)
+MEMORY  := $(call objects,src/memory/*.c)
+PLUGIN  := $(MEMORY) $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/pc/factor/mumps.single.o)
 PLUGIN  += $(foreach variant,$(VARIANTS),$(patsubst %.o,%.$(variant).o,$(call objects,src/pc/factor/kernels/*.c)))
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,src/io/*.c src/io/*/*.c)
@@ -137,7 +138,7 @@ $(SHARED): $(SHARED).$(VERSION)
 	ln -sf $(<F) $@.$(MAJOR)
 	ln -sf $(<F) $@
 
-$(BUILD)/bin/pstdd-solve: $(call objects,src/cli/*.c) $(MESH) $(IO) $(LIBRARY)
+$(BUILD)/bin/pstdd-solve: $(call objects,src/cli/*.c) $(MEMORY) $(MESH) $(IO) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $(filter %.o,$^) $(IO_LIBS) $(LINKED) $(SOLVER_LIBS) -Wl,-rpath,$(libdir) -o $@
 

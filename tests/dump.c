@@ -2,7 +2,7 @@
   dump model|points2|points3 FILE [OPTION VALUE]...: prints the shape, then every value as the readers understand it.
   dump cgroup LIST ROOT: prints the memory limit.
 */
-#include "../src/cli/cgroup.h"
+#include "../src/memory/cgroup.h"
 #include "../src/io/io.h"
 
 static void ReadOptions(int argc, char **argv, ModelOptions *model, PointsOptions *points)
@@ -30,7 +30,7 @@ int main(int argc, char **argv)
   Model         model;
   bool          ok = false;
 
-  if (argc == 4 && !strcmp(argv[1], "cgroup")) return printf("%g\n", CgroupLimit(argv[2], argv[3])) < 0;
+  if (argc == 4 && !strcmp(argv[1], "cgroup")) return printf("%g\n", PSTDDCgroupLimit(argv[2], argv[3])) < 0;
   ReadOptions(argc, argv, &options, &points);
   if (argc >= 3 && strcmp(argv[1], "model") != 0) {
     shape[2] = points.dim = strchr(argv[1], '3') ? 3 : 2;

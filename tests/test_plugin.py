@@ -34,6 +34,11 @@ class Diagnostics(unittest.TestCase):
         output = run_case(BUILD / "tests/t_contract", "frequency_loop", 1, "-info :pc")
         self.assertEqual(output.count("Analysing a subproblem"), 4)
 
+    def test_layers_by_cost_heed_a_limit_on_the_process(self):
+        output = run(f"sh -c 'ulimit -d 2000000; exec \"{BUILD}/tests/t_krylov\" -case layers_by_cost -info'")
+        megabytes = float(re.search(r"The factors may take (\d+) MB under ulimit -d", output)[1])
+        self.assertTrue(400 < megabytes < 0.4 * 2048, megabytes)
+
     def test_too_little_work_space_is_retried(self):
         self.assertIn("(-9); retrying", run(f"'{SOLVE}' -velocity lens -shape 80,80 -frequency 10 -pstdd_sub_mat_mumps_icntl_14 -60 -info :pc"))
 

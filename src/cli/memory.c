@@ -1,7 +1,6 @@
 /* How much memory there is, and whether a problem can fit in it. */
 #include <sys/resource.h>
-#include <unistd.h>
-#include "cgroup.h"
+#include "../memory/room.h"
 #include "cli.h"
 #include <petscblaslapack.h>
 
@@ -10,25 +9,10 @@
 
 const char MemoryAdvice[] = "Use a coarser grid (-ppw), a lower -frequency, -pc_pstdd_precision half, blocks (-pc_pstdd_blocks), or more memory or machines";
 
-/* What a limit on the process leaves of its address space, or of its data. */
-static double Headroom(int resource)
-{
-  FILE         *file      = fopen("/proc/self/statm", "r");
-  char          text[256] = "", *cursor = text;
-  double        pages = 0;
-  struct rlimit limit;
-
-  if (file && !fgets(text, sizeof(text), file)) text[0] = 0;
-  if (file) (void)fclose(file);
-  for (int field = 0; field < (resource == RLIMIT_AS ? 1 : 6); field++) pages = strtod(cursor, &cursor);
-  if (getrlimit(resource, &limit) || limit.rlim_cur == RLIM_INFINITY) return INFINITY;
-  return PetscMax((double)limit.rlim_cur - pages * (double)sysconf(_SC_PAGESIZE), 1);
-}
-
 /* OpenBLAS retries for ever if it cannot get its buffer, so under a limit it must get it first. */
 static PetscErrorCode PrimeBLAS(void)
 {
-  const double       room = PetscMin(Headroom(RLIMIT_AS), Headroom(RLIMIT_DATA));
+  const double       room = PetscMin(PSTDDHeadroom(RLIMIT_AS), PSTDDHeadroom(RLIMIT_DATA));
   const PetscBLASInt n    = 128;
   const PetscScalar  one  = 1;
   PetscScalar       *a;
@@ -47,23 +31,10 @@ static PetscErrorCode PrimeBLAS(void)
 
 PetscErrorCode MemoryFind(Memory *memory)
 {
-  static const char *const causes[] = {"", " under the control group's limit", " under ulimit -v", " under ulimit -d"};
-  double                   limits[4];
-  MPI_Comm                 node;
-  PetscMPIInt              neighbours;
-  int                      least = 0;
-
   PetscFunctionBegin;
   PetscCall(PrimeBLAS());
-  PetscCallMPI(MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_size(node, &neighbours));
-  PetscCallMPI(MPI_Comm_free(&node));
-  limits[0] = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / neighbours;
-  limits[1] = CgroupLimit("/proc/self/cgroup", "/sys/fs/cgroup") / neighbours;
-  limits[2] = Headroom(RLIMIT_AS);
-  limits[3] = Headroom(RLIMIT_DATA);
-  for (int k = 1; k < 4; k++) least = limits[k] < limits[least] ? k : least;
-  *memory = (Memory){limits[least], limits[least], causes[least]};
+  PetscCall(PSTDDRoomOfRank(PETSC_COMM_WORLD, &memory->rank, &memory->cause));
+  memory->total = memory->rank;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory->total, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory->rank, 1, MPI_DOUBLE, MPI_MIN, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);

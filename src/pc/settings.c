@@ -518,7 +518,7 @@ PetscErrorCode PCPSTDDGetExpectedSolves(PC pc, PetscInt *solves)
 
 /*@
   PCPSTDDSetMemoryLimit - Sets the megabytes, over all ranks, that the factors may take when the layers are chosen for many solves.
-  With `PETSC_DECIDE`, the default, it is two fifths of the machines' memory.
+  With `PETSC_DECIDE`, the default, it is two fifths of what the machines, the control group and ulimit allow.
 
   Logically Collective. Options Database Key: -pc_pstdd_memory_limit MB
 @*/

@@ -1,5 +1,5 @@
 /* Chooses the layers for the least time of a set-up and the solves that are expected. docs/tuning.md has the model. */
-#include <unistd.h>
+#include "../../memory/room.h"
 #include "base.h"
 
 /* For one core in single precision. Only their ratios matter. */
@@ -40,15 +40,13 @@ static Work Dissect(const PetscReal n[3], PetscReal dof)
 
 static PetscErrorCode AvailableBytes(MPI_Comm comm, PetscReal *bytes)
 {
-  MPI_Comm    node;
-  PetscMPIInt neighbours;
+  const char *cause = "";
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_size(node, &neighbours));
-  PetscCallMPI(MPI_Comm_free(&node));
-  *bytes = MEMORY_SHARE * (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE) / neighbours;
+  PetscCall(PSTDDRoomOfRank(comm, bytes, &cause));
+  *bytes *= MEMORY_SHARE;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPIU_REAL, MPI_SUM, comm));
+  PetscCall(PetscInfo(NULL, "The factors may take %.0f MB%s\n", (double)*bytes / 1e6, cause));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

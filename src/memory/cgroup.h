@@ -2,6 +2,6 @@
 #ifndef PSTDD_CGROUP_H
 #define PSTDD_CGROUP_H
 
-double CgroupLimit(const char *, const char *);
+double PSTDDCgroupLimit(const char *, const char *);
 
 #endif

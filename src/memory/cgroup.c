@@ -24,7 +24,7 @@ static double LimitAbove(const char *root, const char *controller, char group[],
 }
 
 /* In bytes, or infinite, from a process's list of groups and the folder where they are mounted; versions 1 and 2. */
-double CgroupLimit(const char *list, const char *root)
+double PSTDDCgroupLimit(const char *list, const char *root)
 {
   FILE  *file = fopen(list, "r");
   char   line[PATH_MAX];
