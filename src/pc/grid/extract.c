@@ -42,23 +42,23 @@ static inline __attribute__((always_inline)) void FetchAhead(const PSTDDGridPlan
 }
 
 /* Counts the records for each rank or, once the parcel has room for them, writes them. Rows that stay go straight to the slab. */
-static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[], PetscMPIInt self,
+static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PSTDDWanted wanted[], PetscMPIInt self,
                  Parcel *out, PSTDDSlab *slab)
 {
   const PetscInt ncolumns = PSTDDColumnCount(plan), nslots = plan->stencil.nslots;
 
   for (PetscInt g = 0; g < plan->groups->ngroups; g++) {
-    const PetscInt lo = planes[2 * g], hi = planes[2 * g + 1];
+    const PetscInt lo = wanted[g].lo, hi = wanted[g].hi, *fresh = wanted[g].fresh;
     PetscInt       firstrank, nranks;
 
     PSTDDGroupRanks(plan->groups, g, &firstrank, &nranks);
-    for (PetscInt k = start[lo / BUNDLE]; k < start[(hi + BUNDLE - 1) / BUNDLE]; k++) {
+    for (PetscInt k = start[fresh[0] / BUNDLE]; k < start[(fresh[1] + BUNDLE - 1) / BUNDLE]; k++) {
       const PSTDDNode node   = plan->node[order[k]];
       const PetscInt  column = PSTDDColumnOf(plan, node), owner = nranks > 1 ? PSTDDShareOwner(ncolumns, nranks, column) : 0, rank = firstrank + owner;
       const PetscInt  place = (column - (owner ? PSTDDShareStart(ncolumns, nranks, owner) : 0)) * (hi - lo) + node.x[plan->axes[0]] - lo;
 
       if (slab && k + 2 * AHEAD < rows->m) FetchAhead(plan, rows, order[k + AHEAD], order[k + 2 * AHEAD]);
-      if (node.x[plan->axes[0]] < lo || node.x[plan->axes[0]] >= hi) continue;
+      if (node.x[plan->axes[0]] < fresh[0] || node.x[plan->axes[0]] >= fresh[1]) continue;
       if (slab && rank == self) PSTDDGetStencil(plan, rows, order[k], slab->a + (size_t)place * nslots);
       else if (slab) {
         PetscScalar *record = out->records + ((size_t)out->start[rank] + out->count[rank]) * (nslots + 1);
@@ -81,8 +81,29 @@ static PetscErrorCode PinAll(const PSTDDGridPlan *plan, PSTDDSlab *slab)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Group g receives the planes planes[2 g] to planes[2 g + 1], which may be none. Collective on the PC. */
-PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PetscInt planes[],
+/* Replaces a slab by the next, with the planes that they share. */
+static PetscErrorCode Advance(const PSTDDGridPlan *plan, PSTDDWanted wanted, PSTDDSlab *slab)
+{
+  PSTDDSlab    next  = {.lo = wanted.lo, .hi = wanted.hi, .ncolumns = plan->ncolumns, .nslots = plan->stencil.nslots};
+  const size_t count = (size_t)(next.hi - next.lo) * next.ncolumns * next.nslots;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(count, &next.a));
+  PSTDDAdviseHugePages(next.a, count * sizeof(PetscScalar));
+  if (plan->holes) PetscCall(PinAll(plan, &next));
+  for (int side = 0; side < 2; side++) {
+    const PetscInt lo = side ? wanted.fresh[1] : wanted.lo, hi = side ? wanted.hi : wanted.fresh[0];
+
+    for (PetscInt c = 0; c < next.ncolumns && lo < hi; c++)
+      PetscCall(PetscArraycpy(PSTDDSlabRow(&next, c, lo), PSTDDSlabRow(slab, c, lo), (size_t)(hi - lo) * next.nslots));
+  }
+  PetscCall(PetscFree(slab->a));
+  *slab = next;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each group's slab becomes the one that it wants, which may be empty. Collective on the PC. */
+PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PSTDDWanted wanted[],
                               PSTDDSlab *slab)
 {
   MPI_Comm       comm   = PSTDDPlanComm(plan);
@@ -94,15 +115,12 @@ PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *plan, const PSTDDRows *rows, 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  *slab = (PSTDDSlab){.lo = planes[2 * plan->groups->group], .hi = planes[2 * plan->groups->group + 1], .ncolumns = plan->ncolumns, .nslots = nslots};
-  PetscCall(PetscMalloc1((size_t)(slab->hi - slab->lo) * slab->ncolumns * nslots, &slab->a));
-  PSTDDAdviseHugePages(slab->a, (size_t)(slab->hi - slab->lo) * slab->ncolumns * nslots * sizeof(PetscScalar));
-  if (plan->holes) PetscCall(PinAll(plan, slab));
+  PetscCall(Advance(plan, wanted[plan->groups->group], slab));
   PetscCall(PetscCalloc4(size, &out.count, size + 1, &out.start, size, &in.count, size + 1, &in.start));
-  Pack(plan, rows, start, order, planes, rank, &out, NULL);
+  Pack(plan, rows, start, order, wanted, rank, &out, NULL);
   PetscCall(ParcelAllocate(size, nslots + 1, &out));
   PetscCall(PetscArrayzero(out.count, size));
-  Pack(plan, rows, start, order, planes, rank, &out, slab);
+  Pack(plan, rows, start, order, wanted, rank, &out, slab);
   PetscCallMPI(MPI_Alltoall(out.count, 1, MPI_INT, in.count, 1, MPI_INT, comm));
   PetscCall(ParcelAllocate(size, nslots + 1, &in));
   PetscCallMPI(MPI_Type_contiguous((int)nslots + 1, MPIU_SCALAR, &record));

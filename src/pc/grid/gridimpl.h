@@ -44,6 +44,11 @@ typedef struct {
   PetscScalar *a;
 } PSTDDSlab;
 
+/* The planes of a group's next slab. Those from fresh[0] to fresh[1] are not in its last one. */
+typedef struct {
+  PetscInt lo, hi, fresh[2];
+} PSTDDWanted;
+
 /* What lies between two planes, as stencils within a plane: for every column its even part S, its coupling U outward, and V back. */
 typedef struct {
   PetscInt     ncolumns, n;
@@ -200,7 +205,7 @@ PetscErrorCode PSTDDStoreLayers(PSTDDGridPlan *, const PSTDDRows *);
 
 /* extract.c, elements.c, pml.c, smooth.c, assemble.c, subproblems.c */
 PetscErrorCode PSTDDSortRows(const PSTDDGridPlan *, const PSTDDRows *, PetscInt *[], PetscInt *[]);
-PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *, const PSTDDRows *, const PetscInt[], const PetscInt[], const PetscInt[], PSTDDSlab *);
+PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *, const PSTDDRows *, const PetscInt[], const PetscInt[], const PSTDDWanted[], PSTDDSlab *);
 PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *, const PSTDDSlab *, PetscInt, PetscInt, PetscInt, PetscInt, const PetscScalar[], PSTDDElement[]);
 PetscInt       PSTDDDefaultPMLWidth(const PSTDDGridPlan *);
 PetscInt       PSTDDPMLReach(const PSTDDGridPlan *);

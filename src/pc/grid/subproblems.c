@@ -1,20 +1,31 @@
 /* Builds the subproblems in rounds, one for each group in a round, so that only two matrices are ever held beside the factors. */
 #include "gridimpl.h"
 
-/* The planes that each group needs in a round: its subproblem's, those that its PML looks at, and the far sides of the last elements. */
-static void PlanesOfRound(const PSTDDGridPlan *plan, PetscInt round, PetscInt planes[])
+/* With thin layers the PML looks so far outward that most of a slab is in the next. In 3D a slab is too large to keep while its subproblem is factored. */
+static PetscBool KeepsSlabs(const PSTDDGridPlan *plan)
+{
+  return (PetscBool)(PSTDDGridDimension(&plan->grid) < 3 && plan->grid.n[plan->axes[0]] <= 2 * PSTDDPMLReach(plan) * plan->pieces[0]);
+}
+
+/* Moves each group on to the planes that it needs in a round: its subproblem's, those that its PML looks at, and the far sides of the last elements. */
+static void NextPlanes(const PSTDDGridPlan *plan, PetscInt round, PSTDDWanted wanted[])
 {
   for (PetscInt g = 0; g < plan->groups->ngroups; g++) {
-    const PetscInt s   = PSTDDSubproblemOfRound(plan->groups, g, round);
-    PSTDDPlanes    sub = {0};
+    const PetscInt    s    = PSTDDSubproblemOfRound(plan->groups, g, round);
+    const PSTDDWanted held = KeepsSlabs(plan) ? wanted[g] : (PSTDDWanted){0};
+    PSTDDPlanes       sub  = {0};
+    PetscInt          lo, hi;
 
     if (s >= 0) PSTDDDescribeSubproblem(plan, s, &sub);
-    planes[2 * g]     = PetscMax(sub.seen[PSTDD_LOW] - 1, 0);
-    planes[2 * g + 1] = s < 0 ? 0 : PetscMin(sub.seen[PSTDD_HIGH] + 2, plan->grid.n[plan->axes[0]]);
+    lo        = PetscMax(sub.seen[PSTDD_LOW] - 1, 0);
+    hi        = s < 0 ? 0 : PetscMin(sub.seen[PSTDD_HIGH] + 2, plan->grid.n[plan->axes[0]]);
+    wanted[g] = (PSTDDWanted){lo, hi, {lo, hi}};
+    if (held.lo <= lo) wanted[g].fresh[0] = PetscClipInterval(held.hi, lo, hi);
+    else if (held.hi >= hi) wanted[g].fresh[1] = PetscMin(held.lo, hi);
   }
 }
 
-/* Gives the sweep the ports and the matrix of subproblem s. Frees the slab. */
+/* Gives the sweep the ports and the matrix of subproblem s. Frees the slab, unless the next round needs it. */
 static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PSTDDSlab *slab)
 {
   PSTDDFactorConfig config = {.symmetric = plan->traits.symmetric, .solver = plan->options->solver, .precision = plan->options->precision};
@@ -31,7 +42,7 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PST
     PetscCall(PSTDDSweepSetPort(plan->sweep, s, side, port));
   }
   PetscCall(PSTDDAssembleSubproblem(plan, &sub, slab, &A));
-  PetscCall(PetscFree(slab->a));
+  if (last || !KeepsSlabs(plan)) PetscCall(PetscFree(slab->a));
   PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
   config.grid.dof = plan->grid.dof;
   for (PetscInt d = 0; d < 3; d++) {
@@ -50,24 +61,26 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PST
 
 PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
-  PSTDDSlab slab;
-  PetscInt *start, *order, *planes;
+  PSTDDSlab    slab = {0};
+  PSTDDWanted *wanted;
+  PetscInt    *start, *order;
 
   PetscFunctionBegin;
   PetscCall(PSTDDStencilCreate(plan));
   PetscCall(PSTDDSortRows(plan, rows, &start, &order));
-  PetscCall(PetscMalloc1(2 * plan->groups->ngroups, &planes));
+  PetscCall(PetscCalloc1(plan->groups->ngroups, &wanted));
   for (PetscInt round = 0; round < PSTDDRoundCount(plan->groups); round++) {
     const PetscInt s = PSTDDSubproblemOfRound(plan->groups, plan->groups->group, round);
 
     PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));
-    PlanesOfRound(plan, round, planes);
-    PetscCall(PSTDDFetchSlab(plan, rows, start, order, planes, &slab));
+    NextPlanes(plan, round, wanted);
+    PetscCall(PSTDDFetchSlab(plan, rows, start, order, wanted, &slab));
     PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
     if (s >= 0) PetscCall(Build(plan, s, (PetscBool)(round == PSTDDRoundCount(plan->groups) - 1), &slab));
   }
   PetscCall(PSTDDStencilDestroy(plan));
-  PetscCall(PetscFree(planes));
+  PetscCall(PetscFree(slab.a));
+  PetscCall(PetscFree(wanted));
   PetscCall(PetscFree2(start, order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
