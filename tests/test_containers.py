@@ -6,6 +6,7 @@ import re
 import shutil
 import struct
 import zipfile
+import zlib
 
 import h5py
 import netCDF4
@@ -163,6 +164,11 @@ class Containers(Reader):
         self.assertGreater(len(shapes), 4)
         for at in shapes[:4] + [whole.index(b"model") - 1, whole.index(b"inner") - 1]:  # three structures and the cells; the lengths of names
             self.unreadable("model", self.write("bad.mat", whole[:at] + b"\x70" + whole[at + 1:]), "", "names more than it holds")
+        savemat(self.folder / "m.mat", {"model": {"inner": {"vp": FLAT.T}, **others}})
+        whole = (self.folder / "m.mat").read_bytes()
+        for at in (163, 167, whole.index(b"inner") - 1):  # the same damage before the packing, which leaves the checksum right
+            packed = zlib.compress(whole[128:at] + b"\x08" + whole[at + 1:])
+            self.unreadable("model", self.write("bad.mat", whole[:128] + struct.pack("<II", 15, len(packed)) + packed), "", "names more than it holds")
         savemat(self.folder / "m.mat", {"model": {"vp": FLAT.T}}, do_compression=True)
         whole = (self.folder / "m.mat").read_bytes()
         self.unreadable("model", self.write("bad.mat", whole[:-1] + bytes([whole[-1] ^ 1])), "", "cannot be unpacked")

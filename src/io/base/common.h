@@ -55,8 +55,13 @@ typedef enum { PACKED_GZIP, PACKED_ZIP } Packing;
 
 bool     IsGzip(const Bytes *);
 bool     Inflate(const Bytes *, Packing, int64_t, Bytes *, Error *);
-bool     InflateHead(const Bytes *, int64_t, bool, size_t, unsigned char[]);
 uint32_t Checksum(const Bytes *);
 int64_t  Affordable(int64_t);
+
+typedef struct Inflater Inflater;
+
+Inflater *InflaterOpen(const Bytes *, int64_t);
+int64_t   InflaterRead(Inflater *, int64_t, unsigned char[]);
+bool      InflaterClose(Inflater *);
 
 #endif

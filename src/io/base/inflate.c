@@ -71,28 +71,57 @@ bool Inflate(const Bytes *packed, Packing packing, int64_t most, Bytes *plain, E
   return ok;
 }
 
-/* Runs through the zlib stream at `at`, and keeps only its first n bytes: to the end of those or, if `whole`, to its checksum. */
-bool InflateHead(const Bytes *packed, int64_t at, bool whole, size_t n, unsigned char head[]) /* NOLINT(readability-non-const-parameter): zlib writes it */
-{
-  unsigned char input[STEP], rest[STEP];
-  z_stream      stream = {.next_out = head, .avail_out = (uInt)n};
-  int           status = inflateInit(&stream);
+struct Inflater {
+  const Bytes  *packed;
+  int64_t       at;
+  int           status;
+  z_stream      stream;
+  unsigned char input[STEP], skipped[STEP];
+};
 
-  while (status == Z_OK && (whole || stream.avail_out)) {
-    if (!stream.avail_in) {
-      stream.next_in  = input;
-      stream.avail_in = (uInt)Least(STEP, packed->size - at);
-      if (!BytesRead(packed, at, stream.avail_in, input)) stream.avail_in = 0;
-      at += stream.avail_in;
+/* Reads the zlib stream at `at` forwards, and keeps none of it. NULL if there is no memory. */
+Inflater *InflaterOpen(const Bytes *packed, int64_t at)
+{
+  Inflater *inflater = calloc(1, sizeof(Inflater));
+
+  if (!inflater) return NULL;
+  inflater->packed = packed;
+  inflater->at     = at;
+  inflater->status = inflateInit(&inflater->stream);
+  return inflater;
+}
+
+/* Returns how many of the next n bytes there were. Without `to`, they are skipped. */
+int64_t InflaterRead(Inflater *inflater, int64_t n, unsigned char to[])
+{
+  z_stream *stream = &inflater->stream;
+  int64_t   done   = 0;
+
+  while (inflater->status == Z_OK && done < n) {
+    const uInt wanted = (uInt)Least(STEP, n - done);
+
+    if (!stream->avail_in) {
+      stream->next_in  = inflater->input;
+      stream->avail_in = (uInt)Least(STEP, inflater->packed->size - inflater->at);
+      if (!BytesRead(inflater->packed, inflater->at, stream->avail_in, inflater->input)) stream->avail_in = 0;
+      inflater->at += stream->avail_in;
     }
-    if (!stream.avail_out) {
-      stream.next_out  = rest;
-      stream.avail_out = STEP;
-    }
-    status = inflate(&stream, Z_NO_FLUSH);
+    stream->next_out  = to ? to + done : inflater->skipped;
+    stream->avail_out = wanted;
+    inflater->status  = inflate(stream, Z_NO_FLUSH);
+    done += wanted - stream->avail_out;
   }
-  (void)inflateEnd(&stream);
-  return status == Z_OK || status == Z_STREAM_END;
+  return done;
+}
+
+/* Returns whether the stream was sound as far as it was read, which at its end includes the checksum. */
+bool InflaterClose(Inflater *inflater)
+{
+  const bool sound = inflater->status == Z_OK || inflater->status == Z_STREAM_END;
+
+  (void)inflateEnd(&inflater->stream);
+  free(inflater);
+  return sound;
 }
 
 /* The CRC-32 of bytes in memory. */
@@ -108,7 +137,17 @@ bool Inflate(const Bytes *packed, Packing packing, int64_t most, Bytes *plain, E
               packing == PACKED_GZIP ? "a gzip file" : "a compressed .npz or ZIP archive");
 }
 
-bool InflateHead(const Bytes *packed, int64_t at, bool whole, size_t n, unsigned char head[])
+Inflater *InflaterOpen(const Bytes *packed, int64_t at)
+{
+  return NULL;
+}
+
+int64_t InflaterRead(Inflater *inflater, int64_t n, unsigned char to[])
+{
+  return 0;
+}
+
+bool InflaterClose(Inflater *inflater)
 {
   return true;
 }
