@@ -71,7 +71,7 @@ static PetscErrorCode Discretise(DM dm)
 
 int main(int argc, char **argv)
 {
-  PetscBool hasorder;
+  PetscBool hasorder, haspartitioner;
   PetscReal residual, norm;
   PetscInt  iterations;
   DM        dm;
@@ -83,6 +83,9 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-petscspace_degree", &hasorder));
   if (!hasorder) PetscCall(PetscOptionsSetValue(NULL, "-petscspace_degree", "2"));
+  /* Debian's PETSc with 64-bit indices hands them to a PT-Scotch that has 32-bit ones, and crashes. */
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-petscpartitioner_type", &haspartitioner));
+  if (!haspartitioner && sizeof(PetscInt) == 8) PetscCall(PetscOptionsSetValue(NULL, "-petscpartitioner_type", "simple"));
   PetscCall(PetscOptionsSetValue(NULL, "-dm_plex_boundary_label", "walls"));
   PetscCall(DMCreate(PETSC_COMM_WORLD, &dm));
   PetscCall(DMSetType(dm, DMPLEX));

@@ -87,8 +87,7 @@ class Programs(Scratch):
                                                                     (a, b, c) in enumerate(triangles, 1)) + "$EndElements\n")
         program = self.build(ROOT / "examples/plex.c", make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
         for order in (2, 3):
-            mesh = "-dm_plex_filename mesh.msh -petscpartitioner_type simple"  # Debian's PT-Scotch crashes under 64-bit indices
-            output = self.solves(f"{program} {PLUGIN} {mesh} -petscspace_degree {order} -pc_pstdd_layers 4 -ksp_pc_side right", 16)
+            output = self.solves(f"{program} {PLUGIN} -dm_plex_filename mesh.msh -petscspace_degree {order} -pc_pstdd_layers 4 -ksp_pc_side right", 16)
             self.assertIn("along the coordinate x", output)
             self.assertAlmostEqual(float(re.search(r"about (\S+) wavelengths long", output)[1]), 12, delta=1.5)
 
