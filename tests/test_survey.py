@@ -2,6 +2,7 @@
 import os
 import pty
 import re
+import signal
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
@@ -232,11 +233,45 @@ class Surveys(Scratch):
         self.assertNotIn("warning", self.solve(f"{MODEL} -frequency 45 -ppw 5"))
 
     def test_petsc_options_pass(self):
-        for options in ("-ksp_type gmres -ksp_pc_side left", "-ksp_type bcgs", "-ksp_type richardson", "-ksp_type preonly", "-pstdd_sub_pc_type lu",
+        for options in ("-ksp_type gmres -ksp_pc_side left", "-ksp_type bcgs", "-ksp_type richardson", "-ksp_type preonly -pc_pstdd_layers 1",
+                        "-pstdd_sub_pc_type lu",
                         "-ksp_monitor_true_residual -ksp_converged_reason -ksp_view -options_left -memory_view -log_view -ksp_view_final_residual",
                         "-pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_7 2", "-pc_type asm -sub_pc_type lu -shift 0.1"):
             with self.subTest(options=options):
                 self.assertIn("peak memory", self.solve(f"-velocity lens -shape 60,40 -frequency 10 {options}", 2))
+
+    def test_one_sweep_is_no_success(self):
+        for options in ("", "-pc_type jacobi"):
+            self.refused(f"{MODEL} -frequency 15 -output f.npy -ksp_type preonly {options}", "the true residual is", "Leave -ksp_type preonly out")
+            self.assertEqual(self.files(), [])
+        self.solve(f"{MODEL} -frequency 15 -output f.npy -ksp_type preonly -ksp_rtol 0.01")
+
+    def test_two_outputs_of_one_name(self):
+        (self.folder / "link.txt").symlink_to(".")
+        for names in ("-output f.npy -data ./f_shot0002.npy", "-output link.txt/f.npy -data f_shot0001.npy", "-output f.npy -data f.npy"):
+            self.refused(f"{SURVEY} -frequency 10 {names}", "-data and -output need different files")
+        self.assertEqual(self.files(), [])
+
+    def test_an_output_that_another_run_is_writing(self):
+        with start(f"'{SOLVE}' {SURVEY} -frequency 8:20:0.1 -output f.npy -data d.npy", cwd=self.folder) as first:
+            try:
+                next(line for line in first.stdout if "assembly" in line)
+                first.send_signal(signal.SIGSTOP)
+                for options in (f"{MODEL} -sources shots.txt -frequency 19,20 -output ./f.npy", f"{MODEL} -frequency 10 -output f_20Hz_shot0002.npy",
+                                f"{SURVEY} -frequency 10 -data d.npy"):
+                    self.refused(options, "another run is writing")
+                self.solve(f"{MODEL} -sources shots.txt -frequency 21,22 -output f.npy")  # other frequencies are other files
+            finally:
+                first.kill()
+        self.solve(f"{SURVEY} -frequency 10 -data d.npy")
+        self.assertEqual([name for name in self.files() if "lock" in name], [])
+
+    def test_only_the_first_rank_needs_the_folder(self):
+        (self.folder / "elsewhere").mkdir()
+        (self.folder / "out").mkdir()
+        command = f"'{SOLVE}' {MODEL} -frequency 10 -output out/f.npy"
+        run(f"mpiexec -n 1 {command} : -n 2 -wdir elsewhere {command}", cwd=self.folder)
+        self.assertLess(distance(np.load(self.folder / "out/f.npy"), self.field(f"{MODEL} -frequency 10")), 1e-5)
 
     def test_help_starts_with_one_screen(self):
         lines = self.solve("-help").splitlines()

@@ -16,6 +16,7 @@ static PetscErrorCode Stop(MPI_Comm comm, int line, const char *function, const 
   MPI_Comm_size(PETSC_COMM_WORLD, &worldsize);
   MPI_Comm_rank(comm, &rank);
   OutputAbandon();
+  OutputRelease();
   (void)fflush(stdout);
   if (!rank) (void)fprintf(stderr, "pstdd-solve: %s%s\n", memory ? "out of memory. " : "", message);
   if (size == worldsize) MPI_Finalize();
@@ -26,6 +27,7 @@ static PetscErrorCode Stop(MPI_Comm comm, int line, const char *function, const 
 static void Interrupted(int number)
 {
   OutputAbandon(); /* NOLINT(bugprone-signal-handler): it only calls unlink() */
+  OutputRelease(); /* NOLINT(bugprone-signal-handler): and this fcntl() and close() too */
   (void)signal(number, SIG_DFL);
   (void)raise(number);
 }

@@ -23,6 +23,7 @@ static PetscErrorCode Run(void)
   PetscCall(PositionsRead(&settings, &inputs));
   PetscCall(OutputsCheck(&settings, &inputs));
   PetscCall(SurveyRun(&settings, &inputs));
+  OutputRelease();
   PetscCall(InputsClose(&inputs));
   PetscCall(SettingsFree(&settings));
   PetscFunctionReturn(PETSC_SUCCESS);

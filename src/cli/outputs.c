@@ -3,6 +3,8 @@
 #include <sys/stat.h>
 #include "cli.h"
 
+#define DIFFERENT "-data and -output need different files"
+
 /* field.npy becomes field_12.5Hz_shot0003.npy, with each part only if there are several. */
 void ShotFileName(const Settings *settings, const Inputs *inputs, const char *path, PetscInt f, PetscInt shot, char name[PETSC_MAX_PATH_LEN])
 {
@@ -23,9 +25,10 @@ static bool CanWrite(const Settings *settings, const char *path, Error *error)
   for (size_t k = 0; k < sizeof(inputs) / sizeof(inputs[0]) && !stat(path, &output); k++)
     if (inputs[k] && !stat(inputs[k], &input) && input.st_dev == output.st_dev && input.st_ino == output.st_ino)
       return Fail(error, "%s is an input, and would be overwritten. Choose another name", path);
-  return OutputCheck(path, error);
+  return OutputCheck(path, error) && OutputClaim(path, error);
 }
 
+/* Only the first rank writes, so only it needs to see the folders. */
 PetscErrorCode OutputsCheck(const Settings *settings, const Inputs *inputs)
 {
   const char *pershot[] = {settings->output, settings->picture};
@@ -40,13 +43,14 @@ PetscErrorCode OutputsCheck(const Settings *settings, const Inputs *inputs)
   Require(!settings->picture || strstr(Libraries, "libpng"),
           "-picture needs libpng, and this program was built without it. Install it (Debian: libpng-dev) and build again");
   Require(!settings->data || HasExtension(settings->data, ".npy .csv"), "-data must end in .npy or .csv");
-  Require(!settings->data || !settings->output || strcmp(settings->data, settings->output) != 0, "-data and -output need different files");
+  Require(!settings->data || !settings->output || strcmp(settings->data, settings->output) != 0, DIFFERENT);
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   if (!rank && settings->data) ok = CanWrite(settings, settings->data, &error);
   for (int k = 0; k < 2 && !rank; k++) {
     for (int64_t i = 0; ok && pershot[k] && i < settings->nfrequencies * inputs->nsources; i++) {
       ShotFileName(settings, inputs, pershot[k], (PetscInt)(i / inputs->nsources), (PetscInt)(i % inputs->nsources), name);
-      ok = CanWrite(settings, name, &error);
+      ok =
+        settings->data && OutputsCoincide(name, settings->data) ? Fail(&error, DIFFERENT ", and both would write %s", name) : CanWrite(settings, name, &error);
     }
   }
   PetscCall(Agree(ok, &error));

@@ -6,6 +6,9 @@
 #define VECTORS  8.0  /* that a shot in a block needs */
 #define SHARE    0.25 /* of the memory, for those */
 
+#define NEAR     100.0 /* times the tolerance: a preconditioned residual may be off by a modest factor */
+#define ROUNDING 1e-10 /* a true residual that is good whatever the tolerance */
+
 /* Whether FGMRES only stands guard over a direct solver, which can then take the block first. */
 static PetscErrorCode GuardsFactors(KSP ksp, PetscBool *guards)
 {
@@ -103,7 +106,7 @@ PetscErrorCode ShotsSolve(Shots *shots, const Mesh *mesh, const Inputs *inputs, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In a block that did not converge, a shot that did is kept. A preconditioned residual may be off by a modest factor; preonly promises none. */
+/* In a block that did not converge, a shot that did is kept. Whatever the method says, the true residual must be near the tolerance. */
 static PetscErrorCode Verify(const Shots *shots, PetscReal norm, PetscReal residual, PetscBool subwavelength)
 {
   PetscReal          rtol, atol;
@@ -127,8 +130,9 @@ static PetscErrorCode Verify(const Shots *shots, PetscReal norm, PetscReal resid
     subwavelength
       ? "Layers do not suit a model of high contrast that is shorter than its longest wave. Coarsen it with -ppw 10, and factor it whole with -pc_pstdd_layers 1"
       : "Try a higher -ksp_max_it, fewer -pc_pstdd_layers or another -pc_pstdd_axis; with GMRES, -ksp_gmres_restart 200");
-  Require(direct || norm == 0 || residual <= 1e3 * PetscMax(PetscMax(rtol, atol / norm), 1e-14),
-          "the solve did not converge: it stopped with %s, but the true residual is %.2e. Use -ksp_type fgmres", why, residual);
+  Require(norm == 0 || residual <= PetscMax(NEAR * PetscMax(rtol, atol / norm), ROUNDING),
+          "the solve did not converge: it stopped with %s, but the true residual is %.2e. %s", why, residual,
+          direct ? "Leave -ksp_type preonly out, or accept such a residual with -ksp_rtol" : "Use -ksp_type fgmres");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,6 +7,7 @@ PetscErrorCode SolverCreate(PetscInt nshots, PCPSTDDPrecision precision, PetscRe
 {
   char      type[64] = "", *all;
   PetscBool side, fgmres, flexible, mumps;
+  PetscReal rtol = 1e-6;
   PC        pc;
 
   PetscFunctionBegin;
@@ -20,7 +21,8 @@ PetscErrorCode SolverCreate(PetscInt nshots, PCPSTDDPrecision precision, PetscRe
 
   PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
   PetscCall(KSPSetType(*ksp, type));
-  PetscCall(KSPSetTolerances(*ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, 1000));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ksp_rtol", &rtol, NULL)); /* which preonly would not read, and its solutions are held to */
+  PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, 1000));
   if (!side && (!strcmp(type, KSPGMRES) || !strcmp(type, KSPBCGS))) PetscCall(KSPSetPCSide(*ksp, PC_RIGHT)); /* so that the tolerance is on the true residual */
   if (!side && !strcmp(type, KSPRICHARDSON)) PetscCall(KSPSetNormType(*ksp, KSP_NORM_UNPRECONDITIONED));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)*ksp, &flexible, KSPPSTDD, KSPFGMRES, KSPFBCGS, KSPGCR, ""));

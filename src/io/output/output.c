@@ -7,11 +7,6 @@
 
 static char unfinished[PATH_MAX + 32]; /* the temporary file that exists now, if any */
 
-void OutputTemporaryName(const char *path, char name[], size_t room)
-{
-  (void)snprintf(name, room, "%s.%ld.tmp", path, (long)getpid());
-}
-
 /* Safe in a signal handler. */
 void OutputAbandon(void)
 {
@@ -24,7 +19,7 @@ bool OutputBegin(const char *path, FILE **file, Error *error)
   struct stat status;
 
   if (!stat(path, &status) && !S_ISREG(status.st_mode)) return Fail(error, "cannot write %s: it exists and is not a regular file", path);
-  OutputTemporaryName(path, unfinished, sizeof(unfinished));
+  (void)snprintf(unfinished, sizeof(unfinished), "%s.%ld.tmp", path, (long)getpid());
   *file = fopen(unfinished, "wb");
   if (*file) return true;
   unfinished[0] = 0;

@@ -13,10 +13,13 @@ typedef struct {
 } FieldLayout;
 
 bool OutputCheck(const char *, Error *);
-void OutputTemporaryName(const char *, char[], size_t);
 bool OutputBegin(const char *, FILE **, Error *);
 bool OutputFinish(const char *, FILE *, Error *);
 void OutputAbandon(void);
+
+bool OutputsCoincide(const char *, const char *);
+bool OutputClaim(const char *, Error *);
+void OutputRelease(void);
 
 size_t NpyHeader(int, const int64_t[], char[HEADER_ROOM]);
 bool   NpyWrite(const char *, int, const int64_t[], const double _Complex[], Error *);
