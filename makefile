@@ -82,7 +82,7 @@ COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -M
 
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 MEMORY  := $(call objects,src/memory/*.c)
-PLUGIN  := $(MEMORY) $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/pc/factor/mumps.single.o)
+PLUGIN  := $(MEMORY) $(call objects,src/sys/*.c src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/pc/factor/mumps.single.o)
 PLUGIN  += $(foreach variant,$(VARIANTS),$(patsubst %.o,%.$(variant).o,$(call objects,src/pc/factor/kernels/*.c)))
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,src/io/*.c src/io/*/*.c)

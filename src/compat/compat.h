@@ -18,7 +18,10 @@
 
 #if PETSC_VERSION_LT(3, 19, 0)
 #define PETSC_SUCCESS                   0
-#define KSPMatSolveTranspose(ksp, B, X) PETSC_ERR_SUP /* only PCMatApplyTranspose() leads there */
+#define KSPMatSolveTranspose(ksp, B, X) PETSC_ERR_SUP                          /* only PCMatApplyTranspose() leads there */
+#define PSTDDForgetStaleTranspose(ksp)  ((ksp)->transpose_solve = PETSC_FALSE) /* KSPMatSolve() leaves the flag of the last KSPSolveTranspose() */
+#else
+#define PSTDDForgetStaleTranspose(ksp) (void)(ksp)
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
@@ -40,5 +43,14 @@ typedef PetscOptionItems PSTDDOptionItems;
 #else
 #define PSTDDSetMatApplyTranspose(pc, function) (pc)->ops->matapplytranspose = (function)
 #endif
+
+/* Copies the text of the error that was raised last. The constness of that text depends on the release. */
+static inline void PSTDDLastErrorMessage(PetscErrorCode error, char message[], size_t size)
+{
+  const char *specific = "";
+
+  (void)PetscErrorMessage(error, NULL, (void *)&specific);
+  (void)snprintf(message, size, "%s", specific);
+}
 
 #endif

@@ -10,6 +10,7 @@
 #define PROGRESS      0.25
 #define BESIDE_NOISE  0.3  /* a round on the cuts stops at this share of the residual off them, since another must follow */
 #define LITTLE        0.3  /* a reflection below which the round's last application is counted on as one more iteration */
+#define TRUSTED       10.0 /* a true residual within this factor of an estimate bears it out */
 #define MOST_KEPT     4000 /* directions */
 #define LEAST_ON_CUTS 200  /* directions by default, and as many for each 12 right-hand sides; without cuts a quarter */
 
@@ -30,7 +31,9 @@ struct PSTDDBlock {
   PetscScalar       *X, *R, *E; /* E: the residuals in the space */
   size_t             ldb, ldx;
   PetscReal         *norms;
-  PetscBool          alone;
+  PetscBool          alone;      /* one right-hand side, which the KSP's convergence test judges */
+  PetscBool          minimising; /* the space is at work, and holds a correction that X lacks */
+  PetscReal          accepted;   /* the estimate at which the program's own test ended the round, if it did */
 };
 
 static PetscErrorCode Measure(KSP ksp, PSTDDBlock *block)
@@ -61,7 +64,7 @@ static PetscErrorCode Measure(KSP ksp, PSTDDBlock *block)
     }
     column->earlier[1] = column->earlier[0];
     column->earlier[0] = column->norm;
-    column->norm       = PetscMax((1 - 1e-14) * column->balance * column->equilibrated, plain);
+    column->norm       = isfinite(plain) ? PetscMax((1 - 1e-14) * column->balance * column->equilibrated, plain) : INFINITY;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,7 +102,7 @@ static PetscErrorCode JudgeOne(KSP ksp, Column *column)
 {
   PetscFunctionBegin;
   PetscCall(ksp->converged(ksp, ksp->its, column->norm, &ksp->reason, ksp->cnvP));
-  if (ksp->converged == KSPConvergedDefault) column->tolerance = ksp->ttol;
+  if (ksp->converged == KSPConvergedDefault && ksp->normtype != KSP_NORM_NONE) column->tolerance = ksp->ttol;
   if (column->norm <= column->tolerance) column->tolerance = column->norm / 10;
   if (column->norm == 0 && !ksp->reason) ksp->reason = KSP_CONVERGED_ATOL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,6 +129,15 @@ static PetscErrorCode Judge(KSP ksp, PSTDDBlock *block)
   if (!ksp->reason && !left) ksp->reason = largest < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
   if (!ksp->reason && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After the program's test has ended a round. It has seen this iteration already; its verdict on a tolerance stands if the true residual bears the estimate out. */
+static void Confirm(KSP ksp, PSTDDBlock *block)
+{
+  ksp->rnorm = block->column->norm;
+  if (!isfinite(ksp->rnorm)) ksp->reason = KSP_DIVERGED_NANORINF;
+  if (ksp->reason > 0 && ksp->reason != KSP_CONVERGED_ITS && ksp->rnorm > TRUSTED * block->accepted)
+    ksp->reason = ksp->its < ksp->max_it ? KSP_CONVERGED_ITERATING : KSP_DIVERGED_ITS;
 }
 
 /* Rounds that achieve nothing mean that the space does not fit the matrix, or that the cuts do not hold the residual, or that rounding has won. */
@@ -171,7 +183,7 @@ static PetscErrorCode Restrict(KSP ksp, PSTDDBlock *block)
 
   PetscFunctionBegin;
   block->E = block->R;
-  if (method->oncuts) PetscCall(PetscCalloc1(block->n * m + 1, &block->E));
+  if (method->oncuts) PetscCall(PSTDDShareError(method->space.comm, PetscCalloc1(block->n * m + 1, &block->E)));
   for (size_t k = 0; k < (size_t)block->n; k++) {
     if (method->oncuts) PetscCall(PetscSFBcastBegin(system->forest, MPIU_SCALAR, block->R + k * system->m, block->E + k * m, MPI_REPLACE));
     if (method->oncuts) PetscCall(PetscSFBcastEnd(system->forest, MPIU_SCALAR, block->R + k * system->m, block->E + k * m, MPI_REPLACE));
@@ -222,8 +234,11 @@ static PetscErrorCode Minimise(KSP ksp, PSTDDBlock *block)
     if (!first && (method->oncuts || !over)) {
       ksp->its++;
       PetscCall(Report(ksp, estimate));
+      /* The default test would only repeat what the round's goal says. */
+      if (block->alone && ksp->converged != KSPConvergedDefault) PetscCall(ksp->converged(ksp, ksp->its, estimate, &ksp->reason, ksp->cnvP));
+      block->accepted = estimate;
     }
-    if (over) break;
+    if (over || ksp->reason) break;
     PetscCall(PSTDDSpacePropose(&method->space, goal, method->oncuts, &n));
     if (n) PetscCall(PSTDDImages(ksp, n));
     PetscCall(PSTDDSpaceExtend(&method->space, &n));
@@ -240,7 +255,7 @@ static PetscErrorCode Correct(KSP ksp, const PSTDDBlock *block, PetscInt n, Pets
   PetscScalar       *C      = V;
 
   PetscFunctionBegin;
-  if (method->oncuts) PetscCall(PetscMalloc1(n * m + 1, &C));
+  if (method->oncuts) PetscCall(PSTDDShareError(method->space.comm, PetscMalloc1(n * m + 1, &C)));
   PetscCall(PSTDDSpaceSolution(&method->space, n, C));
   for (size_t k = 0; k < (size_t)n; k++) {
     PetscScalar *c = C + k * m;
@@ -255,19 +270,17 @@ static PetscErrorCode Correct(KSP ksp, const PSTDDBlock *block, PetscInt n, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For monitors: adds what the round has found so far to the first solution. */
-PetscErrorCode PSTDDAddCorrection(KSP ksp, PetscScalar x[])
+/* For monitors and tests, during a solve: the first solution, with what the round has found so far. */
+PetscErrorCode PSTDDCurrentSolution(KSP ksp, PetscScalar x[])
 {
-  const KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
-  PetscScalar     *v;
+  const KSP_PSTDD  *method = (KSP_PSTDD *)ksp->data;
+  const PSTDDBlock *block  = method->block;
+  const PetscBool   ahead  = (PetscBool)(block->minimising && !block->column[0].index);
 
   PetscFunctionBegin;
-  if (!method->block || method->block->column[0].index) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(method->system.m + 1, &v));
-  PetscCall(PetscArraycpy(v, method->block->R, method->system.m));
-  PetscCall(Correct(ksp, method->block, 1, 1, v));
-  for (PetscInt r = 0; r < method->system.m; r++) x[r] += v[r];
-  PetscCall(PetscFree(v));
+  if (ahead) PetscCall(PetscArraycpy(x, block->R, method->system.m));
+  if (ahead) PetscCall(Correct(ksp, block, 1, 1, x));
+  for (PetscInt r = 0; r < method->system.m; r++) x[r] = block->X[r] + (ahead ? x[r] : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,45 +293,60 @@ static PetscErrorCode Round(KSP ksp, PSTDDBlock *block)
   if (method->oncuts && !block->round) PetscCall(PSTDDPrecondition(ksp, block->n, block->R));
   else {
     PetscCall(Restrict(ksp, block));
-    method->block = block;
+    block->minimising = PETSC_TRUE;
     PetscCall(Minimise(ksp, block));
-    method->block = NULL;
+    block->minimising = PETSC_FALSE;
     PetscCall(Correct(ksp, block, block->n, Bonus(method, block), block->R));
     PetscCall(PSTDDSpaceEnd(&method->space));
     if (method->oncuts) PetscCall(PetscFree(block->E));
   }
   for (size_t k = 0; k < (size_t)block->n; k++)
     for (size_t r = 0; r < m; r++) block->X[block->column[k].index * block->ldx + r] += block->R[k * m + r];
-  ksp->its++;
+  if (!ksp->reason) ksp->its++;
   block->round++;
   block->sincechange++;
   PetscCall(TrueResiduals(ksp, block, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Iterate(KSP ksp, PSTDDBlock *block)
+{
+  int remedies = 0;
+
+  PetscFunctionBegin;
+  PetscCall(TrueResiduals(ksp, block, PETSC_TRUE));
+  if (!ksp->guess_zero) PetscCall(TrueResiduals(ksp, block, PETSC_FALSE));
+  PetscCall(Judge(ksp, block));
+  while (!ksp->reason) {
+    PetscCall(Round(ksp, block));
+    if (ksp->reason) Confirm(ksp, block);
+    else PetscCall(Judge(ksp, block));
+    if (!ksp->reason) PetscCall(MendStagnation(ksp, block, &remedies));
+  }
+  /* Without a norm there is no tolerance to stop at, but one that was met is no failure. */
+  if (ksp->normtype == KSP_NORM_NONE && ksp->reason < 0 && block->alone && block->column->norm <= ksp->rtol * block->column->first)
+    ksp->reason = KSP_CONVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* X holds the guesses, or zeros. Sets the KSP's iterations and reason. */
 PetscErrorCode PSTDDSolveBlock(KSP ksp, PetscInt nrhs, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
 {
-  KSP_PSTDD *method   = (KSP_PSTDD *)ksp->data;
-  PSTDDBlock block    = {.n = nrhs, .B = B, .X = X, .ldb = ldb, .ldx = ldx, .alone = (PetscBool)(nrhs == 1)};
-  int        remedies = 0;
+  KSP_PSTDD     *method = (KSP_PSTDD *)ksp->data;
+  PSTDDBlock     block  = {.n = nrhs, .B = B, .X = X, .ldb = ldb, .ldx = ldx, .alone = (PetscBool)(nrhs == 1)};
+  PetscErrorCode error;
 
   PetscFunctionBegin;
-  ksp->its      = 0;
-  ksp->reason   = KSP_CONVERGED_ITERATING;
-  method->block = NULL;
+  ksp->its    = 0;
+  ksp->reason = KSP_CONVERGED_ITERATING;
   method->nrhs += nrhs;
-  PetscCall(PetscMalloc3(nrhs, &block.column, 2 * nrhs, &block.norms, (size_t)nrhs * method->system.m + 1, &block.R));
+  PetscCall(PSTDDShareError(method->space.comm, PetscMalloc3(nrhs, &block.column, 2 * nrhs, &block.norms, (size_t)nrhs * method->system.m + 1, &block.R)));
   PSTDDAdviseHugePages(block.R, (size_t)nrhs * method->system.m * sizeof(PetscScalar));
   for (PetscInt k = 0; k < nrhs; k++) block.column[k] = (Column){.index = k};
-  PetscCall(TrueResiduals(ksp, &block, PETSC_TRUE));
-  if (!ksp->guess_zero) PetscCall(TrueResiduals(ksp, &block, PETSC_FALSE));
-  PetscCall(Judge(ksp, &block));
-  while (!ksp->reason) {
-    PetscCall(Round(ksp, &block));
-    PetscCall(Judge(ksp, &block));
-    if (!ksp->reason) PetscCall(MendStagnation(ksp, &block, &remedies));
-  }
+  method->block = &block;
+  error         = Iterate(ksp, &block);
+  method->block = NULL;
   PetscCall(PetscFree3(block.column, block.norms, block.R));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,81 +1,6 @@
 /* The life cycle of the Krylov method. */
 #include "kspimpl.h"
 
-static PetscErrorCode Solve(KSP ksp, PetscInt nrhs, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
-{
-  PetscFunctionBegin;
-  PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)ksp), 3, PSTDDSolveBlock(ksp, nrhs, B, ldb, X, ldx));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode KSPSolve_PSTDD(KSP ksp)
-{
-  const PetscScalar *b;
-  PetscScalar       *x;
-
-  PetscFunctionBegin;
-  PetscCall(PSTDDSystemUpdate(ksp));
-  if (ksp->guess_zero) PetscCall(VecZeroEntries(ksp->vec_sol));
-  PetscCall(VecGetArrayRead(ksp->vec_rhs, &b));
-  PetscCall(VecGetArray(ksp->vec_sol, &x));
-  PetscCall(Solve(ksp, 1, b, 0, x, 0));
-  PetscCall(VecRestoreArray(ksp->vec_sol, &x));
-  PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &b));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Monitors and tests look for vectors, and find the block's first columns. */
-static PetscErrorCode SolveColumns(KSP ksp, PetscInt nrhs, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
-{
-  const PetscInt m        = ((KSP_PSTDD *)ksp->data)->system.m;
-  const Vec      users[2] = {ksp->vec_rhs, ksp->vec_sol};
-  PetscErrorCode error;
-
-  PetscFunctionBegin;
-  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, m, PETSC_DETERMINE, B, &ksp->vec_rhs));
-  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, m, PETSC_DETERMINE, X, &ksp->vec_sol));
-  error = Solve(ksp, nrhs, B, ldb, X, ldx);
-  PetscCall(VecDestroy(&ksp->vec_rhs));
-  PetscCall(VecDestroy(&ksp->vec_sol));
-  ksp->vec_rhs = users[0];
-  ksp->vec_sol = users[1];
-  PetscCall(error);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* In blocks of the size that suits the sweep. The iterations are the most, and the reason the worst, of any. */
-static PetscErrorCode KSPMatSolve_PSTDD(KSP ksp, Mat B, Mat X)
-{
-  const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
-  KSPConvergedReason reason = KSP_CONVERGED_ATOL;
-  const PetscScalar *b;
-  PetscScalar       *x;
-  PetscInt           N, ldb, ldx, size, its = 0;
-
-  PetscFunctionBegin;
-  PetscCall(PSTDDSystemUpdate(ksp));
-  size = system->sweep ? PSTDDSweepBlockSize(system->sweep) : PSTDD_MAX_BLOCK;
-  PetscCall(MatGetSize(B, NULL, &N));
-  PetscCall(MatDenseGetLDA(B, &ldb));
-  PetscCall(MatDenseGetLDA(X, &ldx));
-  PetscCall(MatDenseGetArrayRead(B, &b));
-  PetscCall(MatDenseGetArray(X, &x));
-  for (PetscInt k = 0; k < N; k += size) {
-    PetscCall(SolveColumns(ksp, PetscMin(size, N - k), b + (size_t)k * ldb, (size_t)ldb, x + (size_t)k * ldx, (size_t)ldx));
-    its    = PetscMax(its, ksp->its);
-    reason = reason < 0 ? reason : PetscMin(reason, ksp->reason);
-  }
-  PetscCall(MatDenseRestoreArray(X, &x));
-  PetscCall(MatDenseRestoreArrayRead(B, &b));
-  ksp->its    = its;
-  ksp->reason = reason;
-  ksp->totalits += its;
-  if (PSTDDContextOf(ksp->pc)) PetscCall(PCPostSolve_PSTDD(ksp->pc, ksp, NULL, NULL));
-  PetscCheck(reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED, "KSPMatSolve() has not converged, reason %s",
-             KSPConvergedReasons[reason]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode KSPBuildSolution_PSTDD(KSP ksp, Vec v, Vec *solution)
 {
   PetscScalar *x;
@@ -83,11 +8,11 @@ static PetscErrorCode KSPBuildSolution_PSTDD(KSP ksp, Vec v, Vec *solution)
   PetscFunctionBegin;
   if (!v && !ksp->nwork) PetscCall(KSPSetWorkVecs(ksp, 1));
   if (!v) v = ksp->work[0];
-  PetscCall(VecCopy(ksp->vec_sol, v));
-  PetscCall(VecGetArray(v, &x));
-  PetscCall(PSTDDAddCorrection(ksp, x));
-  PetscCall(VecRestoreArray(v, &x));
   if (solution) *solution = v;
+  if (!((KSP_PSTDD *)ksp->data)->block) PetscFunctionReturn(VecCopy(ksp->vec_sol, v));
+  PetscCall(VecGetArray(v, &x));
+  PetscCall(PSTDDCurrentSolution(ksp, x));
+  PetscCall(VecRestoreArray(v, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -237,5 +162,6 @@ PetscErrorCode KSPCreate_PSTDD(KSP ksp)
   ksp->ops->reset          = PSTDDSystemDestroy;
   ksp->ops->destroy        = KSPDestroy_PSTDD;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,7 @@
 typedef struct {
   PetscObjectId    id[3]; /* of the two matrices and the PC */
   PetscObjectState state[2];
-  PetscInt64       nsetups, transpose;
+  PetscInt64       nsetups, transpose; /* the second is false for a symmetric system */
 } PSTDDSignature;
 
 /* The system as the iteration sees it. Blocks are arrays of contiguous columns. */
@@ -19,10 +19,11 @@ typedef struct {
   PSTDDSignature signature;
   Mat            A;         /* borrowed */
   PSTDDSweep    *sweep;     /* likewise, if the PC is a PCPSTDD */
-  PetscBool      transpose; /* false for a symmetric system */
+  PetscBool      transpose; /* whether the sweep is transposed, which for a symmetric system it need not be */
   PetscInt       m;
-  PetscReal     *rowscale; /* equilibrates the rows */
-  Vec            in, out;  /* without storage of their own */
+  PetscReal     *rowscale;  /* equilibrates the rows */
+  Vec            in, out;   /* of the program's own kind */
+  PetscBool      borrowing; /* whether they have no storage of their own, which AIJ and the sweep do not need */
 
   PetscSF      forest; /* from the rows to the cuts, if an application leaves a residual only there */
   PetscInt     ncut;
@@ -39,8 +40,12 @@ typedef struct {
   PetscBool   oncuts;              /* whether the space lives there */
   PetscReal   reflection;          /* the share of the latest directions that an application left; 0 until there are any */
   PetscInt    napplications, nrhs; /* since the KSP was made */
-  PSTDDBlock *block;               /* while the space is at work on one */
+  PSTDDBlock *block;               /* during a solve */
 } KSP_PSTDD;
+
+/* solve.c */
+PetscErrorCode KSPSolve_PSTDD(KSP);
+PetscErrorCode KSPMatSolve_PSTDD(KSP, Mat, Mat);
 
 /* system.c */
 PetscErrorCode PSTDDSystemUpdate(KSP);
@@ -52,6 +57,6 @@ PetscErrorCode PSTDDImages(KSP, PetscInt);
 
 /* iterate.c */
 PetscErrorCode PSTDDSolveBlock(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[], size_t);
-PetscErrorCode PSTDDAddCorrection(KSP, PetscScalar[]);
+PetscErrorCode PSTDDCurrentSolution(KSP, PetscScalar[]);
 
 #endif

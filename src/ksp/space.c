@@ -192,7 +192,7 @@ PetscErrorCode PSTDDSpacePropose(PSTDDSpace *space, PetscReal goal, PetscBool or
   PetscCallBLAS("LAPACKsyev", LAPACKsyev_("V", "U", &p, G, &p, value, work, (PetscBLASInt *)&lwork, realwork, &info));
   for (*n = 0; *n < p && !info && -value[*n] > PetscMax(goal * goal, -MINOR * MINOR * value[0]); ++*n)
     for (PetscInt i = 0; i < p; i++) G[i + *n * p] /= PetscSqrtReal(-value[*n]);
-  PetscCall(MakeRoom(space, n));
+  PetscCall(PSTDDShareError(space->comm, MakeRoom(space, n)));
   PetscCall(Product("NN", space->m, *n, p, 1, space->residual, space->m, G, p, 0, space->Z + (size_t)space->count * space->m));
   PetscCall(PetscFree4(G, work, value, realwork));
   if (!orthogonal || p >= WIDE) space->oblique = PETSC_TRUE;

@@ -1,6 +1,11 @@
 /* The operators that the Krylov method applies, and when its space is still good for them. */
 #include "kspimpl.h"
 
+static PetscBool IsSetUpForOperator(KSP ksp, const PSTDDSignature *signature)
+{
+  return (PetscBool)(ksp->pc->mat == ksp->pc->pmat && ksp->pc->matstate == signature->state[1]);
+}
+
 static PetscErrorCode Sign(KSP ksp, PSTDDSignature *signature)
 {
   const PC_PSTDD *pst = PSTDDContextOf(ksp->pc);
@@ -13,24 +18,29 @@ static PetscErrorCode Sign(KSP ksp, PSTDDSignature *signature)
     PetscCall(PetscObjectStateGet((PetscObject)operators[k], &signature->state[k]));
   }
   PetscCall(PetscObjectGetId((PetscObject)ksp->pc, &signature->id[2]));
-  signature->nsetups   = pst ? pst->nsetups : -1;
-  signature->transpose = ksp->transpose_solve && !(pst && pst->host.symmetric && !pst->host.rowweights && operators[0] == operators[1]);
+  signature->nsetups = pst ? pst->nsetups : -1;
+  signature->transpose =
+    ksp->transpose_solve && !(IsSetUpForOperator(ksp, signature) && pst && pst->host.symmetric && pst->host.rowweights == pst->host.columnweights);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  By the largest entries of the rows, or by the diagonal, of whichever matrix shows them. Rows that are only somewhat large, as in a PML,
-  are left so: the plain residual must meet the tolerance too.
-*/
+/* As the plugin has found or, with another preconditioner, by the largest entries of the rows or by the diagonal, of whichever matrix shows them. */
 static PetscErrorCode Equilibrate(KSP ksp, PSTDDSystem *system)
 {
   const Mat          operators[2] = {ksp->pc->mat, ksp->pc->pmat};
   const PetscScalar *size;
   PetscBool          has = PETSC_FALSE;
-  PetscReal          median;
   Vec                sizes;
+  PC                 pstdd;
 
   PetscFunctionBegin;
+  PetscCall(PetscMalloc1(system->m + 1, &system->rowscale));
+  PetscCall(PSTDDUnwrap(ksp->pc, &pstdd));
+  if (pstdd) {
+    PetscCall(PCSetUp(pstdd));
+    PetscCall(PSTDDResidualScale(pstdd, system->transpose, system->rowscale));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(MatCreateVecs(system->A, NULL, &sizes));
   PetscCall(VecSet(sizes, 1));
   for (int k = 0; k < 4 && !has; k++) {
@@ -38,16 +48,10 @@ static PetscErrorCode Equilibrate(KSP ksp, PSTDDSystem *system)
     if (has && k >= 2) PetscCall(PetscObjectTypeCompareAny((PetscObject)operators[k % 2], &has, MATNEST, MATIS, MATMPISELL, MATSEQSELL, ""));
     if (has) PetscCall(k < 2 ? MatGetRowMaxAbs(operators[k % 2], sizes, NULL) : MatGetDiagonal(operators[k % 2], sizes));
   }
-  PetscCall(PetscMalloc1(system->m + 1, &system->rowscale));
   PetscCall(VecGetArrayRead(sizes, &size));
   for (PetscInt r = 0; r < system->m; r++) system->rowscale[r] = PSTDDMagnitude(size[r]);
   PetscCall(VecRestoreArrayRead(sizes, &size));
-  PetscCall(PSTDDMedian(PetscObjectComm((PetscObject)ksp), system->m, system->rowscale, &median));
-  for (PetscInt r = 0; r < system->m; r++) {
-    const PetscReal own = system->rowscale[r];
-
-    system->rowscale[r] = own == 0 ? 1 : (own < median || own > PSTDD_HEAVY * median ? median / own : 1);
-  }
+  PetscCall(PSTDDSizesToScale(PetscObjectComm((PetscObject)ksp), system->m, system->rowscale));
   PetscCall(VecDestroy(&sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,6 +106,22 @@ PetscErrorCode PSTDDUseCuts(KSP ksp, PetscBool wanted)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A shell, a nest or another preconditioner may rely on the vectors' type, block size, ghosts or DM, so those get copies of the program's. */
+static PetscErrorCode CreateVectors(KSP ksp, PSTDDSystem *system)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &system->borrowing, MATSEQAIJ, MATMPIAIJ, ""));
+  if (!system->sweep) system->borrowing = PETSC_FALSE;
+  if (system->borrowing) {
+    PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, system->m, PETSC_DETERMINE, NULL, &system->in));
+    PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, system->m, PETSC_DETERMINE, NULL, &system->out));
+  } else if (ksp->vec_sol) {
+    PetscCall(VecDuplicate(ksp->vec_sol, &system->in));
+    PetscCall(VecDuplicate(ksp->vec_sol, &system->out));
+  } else PetscCall(MatCreateVecs(system->A, &system->in, &system->out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Before a solve. Keeps all, the space too, unless a matrix or the preconditioner has changed. */
 PetscErrorCode PSTDDSystemUpdate(KSP ksp)
 {
@@ -112,7 +132,6 @@ PetscErrorCode PSTDDSystemUpdate(KSP ksp)
   int             same;
 
   PetscFunctionBegin;
-  PetscCall(PCSetUp(ksp->pc));
   PetscCall(Sign(ksp, &signature));
   same = !memcmp(&signature, &system->signature, sizeof(signature));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, comm));
@@ -120,26 +139,39 @@ PetscErrorCode PSTDDSystemUpdate(KSP ksp)
   PetscCall(PSTDDSystemDestroy(ksp));
   *system = (PSTDDSystem){.signature = signature, .A = ksp->pc->mat, .sweep = pst ? pst->sweep : NULL, .transpose = (PetscBool)signature.transpose};
   PetscCall(MatGetLocalSize(system->A, &system->m, NULL));
-  PetscCall(VecCreateMPIWithArray(comm, 1, system->m, PETSC_DETERMINE, NULL, &system->in));
-  PetscCall(VecCreateMPIWithArray(comm, 1, system->m, PETSC_DETERMINE, NULL, &system->out));
+  PetscCall(CreateVectors(ksp, system));
   PetscCall(Equilibrate(ksp, system));
-  if (pst && PSTDDSweepHasCuts(pst->sweep) && !system->transpose && system->A == ksp->pc->pmat && ksp->pc->matstate == signature.state[1])
-    PetscCall(FindCuts(system, pst->host.rowweights));
+  if (pst && PSTDDCutsHoldResidual(pst) && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system, pst->host.rowweights));
   PetscCall(PSTDDUseCuts(ksp, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* y = A x, or its transpose, or the preconditioner's. The true residual must not rest on a symmetry that an earlier set-up found. */
 static PetscErrorCode OnArrays(KSP ksp, PetscBool precondition, const PetscScalar x[], PetscScalar y[])
 {
   const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
+  const PetscScalar *result;
+  PetscScalar       *values;
 
   PetscFunctionBegin;
-  PetscCall(VecPlaceArray(system->in, x));
-  PetscCall(VecPlaceArray(system->out, y));
+  if (system->borrowing) {
+    PetscCall(VecPlaceArray(system->in, x));
+    PetscCall(VecPlaceArray(system->out, y));
+  } else {
+    PetscCall(VecGetArray(system->in, &values));
+    PetscCall(PetscArraycpy(values, x, system->m));
+    PetscCall(VecRestoreArray(system->in, &values));
+  }
   if (precondition) PetscCall(KSP_PCApply(ksp, system->in, system->out));
-  else PetscCall((system->transpose ? MatMultTranspose : MatMult)(system->A, system->in, system->out));
-  PetscCall(VecResetArray(system->in));
-  PetscCall(VecResetArray(system->out));
+  else PetscCall(KSP_MatMult(ksp, system->A, system->in, system->out));
+  if (system->borrowing) {
+    PetscCall(VecResetArray(system->in));
+    PetscCall(VecResetArray(system->out));
+  } else {
+    PetscCall(VecGetArrayRead(system->out, &result));
+    PetscCall(PetscArraycpy(y, result, system->m));
+    PetscCall(VecRestoreArrayRead(system->out, &result));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,7 +184,7 @@ PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t 
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (aij && n >= PSTDD_FEW && !system->transpose) {
+  if (aij && n >= PSTDD_FEW && !ksp->transpose_solve) {
     PetscCall(PSTDDRowsOpen(system->A, &rows));
     PetscCall(PSTDDRowsMultiply(&rows, n, X, ldx, Y));
     PetscCall(PSTDDRowsClose(&rows));
@@ -167,6 +199,7 @@ PetscErrorCode PSTDDPrecondition(KSP ksp, PetscInt n, PetscScalar V[])
   KSP_PSTDD         *method = (KSP_PSTDD *)ksp->data;
   const PSTDDSystem *system = &method->system;
   PetscScalar       *copy;
+  PetscBool          split;
 
   PetscFunctionBegin;
   method->napplications += n;
@@ -176,9 +209,10 @@ PetscErrorCode PSTDDPrecondition(KSP ksp, PetscInt n, PetscScalar V[])
     PetscCall(PetscLogEventEnd(PSTDD_Sweep, ksp, 0, 0, 0));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscMalloc1((size_t)n * system->m + 1, &copy));
+  PetscCall(PSTDDShareError(method->space.comm, PetscMalloc1((size_t)n * system->m + 1, &copy)));
   PetscCall(PetscArraycpy(copy, V, (size_t)n * system->m));
-  if (n > 1 && !system->transpose) {
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCFIELDSPLIT, &split)); /* whose blocked form loses the block size */
+  if (n > 1 && !system->transpose && ksp->pc->ops->matapply && !split) {
     Mat X, Y;
 
     PetscCall(MatCreateDense(method->space.comm, system->m, PETSC_DECIDE, PETSC_DETERMINE, n, copy, &X));

@@ -1,130 +1,6 @@
 /* The life cycle of the preconditioner. */
+#include <petsc/private/matimpl.h>
 #include "pstddimpl.h"
-
-/* Forgets all that the set-up derived, and keeps what the user gave. */
-PetscErrorCode PSTDDClear(PC pc)
-{
-  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-
-  PetscFunctionBegin;
-  PetscCall(PSTDDSweepDestroy(&pst->sweep));
-  if (pst->state) PetscCall(pst->partition->destroy(&pst->state));
-  if (!pst->host.level) pst->host.dof = 0;
-  PetscCall(VecDestroy(&pst->host.rowweights));
-  PetscCall(VecDestroy(&pst->penalty.relief));
-  pst->tried      = PC_PSTDD_CONVENTION_AUTO;
-  pc->setupcalled = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What both partitions need to know of the user's matrix. May replace it by one with weighted rows. */
-static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
-{
-  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-
-  PetscFunctionBegin;
-  PetscCall(PSTDDCheckEntries(rows));
-  if (pst->options.pieces[0] != 1) PetscCall(PSTDDRefuseRealForm(rows));
-  PetscCall(PSTDDFindPenalties(pc, rows));
-  PetscCall(PSTDDWeighLosses(pc, rows));
-  PetscCall(PSTDDIsSymmetric(rows, NULL, &pst->host.symmetric));
-  PetscCall(VecDestroy(&pst->host.rowweights));
-  if (!pst->host.symmetric) PetscCall(PSTDDFindRowWeights(rows, &pst->host.rowweights));
-  if (!pst->host.rowweights) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PSTDDRowsWeigh(rows, pst->host.rowweights));
-  PetscCall(PSTDDIsSymmetric(rows, NULL, &pst->host.symmetric));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Everything up to the factorisations. Each check is collective, so bad input stops all ranks at the same place. */
-static PetscErrorCode Inspect(PC pc, PSTDDRows *rows)
-{
-  PC_PSTDD     *pst      = (PC_PSTDD *)pc->data;
-  PSTDDMismatch mismatch = {"", NULL, 0};
-
-  PetscFunctionBegin;
-  if (!pst->host.level) PetscCall(Examine(pc, rows));
-  if (!pst->sweep && !pst->host.level) {
-    pst->partition = pst->options.partition == PC_PSTDD_PARTITION_GRAPH ? &PSTDDGraphPartition : &PSTDDGridPartition;
-    pst->nogrid    = mismatch;
-  }
-  PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep, &mismatch));
-  if (!mismatch.remedy) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(pst->options.partition == PC_PSTDD_PARTITION_AUTO && pst->options.grid[0] == PETSC_DECIDE, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
-             "PCPSTDD was told to use a grid, but %s. %s; or leave -pc_pstdd_partition and -pc_pstdd_grid out", mismatch.cause, mismatch.remedy);
-  PetscCall(PSTDDSweepDestroy(&pst->sweep));
-  PetscCall(pst->partition->destroy(&pst->state));
-  pst->partition = &PSTDDGraphPartition;
-  pst->nogrid    = mismatch;
-  pst->host.dof  = mismatch.dof;
-  PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep, &mismatch));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode NameLeaves(PC pc)
-{
-  PC_PSTDD   *pst = (PC_PSTDD *)pc->data;
-  const char *prefix;
-  char        name[PETSC_MAX_OPTION_NAME];
-
-  PetscFunctionBegin;
-  PetscCall(PCGetOptionsPrefix(pc, &prefix));
-  PetscCall(PetscSNPrintf(name, sizeof(name), "%spstdd_sub_", prefix ? prefix : ""));
-  PetscCall(PetscFree(pst->host.leafprefix));
-  PetscCall(PetscStrallocpy(name, &pst->host.leafprefix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PSTDDBuild(PC pc)
-{
-  static PetscInt64 nsetups;
-  PC_PSTDD         *pst  = (PC_PSTDD *)pc->data;
-  MPI_Comm          comm = PetscObjectComm((PetscObject)pc);
-  PSTDDRows         rows;
-  PetscErrorCode    refusal;
-  PetscInt          empty = PETSC_MAX_INT;
-  char              failure[PSTDD_MESSAGE_LENGTH];
-
-  PetscFunctionBegin;
-  pc->failedreason = PC_NOERROR;
-  pst->nsetups     = ++nsetups;
-  PetscCall(PSTDDRowsOpen(pc->pmat, &rows));
-  PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
-  refusal = Inspect(pc, &rows);
-  PetscCall(PetscLogEventEnd(PSTDD_Inspect, 0, 0, 0, 0));
-  if (refusal) { /* the application may go on with another preconditioner, and needs its matrix back */
-    PetscCall(PSTDDRowsClose(&rows));
-    PetscCall(PSTDDClear(pc));
-    PetscCall(refusal);
-  }
-  PetscCall(pst->partition->build(pst->state, &rows));
-  PetscCall(PetscStrncpy(failure, PSTDDSweepOutcome(pst->sweep)->failure, sizeof(failure)));
-  if (failure[0] && !pst->host.level) PetscCall(PSTDDFindEmptyRow(&rows, &empty));
-  if (empty < PETSC_MAX_INT)
-    PetscCall(PetscSNPrintf(failure, sizeof(failure), "row %" PetscInt_FMT " of the matrix is empty. Give empty rows a diagonal entry", empty));
-  PetscCall(PSTDDRowsClose(&rows));
-  if (!pst->host.level) PSTDDReturnFreePages();
-  /* Converting some formats reassembles the original, which would then pass for a new matrix at every application. */
-  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &pc->matstate));
-  PetscCall(MatGetNonzeroState(pc->pmat, &pc->matnonzerostate));
-  if (pst->host.level || !failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD could not factor a subproblem: %s", failure);
-  PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD could not factor a subproblem: %s\n", failure));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PCSetUp_PSTDD(PC pc)
-{
-  PetscFunctionBegin;
-  /* A layer is handed a new matrix each time, but always on the same grid. */
-  if (!((PC_PSTDD *)pc->data)->host.level) {
-    if (pc->flag != SAME_NONZERO_PATTERN) PetscCall(PSTDDClear(pc));
-    PetscCall(NameLeaves(pc));
-  }
-  PetscCall(PSTDDBuild(pc));
-  PetscCall(PSTDDTryConventions(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode PCSetCoordinates_PSTDD(PC pc, PetscInt dim, PetscInt nloc, PetscReal coordinates[])
 {
@@ -156,17 +32,37 @@ static PetscErrorCode PCApplyTranspose_PSTDD(PC pc, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What a blocked application may allocate inside PETSc: the buffers of its exchanges. */
+static size_t ApplyBytes(PC pc)
+{
+  return 4 * sizeof(PetscScalar) * (size_t)pc->pmat->rmap->n;
+}
+
+static PetscErrorCode KeepInfinite(Mat Y)
+{
+  return PETSC_SUCCESS;
+}
+
+/* After a failure Y is infinite. KSPPREONLY then calls MatSetInf(), which dense matrices lack in some releases. */
+static PetscErrorCode ApplyToColumns(PC pc, PetscBool transpose, Mat X, Mat Y)
+{
+  PetscFunctionBegin;
+  PSTDDCallWatched(PetscObjectComm((PetscObject)pc), ApplyBytes(pc), PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, transpose, X, Y));
+  if (pc->failedreason && !Y->ops->setinf) Y->ops->setinf = KeepInfinite;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCMatApply_PSTDD(PC pc, Mat X, Mat Y)
 {
   PetscFunctionBegin;
-  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, PETSC_FALSE, X, Y));
+  PetscCall(ApplyToColumns(pc, PETSC_FALSE, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCMatApplyTranspose_PSTDD(PC pc, Mat X, Mat Y)
 {
   PetscFunctionBegin;
-  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, PETSC_TRUE, X, Y));
+  PetscCall(ApplyToColumns(pc, PETSC_TRUE, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,7 +82,7 @@ static PetscErrorCode Adopt(PC parent, PC pc)
   child->options.pieces[2] = 1;
   child->partition         = pst->partition;
   PetscCall(pst->partition->bequeath(pst->state, &child->options, &child->state));
-  child->host.convention = child->options.convention;
+  child->plan = child->options;
   if (!child->host.leafprefix) PetscCall(PetscStrallocpy(pst->host.leafprefix, &child->host.leafprefix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -209,7 +105,6 @@ static PetscErrorCode PCReset_PSTDD(PC pc)
   PC_PSTDD *pst = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDEndWeighting(pc, NULL));
   PetscCall(PSTDDClear(pc));
   PetscCall(PetscFree(pst->host.coordinates));
   PetscCall(MatDestroy(&pst->host.mass));
@@ -261,7 +156,8 @@ PetscErrorCode PCPSTDDGetSubKSP(PC pc, PetscInt *n, PetscInt *first, KSP *ksp[])
   PetscCheck(pst->sweep, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE, "The subproblems do not exist yet. Call KSPSetUp() or PCSetUp() first");
   if (ksp && !pst->host.keepmatrices) {
     pst->host.keepmatrices = PETSC_TRUE;
-    PetscCall(PSTDDBuild(pc));
+    pc->flag               = SAME_NONZERO_PATTERN;
+    PetscCall(PCSetUp_PSTDD(pc));
   }
   if (n) *n = PSTDDSweepGroups(pst->sweep)->nlocal;
   if (first) *first = PSTDDSweepGroups(pst->sweep)->firstsub;
@@ -343,8 +239,7 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
     .solver     = PC_PSTDD_SOLVER_MUMPS,
     .precision  = PC_PSTDD_PRECISION_DOUBLE,
   };
-  pst->host               = (PSTDDHost){.pc = pc, .options = &pst->options, .nesting = &nesting};
-  pst->tried              = PC_PSTDD_CONVENTION_AUTO;
+  pst->host               = (PSTDDHost){.pc = pc, .options = &pst->plan, .given = &pst->options, .nesting = &nesting};
   pst->advice             = PETSC_TRUE;
   pc->data                = pst;
   pc->ops->setup          = PCSetUp_PSTDD;

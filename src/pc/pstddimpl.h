@@ -6,44 +6,78 @@
 #include "graph/graph.h"
 #include "grid/grid.h"
 
-/* All but the first are set only while a solve is weighted. */
+#define PSTDD_STALLED 1000.0 /* iterations */
+
+/* What a sweep did to a pseudo-random source. Both are 0 if it was not tried, and infinite if it failed. */
 typedef struct {
-  Vec       relief, weights, work, b;
-  Mat       A, shell;
-  PetscBool transposed;
-} PSTDDPenalty;
+  PetscReal growth;     /* the residual after one application, over that before */
+  PetscReal iterations; /* that a solve is expected to take, at most PSTDD_STALLED; 0 if the growth gave no cause to ask, and infinite if it is hopeless */
+} PSTDDTrial;
 
 typedef struct {
-  PSTDDOptions          options;
+  PSTDDOptions          options; /* the user's */
+  PSTDDOptions          plan;    /* those, and the choices that trials have made; kept while the pattern is */
   PSTDDHost             host;
   const PSTDDPartition *partition;
   void                 *state; /* the partition's */
   PSTDDSweep           *sweep;
-  PSTDDMismatch         nogrid;        /* why the graph was chosen, if it was not asked for */
-  PCPSTDDConvention     likely, tried; /* by the losses, and by a trial; AUTO if unknown */
-  PetscBool             doubtful;      /* whether the losses leave both conventions likely */
-  PetscInt64            nsetups;       /* of any PCPSTDD in this process, up to this one's last */
-  PetscBool             advice, advised, solvergiven;
-  PSTDDPenalty          penalty;
+  PSTDDMismatch         nogrid;          /* why the graph was chosen, if it was not asked for */
+  PCPSTDDConvention     guessed, likely; /* by the losses; the second is AUTO if they are no evidence */
+  PetscBool             doubtful;        /* whether the losses leave both conventions likely */
+  PetscReal            *rowsizes;        /* of the weighted matrix, for PSTDDRowSizes() */
+  PSTDDTrial            trial;
+  char                  changes[200];                /* how the trials changed the plan, if they did */
+  char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
+  PetscReal             refuted;                     /* the true residual of the last solve, if that overruled the Krylov method's verdict */
+  PetscInt64            nsetups;                     /* of any PCPSTDD in this process, up to this one's last */
+  PetscBool             advice, advised, warned, solvergiven;
+  Vec                   weights, work; /* while a solve has its penalty rows scaled down: the scaling, and space to undo it */
+  PetscBool             weightstransposed;
 } PC_PSTDD;
 
+/* Whether the matrix is factored in one piece, by the options in use. */
+static inline PetscBool PSTDDIsWhole(PSTDDOptions used)
+{
+  return (PetscBool)(used.pieces[0] == 1 && used.pieces[1] <= 1 && used.pieces[2] <= 1);
+}
+
+static inline const char *PSTDDPrefix(void *object)
+{
+  return ((PetscObject)object)->prefix ? ((PetscObject)object)->prefix : "";
+}
+
+/* pstdd.c, setup.c, settings.c, options.c, view.c, shell.c */
 PetscErrorCode PCCreate_PSTDD(PC);
 PC_PSTDD      *PSTDDContextOf(PC);
-PetscErrorCode PSTDDBuild(PC);
+PetscErrorCode PCSetUp_PSTDD(PC);
+PetscErrorCode PSTDDBuildSweep(PC, const PSTDDRows *);
+PetscErrorCode PSTDDForgetLayers(PC);
 PetscErrorCode PSTDDClear(PC);
 PetscErrorCode PSTDDGetContext(PC, PC_PSTDD **);
+PSTDDOptions   PSTDDOptionsInUse(const PC_PSTDD *);
 PetscErrorCode PCSetFromOptions_PSTDD(PC, PSTDDOptionItems);
 PetscErrorCode PCView_PSTDD(PC, PetscViewer);
+PetscErrorCode PSTDDUnwrap(PC, PC *);
 
-/* convention.c, penalty.c, solve.c */
+/* equilibrate.c, convention.c, trial.c, plan.c */
+PetscErrorCode PSTDDEquilibrate(PC, PSTDDRows *);
+PetscErrorCode PSTDDRowSizes(PC, PetscBool, PetscReal[]);
+PetscErrorCode PSTDDResidualScale(PC, PetscBool, PetscReal[]);
+PetscErrorCode PSTDDCreateResidualScale(PC, PetscBool, Vec, Vec *);
 PetscErrorCode PSTDDWeighLosses(PC, const PSTDDRows *);
-PetscErrorCode PSTDDTryConventions(PC);
-PetscErrorCode PSTDDFindPenalties(PC, const PSTDDRows *);
-PetscErrorCode PSTDDBeginWeighting(PC, KSP);
-PetscErrorCode PSTDDRestoreRightHandSide(PC, KSP);
-PetscErrorCode PSTDDEndWeighting(PC, KSP);
-PetscErrorCode PSTDDApplyWeighted(PC, PetscBool, Vec, Vec);
+PetscErrorCode PSTDDTrySweep(PC, PetscReal, PSTDDTrial *);
+PetscBool      PSTDDCutsHoldResidual(const PC_PSTDD *);
+PetscErrorCode PSTDDCheckPlan(PC, const PSTDDRows *);
+
+/* solve.c, guard.c, penalty.c, advice.c */
+typedef PetscErrorCode (*PSTDDSolveFunction)(KSP);
+
 PetscErrorCode PCPreSolve_PSTDD(PC, KSP, Vec, Vec);
 PetscErrorCode PCPostSolve_PSTDD(PC, KSP, Vec, Vec);
+PetscErrorCode PSTDDSolveGuarded(PC, KSP, PSTDDSolveFunction);
+PetscErrorCode PSTDDApplyGuarded(PC, KSP, PSTDDSolveFunction);
+PetscErrorCode PSTDDSolveWeighted(PC, KSP, Vec, PSTDDSolveFunction);
+PetscErrorCode PSTDDApplyWeighted(PC, PetscBool, Vec, Vec);
+PetscErrorCode PSTDDAdvise(PC, KSP);
 
 #endif

@@ -14,7 +14,7 @@ PetscErrorCode PSTDDGetContext(PC pc, PC_PSTDD **pst)
 }
 
 /* The options, with what the set-up chose in place of what they left open. */
-static PSTDDOptions InUse(const PC_PSTDD *pst)
+PSTDDOptions PSTDDOptionsInUse(const PC_PSTDD *pst)
 {
   PSTDDOptions options = pst->options;
 
@@ -83,7 +83,7 @@ PetscErrorCode PCPSTDDGetPartition(PC pc, PCPSTDDPartition *partition)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *partition = InUse(pst).partition;
+  *partition = PSTDDOptionsInUse(pst).partition;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,7 +113,7 @@ PetscErrorCode PCPSTDDGetZoneDepth(PC pc, PetscReal *depth)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *depth = InUse(pst).zonedepth;
+  *depth = PSTDDOptionsInUse(pst).zonedepth;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,9 +183,9 @@ PetscErrorCode PCPSTDDGetGrid(PC pc, PetscInt *nx, PetscInt *ny, PetscInt *nz)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  if (nx) *nx = InUse(pst).grid[0];
-  if (ny) *ny = InUse(pst).grid[1];
-  if (nz) *nz = InUse(pst).grid[2];
+  if (nx) *nx = PSTDDOptionsInUse(pst).grid[0];
+  if (ny) *ny = PSTDDOptionsInUse(pst).grid[1];
+  if (nz) *nz = PSTDDOptionsInUse(pst).grid[2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,7 +211,7 @@ PetscErrorCode PCPSTDDGetLayers(PC pc, PetscInt *N)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *N = InUse(pst).pieces[0];
+  *N = PSTDDOptionsInUse(pst).pieces[0];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,13 +240,13 @@ PetscErrorCode PCPSTDDGetBlocks(PC pc, PetscInt *M, PetscInt *K)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  if (M) *M = InUse(pst).pieces[1];
-  if (K) *K = InUse(pst).pieces[2];
+  if (M) *M = PSTDDOptionsInUse(pst).pieces[1];
+  if (K) *K = PSTDDOptionsInUse(pst).pieces[2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@
-  PCPSTDDSetAxis - Sets the direction of the sweeps. The default is the longest axis that is not periodic.
+  PCPSTDDSetAxis - Sets the direction of the sweeps. The default is the longest axis that has two ends, or absorbs where it wraps round.
 
   Logically Collective. Options Database Key: -pc_pstdd_axis x|y|z|auto
 @*/
@@ -267,7 +267,7 @@ PetscErrorCode PCPSTDDGetAxis(PC pc, PCPSTDDAxis *axis)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *axis = InUse(pst).axis;
+  *axis = PSTDDOptionsInUse(pst).axis;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -345,7 +345,7 @@ PetscErrorCode PCPSTDDGetPMLWidth(PC pc, PetscInt *P)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *P = InUse(pst).pmlwidth;
+  *P = PSTDDOptionsInUse(pst).pmlwidth;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -401,7 +401,7 @@ PetscErrorCode PCPSTDDGetGroups(PC pc, PetscInt *G)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *G = InUse(pst).groups;
+  *G = PSTDDOptionsInUse(pst).groups;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -427,7 +427,7 @@ PetscErrorCode PCPSTDDGetConvention(PC pc, PCPSTDDConvention *convention)
 
   PetscFunctionBegin;
   PetscCall(PSTDDGetContext(pc, &pst));
-  *convention = InUse(pst).convention;
+  *convention = PSTDDOptionsInUse(pst).convention;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,6 +10,19 @@ static PetscErrorCode GetInner(PC shell, PC *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The PCPSTDD that pc is, or that it is a shell round; or NULL. */
+PetscErrorCode PSTDDUnwrap(PC pc, PC *inner)
+{
+  PetscBool shell;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
+  *inner = pc;
+  if (shell) PetscCall(GetInner(pc, inner));
+  if (*inner && !PSTDDContextOf(*inner)) *inner = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUp(PC shell)
 {
   PC       inner;

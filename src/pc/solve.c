@@ -1,81 +1,105 @@
-/* What happens around a solve: a Krylov method that does not suit is refused, and one that does not converge gets advice. */
+/*
+  What happens around a solve. PETSc prints the converged reason before it calls PCPostSolve(), which is therefore too late to check it.
+  So for one call the KSP's solve is replaced by one that runs it under a guard.
+*/
 #include <petsc/private/kspimpl.h>
 #include "pstddimpl.h"
 
-#define PATIENCE 30 /* iterations, before which a solve has not stalled */
+#define SOLVE_KEY "PSTDDOwnSolve_C" /* under which the KSP keeps its own solve meanwhile */
+#define VECTORS   32                /* that a Krylov method may allocate between two applications, with the guard's */
+
+static PetscErrorCode Supervise(KSP);
+
+/* Gives the KSP its own solve back, and returns that. */
+static PetscErrorCode Release(KSP ksp, PSTDDSolveFunction *solve)
+{
+  PetscFunctionBegin;
+  if (ksp->ops->solve == Supervise) PetscCall(PetscObjectQueryFunction((PetscObject)ksp, SOLVE_KEY, &ksp->ops->solve));
+  PetscCall(PetscObjectComposeFunction((PetscObject)ksp, SOLVE_KEY, NULL));
+  if (solve) *solve = ksp->ops->solve;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(PC pc, KSP ksp, PSTDDSolveFunction solve)
+{
+  const PC_PSTDD *pst  = (PC_PSTDD *)pc->data;
+  MPI_Comm        comm = PetscObjectComm((PetscObject)ksp);
+  PetscBool       own, preonly;
+  PetscInt        m;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPSTDD, &own));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &preonly, KSPPREONLY, KSPNONE, ""));
+  PetscCall(VecGetLocalSize(ksp->vec_rhs, &m));
+  if (PSTDDSweepOutcome(pst->sweep)->failure[0]) {
+    ksp->its    = 0;
+    ksp->reason = KSP_DIVERGED_PC_FAILED;
+    PetscCall(VecFlag(ksp->vec_sol, 1));
+  } else if (own) PetscCall(solve(ksp)); /* which judges by the true residual itself */
+  else PSTDDCallWatched(comm, sizeof(PetscScalar) * (preonly ? 6 : VECTORS) * (size_t)m, (preonly ? PSTDDApplyGuarded : PSTDDSolveGuarded)(pc, ksp, solve));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Supervise(KSP ksp)
+{
+  PSTDDSolveFunction solve = NULL;
+  PetscErrorCode     error;
+  PC                 pc;
+
+  PetscFunctionBegin;
+  PetscCall(Release(ksp, &solve));
+  PetscCall(PSTDDUnwrap(ksp->pc, &pc));
+  if (!pc) PetscFunctionReturn(solve(ksp)); /* an earlier solve ended before it got here, and the PC has been changed since */
+  error = Run(pc, ksp, solve);
+  if (error) ksp->pc->presolvedone--; /* no PCPostSolve() follows */
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* Rounding to single precision is not linear. A method that assumes it is would report a residual that the solution does not have. */
+static PetscErrorCode CheckMethod(PC pc, KSP ksp)
+{
+  const PCPSTDDPrecision precision = ((PC_PSTDD *)pc->data)->options.precision;
+  PetscBool              flexible;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &flexible, KSPPSTDD, KSPFGMRES, KSPPIPEFGMRES, KSPGCR, KSPPIPEGCR, KSPFBCGS, KSPFBCGSR, KSPFCG,
+                                      KSPPIPEFCG, KSPRICHARDSON, KSPPREONLY, KSPNONE, ""));
+  PetscCheck(flexible || precision == PC_PSTDD_PRECISION_DOUBLE, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
+             "With -pc_pstdd_precision %s, %s would misjudge its residual. Use -ksp_type pstdd or -ksp_type fgmres, or -pc_pstdd_precision double",
+             PSTDDPrecisions[precision], ((PetscObject)ksp)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A matrix that has changed in place would be noticed only by the first application, after the KSP has acted on the outcome of the old set-up. */
 PetscErrorCode PCPreSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
 {
-  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-  PetscBool       flexible;
+  PC_PSTDD      *pst = (PC_PSTDD *)pc->data;
+  PetscErrorCode error;
 
   PetscFunctionBegin;
   if (pst->host.level) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pc->failedreason && pst->sweep && !PSTDDSweepOutcome(pst->sweep)->failure[0]) { /* what failed was an earlier solve, and not the set-up */
-    pc->failedreason = PC_NOERROR;
-    ksp->reason      = KSP_CONVERGED_ITERATING;
+  error = CheckMethod(pc, ksp);
+  if (!error) error = PCSetUp(ksp->pc);
+  if (!error && !pst->sweep) error = PCSetUp(pc); /* inside a shell, after a setter */
+  if (error) ksp->pc->presolvedone--;             /* no PCPostSolve() follows */
+  PetscCall(error);
+  if (!PSTDDSweepOutcome(pst->sweep)->failure[0]) { /* if anything failed, it was an earlier solve */
+    pc->failedreason = ksp->pc->failedreason = PC_NOERROR;
+    ksp->reason                              = KSP_CONVERGED_ITERATING;
   }
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPSTDD, &flexible));
-  if (flexible) PetscFunctionReturn(PETSC_SUCCESS); /* and it weighs the rows itself */
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &flexible, KSPFGMRES, KSPPIPEFGMRES, KSPGCR, KSPPIPEGCR, KSPFBCGS, KSPFBCGSR, KSPFCG, KSPPIPEFCG,
-                                      KSPRICHARDSON, KSPPREONLY, KSPNONE, ""));
-  if (!flexible && pst->options.precision != PC_PSTDD_PRECISION_DOUBLE) {
-    ksp->pc->presolvedone--; /* no PCPostSolve() follows */
-    SETERRQ(PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
-            "With -pc_pstdd_precision %s, %s would misjudge its residual. Use -ksp_type pstdd or -ksp_type fgmres, or -pc_pstdd_precision double",
-            PSTDDPrecisions[pst->options.precision], ((PetscObject)ksp)->type_name);
-  }
-  PetscCall(PSTDDBeginWeighting(pc, ksp));
+  pst->refuted = 0;
+  PetscCall(Release(ksp, NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)ksp, SOLVE_KEY, ksp->ops->solve));
+  ksp->ops->solve = Supervise;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The likeliest cause, and what to try. */
-static PetscErrorCode Diagnose(PC pc, KSP ksp, char advice[], size_t size)
-{
-  const PC_PSTDD *pst     = (PC_PSTDD *)pc->data;
-  const char     *prefix  = ((PetscObject)ksp)->prefix ? ((PetscObject)ksp)->prefix : "";
-  PetscInt        restart = PETSC_MAX_INT;
-  PetscBool       gmres, own;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &gmres, KSPGMRES, KSPFGMRES, KSPLGMRES, KSPDGMRES, KSPPGMRES, KSPPIPEFGMRES, ""));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPSTDD, &own));
-  if (gmres) PetscCall(KSPGMRESGetRestart(ksp, &restart));
-  advice[0] = 0;
-  if (ksp->reason == KSP_DIVERGED_NANORINF || ksp->reason == KSP_DIVERGED_PC_FAILED)
-    PetscCall(PetscSNPrintf(advice, size, "A value is not finite, or a subproblem's solver failed. Check the right-hand side for a NaN"));
-  else if (!pst->doubtful && pst->likely != PC_PSTDD_CONVENTION_AUTO && pst->host.convention != pst->likely)
-    PetscCall(
-      PetscSNPrintf(advice, size, "The matrix seems to have the other time convention. Try -%spc_pstdd_convention %s", prefix, PSTDDConventions[pst->likely]));
-  else PetscCall(pst->partition->advise(pst->state, prefix, advice, size));
-  if (advice[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  if (own && ksp->reason == KSP_DIVERGED_BREAKDOWN)
-    PetscCall(PetscSNPrintf(advice, size, "The true residual falls no further. Raise -%sksp_rtol, or check that the matrix is not singular", prefix));
-  else if (ksp->its > restart || (!gmres && !own && (ksp->its >= PATIENCE || ksp->reason != KSP_DIVERGED_ITS)))
-    PetscCall(PetscSNPrintf(advice, size, "Trapped waves need a long recurrence. Try -%sksp_type pstdd, or GMRES with -%sksp_gmres_restart %" PetscInt_FMT,
-                            prefix, prefix, gmres ? PetscMax(200, 2 * restart) : 200));
-  else if (ksp->its <= PATIENCE && ksp->reason == KSP_DIVERGED_ITS)
-    PetscCall(PetscSNPrintf(advice, size, "It may only need more. Raise -%sksp_max_it", prefix));
-  else PetscCall(PetscSNPrintf(advice, size, "The medium sends much of the wave back across the cuts. Try fewer -%spc_pstdd_layers", prefix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A solver inside another may be meant to stop early, and is advised only once. A failed factorisation has had its own line. */
 PetscErrorCode PCPostSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
 {
-  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-  char      advice[PSTDD_MESSAGE_LENGTH];
-
   PetscFunctionBegin;
-  if (pst->host.level) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PSTDDRestoreRightHandSide(pc, ksp));
-  PetscCall(PSTDDEndWeighting(pc, ksp));
-  if (ksp->reason >= 0 || !pst->advice || !pst->sweep || PSTDDSweepOutcome(pst->sweep)->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pst->advised && ((PetscObject)ksp)->tablevel) PetscFunctionReturn(PETSC_SUCCESS);
-  pst->advised = PETSC_TRUE;
-  PetscCall(Diagnose(pc, ksp, advice, sizeof(advice)));
-  PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)pc), PETSC_STDERR, "PCPSTDD: the solve did not converge in %" PetscInt_FMT " iterations. %s\n", ksp->its,
-                         advice));
+  if (((PC_PSTDD *)pc->data)->host.level) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Release(ksp, NULL));
+  PetscCall(PSTDDAdvise(pc, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,9 @@
 #define PSTDD_BASE_H
 
 #include <pstdd.h>
+#include <signal.h>
 #include "../../compat/compat.h"
+#include "../../sys/shortage.h"
 
 /* What the user asked for; PETSC_DECIDE leaves a number to the set-up. */
 typedef struct {
@@ -114,19 +116,36 @@ typedef struct {
   PetscBool symmetric;
 } PSTDDBody;
 
+/* What a number of layers is expected to cost, on one core. */
+typedef struct {
+  PetscReal setup, application; /* in seconds; the application is to one right-hand side */
+  PetscReal visit;              /* to one layer, for each right-hand side of a block */
+  PetscReal bytes, plane;       /* of the factors; the unknowns of a plane */
+} PSTDDCost;
+
 #define PSTDD_HEAVY 2e3 /* a row this many times the median one is a penalty */
 
 /* median.c, cost.c */
 PetscErrorCode PSTDDMedian(MPI_Comm, PetscInt, const PetscReal[], PetscReal *);
+PetscErrorCode PSTDDSizesToScale(MPI_Comm, PetscInt, PetscReal[]);
+PSTDDCost      PSTDDEstimateCost(const PSTDDOptions *, PSTDDBody, PetscInt);
+PetscErrorCode PSTDDFactorBudget(MPI_Comm, const PSTDDOptions *, PetscReal *);
 PetscErrorCode PSTDDCheapestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, PetscInt *);
 
 /* machine.c */
-#define PSTDD_NBLAS 3
+#define PSTDD_NPOOLS 4 /* of threads: three BLAS libraries, and OpenMP */
+
+/* The state of the process that ordering libraries overwrite. */
+typedef struct {
+  char            *generator; /* of rand() */
+  int32_t          substitute[32];
+  struct sigaction handlers[2];
+} PSTDDProcessState;
 
 /* These put the machine's setting back even if the call fails. */
 #define PSTDDCallOnFewThreads(comm, dim, call)                                                                                                                 \
   do {                                                                                                                                                         \
-    int            threads_[PSTDD_NBLAS];                                                                                                                      \
+    int            threads_[PSTDD_NPOOLS];                                                                                                                     \
     PetscErrorCode error_;                                                                                                                                     \
     PetscCall(PSTDDLimitThreads(comm, dim, threads_));                                                                                                         \
     error_ = (call);                                                                                                                                           \
@@ -142,8 +161,10 @@ PetscErrorCode PSTDDCheapestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, Pe
     PetscCall(error_);                                                                                                                                         \
   } while (0)
 
-PetscErrorCode PSTDDLimitThreads(MPI_Comm, PetscInt, int[PSTDD_NBLAS]);
-void           PSTDDRestoreThreads(const int[PSTDD_NBLAS]);
+PetscErrorCode PSTDDLimitThreads(MPI_Comm, PetscInt, int[PSTDD_NPOOLS]);
+void           PSTDDRestoreThreads(const int[PSTDD_NPOOLS]);
+void           PSTDDSaveProcessState(PSTDDProcessState *);
+void           PSTDDRestoreProcessState(const PSTDDProcessState *);
 unsigned       PSTDDFlushSubnormals(void);
 void           PSTDDRestoreSubnormals(unsigned);
 void           PSTDDAdviseHugePages(void *, size_t);

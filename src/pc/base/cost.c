@@ -5,6 +5,7 @@
 /* For one core in single precision. Only their ratios matter. */
 #define FACTOR_RATE  8e10   /* flops a second */
 #define SOLVE_RATE   7e10   /* for a block of right-hand sides */
+#define STREAM_RATE  1.5e10 /* bytes a second, for one right-hand side */
 #define SETUP_TIME   1.5e-6 /* for each unknown of a subproblem, beside its flops */
 #define VISIT_TIME   8e-9   /* likewise */
 #define CUT_TIME     3e-7   /* for each unknown on the cuts, in an iteration there */
@@ -38,11 +39,28 @@ static Work Dissect(const PetscReal n[3], PetscReal dof)
   }
 }
 
-static PetscErrorCode AvailableBytes(MPI_Comm comm, PetscReal *bytes)
+PSTDDCost PSTDDEstimateCost(const PSTDDOptions *options, PSTDDBody body, PetscInt nlayers)
+{
+  const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, sides = body.symmetric ? 1 : 2, L = (PetscReal)nlayers;
+  const PetscReal n[3] = {body.n[0] / L + body.added * (L - 1) / L, body.n[1], body.n[2]}, unknowns = body.dof * n[0] * n[1] * n[2];
+  const Work      work  = Dissect(n, body.dof);
+  const PetscReal bytes = (PetscReal)PSTDDEntryBytes(options->precision) * work.entries;
+
+  return (PSTDDCost){.setup       = L * (sides * words * work.flops / FACTOR_RATE + SETUP_TIME * unknowns),
+                     .application = (nlayers > 1 ? 2 * L : 1) * (2 * bytes / STREAM_RATE + 2 * VISIT_TIME * unknowns),
+                     .visit       = 16 * words * work.entries / SOLVE_RATE + VISIT_TIME * unknowns,
+                     .bytes       = sides * L * bytes,
+                     .plane       = unknowns / n[0]};
+}
+
+/* The bytes that the factors may take, over all ranks. */
+PetscErrorCode PSTDDFactorBudget(MPI_Comm comm, const PSTDDOptions *options, PetscReal *bytes)
 {
   const char *cause = "";
 
   PetscFunctionBegin;
+  *bytes = options->memory * 1e6;
+  if (options->memory != PETSC_DECIDE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDRoomOfRank(comm, bytes, &cause));
   *bytes *= MEMORY_SHARE;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPIU_REAL, MPI_SUM, comm));
@@ -54,23 +72,20 @@ static PetscErrorCode AvailableBytes(MPI_Comm comm, PetscReal *bytes)
 PetscErrorCode PSTDDCheapestLayers(MPI_Comm comm, const PSTDDOptions *options, PSTDDBody body, PetscInt *nlayers)
 {
   const PetscReal words = (options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1), solves = (PetscReal)options->solves;
-  PetscReal       memory = options->memory * 1e6, least = PETSC_MAX_REAL;
+  PetscReal       memory = 0, least = PETSC_MAX_REAL;
   PetscMPIInt     size;
 
   PetscFunctionBegin;
   if (options->solves <= 1 || options->pieces[1] > 1 || options->pieces[2] > 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  if (options->memory == PETSC_DECIDE) PetscCall(AvailableBytes(comm, &memory));
+  PetscCall(PSTDDFactorBudget(comm, options, &memory));
   for (PetscInt N = PetscMin(size, body.most); N <= body.most; N += N == 1 ? 1 : PetscMax(size, 2)) {
-    const PetscReal L = (PetscReal)N, n[3] = {body.n[0] / L + body.added * (L - 1) / L, body.n[1], body.n[2]}, unknowns = body.dof * n[0] * n[1] * n[2];
-    const Work      work  = Dissect(n, body.dof);
-    const PetscReal sides = body.symmetric ? 1 : 2, visit = 16 * words * work.entries / SOLVE_RATE + VISIT_TIME * unknowns;
-    const PetscReal oncuts = ITERATIONS * PetscPowReal(L - 1, 0.2) * PetscPowReal(solves, -0.36),
-                    visits = N == 1 ? 5 - 2 * words : 2 * (6 - 2 * words + oncuts);
-    const PetscReal time   = L * (sides * words * work.flops / FACTOR_RATE + SETUP_TIME * unknowns + solves * visits * visit) +
-                           solves * oncuts * CUT_TIME * 2 * (L - 1) * unknowns / n[0];
+    const PSTDDCost cost = PSTDDEstimateCost(options, body, N);
+    const PetscReal L = (PetscReal)N, oncuts = ITERATIONS * PetscPowReal(L - 1, 0.2) * PetscPowReal(solves, -0.36);
+    const PetscReal visits = N == 1 ? 5 - 2 * words : 2 * (6 - 2 * words + oncuts);
+    const PetscReal time   = cost.setup + solves * (L * visits * cost.visit + oncuts * CUT_TIME * 2 * (L - 1) * cost.plane);
 
-    if (time >= least || (PetscReal)PSTDDEntryBytes(options->precision) * sides * L * work.entries > memory) continue;
+    if (time >= least || cost.bytes > memory) continue;
     least    = time;
     *nlayers = N;
   }

@@ -1,4 +1,4 @@
-/* Settings of the machine that the direct solvers borrow for a while: BLAS threads, subnormal numbers, pages. */
+/* Settings of the machine that the direct solvers borrow for a while: threads, rand(), subnormal numbers, pages. */
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for RTLD_DEFAULT and madvise() */
 #include <dlfcn.h>
 #include <sys/mman.h>
@@ -12,47 +12,64 @@
 
 #define HUGE_PAGE ((size_t)2 << 20)
 
-/* BLIS counts in an integer of the width of a pointer. */
+/* BLIS counts in an integer of the width of a pointer. OpenMP, which MUMPS uses, comes last because setting a BLAS's threads may set its count too. */
 static struct {
   const char *variable, *getter, *setter;
   PetscBool   wide;
   void       *get, *set;
-} blas[PSTDD_NBLAS] = {{"OPENBLAS_NUM_THREADS", "openblas_get_num_threads", "openblas_set_num_threads", PETSC_FALSE, NULL, NULL},
-                       {"MKL_NUM_THREADS", "MKL_Get_Max_Threads", "MKL_Set_Num_Threads", PETSC_FALSE, NULL, NULL},
-                       {"BLIS_NUM_THREADS", "bli_thread_get_num_threads", "bli_thread_set_num_threads", PETSC_TRUE, NULL, NULL}};
+} pool[PSTDD_NPOOLS] = {{"OPENBLAS_NUM_THREADS", "openblas_get_num_threads", "openblas_set_num_threads", PETSC_FALSE, NULL, NULL},
+                        {"MKL_NUM_THREADS", "MKL_Get_Max_Threads", "MKL_Set_Num_Threads", PETSC_FALSE, NULL, NULL},
+                        {"BLIS_NUM_THREADS", "bli_thread_get_num_threads", "bli_thread_set_num_threads", PETSC_TRUE, NULL, NULL},
+                        {"OMP_NUM_THREADS", "omp_get_max_threads", "omp_set_num_threads", PETSC_FALSE, NULL, NULL}};
 
 static void SetThreads(int k, int count)
 {
-  if (blas[k].wide) ((void (*)(intptr_t))blas[k].set)(count);
-  else ((void (*)(int))blas[k].set)(count);
+  if (pool[k].wide) ((void (*)(intptr_t))pool[k].set)(count);
+  else ((void (*)(int))pool[k].set)(count);
 }
 
-/* A BLAS may start a thread for every core in every rank. That pays only for one rank with the large fronts of 3D, or if the user asks for it. */
-PetscErrorCode PSTDDLimitThreads(MPI_Comm comm, PetscInt dim, int previous[PSTDD_NBLAS])
+/* A BLAS, or MUMPS, may start a thread for every core in every rank. That pays only for one rank with the large fronts of 3D, or if the user asks for it. */
+PetscErrorCode PSTDDLimitThreads(MPI_Comm comm, PetscInt dim, int previous[PSTDD_NPOOLS])
 {
   static PetscBool searched;
   PetscMPIInt      size;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  for (int k = 0; k < PSTDD_NBLAS; k++) {
-    if (!searched && !getenv(blas[k].variable) && !getenv("OMP_NUM_THREADS")) {
-      blas[k].get = dlsym(RTLD_DEFAULT, blas[k].getter);
-      blas[k].set = dlsym(RTLD_DEFAULT, blas[k].setter);
+  for (int k = 0; k < PSTDD_NPOOLS; k++) {
+    if (!searched && !getenv(pool[k].variable) && !getenv("OMP_NUM_THREADS")) {
+      pool[k].get = dlsym(RTLD_DEFAULT, pool[k].getter);
+      pool[k].set = dlsym(RTLD_DEFAULT, pool[k].setter);
     }
     previous[k] = 1;
-    if (blas[k].get && blas[k].set && (size > 1 || dim < 3))
-      previous[k] = blas[k].wide ? (int)((intptr_t(*)(void))blas[k].get)() : ((int (*)(void))blas[k].get)();
-    if (previous[k] > 1) SetThreads(k, 1);
+    if (pool[k].get && pool[k].set && (size > 1 || dim < 3))
+      previous[k] = pool[k].wide ? (int)((intptr_t(*)(void))pool[k].get)() : ((int (*)(void))pool[k].get)();
   }
+  for (int k = 0; k < PSTDD_NPOOLS; k++)
+    if (previous[k] > 1) SetThreads(k, 1);
   searched = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void PSTDDRestoreThreads(const int previous[PSTDD_NBLAS])
+void PSTDDRestoreThreads(const int previous[PSTDD_NPOOLS])
 {
-  for (int k = 0; k < PSTDD_NBLAS; k++)
+  for (int k = 0; k < PSTDD_NPOOLS; k++)
     if (previous[k] > 1) SetThreads(k, previous[k]);
+}
+
+static const int trapped[2] = {SIGABRT, SIGTERM};
+
+/* METIS seeds rand(), and puts the handlers of two signals back without their flags. Until the state is restored, rand() has a generator of its own. */
+void PSTDDSaveProcessState(PSTDDProcessState *state)
+{
+  state->generator = initstate(1, (char *)state->substitute, sizeof(state->substitute));
+  for (int k = 0; k < 2; k++) (void)sigaction(trapped[k], NULL, &state->handlers[k]);
+}
+
+void PSTDDRestoreProcessState(const PSTDDProcessState *state)
+{
+  (void)setstate(state->generator);
+  for (int k = 0; k < 2; k++) (void)sigaction(trapped[k], &state->handlers[k], NULL);
 }
 
 /* Fill decays exponentially through a PML, to below the range of a float, where x86 arithmetic is a hundred times slower. */

@@ -20,3 +20,21 @@ PetscErrorCode PSTDDMedian(MPI_Comm comm, PetscInt n, const PetscReal values[], 
   *median = counts[NBINS] ? ldexp(1, (int)bin + DBL_MIN_EXP - 1) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/*
+  Turns the sizes of a matrix's rows into the factors that equilibrate them; the sizes of pinned rows are negative, and do not count for
+  the median. Rows that are only somewhat large, as in a PML, keep a factor of 1.
+*/
+PetscErrorCode PSTDDSizesToScale(MPI_Comm comm, PetscInt n, PetscReal sizes[])
+{
+  PetscReal median = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDMedian(comm, n, sizes, &median));
+  for (PetscInt r = 0; r < n; r++) {
+    const PetscReal own = PetscAbsReal(sizes[r]);
+
+    sizes[r] = own * median > 0 && (own < median || own > PSTDD_HEAVY * median) ? median / own : 1;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

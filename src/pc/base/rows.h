@@ -59,8 +59,9 @@ PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
 PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *);
 PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscScalar[], PetscBool *);
 PetscErrorCode PSTDDFindEmptyRow(const PSTDDRows *, PetscInt *);
-PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *, Vec *);
-PetscErrorCode PSTDDRowsWeigh(PSTDDRows *, Vec);
+PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *, Vec *, PetscBool *);
+PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *, Vec, Vec *, PetscBool *);
+PetscErrorCode PSTDDRowsWeigh(PSTDDRows *, Vec, Vec);
 PetscErrorCode PSTDDCSRCreate(PetscInt, size_t, PSTDDCSR *);
 PetscErrorCode PSTDDCSRToMat(MPI_Comm, PSTDDCSR *, PetscInt, Mat *);
 

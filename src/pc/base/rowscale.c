@@ -9,10 +9,11 @@
 #define RANGE      1e30
 
 typedef struct {
-  const PSTDDRows *rows;
-  Mat              transposed;
-  PetscScalar     *weight; /* of the owned rows and the ghosts; zero until it is known */
-  PetscInt        *queue, nqueue, nsettled;
+  const PSTDDRows   *rows;
+  Mat                transposed;
+  PetscScalar       *weight;   /* of the owned rows and the ghosts; zero until it is known */
+  const PetscScalar *diagonal; /* of both */
+  PetscInt          *queue, nqueue, nsettled;
 } Spreading;
 
 static PetscReal LargestCoupling(const PSTDDRows *rows, PetscInt r)
@@ -36,9 +37,11 @@ static PetscErrorCode Settle(Spreading *spreading, PetscInt r)
   if (weight[r] != 0) PetscFunctionReturn(PETSC_SUCCESS);
   least = STRONG * LargestCoupling(rows, r);
   PSTDD_FOR_ENTRIES (rows, r, c, a) {
-    if (weight[r] != 0 || weight[c] == 0 || PSTDDMagnitude(a) <= least) continue;
+    if (weight[r] != 0 || weight[c] == 0 || a == 0) continue;
     PetscCall(MatGetValue(spreading->transposed, rows->start + r, c < rows->m ? rows->start + c : rows->ghost[c - rows->m], &mirror));
-    weight[r] = weight[c] * mirror / a;
+    /* The second test does not depend on the units, and so carries the weights between two physics. */
+    if (PSTDDMagnitude(a) > least || PSTDDMagnitude(a * mirror) > STRONG * STRONG * PSTDDMagnitude(spreading->diagonal[r] * spreading->diagonal[c]))
+      weight[r] = weight[c] * mirror / a;
   }
   if (weight[r] == 0) PetscFunctionReturn(PETSC_SUCCESS);
   spreading->queue[spreading->nqueue++] = r;
@@ -74,9 +77,9 @@ static PetscErrorCode SpreadFrom(Spreading *spreading, PetscInt seed)
 }
 
 /* Rows without couplings keep a weight of zero. */
-static PetscErrorCode Spread(const PSTDDRows *rows, PetscScalar weight[], PetscBool *complete)
+static PetscErrorCode Spread(const PSTDDRows *rows, const PetscScalar diagonal[], PetscScalar weight[], PetscBool *complete)
 {
-  Spreading spreading = {.rows = rows, .weight = weight};
+  Spreading spreading = {.rows = rows, .weight = weight, .diagonal = diagonal};
 
   PetscFunctionBegin;
   PetscCall(MatTranspose(rows->A, MAT_INITIAL_MATRIX, &spreading.transposed));
@@ -102,16 +105,12 @@ static PetscBool DifferInPhase(PetscScalar a, PetscScalar b)
 }
 
 /* A flow also has such weights, but they turn from row to row, and make the diagonal rougher than it was. */
-static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscScalar weight[], PetscBool *worthwhile)
+static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscScalar diagonal[], const PetscScalar weight[], PetscBool *varied, PetscBool *smooth)
 {
   enum { COUPLINGS, ROUGHER, VARIED, WILD, NCOUNTS };
-  PetscReal    counts[NCOUNTS] = {0};
-  PetscScalar *diagonal;
+  PetscReal counts[NCOUNTS] = {0};
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(rows->m + rows->nghost + 1, &diagonal));
-  for (PetscInt r = 0; r < rows->m; r++) diagonal[r] = PSTDDSumRow(rows, r).diagonal;
-  PetscCall(PSTDDRowsShare(rows, MPIU_SCALAR, diagonal));
   for (PetscInt r = 0; r < rows->m; r++) {
     if (weight[r] == 0) continue;
     counts[VARIED] += PSTDDMagnitude(weight[r] - 1) > 1e-10;
@@ -126,42 +125,48 @@ static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscScalar wei
       }
     }
   }
-  PetscCall(PetscFree(diagonal));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, NCOUNTS, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)rows->A)));
-  *worthwhile = (PetscBool)(counts[VARIED] > 0 && counts[WILD] == 0 && counts[ROUGHER] <= 0.1 * counts[COUPLINGS]);
+  *varied = (PetscBool)(counts[VARIED] > 0 && counts[WILD] == 0);
+  *smooth = (PetscBool)(counts[ROUGHER] <= 0.1 * counts[COUPLINGS]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The weights that make the matrix symmetric, but for the columns of pinned values; or NULL. */
-PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *rows, Vec *weights)
+/*
+  If *exact, the weights make the matrix symmetric, but for the columns of pinned values. Otherwise they are positive, and only balance the
+  sizes of mirrored entries roughly. They are NULL if even that cannot be had.
+*/
+PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *rows, Vec *weights, PetscBool *exact)
 {
-  PetscScalar *weight, *values;
+  PetscScalar *weight, *diagonal, *values;
   PetscBool    found;
 
   PetscFunctionBegin;
   *weights = NULL;
-  PetscCall(PetscCalloc1(rows->m + rows->nghost + 1, &weight));
-  PetscCall(Spread(rows, weight, &found));
-  if (found) PetscCall(AreWorthwhile(rows, weight, &found));
-  if (found) PetscCall(PSTDDIsSymmetric(rows, weight, &found));
+  *exact   = PETSC_FALSE;
+  PetscCall(PetscCalloc2(rows->m + rows->nghost + 1, &weight, rows->m + rows->nghost + 1, &diagonal));
+  for (PetscInt r = 0; r < rows->m; r++) diagonal[r] = PSTDDSumRow(rows, r).diagonal;
+  PetscCall(PSTDDRowsShare(rows, MPIU_SCALAR, diagonal));
+  PetscCall(Spread(rows, diagonal, weight, &found));
+  if (found) PetscCall(AreWorthwhile(rows, diagonal, weight, &found, exact));
+  if (found && *exact) PetscCall(PSTDDIsSymmetric(rows, weight, exact));
   if (found) {
     PetscCall(MatCreateVecs(rows->A, NULL, weights));
     PetscCall(VecGetArrayWrite(*weights, &values));
-    for (PetscInt r = 0; r < rows->m; r++) values[r] = weight[r] == 0 ? 1 : weight[r];
+    for (PetscInt r = 0; r < rows->m; r++) values[r] = weight[r] == 0 ? 1 : (*exact ? weight[r] : PetscAbsScalar(weight[r]));
     PetscCall(VecRestoreArrayWrite(*weights, &values));
-  }
-  PetscCall(PetscFree(weight));
+  } else *exact = PETSC_FALSE;
+  PetscCall(PetscFree2(weight, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Puts a copy with weighted rows in the matrix's place. */
-PetscErrorCode PSTDDRowsWeigh(PSTDDRows *rows, Vec weights)
+/* Puts a copy with weighted rows and columns in the matrix's place. Either vector may be NULL. */
+PetscErrorCode PSTDDRowsWeigh(PSTDDRows *rows, Vec rowweights, Vec columnweights)
 {
   Mat copy;
 
   PetscFunctionBegin;
   PetscCall(MatDuplicate(rows->A, MAT_COPY_VALUES, &copy));
-  PetscCall(MatDiagonalScale(copy, weights, NULL));
+  PetscCall(MatDiagonalScale(copy, rowweights, columnweights));
   PetscCall(PSTDDRowsClose(rows));
   PetscCall(PSTDDRowsOpen(copy, rows));
   PetscCall(MatDestroy(&copy));

@@ -81,7 +81,7 @@ static PetscErrorCode Measure(PC pc)
              "The PC type %s serves only the subproblems of -pc_type %s", PCPSTDDFACTOR, PCPSTDD);
   PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
   PetscCall(PetscFree(factor->scale));
-  PetscCall(PetscCalloc1(N, &factor->scale));
+  PetscCall(PSTDDShareError(comm, PetscCalloc1(N, &factor->scale)));
   for (PetscInt r = lo; r < hi; r++) {
     const PetscInt    *columns;
     const PetscScalar *values;
@@ -176,6 +176,7 @@ static PetscErrorCode PCApplyTranspose_PSTDDFactor(PC pc, Vec b, Vec x)
 
 static PetscErrorCode ApplyToMat(PC pc, PetscBool transpose, Mat B, Mat X)
 {
+  const PetscBool    failed = (PetscBool)(((PC_PSTDDFactor *)pc->data)->failure[0] != 0);
   const PetscScalar *in;
   PetscScalar       *out;
   PetscInt           m, N, ldb, ldx;
@@ -188,7 +189,8 @@ static PetscErrorCode ApplyToMat(PC pc, PetscBool transpose, Mat B, Mat X)
   PetscCheck(!m || (ldb == m && ldx == m), PETSC_COMM_SELF, PETSC_ERR_SUP, "The columns of a block for %s must be contiguous", PCPSTDDFACTOR);
   PetscCall(MatDenseGetArrayRead(B, &in));
   PetscCall(MatDenseGetArrayWrite(X, &out));
-  for (PetscInt k = 0; k < N; k += PSTDD_MAX_BLOCK)
+  for (size_t k = 0; k < (size_t)N * m && failed; k++) out[k] = INFINITY;
+  for (PetscInt k = 0; k < N && !failed; k += PSTDD_MAX_BLOCK)
     PetscCall(
       PSTDDFactorSolve(pc, &(PSTDDSolve){.transpose = transpose, .nrhs = PetscMin(N - k, PSTDD_MAX_BLOCK), .b = in + (size_t)k * m, .x = out + (size_t)k * m}));
   PetscCall(MatDenseRestoreArrayWrite(X, &out));
@@ -261,16 +263,23 @@ static PetscErrorCode ChooseBackend(PC pc, PetscBool pivot, const PSTDDBackend *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The residual that a trial solve may leave. MUMPS's low-rank factors are inaccurate on purpose, so with pivoting they need only be finite. */
+static PetscReal Tolerance(const PC_PSTDDFactor *factor)
+{
+  if (!IsFrontal(factor) && factor->icntl[ICNTL_BLR - 1]) return factor->pivot ? PETSC_MAX_REAL : 0.5;
+  if (factor->pivot) return 1e-1;
+  return factor->config.precision == PC_PSTDD_PRECISION_DOUBLE ? 1e-10 : 1e-2;
+}
+
 static PetscErrorCode Attempt(PC pc, PCPSTDDPrecision precision, PetscBool pivot)
 {
   PC_PSTDDFactor     *factor = (PC_PSTDDFactor *)pc->data;
   const PSTDDBackend *backend;
-  PetscReal           residual = 0, tolerance;
+  PetscReal           residual = 0;
 
   PetscFunctionBegin;
   factor->precision = precision;
   PetscCall(ChooseBackend(pc, pivot, &backend));
-  tolerance = pivot ? 1e-1 : (factor->config.precision == PC_PSTDD_PRECISION_DOUBLE ? 1e-10 : 1e-2);
   if (factor->backend && factor->backend != backend) PetscCall(factor->backend->destroy(pc));
   factor->backend    = backend;
   factor->pivot      = pivot;
@@ -286,8 +295,7 @@ static PetscErrorCode Attempt(PC pc, PCPSTDDPrecision precision, PetscBool pivot
   if (factor->failure[0] || factor->config.unchecked) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TrialResidual(pc, &residual));
   PetscCall(PetscInfo(pc, "A trial solve in %s precision left the residual %g\n", PSTDDPrecisions[factor->precision], (double)residual));
-  /* Low-rank factors are inaccurate on purpose. */
-  if (factor->failure[0] || (factor->icntl[ICNTL_BLR - 1] ? isfinite(residual) : residual <= tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (factor->failure[0] || residual <= Tolerance(factor)) PetscFunctionReturn(PETSC_SUCCESS);
   pc->failedreason = PC_FACTOR_NUMERIC_ZEROPIVOT;
   PetscCall(PetscSNPrintf(
     factor->failure, sizeof(factor->failure),
@@ -296,7 +304,7 @@ static PetscErrorCode Attempt(PC pc, PCPSTDDPrecision precision, PetscBool pivot
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
+static PetscErrorCode Factor(PC pc)
 {
   const PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
 
@@ -308,6 +316,19 @@ static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
   if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT && factor->precision != PC_PSTDD_PRECISION_DOUBLE)
     PetscCall(Attempt(pc, PC_PSTDD_PRECISION_DOUBLE, PETSC_FALSE));
   if (pc->failedreason == PC_FACTOR_NUMERIC_ZEROPIVOT) PetscCall(Attempt(pc, PC_PSTDD_PRECISION_DOUBLE, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
+{
+  PSTDDProcessState state;
+  PetscErrorCode    error;
+
+  PetscFunctionBegin;
+  PSTDDSaveProcessState(&state);
+  error = Factor(pc);
+  PSTDDRestoreProcessState(&state);
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

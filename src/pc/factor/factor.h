@@ -4,9 +4,8 @@
 
 #include "../base/base.h"
 
-#define PCPSTDDFACTOR        "pstddfactor"
-#define PSTDD_MESSAGE_LENGTH 320
-#define PSTDD_MAX_BLOCK      32 /* right-hand sides solved together; a sweep needs two vectors for each */
+#define PCPSTDDFACTOR   "pstddfactor"
+#define PSTDD_MAX_BLOCK 32 /* right-hand sides solved together; a sweep needs two vectors for each */
 
 typedef struct {
   PSTDDGrid        grid;

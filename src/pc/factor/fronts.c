@@ -107,7 +107,7 @@ static PetscErrorCode FindBorders(PSTDDFronts *fronts, const PetscInt rows[], co
     PetscCall(PetscSortInt(front->nborder, list));
     m = front->size + front->nborder;
     PetscCheck(m <= MAX_FRONT, PETSC_COMM_SELF, PETSC_ERR_SUP,
-               "A front of %" PetscInt_FMT " rows is too large. Use more of -pc_pstdd_layers, or -pc_pstdd_solver mumps", m);
+               "A front of %" PetscInt_FMT " rows is too large for the frontal solver. Use more of -pc_pstdd_layers, or -pc_pstdd_solver mumps", m);
     if (used + front->nborder > room) {
       room = 2 * room + front->nborder;
       PetscCall(PetscRealloc(room * sizeof(PetscInt), &fronts->position));
@@ -174,6 +174,7 @@ PetscErrorCode PSTDDFrontsReserve(PSTDDFronts *fronts, size_t bytes, void *work)
   PetscFunctionBegin;
   if (bytes > fronts->nwork) {
     PetscCall(PetscFree(fronts->work));
+    fronts->nwork = 0;
     PetscCall(PetscMalloc1(bytes + PSTDD_SLACK, &fronts->work));
     PSTDDAdviseHugePages(fronts->work, bytes);
     fronts->nwork = bytes;

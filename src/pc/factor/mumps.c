@@ -111,7 +111,7 @@ static PetscErrorCode OrderOnHost(Mat A, PSTDDDissection *dissection)
   PetscCall(MatGetSize(A, &N, NULL));
   PetscCall(ISCreateStride(PETSC_COMM_SELF, rank ? 0 : N, 0, 1, &all));
   PetscCall(MatCreateSubMatrices(A, 1, &all, &all, MAT_INITIAL_MATRIX, &whole));
-  if (!rank) PetscCall(PSTDDOrder(whole[0], 0, dissection));
+  PetscCall(PSTDDShareError(comm, rank ? PETSC_SUCCESS : PSTDDOrder(whole[0], 0, dissection)));
   PetscCall(MatDestroySubMatrices(1, &whole));
   PetscCall(ISDestroy(&all));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,12 +154,13 @@ static PetscErrorCode TripletsCreate(PC pc, PetscBool ordered, Triplets *triplet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reserve(Mumps *mumps, PetscInt nrhs)
+static PetscErrorCode Reserve(MPI_Comm comm, Mumps *mumps, PetscInt nrhs)
 {
   PetscFunctionBegin;
   if (nrhs <= mumps->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(mumps->rhs));
-  PetscCall(PetscMalloc1((size_t)nrhs * (mumps->rank ? mumps->counts[mumps->rank] : mumps->id.n), &mumps->rhs));
+  mumps->capacity = 0;
+  PetscCall(PSTDDShareError(comm, PetscMalloc1((size_t)nrhs * (mumps->rank ? mumps->counts[mumps->rank] : mumps->id.n), &mumps->rhs)));
   mumps->capacity = nrhs;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -215,6 +216,8 @@ static PetscErrorCode Create(PC pc)
   id->ICNTL(8)                               = 0;                        /* scaled already */
   id->ICNTL(12)                              = 1;                        /* no compressed graph */
   id->ICNTL(14)                              = mumps->size > 1 ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
+  /* Threads on subtrees, which newer releases use by default, keep factors outside our space, and fail if their number changes before a solve. */
+  id->ICNTL(48) = 0;
   for (int k = 0; k < PSTDD_NICNTL; k++)
     if (factor->icntlset[k]) id->icntl[k] = (MUMPS_INT)factor->icntl[k];
   /* Where the matrix and the vectors are is not the user's to choose, and the matrix is gone when refinement would need it. */
@@ -279,6 +282,7 @@ static PetscErrorCode Factor(PC pc)
   PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
   Mumps          *mumps  = (Mumps *)factor->data;
   const PetscBool fresh  = (PetscBool)(!mumps || mumps->pattern != factor->pattern);
+  MPI_Comm        comm   = PetscObjectComm((PetscObject)pc);
   Instance       *id;
   Triplets        triplets;
 
@@ -293,7 +297,7 @@ static PetscErrorCode Factor(PC pc)
   id->CNTL(1) = factor->pivot ? (Real)0.01 : 0;
   for (int k = 0; k < PSTDD_NCNTL; k++)
     if (factor->cntlset[k]) id->cntl[k] = (Real)factor->cntl[k];
-  PetscCall(TripletsCreate(pc, (PetscBool)(id->ICNTL(7) == 1), &triplets));
+  PetscCall(PSTDDShareError(comm, TripletsCreate(pc, (PetscBool)(id->ICNTL(7) == 1), &triplets)));
   id->perm_in = triplets.permutation;
   id->nnz = id->nnz_loc = triplets.count;
   id->irn = id->irn_loc = triplets.i;
@@ -312,7 +316,7 @@ static PetscErrorCode Factor(PC pc)
       id->ICNTL(14) = 2 * PetscMax(id->ICNTL(14), 10);
       PetscCall(PetscInfo(pc, "MUMPS ran out of work space (%d); retrying with ICNTL(14) = %d\n", (int)id->INFOG(1), (int)id->ICNTL(14)));
     }
-    PetscCall(ProvideSpace(mumps, (PetscBool)(retry > 0)));
+    PetscCall(PSTDDShareError(comm, ProvideSpace(mumps, (PetscBool)(retry > 0))));
     id->job = JOB_FACTOR;
     Run(id);
   }
@@ -362,7 +366,7 @@ static PetscErrorCode Solve(PC pc, const PSTDDSolve *solve)
 
   PetscFunctionBegin;
   if (mumps->size > 1 || sizeof(Number) < sizeof(PetscScalar)) {
-    PetscCall(Reserve(mumps, nrhs));
+    PetscCall(Reserve(comm, mumps, nrhs));
     columns = mumps->rhs;
   }
   for (PetscInt k = 0; k < nrhs; k++) {

@@ -45,29 +45,7 @@ static PetscErrorCode PatternCreate(Mat A, Pattern *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#if defined(PSTDD_HAVE_METIS)
-static PetscErrorCode Dissect(Mat A, const Pattern *pattern, PetscInt order[])
-{
-  idx_t n      = (idx_t)pattern->n, *i, *j, *found, *inverse, options[METIS_NOPTIONS];
-  int   status = METIS_OK;
-
-  PetscFunctionBegin;
-  PetscCheck((idx_t)pattern->i[n] == pattern->i[pattern->n], PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
-             "A subproblem has too many entries for METIS. Use more of -pc_pstdd_layers");
-  PetscCall(PetscMalloc4(n + 1, &i, pattern->i[n] + 1, &j, n, &found, n, &inverse));
-  for (idx_t r = 0; r <= n; r++) i[r] = (idx_t)pattern->i[r];
-  for (idx_t k = 0; k < i[n]; k++) j[k] = (idx_t)pattern->j[k];
-  for (idx_t r = 0; r < n; r++) found[r] = r;
-  (void)METIS_SetDefaultOptions(options);
-  if (i[n]) status = METIS_NodeND(&n, i, j, NULL, options, found, inverse);
-  for (idx_t r = 0; r < n; r++) order[r] = found[r];
-  PetscCall(PetscFree4(i, j, found, inverse));
-  PetscCheck(status == METIS_OK, PETSC_COMM_SELF, status == METIS_ERROR_MEMORY ? PETSC_ERR_MEM : PETSC_ERR_LIB, "METIS could not order a subproblem (%d)",
-             status);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-#else
-static PetscErrorCode Dissect(Mat A, const Pattern *pattern, PetscInt order[])
+static PetscErrorCode DissectByPETSc(Mat A, const Pattern *pattern, PetscInt order[])
 {
   const PetscInt *found;
   IS              rows, columns;
@@ -81,6 +59,56 @@ static PetscErrorCode Dissect(Mat A, const Pattern *pattern, PetscInt order[])
   PetscCall(ISDestroy(&columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+#if defined(PSTDD_HAVE_METIS)
+/*
+  The bytes of an idx_t in the METIS that is linked, or 0 if that is unclear. The header may belong to another build, and PETSc or the program
+  may have loaded its own first. So the width is read off how far the library writes when it fills in its options.
+*/
+static size_t IndexWidth(void)
+{
+  int64_t        options[2 * METIS_NOPTIONS];
+  unsigned char *bytes   = (unsigned char *)options;
+  size_t         written = sizeof(options);
+
+  memset(options, 0x55, sizeof(options));
+  (void)METIS_SetDefaultOptions((idx_t *)options);
+  while (written && bytes[written - 1] == 0x55) written--;
+  return written == 4 * METIS_NOPTIONS || written == 8 * METIS_NOPTIONS ? written / METIS_NOPTIONS : 0;
+}
+
+static void PutIndices(size_t width, PetscInt n, const PetscInt from[], void *to)
+{
+  for (PetscInt k = 0; k < n && width == 4; k++) ((int32_t *)to)[k] = (int32_t)from[k];
+  for (PetscInt k = 0; k < n && width == 8; k++) ((int64_t *)to)[k] = from[k];
+}
+
+static PetscErrorCode Dissect(Mat A, const Pattern *pattern, PetscInt order[])
+{
+  const size_t   width = IndexWidth();
+  const PetscInt n = pattern->n, nedges = pattern->i[n];
+  char          *size, *i, *j, *found, *inverse;
+  int            status;
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < n; r++) order[r] = r;
+  if (nedges && !width) PetscCall(DissectByPETSc(A, pattern, order));
+  if (!nedges || !width) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(width == 8 || (int32_t)nedges == nedges, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
+             "A subproblem has too many entries for METIS. Use more of -pc_pstdd_layers");
+  PetscCall(PetscMalloc5(width, &size, width * (n + 1), &i, width * nedges, &j, width * n, &found, width * n, &inverse));
+  PutIndices(width, 1, &n, size);
+  PutIndices(width, n + 1, pattern->i, i);
+  PutIndices(width, nedges, pattern->j, j);
+  status = METIS_NodeND((idx_t *)size, (idx_t *)i, (idx_t *)j, NULL, NULL, (idx_t *)found, (idx_t *)inverse);
+  for (PetscInt r = 0; r < n && status == METIS_OK; r++) order[r] = width == 4 ? ((int32_t *)found)[r] : (PetscInt)((int64_t *)found)[r];
+  PetscCall(PetscFree5(size, i, j, found, inverse));
+  PetscCheck(status == METIS_OK, PETSC_COMM_SELF, status == METIS_ERROR_MEMORY ? PETSC_ERR_MEM : PETSC_ERR_LIB, "METIS could not order a subproblem (%d)",
+             status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#else
+#define Dissect DissectByPETSc
 #endif
 
 /* For each position of the elimination: its parent (n for a root), and the entries of its column below the diagonal. */

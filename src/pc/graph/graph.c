@@ -148,6 +148,16 @@ static void Report(const void *state, PSTDDOptions *options)
   options->convention = plan->convention;
 }
 
+static int OtherAxes(const void *state)
+{
+  return 0;
+}
+
+static PetscBool LeavesOut(const void *state)
+{
+  return PETSC_FALSE;
+}
+
 static PetscErrorCode Advise(const void *state, const char prefix[], char advice[], size_t size)
 {
   const PSTDDGraphPlan *plan = (const PSTDDGraphPlan *)state;
@@ -170,7 +180,7 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
                                    plan->dim, plan->nodal ? "nodal" : "edge or other", (double)plan->wavelengths, (double)plan->breadth, (double)plan->hop));
   PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s)\n", plan->symmetric ? "complex symmetric" : "unsymmetric",
                                    plan->convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-',
-                                   plan->options->convention == PC_PSTDD_CONVENTION_AUTO ? "detected" : "given"));
+                                   plan->host->given->convention == PC_PSTDD_CONVENTION_AUTO ? "detected" : "given"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "layers: %" PetscInt_FMT ", along %s\n", plan->nlayers, plan->source));
   for (PetscInt k = 1; k < 3 && plan->options->pieces[k] > 1; k++)
     PetscCall(PetscViewerASCIIPrintf(viewer, "blocks: %" PetscInt_FMT "\n", plan->options->pieces[k]));
@@ -192,4 +202,4 @@ static PetscErrorCode Destroy(void **state)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PSTDDPartition PSTDDGraphPartition = {Inspect, Build, Bequeath, Report, Advise, View, Destroy};
+const PSTDDPartition PSTDDGraphPartition = {Inspect, Build, Bequeath, Report, PSTDDGraphBody, OtherAxes, LeavesOut, Advise, View, Destroy};

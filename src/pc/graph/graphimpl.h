@@ -81,6 +81,7 @@ PetscErrorCode PSTDDTypicalPhase(const PSTDDGraph *, const PetscScalar[], PetscS
 PetscErrorCode PSTDDRelaxLevel(PSTDDGraphPlan *, const PSTDDGraph *);
 PetscErrorCode PSTDDMeasureWaves(PSTDDGraphPlan *, const PSTDDGraph *);
 PetscErrorCode PSTDDChooseLayers(PSTDDGraphPlan *, const PSTDDGraph *);
+PSTDDBody      PSTDDGraphBody(const void *);
 PetscReal      PSTDDDeepZone(const PSTDDGraphPlan *);
 void           PSTDDChooseProfile(PSTDDGraphPlan *);
 PetscReal      PSTDDDepth(const PSTDDGraphPlan *, PetscInt, PetscInt);

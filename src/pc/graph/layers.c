@@ -18,10 +18,11 @@ static PetscInt DefaultLayers(const PSTDDGraphPlan *plan)
 }
 
 /* A box of the same shape and unknowns, of which a separator has about two to a node. More layers than the default would cost many iterations. */
-static PSTDDBody BodyOf(const PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+PSTDDBody PSTDDGraphBody(const void *state)
 {
-  const PetscReal length = plan->wavelengths + 0.1, breadth = plan->breadth + 0.1, nodes = (PetscReal)graph->rows->A->rmap->N / 2;
-  const PetscReal ppw = PetscPowReal(nodes / (length * PetscPowRealInt(breadth, plan->dim - 1)), 1 / (PetscReal)plan->dim);
+  const PSTDDGraphPlan *plan   = (const PSTDDGraphPlan *)state;
+  const PetscReal       length = plan->wavelengths + 0.1, breadth = plan->breadth + 0.1, nodes = (PetscReal)plan->host->pc->pmat->rmap->N / 2;
+  const PetscReal       ppw = PetscPowReal(nodes / (length * PetscPowRealInt(breadth, plan->dim - 1)), 1 / (PetscReal)plan->dim);
 
   return (PSTDDBody){
     {ppw * length, ppw * breadth, plan->dim == 3 ? ppw * breadth : 1}, 2, 2 * ppw * PetscMax(PSTDDDeepZone(plan), 0.75), plan->nlayers, plan->symmetric};
@@ -108,7 +109,7 @@ PetscErrorCode PSTDDChooseLayers(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   PetscFunctionBegin;
   plan->nlayers = PetscMin(plan->options->pieces[0] == PETSC_DECIDE ? DefaultLayers(plan) : plan->options->pieces[0], NBINS);
-  if (plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(graph->comm, plan->options, BodyOf(plan, graph), &plan->nlayers));
+  if (plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(graph->comm, plan->options, PSTDDGraphBody(plan), &plan->nlayers));
   PetscCall(PlaceCuts(plan, graph));
   PetscCall(PetscCalloc1(graph->n + 1, &plan->layer));
   for (PetscInt r = 0; r < graph->m; r++)

@@ -144,17 +144,15 @@ static PetscErrorCode ParcelDestroy(Parcel *parcel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* This rank's rows of one group's subproblem s. */
-static PetscErrorCode Pack(const Builder *builder, PetscInt group, PetscInt s, Parcel *out)
+/* This rank's rows of one group's subproblem s, which has `total` unknowns. */
+static PetscErrorCode Pack(const Builder *builder, PetscInt group, PetscInt s, const PetscInt index[], PetscInt total, Parcel *out)
 {
   const PSTDDRows *rows = builder->rows;
-  PetscInt        *index, total, first, nranks, nunknowns = 0;
+  PetscInt         first, nranks, nunknowns = 0;
   size_t           room = 0, used = 0;
 
   PetscFunctionBegin;
   PSTDDGroupRanks(builder->plan->groups, group, &first, &nranks);
-  PetscCall(PetscMalloc1(rows->m + rows->nghost + 1, &index));
-  PetscCall(Number(builder, s, index, &total));
   for (PetscInt r = 0; r < rows->m; r++) {
     for (PetscInt p = 0; p < rows->nparts && index[r] >= 0; p++) room += (size_t)(rows->i[p][r + 1] - rows->i[p][r]);
     nunknowns += index[r] >= 0;
@@ -172,7 +170,6 @@ static PetscErrorCode Pack(const Builder *builder, PetscInt group, PetscInt s, P
     out->count[1][rank] += (PetscMPIInt)length;
     used += (size_t)length;
   }
-  PetscCall(PetscFree(index));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,12 +179,16 @@ static PetscErrorCode Send(const Builder *builder, PetscInt group, PetscInt s, P
   const PSTDDGroups *groups = builder->plan->groups;
   MPI_Comm           comm   = PetscObjectComm((PetscObject)builder->plan->host->pc);
   Parcel             out, nothing;
+  PetscInt          *index, total = 0;
 
   PetscFunctionBegin;
   if (group != groups->group) in = &nothing;
   PetscCall(ParcelCreate(groups->size, &out));
   PetscCall(ParcelCreate(groups->size, in));
-  PetscCall(Pack(builder, group, s, &out));
+  PetscCall(PetscMalloc1(builder->rows->m + builder->rows->nghost + 1, &index));
+  PetscCall(Number(builder, s, index, &total));
+  PetscCall(PSTDDShareError(comm, Pack(builder, group, s, index, total, &out)));
+  PetscCall(PetscFree(index));
   for (int kind = 0; kind < 2; kind++) {
     MPI_Datatype record;
 
@@ -196,7 +197,7 @@ static PetscErrorCode Send(const Builder *builder, PetscInt group, PetscInt s, P
       out.start[kind][k + 1] = out.start[kind][k] + out.count[kind][k];
       in->start[kind][k + 1] = in->start[kind][k] + in->count[kind][k];
     }
-    if (kind) PetscCall(PetscMalloc1(in->start[kind][groups->size] + 1, &in->entries));
+    if (kind) PetscCall(PSTDDShareError(comm, PetscMalloc1(in->start[kind][groups->size] + 1, &in->entries)));
     else PetscCall(PetscMalloc1(in->start[kind][groups->size] + 1, &in->unknowns));
     PetscCallMPI(MPI_Type_contiguous(kind ? sizeof(Entry) : sizeof(Unknown), MPI_BYTE, &record));
     PetscCallMPI(MPI_Type_commit(&record));
@@ -318,32 +319,42 @@ static PetscErrorCode Store(Builder *builder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDBuildLayers(PSTDDGraphPlan *plan, const PSTDDRows *rows)
+/* Gives the sweep subproblem s, from the rows that this rank has received. */
+static PetscErrorCode Build(Builder *builder, PetscInt s, Parcel *in)
 {
-  const PSTDDGroups      *groups = plan->groups;
+  const PSTDDGraphPlan   *plan   = builder->plan;
   const PSTDDFactorConfig config = {
     .unstructured = PETSC_TRUE, .symmetric = plan->symmetric, .solver = plan->options->solver, .precision = plan->options->precision};
-  Builder builder = {.plan = plan, .rows = rows, .massphase = plan->massphase};
+  Mat A = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));
+  PetscCall(Unpack(builder, s, in, &A));
+  PetscCall(ParcelDestroy(in));
+  PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
+  PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDBuildLayers(PSTDDGraphPlan *plan, const PSTDDRows *rows)
+{
+  const PSTDDGroups *groups  = plan->groups;
+  Builder            builder = {.plan = plan, .rows = rows, .massphase = plan->massphase};
 
   PetscFunctionBegin;
   if (plan->mass) PetscCall(PSTDDRowsOpen(plan->mass, &builder.mass));
-  if (plan->mass && plan->host->rowweights) PetscCall(PSTDDRowsWeigh(&builder.mass, plan->host->rowweights));
+  if (plan->mass && plan->host->rowweights) PetscCall(PSTDDRowsWeigh(&builder.mass, plan->host->rowweights, plan->host->columnweights));
   PetscCall(FindPorts(&builder));
   PetscCall(PetscCalloc2(groups->nlocal, &builder.ids, groups->nlocal, &builder.sizes));
   for (PetscInt round = 0; round < PSTDDRoundCount(groups); round++) {
     const PetscInt s  = PSTDDSubproblemOfRound(groups, groups->group, round);
     Parcel         in = {0};
-    Mat            A  = NULL;
 
     PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));
     for (PetscInt g = 0; g < groups->ngroups; g++)
       if (PSTDDSubproblemOfRound(groups, g, round) >= 0) PetscCall(Send(&builder, g, PSTDDSubproblemOfRound(groups, g, round), &in));
-    if (in.unknowns) {
-      PetscCall(Unpack(&builder, s, &in, &A));
-      PetscCall(ParcelDestroy(&in));
-    }
     PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
-    if (A) PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
+    PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)rows->A), in.unknowns ? Build(&builder, s, &in) : PETSC_SUCCESS));
   }
   PetscCall(Store(&builder));
   PetscCall(PetscFree2(builder.ids, builder.sizes));

@@ -15,24 +15,24 @@ static PetscInt Interior(const PSTDDGridPlan *plan, PetscInt axis)
   return plan->grid.n[axis] - plan->traits.zone[axis][PSTDD_LOW] - plan->traits.zone[axis][PSTDD_HIGH];
 }
 
-static PetscBool CanCut(const PSTDDGrid *grid, PetscInt axis)
+static PetscBool CanCut(const PSTDDGridPlan *plan, PetscInt axis)
 {
-  return (PetscBool)(grid->n[axis] > 1 && !grid->periodic[axis]);
+  return (PetscBool)(plan->grid.n[axis] > 1 && PSTDDHasEnds(plan, axis));
 }
 
-static void SetAxes(PSTDDGridPlan *plan, PetscInt axis)
+/* The sweep axis, and then the others in the order in which blocks cut them. */
+static void OrderAxes(const PSTDDGridPlan *plan, PetscInt axis, PetscInt axes[3])
 {
-  const PSTDDGrid *grid = &plan->grid;
-  const PetscInt   swap = grid->n[(axis + 1) % 3] == 1 || (!CanCut(grid, (axis + 1) % 3) && CanCut(grid, (axis + 2) % 3));
+  const PetscInt swap = plan->grid.n[(axis + 1) % 3] == 1 || (!CanCut(plan, (axis + 1) % 3) && CanCut(plan, (axis + 2) % 3));
 
-  plan->axes[0] = axis;
-  plan->axes[1] = (axis + 1 + swap) % 3;
-  plan->axes[2] = (axis + 2 - swap) % 3;
+  axes[0] = axis;
+  axes[1] = (axis + 1 + swap) % 3;
+  axes[2] = (axis + 2 - swap) % 3;
 }
 
 static PetscInt MostPieces(const PSTDDGridPlan *plan, PetscInt axis)
 {
-  return CanCut(&plan->grid, axis) ? PetscMax(Interior(plan, axis) / LeastPlanes(plan, axis), 1) : 1;
+  return CanCut(plan, axis) ? PetscMax(Interior(plan, axis) / LeastPlanes(plan, axis), 1) : 1;
 }
 
 /* A long axis makes small subproblems, and a rough one many iterations. */
@@ -41,18 +41,33 @@ static PetscReal Cost(const PSTDDGridPlan *plan, PetscInt axis)
   return (1 + ROUGH * plan->traits.roughness[axis]) / (PetscReal)plan->grid.n[axis];
 }
 
-/* An axis that is clearly better than the longest, and has room for the layers and blocks that were asked for; or else the longest. */
-static PetscInt SmootherAxis(PSTDDGridPlan *plan, PetscInt longest)
+/* Whether a sweep along the axis has room for the layers and blocks that were asked for. */
+static PetscBool Fits(const PSTDDGridPlan *plan, PetscInt axis)
+{
+  PetscInt axes[3];
+
+  OrderAxes(plan, axis, axes);
+  for (int k = 0; k < 3; k++)
+    if (plan->options->pieces[k] > MostPieces(plan, axes[k])) return PETSC_FALSE;
+  return (PetscBool)(MostPieces(plan, axis) > 1);
+}
+
+int PSTDDOtherAxes(const void *state)
+{
+  const PSTDDGridPlan *plan = (const PSTDDGridPlan *)state;
+  int                  bits = 0;
+
+  for (int d = 0; d < 3; d++) bits |= (d != plan->axes[0] && Fits(plan, d)) << d;
+  return bits;
+}
+
+/* An axis that fits, and is clearly better than the longest; or else the longest. */
+static PetscInt SmootherAxis(const PSTDDGridPlan *plan, PetscInt longest)
 {
   PetscInt best = longest;
 
-  for (PetscInt d = 0; d < 3; d++) {
-    PetscBool fits = (PetscBool)(MostPieces(plan, d) > 1);
-
-    SetAxes(plan, d);
-    for (int k = 0; k < 3; k++) fits = (PetscBool)(fits && plan->options->pieces[k] <= MostPieces(plan, plan->axes[k]));
-    if (fits && Cost(plan, d) < PetscMin(Cost(plan, best), Cost(plan, longest) / CLEARLY)) best = d;
-  }
+  for (PetscInt d = 0; d < 3; d++)
+    if (Fits(plan, d) && Cost(plan, d) < PetscMin(Cost(plan, best), Cost(plan, longest) / CLEARLY)) best = d;
   return best;
 }
 
@@ -67,16 +82,17 @@ static PetscErrorCode ChooseAxes(PSTDDGridPlan *plan)
     /* Of equals the first: the last is often depth, and a sweep across strata meets the most reflections. */
     axis = 0;
     for (PetscInt d = 1; d < 3; d++)
-      if (CanCut(grid, d) && (!CanCut(grid, axis) || grid->n[d] > grid->n[axis])) axis = d;
-    PetscCheck(!grid->periodic[axis], comm, PETSC_ERR_SUP,
-               "Every axis of the grid is periodic, and a sweep needs one with two ends. Use another preconditioner, such as -pc_type lu");
+      if (CanCut(plan, d) && (!CanCut(plan, axis) || grid->n[d] > grid->n[axis])) axis = d;
+    PetscCheck(
+      PSTDDHasEnds(plan, axis), comm, PETSC_ERR_SUP,
+      "Every axis of the grid is periodic, and a sweep needs one with two ends or with absorbing zones. Use another preconditioner, such as -pc_type lu");
     axis = SmootherAxis(plan, axis);
   } else {
     PetscCheck(grid->n[axis] > 1, comm, PETSC_ERR_ARG_OUTOFRANGE, "The grid has no %s axis. Choose another with -pc_pstdd_axis", PSTDDAxes[axis]);
-    PetscCheck(!grid->periodic[axis], comm, PETSC_ERR_SUP, "The %s axis is periodic, and a sweep needs one with two ends. Choose another with -pc_pstdd_axis",
-               PSTDDAxes[axis]);
+    PetscCheck(PSTDDHasEnds(plan, axis), comm, PETSC_ERR_SUP,
+               "The %s axis is periodic, and a sweep needs one with two ends. Choose another with -pc_pstdd_axis", PSTDDAxes[axis]);
   }
-  SetAxes(plan, axis);
+  OrderAxes(plan, axis, plan->axes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,9 +110,10 @@ static PetscInt DefaultLayers(const PSTDDGridPlan *plan)
   return 2 * PetscClipInterval((PetscInt)((PetscReal)interior / width / 2 + 0.5), 1, most / 2);
 }
 
-static PSTDDBody BodyOf(const PSTDDGridPlan *plan)
+PSTDDBody PSTDDGridBody(const void *state)
 {
-  const PetscInt *n = plan->grid.n, *axes = plan->axes;
+  const PSTDDGridPlan *plan = (const PSTDDGridPlan *)state;
+  const PetscInt      *n = plan->grid.n, *axes = plan->axes;
 
   return (PSTDDBody){{(PetscReal)n[axes[0]], (PetscReal)n[axes[1]], (PetscReal)n[axes[2]]},
                      (PetscReal)plan->grid.dof,
@@ -116,9 +133,9 @@ static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
 
     plan->pieces[k] = plan->options->pieces[k];
     if (plan->pieces[k] == PETSC_DECIDE) plan->pieces[k] = k ? 1 : DefaultLayers(plan);
-    if (!k && plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(comm, plan->options, BodyOf(plan), plan->pieces));
+    if (!k && plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(comm, plan->options, PSTDDGridBody(plan), plan->pieces));
     if (plan->pieces[k] == 1) continue;
-    PetscCheck(CanCut(&plan->grid, axis), comm, PETSC_ERR_ARG_OUTOFRANGE, "The %s axis cannot be cut, because it is %s. Give -pc_pstdd_%s fewer values",
+    PetscCheck(CanCut(plan, axis), comm, PETSC_ERR_ARG_OUTOFRANGE, "The %s axis cannot be cut, because it is %s. Give -pc_pstdd_%s fewer values",
                PSTDDAxes[axis], plan->grid.periodic[axis] ? "periodic" : "missing from the grid", what);
     PetscCheck(plan->pieces[k] <= most, comm, PETSC_ERR_ARG_OUTOFRANGE,
                "%" PetscInt_FMT " %s do not fit: the %s axis has %" PetscInt_FMT

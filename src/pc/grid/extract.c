@@ -102,27 +102,39 @@ static PetscErrorCode Advance(const PSTDDGridPlan *plan, PSTDDWanted wanted, PST
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Moves the slab on, and packs this rank's rows for the slabs of the others. */
+static PetscErrorCode PackAll(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PSTDDWanted wanted[],
+                              Parcel *out, PSTDDSlab *slab)
+{
+  const PetscMPIInt size = (PetscMPIInt)plan->groups->size;
+  PetscMPIInt       rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PSTDDPlanComm(plan), &rank));
+  PetscCall(Advance(plan, wanted[plan->groups->group], slab));
+  Pack(plan, rows, start, order, wanted, rank, out, NULL);
+  PetscCall(ParcelAllocate(size, plan->stencil.nslots + 1, out));
+  PetscCall(PetscArrayzero(out->count, size));
+  Pack(plan, rows, start, order, wanted, rank, out, slab);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each group's slab becomes the one that it wants, which may be empty. Collective on the PC. */
 PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PSTDDWanted wanted[],
                               PSTDDSlab *slab)
 {
   MPI_Comm       comm   = PSTDDPlanComm(plan);
   const PetscInt nslots = plan->stencil.nslots;
-  PetscMPIInt    size, rank;
+  PetscMPIInt    size;
   MPI_Datatype   record;
   Parcel         out, in;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCall(Advance(plan, wanted[plan->groups->group], slab));
   PetscCall(PetscCalloc4(size, &out.count, size + 1, &out.start, size, &in.count, size + 1, &in.start));
-  Pack(plan, rows, start, order, wanted, rank, &out, NULL);
-  PetscCall(ParcelAllocate(size, nslots + 1, &out));
-  PetscCall(PetscArrayzero(out.count, size));
-  Pack(plan, rows, start, order, wanted, rank, &out, slab);
+  PetscCall(PSTDDShareError(comm, PackAll(plan, rows, start, order, wanted, &out, slab)));
   PetscCallMPI(MPI_Alltoall(out.count, 1, MPI_INT, in.count, 1, MPI_INT, comm));
-  PetscCall(ParcelAllocate(size, nslots + 1, &in));
+  PetscCall(PSTDDShareError(comm, ParcelAllocate(size, nslots + 1, &in)));
   PetscCallMPI(MPI_Type_contiguous((int)nslots + 1, MPIU_SCALAR, &record));
   PetscCallMPI(MPI_Type_commit(&record));
   PetscCallMPI(MPI_Alltoallv(out.records, out.count, out.start, record, in.records, in.count, in.start, record, comm));

@@ -13,21 +13,37 @@ static PetscBool SameStencil(const PSTDDGrid *a, const PSTDDGrid *b)
                      !memcmp(a->stagger, b->stagger, sizeof(a->stagger)));
 }
 
+static PetscBool MustStayOnGrid(const PSTDDGridPlan *plan)
+{
+  const PSTDDOptions *options = plan->options;
+
+  return (PetscBool)(plan->host->level || options->partition == PC_PSTDD_PARTITION_GRID || options->grid[0] != PETSC_DECIDE ||
+                     options->axis != PC_PSTDD_AXIS_AUTO || options->transfer != PC_PSTDD_TRANSFER_INTERFACE);
+}
+
 /* Leaves a medium that makes a PML unstable to the graph, unless an option needs the grid. */
 static PetscErrorCode CheckStability(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
-  const PSTDDOptions *options = plan->options;
-  PetscReal           backward;
+  PetscReal backward;
 
   PetscFunctionBegin;
-  if (plan->host->level || options->partition == PC_PSTDD_PARTITION_GRID || options->grid[0] != PETSC_DECIDE || options->axis != PC_PSTDD_AXIS_AUTO ||
-      options->transfer != PC_PSTDD_TRANSFER_INTERFACE || plan->pieces[0] == 1)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (MustStayOnGrid(plan) || plan->pieces[0] == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDBackwardWaves(plan, rows, &backward));
   PetscCall(PetscInfo(plan->host->pc, "Backward waves have up to %g of the wave number\n", (double)backward));
   plan->mismatch->dof = plan->grid.dof;
   PSTDDExpectGrid(plan, backward <= BACKWARD, "", "the medium is so anisotropic that some waves run against their phase along %s, which makes a PML unstable",
                   PSTDDAxes[plan->axes[0]]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One layer is a direct solve, which it would not be without the couplings across a seam. The graph keeps them. */
+static PetscErrorCode CheckSeam(PSTDDGridPlan *plan)
+{
+  const PSTDDOptions *options = plan->options;
+
+  PetscFunctionBegin;
+  if (MustStayOnGrid(plan) || options->pieces[1] > 1 || options->pieces[2] > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PSTDDExpectGrid(plan, plan->pieces[0] > 1 || !plan->grid.periodic[plan->axes[0]], "", "the grid is periodic, and is factored whole");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,13 +66,14 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   if (!host->level) PetscCall(PSTDDFindTraits(plan, rows));
   if (plan->cut) {
     for (PetscInt k = 0; k < 3; k++)
-      PetscCheck(plan->pieces[k] == 1 || !plan->grid.periodic[plan->axes[k]], PSTDDPlanComm(plan), PETSC_ERR_ARG_WRONGSTATE,
+      PetscCheck(plan->pieces[k] == 1 || PSTDDHasEnds(plan, plan->axes[k]), PSTDDPlanComm(plan), PETSC_ERR_ARG_WRONGSTATE,
                  "The %s axis has become periodic since it was cut. Call PCReset() first", PSTDDAxes[plan->axes[k]]);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   plan->ascut = plan->grid;
   PetscCall(PSTDDChooseCuts(plan));
   PetscCall(CheckStability(plan, rows));
+  PetscCall(CheckSeam(plan));
   if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDSweepCreate(host, plan->pieces[0], (PetscBool)(plan->options->transfer == PC_PSTDD_TRANSFER_LAYER),
                              (PetscBool)(plan->pieces[1] * plan->pieces[2] > 1), sweep));
@@ -97,6 +114,7 @@ static PetscErrorCode Bequeath(const void *state, PSTDDOptions *options, void **
   child->traits      = plan->traits;
   for (PetscInt d = 0; d < 3; d++) {
     child->traits.kh[d]     = plan->traits.kh[plan->axes[d]];
+    child->traits.seam[d]   = (PetscBool)(d && plan->traits.seam[plan->axes[d]]);
     child->traits.spread[d] = plan->traits.spread[plan->axes[d]];
     for (PetscInt side = 0; side < 2; side++) child->traits.zone[d][side] = d ? plan->traits.zone[plan->axes[d]][side] : 0;
   }
@@ -117,6 +135,13 @@ static void Report(const void *state, PSTDDOptions *options)
   options->convention = plan->traits.convention;
 }
 
+static PetscBool LeavesOut(const void *state)
+{
+  const PSTDDGridPlan *plan = (const PSTDDGridPlan *)state;
+
+  return plan->grid.periodic[plan->axes[0]];
+}
+
 static PetscErrorCode Advise(const void *state, const char prefix[], char advice[], size_t size)
 {
   const PSTDDGridPlan *plan = (const PSTDDGridPlan *)state;
@@ -125,7 +150,7 @@ static PetscErrorCode Advise(const void *state, const char prefix[], char advice
 
   PetscFunctionBegin;
   for (PetscInt d = 0; d < 3; d++)
-    if (plan->grid.n[d] > 1 && !plan->grid.periodic[d] && roughness[axis] > 0.02 + 4 * roughness[d])
+    if (plan->grid.n[d] > 1 && PSTDDHasEnds(plan, d) && roughness[axis] > 0.02 + 4 * roughness[d])
       PetscCall(PetscSNPrintf(advice, size, "The sweep along %s crosses strong contrasts. Try -%spc_pstdd_axis %s", PSTDDAxes[axis], prefix, PSTDDAxes[d]));
   if (ppw < COARSE)
     PetscCall(PetscSNPrintf(advice, size, "The grid has only about %.1f points per wavelength. Refine it, or try -%spc_pstdd_layers 1", (double)ppw, prefix));
@@ -164,13 +189,14 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
   for (PetscInt k = 0; k < 3 * plan->grid.dof; k++) staggered |= plan->grid.stagger[k % 3][k / 3];
   if (plan->grid.dof > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "%" PetscInt_FMT " unknowns per node%s\n", plan->grid.dof, staggered ? ", staggered" : ""));
   for (PetscInt d = 0; d < 3; d++) {
-    if (plan->grid.periodic[d]) PetscCall(PetscViewerASCIIPrintf(viewer, "periodic along %s\n", PSTDDAxes[d]));
+    if (plan->grid.periodic[d])
+      PetscCall(PetscViewerASCIIPrintf(viewer, "periodic along %s%s\n", PSTDDAxes[d], plan->traits.seam[d] ? ", behind absorbing zones" : ""));
     if (plan->grid.reach[d] > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "the stencil reaches %d nodes along %s\n", plan->grid.reach[d], PSTDDAxes[d]));
   }
-  PetscCall(
-    PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s), about %.0f points per wavelength\n",
-                           plan->traits.symmetric ? "complex symmetric" : "unsymmetric", plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-',
-                           options->convention == PC_PSTDD_CONVENTION_AUTO ? "detected" : "given", (double)(2 * PETSC_PI / plan->traits.kh[plan->axes[0]])));
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "matrix: %s, time convention exp(%ci omega t) (%s), about %.0f points per wavelength\n",
+    plan->traits.symmetric ? "complex symmetric" : "unsymmetric", plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-',
+    plan->host->given->convention == PC_PSTDD_CONVENTION_AUTO ? "detected" : "given", (double)(2 * PETSC_PI / plan->traits.kh[plan->axes[0]])));
   PetscCall(ViewCuts(plan, viewer));
   text[0] = 0;
   if (options->pmltype == PC_PSTDD_PML_QUADRATIC) PetscCall(PetscSNPrintf(text, sizeof(text), ", decay %g", (double)options->pmldecay));
@@ -192,4 +218,4 @@ static PetscErrorCode Destroy(void **state)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PSTDDPartition PSTDDGridPartition = {Inspect, Build, Bequeath, Report, Advise, View, Destroy};
+const PSTDDPartition PSTDDGridPartition = {Inspect, Build, Bequeath, Report, PSTDDGridBody, PSTDDOtherAxes, LeavesOut, Advise, View, Destroy};

@@ -13,6 +13,7 @@ typedef struct {
   PetscBool         symmetric;
   PCPSTDDConvention convention;
   PetscInt          zone[3][2];   /* planes at each end of each axis that belong to the application's absorbing zone */
+  PetscBool         seam[3];      /* whether an axis is periodic, but absorbs on both sides of the place where it wraps */
   PetscReal         kh[3];        /* along each axis, the phase of the slowest common wave per cell */
   PetscReal         spread[3];    /* how many times faster the fastest component's wave is */
   PetscReal         roughness[3]; /* the share of a wave's energy that the medium reflects along each axis */
@@ -94,6 +95,12 @@ typedef struct {
 static inline MPI_Comm PSTDDPlanComm(const PSTDDGridPlan *plan)
 {
   return PetscObjectComm((PetscObject)plan->host->pc);
+}
+
+/* Whether an axis can be swept. Few waves reach a seam, so the subproblems leave the couplings across it out, and the Krylov method supplies them. */
+static inline PetscBool PSTDDHasEnds(const PSTDDGridPlan *plan, PetscInt axis)
+{
+  return (PetscBool)(!plan->grid.periodic[axis] || plan->traits.seam[axis]);
 }
 
 /* Unless the condition holds, leaves a collective function with the finding that the matrix is not on a grid. */
@@ -199,6 +206,8 @@ PetscErrorCode PSTDDBackwardWaves(const PSTDDGridPlan *, const PSTDDRows *, Pets
 
 /* cuts.c, storage.c */
 PetscErrorCode PSTDDChooseCuts(PSTDDGridPlan *);
+PSTDDBody      PSTDDGridBody(const void *);
+int            PSTDDOtherAxes(const void *);
 void           PSTDDDescribeSubproblem(const PSTDDGridPlan *, PetscInt, PSTDDPlanes *);
 void           PSTDDPortPlanes(const PSTDDGridPlan *, PetscInt, PetscInt, PetscInt *, PetscInt *);
 PetscErrorCode PSTDDStoreLayers(PSTDDGridPlan *, const PSTDDRows *);

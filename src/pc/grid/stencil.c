@@ -74,6 +74,7 @@ PetscErrorCode PSTDDStencilDestroy(PSTDDGridPlan *plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Leaves out the couplings across a seam on the sweep axis. */
 void PSTDDGetStencil(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, PetscScalar stencil[])
 {
   const PSTDDGrid *grid = &plan->grid;
@@ -85,7 +86,7 @@ void PSTDDGetStencil(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt 
     const PSTDDNode *there = &plan->node[c];
     int              step[3];
 
-    if (a == 0) continue;
+    if (a == 0 || PSTDDStep(here.x[axis], there->x[axis], grid->n[axis], grid->periodic[axis]) != there->x[axis] - here.x[axis]) continue;
     for (PetscInt d = 0; d < 3; d++) step[d] = d == axis ? 0 : PSTDDStep(here.x[d], there->x[d], grid->n[d], grid->periodic[d]);
     stencil[PSTDDSlot(plan, plan->stencil.linkof[PSTDDCoupling(grid->dof, here.c, there->c, step)]) + there->x[axis] - here.x[axis]] = a;
   }

@@ -50,7 +50,7 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PST
     config.grid.rim[d]   = plan->grid.rim[plan->axes[d]];
     PetscCall(PetscArraycpy(config.grid.stagger[d], plan->grid.stagger[plan->axes[d]], PSTDD_MAX_DOF));
     config.grid.n[d]        = d ? plan->grid.n[plan->axes[d]] : sub.width;
-    config.grid.periodic[d] = plan->grid.periodic[plan->axes[d]];
+    config.grid.periodic[d] = (PetscBool)(d && plan->grid.periodic[plan->axes[d]]);
   }
   if (config.grid.rim[0] && PSTDDIsWide(plan)) config.grid.rim[0] += (int)plan->pmlwidth; /* the PML may run on beyond an end */
   plan->current = config.grid;
@@ -76,7 +76,7 @@ PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *plan, const PSTDDRows *rows)
     NextPlanes(plan, round, wanted);
     PetscCall(PSTDDFetchSlab(plan, rows, start, order, wanted, &slab));
     PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
-    if (s >= 0) PetscCall(Build(plan, s, (PetscBool)(round == PSTDDRoundCount(plan->groups) - 1), &slab));
+    PetscCall(PSTDDShareError(PSTDDPlanComm(plan), s < 0 ? PETSC_SUCCESS : Build(plan, s, (PetscBool)(round == PSTDDRoundCount(plan->groups) - 1), &slab)));
   }
   PetscCall(PSTDDStencilDestroy(plan));
   PetscCall(PetscFree(slab.a));

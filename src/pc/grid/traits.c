@@ -9,7 +9,7 @@
 #define MOST_SPREAD      16.0
 #define NBINS            96 /* of the histogram of (k h)^2, from 4 downwards in quarter octaves */
 
-enum { VOTERS, GRADED, STEEP, NCOUNTS };
+enum { VOTERS, GRADED, STEEP, LOSSY, NCOUNTS };
 
 typedef struct {
   PetscInt *all, size;
@@ -48,6 +48,7 @@ static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, B
     /* A stretching that varies turns U against L. Graded spacing and density change only their moduli. */
     count[VOTERS]++;
     count[GRADED] += phase > ROUNDING * size;
+    count[LOSSY] += PetscAbsReal(PetscImaginaryPart(sum * PetscConj(U))) > 0.15 * PetscAbsReal(PetscRealPart(sum * PetscConj(U)));
     count[STEEP] += phase > 5e-3 * size;
     if (4 * here[d] < grid->n[d] || 4 * here[d] > 3 * grid->n[d]) continue;    /* it may be in a PML, which stretches h */
     kh2 = PetscRealPart(sum * PetscConj(U)) / PetscRealPart(U * PetscConj(U)); /* 2 - 2 cos(k h) */
@@ -68,6 +69,16 @@ static PetscInt Zone(const PetscInt counts[], PetscInt n, PetscInt side)
   }
   if (graded == n / 2) graded = 0; /* it never ends, so it is the medium's own attenuation */
   return PetscMax(graded, steep);
+}
+
+/* Whether both ends of an axis absorb, by a PML or by a sponge. Losses that are also in the middle are the medium's own. */
+static PetscBool EndsAbsorb(const PetscInt counts[], PetscInt n)
+{
+  const PetscInt planes[3] = {0, n - 1, n / 2};
+  PetscBool      lossy[3];
+
+  for (int k = 0; k < 3; k++) lossy[k] = (PetscBool)(2 * counts[NCOUNTS * planes[k] + LOSSY] > counts[NCOUNTS * planes[k] + VOTERS]);
+  return (PetscBool)((Zone(counts, n, PSTDD_LOW) > 1 && Zone(counts, n, PSTDD_HIGH) > 1) || (lossy[0] && lossy[1] && !lossy[2]));
 }
 
 static PetscInt Turnout(const PetscInt bins[])
@@ -134,6 +145,7 @@ PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *plan, const PSTDDRows *rows)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, ballot.all, (PetscMPIInt)ballot.size, MPIU_INT, MPI_SUM, PSTDDPlanComm(plan)));
   for (PetscInt d = 0; d < 3; d++) {
     Speeds(plan, d, ballot.bins[d]);
+    traits->seam[d] = (PetscBool)(plan->grid.periodic[d] && EndsAbsorb(ballot.plane[d], n[d]));
     for (PetscInt side = 0; side < 2 && !plan->cut; side++) traits->zone[d][side] = PetscMax(Zone(ballot.plane[d], n[d], side), plan->grid.rim[d]);
   }
   PetscCall(PetscFree(ballot.all));

@@ -49,6 +49,12 @@ const PSTDDOutcome *PSTDDSweepOutcome(const PSTDDSweep *sweep)
   return &sweep->outcome;
 }
 
+/* Until the next set-up, every application is infinite. */
+void PSTDDSweepSetFailure(PSTDDSweep *sweep, const char failure[])
+{
+  (void)snprintf(sweep->outcome.failure, sizeof(sweep->outcome.failure), "%s", failure);
+}
+
 KSP *PSTDDSweepSolvers(const PSTDDSweep *sweep)
 {
   return sweep->ksp;
@@ -120,17 +126,17 @@ PetscErrorCode PSTDDSweepSetPort(PSTDDSweep *sweep, PetscInt s, PetscInt side, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode StoreWeights(PSTDDSweep *sweep)
+static PetscErrorCode StoreWeights(const PSTDDSweep *sweep, Vec weights, PetscScalar *stored[])
 {
-  const PetscScalar *weights;
+  const PetscScalar *values;
 
   PetscFunctionBegin;
-  PetscCall(PetscFree(sweep->weights));
-  if (!sweep->host->rowweights) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(sweep->nstored + 1, &sweep->weights));
-  PetscCall(VecGetArrayRead(sweep->host->rowweights, &weights));
-  PetscCall(PSTDDToStorage(sweep, weights, sweep->weights));
-  PetscCall(VecRestoreArrayRead(sweep->host->rowweights, &weights));
+  PetscCall(PetscFree(*stored));
+  if (!weights) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(sweep->nstored + 1, stored));
+  PetscCall(VecGetArrayRead(weights, &values));
+  PetscCall(PSTDDToStorage(sweep, values, *stored));
+  PetscCall(VecRestoreArrayRead(weights, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,7 +156,8 @@ PetscErrorCode PSTDDSweepSetUp(PSTDDSweep *sweep, PetscInt dim)
   PetscCallMPI(MPI_Allgather(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, sweep->portsizes, (PetscMPIInt)each, MPIU_INT, comm));
   PetscCall(PSTDDFreeWorkSpace(sweep));
   PetscCall(PSTDDReserve(sweep, 1));
-  PetscCall(StoreWeights(sweep));
+  PetscCall(StoreWeights(sweep, sweep->host->rowweights, &sweep->rowweights));
+  PetscCall(StoreWeights(sweep, sweep->host->columnweights, &sweep->columnweights));
   PetscCall(PSTDDListCuts(sweep));
   PetscCall(PSTDDTallySubsolvers(sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,7 +177,8 @@ PetscErrorCode PSTDDSweepDestroy(PSTDDSweep **handle)
   PetscCall(PSTDDForgetStorage(sweep));
   PetscCall(MatDestroy(&sweep->last));
   PetscCall(PSTDDFreeWorkSpace(sweep));
-  PetscCall(PetscFree(sweep->weights));
+  PetscCall(PetscFree(sweep->rowweights));
+  PetscCall(PetscFree(sweep->columnweights));
   PetscCall(PetscFree(sweep->turn));
   PetscCall(PetscFree2(sweep->visit, sweep->message));
   PetscCall(PetscFree4(sweep->sub, sweep->ksp, sweep->stored, sweep->portsizes));

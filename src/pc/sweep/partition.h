@@ -21,6 +21,12 @@ typedef struct {
   PetscErrorCode (*bequeath)(const void *state, PSTDDOptions *, void **child);
   /* Replaces what the options left open by what was chosen. */
   void (*report)(const void *state, PSTDDOptions *);
+  /* The problem as the cost model sees it. */
+  PSTDDBody (*body)(const void *state);
+  /* A bit for each other axis along which the layers and blocks that the options ask for would fit. */
+  int (*otheraxes)(const void *state);
+  /* Whether the subproblems and their ports leave some couplings of the matrix out. */
+  PetscBool (*leavesout)(const void *state);
   /* Writes what may have stalled a solve, and the option to try with its prefix, if it knows of anything. */
   PetscErrorCode (*advise)(const void *state, const char prefix[], char advice[], size_t);
   PetscErrorCode (*view)(const void *state, PetscViewer);

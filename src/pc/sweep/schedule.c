@@ -154,11 +154,12 @@ static PetscErrorCode PlaceMemos(PSTDDSweep *sweep)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes room for nrhs right-hand sides at a time. */
+/* Makes room for nrhs right-hand sides at a time. Collective. */
 PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
 {
   const size_t n = (size_t)PetscMax(nrhs, sweep->capacity), batch = (size_t)PetscMax(PSTDDBatchSize(sweep, nrhs), sweep->batchcapacity);
   const size_t copies = 1 + (size_t)(sweep->groups.nlayers - sweep->groups.nsubs);
+  MPI_Comm     comm   = PetscObjectComm((PetscObject)sweep->host->pc);
   size_t       widest = 0, mail, nsent;
 
   PetscFunctionBegin;
@@ -167,12 +168,12 @@ PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
   for (PetscInt k = 0; k < sweep->groups.nlocal; k++) widest = PetscMax(widest, (size_t)sweep->sub[k].n);
   mail = LayOutMail(sweep, n, &nsent);
   /* The spare entries keep the arrays of a rank without unknowns from being NULL. */
-  PetscCall(PetscMalloc5(copies * n * sweep->nstored + 1, &sweep->input, batch * widest + 1, &sweep->g, batch * widest + 1, &sweep->u, mail + 1, &sweep->mail,
-                         nsent + 1, &sweep->requests));
+  PetscCall(PSTDDShareError(comm, PetscMalloc5(copies * n * sweep->nstored + 1, &sweep->input, batch * widest + 1, &sweep->g, batch * widest + 1, &sweep->u,
+                                               mail + 1, &sweep->mail, nsent + 1, &sweep->requests)));
   PSTDDAdviseHugePages(sweep->input, (copies * n * sweep->nstored + 2 * batch * widest) * sizeof(PetscScalar));
   sweep->output = sweep->input + (copies - 1) * n * sweep->nstored;
   (void)LayOutMail(sweep, n, &nsent);
-  PetscCall(PlaceMemos(sweep));
+  PetscCall(PSTDDShareError(comm, PlaceMemos(sweep)));
   sweep->capacity      = (PetscInt)n;
   sweep->batchcapacity = (PetscInt)batch;
   sweep->widest        = widest;

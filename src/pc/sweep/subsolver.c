@@ -54,21 +54,34 @@ static PetscErrorCode ReleaseMatrix(KSP ksp, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NoteFailure(PSTDDSweep *sweep, PC subpc)
+/* `error` is what the set-up of the solver returned. */
+static PetscErrorCode NoteFailure(PSTDDSweep *sweep, PC subpc, PetscErrorCode error)
 {
   const PSTDDSweep *inner = sweep->host->nesting->sweep(subpc);
   PC                pc    = sweep->host->pc;
   const char       *cause;
 
   PetscFunctionBegin;
+  if (error) subpc->failedreason = PC_SUBPC_ERROR;
   if (subpc->failedreason == PC_NOERROR || pc->failedreason != PC_NOERROR) PetscFunctionReturn(PETSC_SUCCESS);
   pc->failedreason = subpc->failedreason > PC_NOERROR ? subpc->failedreason : PC_SUBPC_ERROR;
   if (inner) cause = inner->outcome.failure;
   else PetscCall(PSTDDFactorGetFailure(subpc, &cause));
-  if (cause && cause[0]) PetscCall(PetscStrncpy(sweep->outcome.failure, cause, sizeof(sweep->outcome.failure)));
+  if (error) PSTDDLastErrorMessage(error, sweep->outcome.failure, sizeof(sweep->outcome.failure));
+  else if (cause && cause[0]) PetscCall(PetscStrncpy(sweep->outcome.failure, cause, sizeof(sweep->outcome.failure)));
   else
     PetscCall(PetscSNPrintf(sweep->outcome.failure, sizeof(sweep->outcome.failure), "the solver reported %s. Choose another with -%spc_type",
                             PCFailedReasons[pc->failedreason], sweep->host->leafprefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factors that do not fit are a failed factorisation, as they are for MUMPS. What there is of them is freed, to leave room for the rest of the set-up. */
+static PetscErrorCode NoteShortage(PSTDDSweep *sweep, KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPReset(ksp));
+  PetscCall(PSTDDRecover(sweep->groups.comm, sweep->outcome.failure));
+  sweep->host->pc->failedreason = PC_FACTOR_OUTMEMORY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,11 +115,15 @@ static PetscErrorCode NoteConjugation(PSTDDSweep *sweep, KSP ksp, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates *ksp if need be, and sets it up for A. The solver `like`, if any, may have an analysis to share. A failure is only noted, to keep the groups in step. */
+/*
+  Creates *ksp if need be, and sets it up for A. The solver `like`, if any, may have an analysis to share.
+  A failure is only noted, and after a lack of memory nothing more is factored.
+*/
 static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *config, Mat A, KSP like, KSP *ksp)
 {
-  PC        subpc, likepc = NULL;
-  PetscBool nested;
+  PC             subpc, likepc = NULL;
+  PetscBool      nested;
+  PetscErrorCode error;
 
   PetscFunctionBegin;
   if (!*ksp) PetscCall(CreateKSP(sweep, config->symmetric, A, ksp));
@@ -119,10 +136,11 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
   PetscCall(KSPSetReusePreconditioner(*ksp, PETSC_FALSE));
   PetscCall(KSPSetOperators(*ksp, A, A));
   if (!nested) PetscCall(PetscLogEventBegin(PSTDD_Factor, 0, 0, 0, 0));
-  if (KSPSetUp(*ksp)) subpc->failedreason = PC_SUBPC_ERROR; /* the error handler has spoken; returning would leave the other groups waiting */
+  error = sweep->host->pc->failedreason == PC_FACTOR_OUTMEMORY ? PETSC_SUCCESS : PSTDDShareError(sweep->groups.comm, KSPSetUp(*ksp));
   if (!nested) PetscCall(PetscLogEventEnd(PSTDD_Factor, 0, 0, 0, 0));
-  PetscCall(NoteFailure(sweep, subpc));
-  PetscCall(NoteConjugation(sweep, *ksp, A));
+  if (error == PETSC_ERR_MEM) PetscCall(NoteShortage(sweep, *ksp));
+  else PetscCall(NoteFailure(sweep, subpc, error));
+  if (!sweep->host->pc->failedreason) PetscCall(NoteConjugation(sweep, *ksp, A));
   if (!sweep->host->keepmatrices) PetscCall(ReleaseMatrix(*ksp, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,10 +1,10 @@
 /* Applies the preconditioner, or its transpose: moves the vectors to the groups, has the subproblems visited, and moves the results back. */
 #include "sweepimpl.h"
 
-static void Weigh(const PSTDDSweep *sweep, PetscInt nrhs, PetscScalar stored[])
+static void Weigh(const PSTDDSweep *sweep, const PetscScalar weights[], PetscInt nrhs, PetscScalar stored[])
 {
-  for (PetscInt k = 0; k < nrhs && sweep->weights; k++, stored += sweep->nstored)
-    for (PetscInt r = 0; r < sweep->nstored; r++) stored[r] *= sweep->weights[r];
+  for (PetscInt k = 0; k < nrhs && weights; k++, stored += sweep->nstored)
+    for (PetscInt r = 0; r < sweep->nstored; r++) stored[r] *= weights[r];
 }
 
 /* If any solve fails, or a factorisation did, all ranks know, and all `count` values of the output are infinite. */
@@ -45,12 +45,12 @@ PetscErrorCode PSTDDSweepSolve(PSTDDSweep *sweep, PetscBool transpose, PetscInt 
   PetscCall(PSTDDReserve(sweep, nrhs));
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
   for (PetscInt k = 0; k < nrhs; k++) PetscCall(PSTDDToStorage(sweep, x + k * ldx, sweep->input + k * nstored));
-  if (!transpose) Weigh(sweep, nrhs, sweep->input);
+  Weigh(sweep, transpose ? sweep->columnweights : sweep->rowweights, nrhs, sweep->input);
   if (sweep->output != sweep->input) PetscCall(PetscArrayzero(sweep->output, nstored * nrhs));
   PetscCall(PetscLogEventEnd(PSTDD_Scatter, 0, 0, 0, 0));
 
   PetscCall(Run(sweep, transpose, PETSC_FALSE, nrhs, nstored * nrhs));
-  if (transpose) Weigh(sweep, nrhs, sweep->output);
+  Weigh(sweep, transpose ? sweep->rowweights : sweep->columnweights, nrhs, sweep->output);
 
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
   for (PetscInt k = 0; k < nrhs; k++) PetscCall(PSTDDFromStorage(sweep, sweep->output + k * nstored, y + k * ldy));

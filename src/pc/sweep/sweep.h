@@ -34,7 +34,7 @@ typedef struct {
 /* What a preconditioner gives to the maker of its subproblems. The pointers stay valid. */
 typedef struct {
   PC                  pc;
-  const PSTDDOptions *options;
+  const PSTDDOptions *options, *given; /* the plan in force, and what the user gave */
   const PSTDDNesting *nesting;
   PetscInt            level;        /* 0 for the user's PC; the solver of a layer is one deeper */
   char               *leafprefix;   /* the options prefix of the innermost solvers */
@@ -42,10 +42,10 @@ typedef struct {
   PetscInt            dim, npoints; /* of the coordinates, if there are any */
   PetscReal          *coordinates;
   Mat                 mass;
-  PetscInt            dof;        /* the unknowns per node, if another partition found them */
-  Vec                 rowweights; /* if any, the subproblems are those of the matrix with its rows multiplied by these */
-  PetscBool           symmetric;  /* of that matrix */
-  PCPSTDDConvention   convention; /* given, or as the row sums have it */
+  PetscInt            dof;                       /* the unknowns per node, if another partition found them */
+  Vec                 rowweights, columnweights; /* if any, the subproblems are those of the matrix with its rows and columns multiplied by these */
+  PetscBool           symmetric;                 /* of that matrix */
+  PCPSTDDConvention   convention;                /* given, or as the row sums have it */
 } PSTDDHost;
 
 /* Where a subproblem hands (1 - chi) g - [A, chi] u on, and takes its neighbour's. Both list the same unknowns in one order, over their ranks. */
@@ -84,6 +84,7 @@ PetscErrorCode      PSTDDSweepCreate(const PSTDDHost *, PetscInt, PetscBool, Pet
 PetscErrorCode      PSTDDSweepDestroy(PSTDDSweep **);
 const PSTDDGroups  *PSTDDSweepGroups(const PSTDDSweep *);
 const PSTDDOutcome *PSTDDSweepOutcome(const PSTDDSweep *);
+void                PSTDDSweepSetFailure(PSTDDSweep *, const char[]);
 KSP                *PSTDDSweepSolvers(const PSTDDSweep *);
 PetscErrorCode      PSTDDSweepSetStorage(PSTDDSweep *, const PetscInt[], PetscSF, PetscSF);
 PetscErrorCode      PSTDDSweepSetUnknowns(PSTDDSweep *, PetscInt, PetscInt, PetscInt, PetscInt[]);

@@ -47,12 +47,12 @@ struct PSTDDSweep {
   PetscBool        nested;
   PetscInt         dim;
 
-  PetscInt    *stored, nstored; /* where each of the group's layers starts on this rank, and their end */
-  PetscInt    *local, nrows;    /* where each of the application's rows is stored on this rank, or -1 */
-  PetscSF      scatter[2];      /* from the other rows to the stored layers; the second for layers that two groups store */
-  PetscBool    holes;           /* whether some stored place has no row */
-  PetscScalar *weights;         /* of the stored rows, if the host has any */
-  PetscInt    *portsizes;       /* of each rank, for each side of each subproblem of its group */
+  PetscInt    *stored, nstored;            /* where each of the group's layers starts on this rank, and their end */
+  PetscInt    *local, nrows;               /* where each of the application's rows is stored on this rank, or -1 */
+  PetscSF      scatter[2];                 /* from the other rows to the stored layers; the second for layers that two groups store */
+  PetscBool    holes;                      /* whether some stored place has no row */
+  PetscScalar *rowweights, *columnweights; /* of the stored unknowns, if the host has any */
+  PetscInt    *portsizes;                  /* of each rank, for each side of each subproblem of its group */
 
   PSTDDSubproblem *sub;
   KSP             *ksp;

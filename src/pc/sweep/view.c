@@ -40,7 +40,7 @@ PetscErrorCode PSTDDSweepView(const PSTDDSweep *sweep, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "groups: %" PetscInt_FMT " on %" PetscInt_FMT " rank%s\n", sweep->groups.ngroups, size, size > 1 ? "s" : ""));
-  if (outcome->failure[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "could not factor a subproblem: %s\n", outcome->failure));
+  if (outcome->failure[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", outcome->failure));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "factor memory: %.1f MB in %.0f distinct factors\n", outcome->bytes / 1e6, outcome->count));
   PetscCall(ViewLeaf(sweep, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

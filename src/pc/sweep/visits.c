@@ -10,11 +10,12 @@
 #include "sweepimpl.h"
 
 typedef struct {
-  PSTDDSweep *sweep;
-  PetscBool   transpose, oncuts; /* on the cuts, the output is a source there and then its residual, and no field is formed */
-  PetscBool   memos;             /* whether they are used */
-  PetscInt    first, nrhs;       /* the columns of the batch */
-  int         nrequests, failed;
+  PSTDDSweep    *sweep;
+  PetscBool      transpose, oncuts; /* on the cuts, the output is a source there and then its residual, and no field is formed */
+  PetscBool      memos;             /* whether they are used */
+  PetscInt       first, nrhs;       /* the columns of the batch */
+  int            nrequests, failed;
+  PetscErrorCode error; /* of a solve. The visits go on without solves, because other groups wait for their messages */
 } Run;
 
 /* Some of a subproblem's unknowns, and their values in an array of their own with `stride` between right-hand sides. */
@@ -182,7 +183,7 @@ static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PSTDDSolve *so
     PC pc;
 
     PetscCall(KSPGetPC(ksp, &pc));
-    PetscCall(PSTDDFactorSolve(pc, solve));
+    if (!run->error) run->error = PSTDDFactorSolve(pc, solve);
     if (pc->failedreason) reason = KSP_DIVERGED_PC_FAILED;
   } else if (run->nrhs == 1) {
     PetscCall(VecPlaceArray(sub->g, sweep->g));
@@ -311,5 +312,6 @@ PetscErrorCode PSTDDVisitAll(PSTDDSweep *sweep, PetscBool transpose, PetscBool o
   }
   PetscCallMPI(MPI_Waitall(run.nrequests, sweep->requests, MPI_STATUSES_IGNORE));
   *failed = run.failed;
+  PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)sweep->host->pc), run.error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

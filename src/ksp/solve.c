@@ -1,0 +1,209 @@
+/* KSPSolve() and KSPMatSolve(): from PETSc's vectors and matrices to blocks of columns. */
+#include "kspimpl.h"
+
+#define VECTORS 10 /* that PETSc allocates for a solve, at most: for the exchanges, and for another preconditioner */
+
+/* Sets the preconditioner up, and says whether that failed on any rank. A failed application of the plugin is forgotten. */
+static PetscErrorCode Prepare(KSP ksp, PetscBool *failed)
+{
+  const PC_PSTDD *pst;
+  int             failure;
+  PC              pstdd;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetUp(ksp->pc));
+  PetscCall(PSTDDUnwrap(ksp->pc, &pstdd));
+  pst = pstdd ? PSTDDContextOf(pstdd) : NULL;
+  if (pst && pst->sweep && !PSTDDSweepOutcome(pst->sweep)->failure[0]) pstdd->failedreason = ksp->pc->failedreason = PC_NOERROR;
+  failure = ksp->pc->failedreason != PC_NOERROR && (pst || ksp->pc->failedreason != PC_SUBPC_ERROR);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failure, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
+  *failed = (PetscBool)failure;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Monitors and tests of a block look for vectors, and find its first columns. */
+static PetscErrorCode SolveAsVectors(KSP ksp, PetscInt nrhs, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+{
+  const Vec      users[2] = {ksp->vec_rhs, ksp->vec_sol};
+  PetscInt       m, bs;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(ksp->pc->mat, &m, NULL));
+  PetscCall(MatGetBlockSize(ksp->pc->mat, &bs));
+  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), bs, m, PETSC_DETERMINE, B, &ksp->vec_rhs));
+  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), bs, m, PETSC_DETERMINE, X, &ksp->vec_sol));
+  error = PSTDDSolveBlock(ksp, nrhs, B, ldb, X, ldx);
+  PetscCall(VecDestroy(&ksp->vec_rhs));
+  PetscCall(VecDestroy(&ksp->vec_sol));
+  ksp->vec_rhs = users[0];
+  ksp->vec_sol = users[1];
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the solves so far, the iterations are the most and the reason is the first failure. */
+static void Merge(KSP ksp, PetscInt its, KSPConvergedReason reason)
+{
+  ksp->its = PetscMax(its, ksp->its);
+  if (reason) ksp->reason = reason < 0 ? reason : PetscMin(reason, ksp->reason);
+}
+
+/* In blocks of the size that suits the sweep. */
+static PetscErrorCode SolveInBlocks(KSP ksp, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+{
+  const PSTDDSweep *sweep = ((KSP_PSTDD *)ksp->data)->system.sweep;
+  const PetscInt    size  = sweep ? PSTDDSweepBlockSize(sweep) : PSTDD_MAX_BLOCK;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < N && ksp->reason != KSP_DIVERGED_NANORINF; k += size) {
+    const PetscInt           its    = ksp->its;
+    const KSPConvergedReason reason = ksp->reason;
+
+    PetscCall(SolveAsVectors(ksp, PetscMin(size, N - k), B + k * ldb, ldb, X + k * ldx, ldx));
+    ksp->totalits += ksp->its;
+    Merge(ksp, its, reason);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef PetscErrorCode (*Solver)(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[], size_t);
+
+static PetscErrorCode UpdateAndSolve(KSP ksp, Solver solver, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+{
+  PetscFunctionBegin;
+  PetscCall(PSTDDSystemUpdate(ksp));
+  PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)ksp), 3, solver(ksp, N, B, ldb, X, ldx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveWatched(KSP ksp, Solver solver, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+{
+  PetscBool failed = PETSC_FALSE;
+  PetscInt  m;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(ksp->pc->mat, &m, NULL));
+  PetscCall(Prepare(ksp, &failed));
+  if (!failed) PSTDDCallWatched(PetscObjectComm((PetscObject)ksp), VECTORS * sizeof(PetscScalar) * (size_t)m, UpdateAndSolve(ksp, solver, N, B, ldb, X, ldx));
+  else {
+    ksp->its    = 0;
+    ksp->reason = KSP_DIVERGED_PC_FAILED;
+    for (size_t k = 0; k < (size_t)N; k++)
+      for (PetscInt r = 0; r < m; r++) X[k * ldx + r] = INFINITY;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After an error the kept space may be half made. */
+static PetscErrorCode Solve(KSP ksp, Solver solver, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+{
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  error = SolveWatched(ksp, solver, N, B, ldb, X, ldx);
+  if (error) PetscCall(PSTDDSystemDestroy(ksp));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPSolve_PSTDD(KSP ksp)
+{
+  const PetscScalar *b;
+  PetscScalar       *x;
+  PetscErrorCode     error;
+
+  PetscFunctionBegin;
+  if (ksp->guess_zero) PetscCall(VecZeroEntries(ksp->vec_sol));
+  PetscCall(VecGetArrayRead(ksp->vec_rhs, &b));
+  PetscCall(VecGetArray(ksp->vec_sol, &x));
+  error = Solve(ksp, PSTDDSolveBlock, 1, b, 0, x, 0);
+  PetscCall(VecRestoreArray(ksp->vec_sol, &x));
+  PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &b));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc does all these for a vector, in KSPSolve(), and none for a method that takes a block. */
+static PetscErrorCode NeedsVectors(KSP ksp, PetscBool *needs)
+{
+  MatNullSpace nullspace;
+  PC           pstdd;
+
+  PetscFunctionBegin;
+  PetscCall((ksp->transpose_solve ? MatGetNullSpace : MatGetTransposeNullSpace)(ksp->pc->pmat, &nullspace));
+  PetscCall(PSTDDUnwrap(ksp->pc, &pstdd));
+  *needs = (PetscBool)(ksp->dscale || ksp->guess || ksp->guess_knoll || ksp->presolve || ksp->postsolve || nullspace || (ksp->pc->ops->presolve && !pstdd) ||
+                       ksp->converged != KSPConvergedDefault || ksp->normtype == KSP_NORM_NONE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyIn(const PetscScalar from[], PetscInt m, Vec to)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(to, &values));
+  PetscCall(PetscArraycpy(values, from, m));
+  PetscCall(VecRestoreArray(to, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each column is copied, because diagonal scaling overwrites the right-hand side. The kept space still serves them all. */
+static PetscErrorCode SolveEachColumn(KSP ksp, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+{
+  const PetscScalar *values;
+  PetscInt           m;
+  Vec                b, x;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(ksp->pc->mat, &x, &b));
+  PetscCall(VecGetLocalSize(b, &m));
+  for (size_t k = 0; k < (size_t)N && ksp->reason != KSP_DIVERGED_NANORINF; k++) {
+    const PetscInt           its    = ksp->its;
+    const KSPConvergedReason reason = ksp->reason;
+
+    PetscCall(CopyIn(B + k * ldb, m, b));
+    PetscCall(CopyIn(X + k * ldx, m, x));
+    PetscCall((ksp->transpose_solve ? KSPSolveTranspose : KSPSolve)(ksp, b, x));
+    PetscCall(VecGetArrayRead(x, &values));
+    PetscCall(PetscArraycpy(X + k * ldx, values, m));
+    PetscCall(VecRestoreArrayRead(x, &values));
+    Merge(ksp, its, reason);
+  }
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With -ksp_matsolve_batch_size this is called for each batch, and finds the reason of the earlier ones in the KSP. */
+PetscErrorCode KSPMatSolve_PSTDD(KSP ksp, Mat B, Mat X)
+{
+  const PetscScalar *b;
+  PetscScalar       *x;
+  PetscInt           N, ldb, ldx;
+  PetscBool          needsvectors = PETSC_FALSE;
+  PetscErrorCode     error;
+  PC                 pstdd;
+
+  PetscFunctionBegin;
+  PSTDDForgetStaleTranspose(ksp);
+  if (ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING; /* it may be of an earlier matrix */
+  if (!ksp->reason) ksp->its = 0;
+  PetscCall(NeedsVectors(ksp, &needsvectors));
+  PetscCall(MatGetSize(B, NULL, &N));
+  PetscCall(MatDenseGetLDA(B, &ldb));
+  PetscCall(MatDenseGetLDA(X, &ldx));
+  PetscCall(MatDenseGetArrayRead(B, &b));
+  PetscCall(MatDenseGetArray(X, &x));
+  error = needsvectors ? SolveEachColumn(ksp, N, b, (size_t)ldb, x, (size_t)ldx) : Solve(ksp, SolveInBlocks, N, b, (size_t)ldb, x, (size_t)ldx);
+  PetscCall(MatDenseRestoreArray(X, &x));
+  PetscCall(MatDenseRestoreArrayRead(B, &b));
+  PetscCall(error);
+  if (!N) ksp->reason = KSP_CONVERGED_ATOL;
+  PetscCall(PSTDDUnwrap(ksp->pc, &pstdd));
+  if (pstdd && !needsvectors) PetscCall(PSTDDAdvise(pstdd, ksp));
+  PetscCheck(ksp->reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED,
+             "KSPMatSolve() has not converged, reason %s", KSPConvergedReasons[ksp->reason]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

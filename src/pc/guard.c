@@ -1,0 +1,190 @@
+/*
+  Holds a Krylov method's verdict against the true residual. A method that watches the preconditioned residual, or a recurrence, can be
+  content with a solution that is far off: where the sweep amplifies, or the matrix is singular. It is then made to go on, or to report a failure.
+*/
+#include <petsc/private/kspimpl.h>
+#include "pstddimpl.h"
+
+#define FAR      100.0 /* times the tolerance */
+#define ROUNDING 1e-10 /* a relative residual that is as good as a direct solver's, whatever was asked for */
+#define PATIENCE 30    /* iterations past the method's own verdict, in which the true residual must halve */
+#define SOLUTION 1e-3  /* the residual up to which one application passes for a solution */
+
+enum { PLAIN, EQUILIBRATED, NNORMS };
+
+typedef struct {
+  KSP       ksp;
+  Mat       A;
+  Vec       b, scale, x, r;
+  PetscReal reference[NNORMS]; /* the norms that the tolerance is relative to */
+  PetscReal first;             /* the same in the method's own norm */
+  PetscBool duringsolve;       /* whether a verdict is checked at once, which costs an application if the method preconditions from the right */
+  PetscReal residual, best;    /* relative: the last true one, and the last that was progress */
+  PetscInt  stalled;           /* the checks since then */
+  PetscBool counted;           /* whether the test itself ended the solve after a number of iterations */
+  PetscErrorCode (*test)(KSP, PetscInt, PetscReal, KSPConvergedReason *, void *);
+  void *context;
+} Guard;
+
+/* The norms of b - A x, or of b without x. */
+static PetscErrorCode Norms(const Guard *guard, Vec x, PetscReal norms[NNORMS])
+{
+  PetscFunctionBegin;
+  if (x) {
+    PetscCall((guard->ksp->transpose_solve ? MatMultTranspose : MatMult)(guard->A, x, guard->r));
+    PetscCall(VecAYPX(guard->r, -1, guard->b));
+  } else PetscCall(VecCopy(guard->b, guard->r));
+  PetscCall(VecNorm(guard->r, NORM_2, &norms[PLAIN]));
+  PetscCall(VecPointwiseMult(guard->r, guard->r, guard->scale));
+  PetscCall(VecNorm(guard->r, NORM_2, &norms[EQUILIBRATED]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The tolerance is relative to the right-hand side or, if that is zero or the test may say so, to the first residual. */
+static PetscErrorCode GuardCreate(PC pc, KSP ksp, Guard *guard)
+{
+  PetscReal initial[NNORMS];
+
+  PetscFunctionBegin;
+  *guard = (Guard){.ksp = ksp, .A = ksp->pc->mat, .b = ksp->vec_rhs, .best = INFINITY, .test = ksp->converged, .context = ksp->cnvP};
+  PetscCall(PSTDDCreateResidualScale(pc, ksp->transpose_solve, guard->b, &guard->scale));
+  PetscCall(VecDuplicate(guard->b, &guard->r));
+  PetscCall(Norms(guard, NULL, guard->reference));
+  if (ksp->guess_zero || (guard->reference[PLAIN] > 0 && guard->test == KSPConvergedDefault && !((KSPConvergedDefaultCtx *)guard->context)->initialrtol))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Norms(guard, ksp->vec_sol, initial));
+  for (int k = 0; k < NNORMS; k++) guard->reference[k] = PetscMax(guard->reference[k], initial[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GuardDestroy(Guard *guard)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&guard->scale));
+  PetscCall(VecDestroy(&guard->x));
+  PetscCall(VecDestroy(&guard->r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The larger of the plain and the equilibrated relative residual; infinite if it is no number. */
+static PetscErrorCode Measure(Guard *guard, Vec x)
+{
+  PetscReal norms[NNORMS];
+
+  PetscFunctionBegin;
+  PetscCall(Norms(guard, x, norms));
+  guard->residual = 0;
+  for (int k = 0; k < NNORMS; k++)
+    if (norms[k] != 0) guard->residual = isfinite(norms[k]) ? PetscMax(guard->residual, norms[k] / guard->reference[k]) : INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An absolute tolerance, or the program's own test, may accept more than rtol: then the norm that it accepted is what was asked for. */
+static PetscBool IsFar(const Guard *guard, PetscReal accepted)
+{
+  const PetscReal asked = PetscMax(guard->ksp->rtol, guard->first > 0 ? accepted / guard->first : 0);
+
+  return (PetscBool)(guard->residual > PetscMax(FAR * asked, ROUNDING));
+}
+
+/* A fixed number of iterations promises no residual. */
+static PetscBool Promises(KSPConvergedReason reason)
+{
+  return (PetscBool)(reason > 0 && reason != KSP_CONVERGED_ITS);
+}
+
+/* Stands in for the KSP's convergence test, which it calls first. */
+static PetscErrorCode Test(KSP ksp, PetscInt iteration, PetscReal norm, KSPConvergedReason *reason, void *context)
+{
+  Guard *guard = (Guard *)context;
+
+  PetscFunctionBegin;
+  ksp->converged = guard->test; /* which the test may look up, or replace */
+  ksp->cnvP      = guard->context;
+  PetscCall(guard->test(ksp, iteration, norm, reason, guard->context));
+  guard->test    = ksp->converged;
+  guard->context = ksp->cnvP;
+  ksp->converged = Test;
+  ksp->cnvP      = guard;
+  guard->counted = (PetscBool)(*reason == KSP_CONVERGED_ITS);
+  if (!iteration) guard->first = guard->test == KSPConvergedDefault ? ksp->rnorm0 : norm;
+  if (!Promises(*reason) || !guard->duringsolve || norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!guard->x) PetscCall(VecDuplicate(ksp->vec_sol, &guard->x));
+  if (iteration) PetscCall(KSPBuildSolution(ksp, guard->x, NULL));
+  PetscCall(Measure(guard, iteration ? guard->x : ksp->vec_sol));
+  if (!IsFar(guard, norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  guard->stalled = guard->residual < guard->best / 2 ? 0 : guard->stalled + 1;
+  if (!guard->stalled) guard->best = guard->residual;
+  if (guard->stalled < PATIENCE) *reason = KSP_CONVERGED_ITERATING; /* otherwise the solve ends, and is overruled then */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Overrule(PC pc, const Guard *guard)
+{
+  PetscFunctionBegin;
+  ((PC_PSTDD *)pc->data)->refuted = guard->residual;
+  guard->ksp->reason              = isfinite(guard->residual) ? KSP_DIVERGED_BREAKDOWN : KSP_DIVERGED_NANORINF;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs an iterative method. Without a promise its solution need only be finite and, if the sweep amplifies, better than zero. */
+PetscErrorCode PSTDDSolveGuarded(PC pc, KSP ksp, PSTDDSolveFunction solve)
+{
+  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+  PetscReal       least, most;
+  PetscErrorCode  error;
+  Guard           guard;
+
+  PetscFunctionBegin;
+  PetscCall(GuardCreate(pc, ksp, &guard));
+  PetscCall(VecMin(guard.scale, NULL, &least));
+  PetscCall(VecMax(guard.scale, NULL, &most));
+  guard.duringsolve = (PetscBool)(ksp->normtype != KSP_NORM_UNPRECONDITIONED || most > FAR * least);
+  if (ksp->normtype != KSP_NORM_NONE) {
+    ksp->converged = Test;
+    ksp->cnvP      = &guard;
+  }
+  error = PSTDDSolveWeighted(pc, ksp, guard.scale, solve);
+  if (ksp->converged == Test) {
+    ksp->converged = guard.test;
+    ksp->cnvP      = guard.context;
+  }
+  if (!error && ksp->reason > 0) {
+    PetscCall(Measure(&guard, ksp->vec_sol));
+    /* KSPGCR gives this reason when it merely runs out of iterations. */
+    if (ksp->reason == KSP_CONVERGED_ITS && ksp->normtype != KSP_NORM_NONE && !guard.counted && IsFar(&guard, 0)) ksp->reason = KSP_DIVERGED_ITS;
+    else if (Promises(ksp->reason) ? IsFar(&guard, ksp->rnorm) : !(guard.residual < (pst->blame[0] ? 1 : INFINITY))) PetscCall(Overrule(pc, &guard));
+  }
+  PetscCall(GuardDestroy(&guard));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Runs KSPPREONLY. Inside another solver it is only a preconditioner, and fails only if the sweep is known to amplify. As the outermost
+  solver it fails too if an exact factor of the whole matrix gives no solution, and otherwise gets a warning, once for each set-up.
+*/
+PetscErrorCode PSTDDApplyGuarded(PC pc, KSP ksp, PSTDDSolveFunction solve)
+{
+  PC_PSTDD       *pst       = (PC_PSTDD *)pc->data;
+  const PetscBool outermost = (PetscBool) !((PetscObject)ksp)->tablevel;
+  const PetscBool exact = (PetscBool)(PSTDDIsWhole(PSTDDOptionsInUse(pst)) && pst->options.precision == PC_PSTDD_PRECISION_DOUBLE && ksp->pc->mat == pc->pmat &&
+                                      !ksp->pc->reusepreconditioner);
+  const PetscReal allowed = PetscMax(SOLUTION, ksp->rtol);
+  Guard           guard;
+
+  PetscFunctionBegin;
+  PetscCall(solve(ksp));
+  if (ksp->reason < 0 || (!outermost && !pst->blame[0])) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GuardCreate(pc, ksp, &guard));
+  PetscCall(Measure(&guard, ksp->vec_sol));
+  if (!(guard.residual < (pst->blame[0] ? 1 : (exact ? allowed : INFINITY)))) PetscCall(Overrule(pc, &guard));
+  else if (outermost && pst->advice && !pst->warned && PetscMax(guard.residual, exact ? 0 : pst->trial.growth) > allowed) {
+    pst->warned = PETSC_TRUE;
+    PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)pc), PETSC_STDERR,
+                           "PCPSTDD: warning: one sweep is not a solution (the true residual is %.1e). Use -%sksp_type pstdd or gmres in place of preonly\n",
+                           (double)guard.residual, PSTDDPrefix(ksp)));
+  }
+  PetscCall(GuardDestroy(&guard));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,122 @@
+/* Tries the sweep that has been set up on a pseudo-random source, against the true, equilibrated residual. */
+#include "pstddimpl.h"
+
+#define STEPS      12
+#define GOAL       1e-6
+#define STANDSTILL 0.9 /* a residual that a step has not brought below this share would be no new direction, so the last image is taken */
+#define HOPELESS   1e4 /* a sweep that amplifies more than this costs a solve too many of its digits */
+
+typedef struct {
+  PC         pc;
+  PetscInt   m;
+  PetscReal *scale;
+  Vec        work;
+} System;
+
+static PetscErrorCode FillSource(Vec source)
+{
+  PetscScalar *values;
+  PetscInt     lo, hi;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(source, &lo, &hi));
+  PetscCall(VecGetArray(source, &values));
+  for (PetscInt r = lo; r < hi; r++) values[r - lo] = PSTDDNoise(r);
+  PetscCall(VecRestoreArray(source, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* v becomes R A M R^-1 v, where R equilibrates the rows and M is the sweep. */
+static PetscErrorCode Apply(const System *system, Vec v)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt r = 0; r < system->m; r++) values[r] /= system->scale[r];
+  PetscCall(VecRestoreArray(v, &values));
+  PetscCall(PSTDDSweepApply(((PC_PSTDD *)system->pc->data)->sweep, PETSC_FALSE, v, system->work));
+  PetscCall(MatMult(system->pc->pmat, system->work, v));
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt r = 0; r < system->m; r++) values[r] *= system->scale[r];
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Goes on from the source's image as GMRES would, and extrapolates the iterations that the goal needs. Only the residual is wanted, so only
+  an orthonormal basis of the images is kept.
+*/
+static PetscErrorCode Probe(const System *system, Vec residual, Vec image, PetscReal *iterations)
+{
+  Vec         basis[STEPS] = {image};
+  PetscScalar parts[STEPS];
+  PetscReal   norms[STEPS + 1], rate;
+  PetscInt    n = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(residual, NORM_2, &norms[0]));
+  for (; n < STEPS && norms[n] > GOAL * norms[0]; n++) {
+    if (n) {
+      PetscCall(VecDuplicate(image, &basis[n]));
+      PetscCall(VecCopy(norms[n] < STANDSTILL * norms[n - 1] ? residual : basis[n - 1], basis[n]));
+      PetscCall(Apply(system, basis[n]));
+    }
+    for (int pass = 0; pass < 2 && n; pass++) {
+      PetscCall(VecMDot(basis[n], n, basis, parts));
+      for (PetscInt k = 0; k < n; k++) parts[k] = -parts[k];
+      PetscCall(VecMAXPY(basis[n], n, parts, basis));
+    }
+    PetscCall(VecNorm(basis[n], NORM_2, &rate));
+    PetscCall(VecScale(basis[n], rate > 0 && isfinite(rate) ? 1 / rate : 0));
+    PetscCall(VecDot(residual, basis[n], parts));
+    PetscCall(VecAXPY(residual, -parts[0], basis[n]));
+    PetscCall(VecNorm(residual, NORM_2, &norms[n + 1]));
+  }
+  rate        = n == STEPS ? PetscLogReal(norms[n / 2] / norms[n]) / (STEPS / 2.0) : 0;
+  *iterations = PSTDD_STALLED;
+  if (norms[n] <= GOAL * norms[0]) *iterations = (PetscReal)n;
+  else if (rate > 0) *iterations = PetscMin(STEPS + PetscLogReal(norms[n] / norms[0] / GOAL) / rate, PSTDD_STALLED);
+  for (PetscInt k = 1; k < n; k++) PetscCall(VecDestroy(&basis[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If one application leaves no more than `trusted` of the residual, that is all; otherwise a few more tell how fast a Krylov method would converge. */
+PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
+{
+  const PC_PSTDD *pst    = (PC_PSTDD *)pc->data;
+  System          system = {.pc = pc};
+  PetscReal       before, after;
+  Vec             image;
+
+  PetscFunctionBegin;
+  *trial = (PSTDDTrial){INFINITY, INFINITY};
+  if (PSTDDSweepOutcome(pst->sweep)->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLocalSize(pc->pmat, &system.m, NULL));
+  PetscCall(PetscMalloc1(system.m + 1, &system.scale));
+  PetscCall(PSTDDRowSizes(pc, PETSC_FALSE, system.scale));
+  for (PetscInt r = 0; r < system.m; r++) system.scale[r] = system.scale[r] == 0 ? 1 : 1 / PetscAbsReal(system.scale[r]);
+  PetscCall(MatCreateVecs(pc->pmat, &system.work, &image));
+  PetscCall(FillSource(image));
+  PetscCall(VecNorm(image, NORM_2, &before));
+  PetscCall(Apply(&system, image));
+  PetscCall(FillSource(system.work));
+  PetscCall(VecAXPY(system.work, -1, image));
+  PetscCall(VecNorm(system.work, NORM_2, &after));
+  if (isfinite(after)) trial->growth = after / before;
+  if (trial->growth <= trusted) trial->iterations = 0;
+  else if (trial->growth <= HOPELESS) {
+    Vec source;
+
+    PetscCall(VecDuplicate(image, &source));
+    PetscCall(FillSource(source));
+    PetscCall(Probe(&system, source, image, &trial->iterations));
+    PetscCall(VecDestroy(&source));
+  }
+  PetscCall(VecDestroy(&image));
+  PetscCall(VecDestroy(&system.work));
+  PetscCall(PetscFree(system.scale));
+  pc->failedreason = PC_NOERROR; /* a sub-solve that failed here has made the growth infinite */
+  PetscCall(PetscInfo(pc, "A trial sweep left %g of the residual; expected iterations, unless 0: %g\n", (double)trial->growth, (double)trial->iterations));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
