@@ -24,6 +24,20 @@ int RunCases(int argc, char **argv, size_t count, const Case cases[])
   return 0;
 }
 
+/* PETSc 3.18's database holds only 512 options, so those of a solver go once 24 more have been made. */
+static PetscErrorCode ForgetOptions(int serial)
+{
+  char prefix[32], *all, *rest;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "-s%d_", serial - 24));
+  PetscCall(PetscOptionsGetAll(NULL, &all));
+  for (char *word = strtok_r(all, " ", &rest); word; word = strtok_r(NULL, " ", &rest))
+    if (!strncmp(word, prefix, strlen(prefix))) PetscCall(PetscOptionsClearValue(NULL, word));
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Right-preconditioned GMRES to 1e-6 with pstdd, then the options, under a prefix of their own so that none lingers. */
 PetscErrorCode CreateSolver(Mat A, const char options[], KSP *ksp)
 {
@@ -31,6 +45,7 @@ PetscErrorCode CreateSolver(Mat A, const char options[], KSP *ksp)
   char       text[1024], prefix[32];
 
   PetscFunctionBegin;
+  PetscCall(ForgetOptions(serial));
   PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "s%d_", serial++));
   PetscCall(PetscSNPrintf(text, sizeof(text),
                           "-prefix_push %s -pc_type pstdd -ksp_pc_side right -ksp_rtol 1e-6 -ksp_max_it 400 -ksp_gmres_restart 200 %s -prefix_pop", prefix,
@@ -195,7 +210,7 @@ PetscErrorCode ErrorOfSolve(KSP ksp, PetscBool transpose, Vec b, PetscReal *dist
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(MatCreateVecs(A, &x, &exact));
   PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(ksp, b, x));
-  PetscCall(CreateSolver(A, "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100", &direct));
+  PetscCall(CreateSolver(A, BY_MUMPS, &direct));
   PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(direct, b, exact));
   PetscCall(Distance(x, exact, distance));
   PetscCall(VecDestroy(&x));
@@ -263,4 +278,73 @@ PetscErrorCode RecordError(MPI_Comm comm, int line, const char *function, const 
 {
   if (type == PETSC_ERROR_INITIAL) (void)snprintf(LastError, sizeof(LastError), "%s", text);
   return code;
+}
+
+/* What a solve prints on standard error, on every rank. */
+PetscErrorCode SolveAndListen(KSP ksp, Vec b, KSPConvergedReason *reason, char text[512])
+{
+  FILE          *before = PETSC_STDERR;
+  PetscErrorCode error;
+  Vec            x;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(b, &x));
+  PetscCall(PetscArrayzero(text, 512));
+  PETSC_STDERR = fmemopen(text, 511, "w");
+  error        = KSPSolve(ksp, b, x);
+  (void)fclose(PETSC_STDERR);
+  PETSC_STDERR = before;
+  Check(!error, "the solve raised an error: %s", text);
+  PetscCallMPI(MPI_Bcast(text, 512, MPI_CHAR, 0, PETSC_COMM_WORLD));
+  PetscCall(KSPGetConvergedReason(ksp, reason));
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The worst of the columns' distances from the solutions by MUMPS, for a block of A X = B or of the transposed system. */
+PetscErrorCode ErrorOfColumns(Mat A, PetscBool transpose, Mat B, Mat X, PetscReal *worst)
+{
+  PetscInt n;
+  KSP      direct;
+  Vec      b, x, exact;
+
+  PetscFunctionBegin;
+  *worst = 0;
+  PetscCall(MatGetSize(B, NULL, &n));
+  PetscCall(MatCreateVecs(A, &exact, NULL));
+  PetscCall(CreateSolver(A, BY_MUMPS, &direct));
+  for (PetscInt k = 0; k < n; k++) {
+    PetscReal distance = 1;
+
+    PetscCall(MatDenseGetColumnVecRead(B, k, &b));
+    PetscCall(MatDenseGetColumnVecRead(X, k, &x));
+    PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(direct, b, exact));
+    PetscCall(Distance(x, exact, &distance));
+    *worst = isfinite(distance) ? PetscMax(*worst, distance) : INFINITY;
+    PetscCall(MatDenseRestoreColumnVecRead(B, k, &b));
+    PetscCall(MatDenseRestoreColumnVecRead(X, k, &x));
+  }
+  PetscCall(KSPDestroy(&direct));
+  PetscCall(VecDestroy(&exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* n columns of noise for A, and room for their solutions. */
+PetscErrorCode NoiseColumns(Mat A, PetscInt n, PetscInt seed, Mat *B, Mat *X)
+{
+  PetscInt m;
+  Vec      b;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(A, &m, NULL));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)A), m, PETSC_DECIDE, PETSC_DETERMINE, n, NULL, B));
+  PetscCall(MatAssemblyBegin(*B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDuplicate(*B, MAT_COPY_VALUES, X));
+  for (PetscInt k = 0; k < n; k++) {
+    PetscCall(MatDenseGetColumnVecWrite(*B, k, &b));
+    PetscCall(FillNoise(b, seed + k));
+    PetscCall(MatDenseRestoreColumnVecWrite(*B, k, &b));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

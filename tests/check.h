@@ -8,6 +8,8 @@
 #define Check(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, __VA_ARGS__)
 #define COUNT(array)          (sizeof(array) / sizeof((array)[0]))
 #define TUNED                 " -ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"
+#define OWN_HALF              " -ksp_type pstdd -pc_pstdd_precision half"
+#define BY_MUMPS              "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100"
 
 typedef struct {
   const char *name;
@@ -30,5 +32,8 @@ PetscErrorCode RecordError(MPI_Comm, int, const char *, const char *, PetscError
 PetscErrorCode ErrorOfSolve(KSP, PetscBool, Vec, PetscReal *);
 PetscErrorCode CheckAgainstDirect(KSP, Vec, const char[]);
 PetscErrorCode CheckTranspose(KSP, const char[]);
+PetscErrorCode SolveAndListen(KSP, Vec, KSPConvergedReason *, char[512]);
+PetscErrorCode ErrorOfColumns(Mat, PetscBool, Mat, Mat, PetscReal *);
+PetscErrorCode NoiseColumns(Mat, PetscInt, PetscInt, Mat *, Mat *);
 
 #endif

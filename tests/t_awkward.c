@@ -138,25 +138,6 @@ static PetscErrorCode Penalty(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What a solve prints on standard error, on every rank. */
-static PetscErrorCode SolveAndListen(KSP ksp, Vec b, KSPConvergedReason *reason, char text[512])
-{
-  FILE *before = PETSC_STDERR;
-  Vec   x;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(b, &x));
-  PetscCall(PetscArrayzero(text, 512));
-  PETSC_STDERR = fmemopen(text, 511, "w");
-  PetscCall(KSPSolve(ksp, b, x));
-  (void)fclose(PETSC_STDERR);
-  PETSC_STDERR = before;
-  PetscCallMPI(MPI_Bcast(text, 512, MPI_CHAR, 0, PETSC_COMM_WORLD));
-  PetscCall(KSPGetConvergedReason(ksp, reason));
-  PetscCall(VecDestroy(&x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode FailedSubsolve(void)
 {
   const char *options[] = {FOUR " -ksp_pc_side left -pstdd_sub_ksp_type gmres", FOUR BY_GRAPH " -ksp_pc_side left -pstdd_sub_ksp_type gmres",

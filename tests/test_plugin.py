@@ -2,11 +2,12 @@
 import re
 import unittest
 
-from support import BUILD, ROOT, SOLVE, debian_petsc, run
+from support import BUILD, ROOT, SOLVE, debian_petsc, make_variable, run
 
 
 def run_case(program, case, ranks, options=""):
-    output = run(f"'{program}' -case {case} -malloc_dump -options_left 0 {options}", ranks)
+    leaks = "" if program.name == "t_shortage" else "-malloc_dump"  # an error leaves the work space of its callers, as anywhere in PETSc
+    output = run(f"'{program}' -case {case} {leaks} -options_left 0 {options}", ranks)
     assert f"ok {case}" in output, output
     assert not re.search(r"\d+ bytes", output), f"memory leaked:\n{output[:3000]}"
     return output
@@ -55,3 +56,7 @@ class WideIndices(unittest.TestCase):
                                      ("refusals", "failed_factorisation", 2), ("contract", "new_matrices", 2), ("graph", "operator", 3)):
             run_case(BUILD / f"int64/tests/t_{program}", case, ranks, "-draws 6")
         run(f"'{BUILD}/int64/bin/pstdd-solve' -velocity basin -shape 90,60 -frequency 20", 2)
+        flags = " ".join(make_variable(name, f"PETSC_DIR={debian_petsc(('petsc64-', 'complex'))}") for name in ("PETSC_CFLAGS", "PETSC_LIBS"))
+        run(f"mpicc '{ROOT}/examples/plex.c' {flags} -lm -o '{BUILD}/int64/bin/plex'")
+        output = run(f"'{BUILD}/int64/bin/plex' -dm_plex_simplex 0 -dm_plex_box_faces 20,10 -dll_append '{BUILD}/int64/lib/libpstdd.so' -pc_type pstdd", 2)
+        self.assertLess(float(re.search(r"residual (\S+)", output)[1]), 1e-3)
