@@ -81,11 +81,12 @@ INCLUDES := -std=gnu11 -Iinclude $(FEATURES) $(patsubst -I%,-isystem %,$(PETSC_C
 COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-MEMORY  := $(call objects,src/memory/*.c)
-PLUGIN  := $(MEMORY) $(call objects,src/sys/*.c src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/pc/factor/mumps.single.o)
+MEMORY  := $(call objects,src/sys/cgroup.c src/sys/room.c)
+MEASURE := $(call objects,apps/measure/*.c)
+PLUGIN  := $(call objects,src/sys/*.c src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/pc/factor/mumps.single.o)
 PLUGIN  += $(foreach variant,$(VARIANTS),$(patsubst %.o,%.$(variant).o,$(call objects,src/pc/factor/kernels/*.c)))
 MESH    := $(call objects,src/mesh/*.c)
-IO      := $(call objects,src/io/*.c src/io/*/*.c)
+IO      := $(call objects,apps/solve/io/*.c apps/solve/io/*/*.c)
 ARCHIVE := $(BUILD)/lib/libpstdd.a
 SHARED  := $(BUILD)/lib/libpstdd.so
 NEEDED  := $(METIS_LIBS) $(SOLVER_LIBS) -lm -ldl
@@ -138,17 +139,17 @@ $(SHARED): $(SHARED).$(VERSION)
 	ln -sf $(<F) $@.$(MAJOR)
 	ln -sf $(<F) $@
 
-$(BUILD)/bin/pstdd-solve: $(call objects,src/cli/*.c) $(MEMORY) $(MESH) $(IO) $(LIBRARY)
+$(BUILD)/bin/pstdd-solve: $(call objects,apps/solve/*.c) $(MEASURE) $(MEMORY) $(MESH) $(IO) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $(filter %.o,$^) $(IO_LIBS) $(LINKED) $(SOLVER_LIBS) -Wl,-rpath,$(libdir) -o $@
 
-$(BUILD)/bin/pstdd-paper: $(call objects,src/paper/*.c src/cli/measure.c) $(MESH) $(LIBRARY)
+$(BUILD)/bin/pstdd-paper: $(call objects,apps/paper/*.c) $(MEASURE) $(MESH) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $(filter %.o,$^) $(LINKED) -o $@
 
 # The benchmark's strongest MUMPS. Debian has a build of it with SCOTCH, which goes first if it is installed.
 PEER_LIBS ?= $(foreach name,cmumps_ptscotch mumps_common_ptscotch,$(if $(filter /%,$(shell $(CC) -print-file-name=lib$(name).so)),-l$(name)))
-$(BUILD)/bin/mumps-peer: $(call objects,src/peer/*.c src/cli/measure.c) $(ARCHIVE)
+$(BUILD)/bin/mumps-peer: $(call objects,apps/mumps-peer/*.c) $(MEASURE) $(ARCHIVE)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $^ -Wl,--no-as-needed $(PEER_LIBS) $(PETSC_LIBS) $(NEEDED) -o $@
 
@@ -177,7 +178,7 @@ uninstall:
 	rm -f $(foreach file,libpstdd.a libpstdd.so libpstdd.so.$(MAJOR) libpstdd.so.$(VERSION) pkgconfig/pstdd.pc,"$(DESTDIR)$(libdir)/$(file)")
 	rm -f "$(DESTDIR)$(prefix)/include/pstdd.h" "$(DESTDIR)$(prefix)/bin/pstdd-solve" "$(DESTDIR)$(mandir)/man1/pstdd-solve.1"
 
-DISTRIBUTED := LICENSE README.md makefile pstdd.pc.in setup.cfg .ci .clang-format .clang-tidy .gitignore docs examples include runscripts src tests
+DISTRIBUTED := LICENSE README.md makefile pstdd.pc.in setup.cfg .ci .clang-format .clang-tidy .gitignore apps docs examples include runscripts src tests
 dist:
 	@mkdir -p $(BUILD)
 	tar -czf $(BUILD)/pstdd-$(VERSION).tar.gz --exclude=__pycache__ --owner=0 --group=0 --transform 's|^|pstdd-$(VERSION)/|' $(DISTRIBUTED)

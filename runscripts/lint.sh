@@ -5,8 +5,8 @@ set -euo pipefail
 . "$(dirname "$0")/common.sh"
 
 runscripts/setup.sh lint
-mapfile -t sources < <(find src tests examples -name '*.c' | sort)
-mapfile -t headers < <(find include src tests examples -name '*.h' | sort)
+mapfile -t sources < <(find apps src tests examples -name '*.c' | sort)
+mapfile -t headers < <(find apps include src tests examples -name '*.h' | sort)
 read -r -a flags <<<"$(make --silent print-IO_CFLAGS) $(make --silent print-INCLUDES) $(mpicc --showme:compile | sed 's/-I/-isystem /g')"
 
 clang-format --dry-run --Werror "${sources[@]}" "${headers[@]}"

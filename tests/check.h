@@ -3,7 +3,7 @@
 #define PSTDD_TESTS_CHECK_H
 
 #include <pstdd.h>
-#include "../src/compat/compat.h"
+#include "../src/sys/compat.h"
 
 #define Check(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, __VA_ARGS__)
 #define COUNT(array)          (sizeof(array) / sizeof((array)[0]))

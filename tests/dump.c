@@ -2,8 +2,8 @@
   dump model|points2|points3 FILE [OPTION VALUE]...: prints the shape, then every value as the readers understand it.
   dump cgroup LIST ROOT: prints the memory limit.
 */
-#include "../src/memory/cgroup.h"
-#include "../src/io/io.h"
+#include "../src/sys/cgroup.h"
+#include "../apps/solve/io/io.h"
 
 static void ReadOptions(int argc, char **argv, ModelOptions *model, PointsOptions *points)
 {

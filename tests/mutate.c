@@ -5,7 +5,7 @@
 */
 #include <stdlib.h>
 #include <string.h>
-#include "../src/io/io.h"
+#include "../apps/solve/io/io.h"
 
 #define ROOM 65536
 

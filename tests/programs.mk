@@ -12,7 +12,7 @@ $(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/check.c tests/
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) -rdynamic $(filter %.o,$^) $(LINKED) -o $@
 
-$(BUILD)/tests/dump: $(BUILD)/obj/tests/dump.o $(BUILD)/obj/src/memory/cgroup.o $(IO)
+$(BUILD)/tests/dump: $(BUILD)/obj/tests/dump.o $(BUILD)/obj/src/sys/cgroup.o $(IO)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $^ $(IO_LIBS) -o $@
 

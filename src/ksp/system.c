@@ -1,4 +1,5 @@
 /* The operators that the Krylov method applies, and when its space is still good for them. */
+#include "../sys/product.h"
 #include "kspimpl.h"
 
 static PetscBool IsSetUpForOperator(KSP ksp, const PSTDDSignature *signature)
@@ -180,15 +181,11 @@ PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t 
 {
   const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
   PetscBool          aij;
-  PSTDDRows          rows;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (aij && n >= PSTDD_FEW && !ksp->transpose_solve) {
-    PetscCall(PSTDDRowsOpen(system->A, &rows));
-    PetscCall(PSTDDRowsMultiply(&rows, n, X, ldx, Y));
-    PetscCall(PSTDDRowsClose(&rows));
-  } else
+  if (aij && n >= PSTDD_FEW && !ksp->transpose_solve) PetscCall(PSTDDMultiplyBlock(system->A, n, X, ldx, Y));
+  else
     for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, PETSC_FALSE, X + k * ldx, Y + k * system->m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

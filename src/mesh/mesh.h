@@ -6,7 +6,7 @@
 #define PSTDD_MESH_H
 
 #include <petscdmda.h>
-#include "../compat/compat.h"
+#include "../sys/compat.h"
 
 typedef enum { SCHEME_COMPACT, SCHEME_Q1, SCHEME_FD } Scheme;
 

@@ -1,5 +1,5 @@
 #include <sys/mman.h>
-#include "../compat/compat.h"
+#include "compat.h"
 #include "shortage.h"
 #include <petscblaslapack.h>
 

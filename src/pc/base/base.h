@@ -3,8 +3,9 @@
 #define PSTDD_BASE_H
 
 #include <pstdd.h>
-#include <signal.h>
-#include "../../compat/compat.h"
+#include "../../sys/machine.h"
+#include "../../sys/median.h"
+#include "../../sys/numbers.h"
 #include "../../sys/shortage.h"
 
 /* What the user asked for; PETSC_DECIDE leaves a number to the set-up. */
@@ -30,17 +31,6 @@ extern const char *const PSTDDPartitions[],
 static inline size_t PSTDDEntryBytes(PCPSTDDPrecision precision)
 {
   return precision == PC_PSTDD_PRECISION_DOUBLE ? 16 : (precision == PC_PSTDD_PRECISION_SINGLE ? 8 : 4);
-}
-
-/* The start of part k when n things are dealt to nparts in runs, and the part that holds thing i. */
-static inline PetscInt PSTDDShareStart(PetscInt n, PetscInt nparts, PetscInt k)
-{
-  return (PetscInt)((PetscInt64)n * k / nparts);
-}
-
-static inline PetscInt PSTDDShareOwner(PetscInt n, PetscInt nparts, PetscInt i)
-{
-  return (PetscInt)((((PetscInt64)i + 1) * nparts - 1) / n);
 }
 
 #define PSTDD_MAX_DOF 8
@@ -84,31 +74,6 @@ static inline PetscInt PSTDDGridDimension(const PSTDDGrid *grid)
   return (grid->n[0] > 1) + (grid->n[1] > 1) + (grid->n[2] > 1);
 }
 
-/* Within a factor sqrt(2) of the modulus, and much cheaper. */
-static inline PetscReal PSTDDMagnitude(PetscScalar z)
-{
-  return PetscAbsReal(PetscRealPart(z)) + PetscAbsReal(PetscImaginaryPart(z));
-}
-
-static inline PetscReal PSTDDSquare(PetscScalar z)
-{
-  return PetscSqr(PetscRealPart(z)) + PetscSqr(PetscImaginaryPart(z));
-}
-
-/* Scrambles an index. Unlike a PetscRandom, it gives the same values on any number of ranks. */
-static inline uint64_t PSTDDHash(uint64_t x)
-{
-  x = (x + 1) * UINT64_C(0x9E3779B97F4A7C15);
-  x = (x ^ (x >> 31)) * UINT64_C(0xD6E8FEB86659FD93);
-  return x ^ (x >> 32);
-}
-
-/* A reproducible pseudo-random number in [-1, 1). */
-static inline PetscReal PSTDDNoise(PetscInt index)
-{
-  return (PetscReal)(PSTDDHash((uint64_t)index) >> 40) / 8388608.0 - 1;
-}
-
 /* A problem as a box of nodes, with the sweep axis first. */
 typedef struct {
   PetscReal n[3], dof, added; /* the planes that a cut adds */
@@ -123,51 +88,9 @@ typedef struct {
   PetscReal bytes, plane;       /* of the factors; the unknowns of a plane */
 } PSTDDCost;
 
-#define PSTDD_HEAVY 2e3 /* a row this many times the median one is a penalty */
-
-/* median.c, cost.c */
-PetscErrorCode PSTDDMedian(MPI_Comm, PetscInt, const PetscReal[], PetscReal *);
-PetscErrorCode PSTDDSizesToScale(MPI_Comm, PetscInt, PetscReal[]);
+/* cost.c */
 PSTDDCost      PSTDDEstimateCost(const PSTDDOptions *, PSTDDBody, PetscInt);
 PetscErrorCode PSTDDFactorBudget(MPI_Comm, const PSTDDOptions *, PetscReal *);
 PetscErrorCode PSTDDCheapestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, PetscInt *);
-
-/* machine.c */
-#define PSTDD_NPOOLS 4 /* of threads: three BLAS libraries, and OpenMP */
-
-/* The state of the process that ordering libraries overwrite. */
-typedef struct {
-  char            *generator; /* of rand() */
-  int32_t          substitute[32];
-  struct sigaction handlers[2];
-} PSTDDProcessState;
-
-/* These put the machine's setting back even if the call fails. */
-#define PSTDDCallOnFewThreads(comm, dim, call)                                                                                                                 \
-  do {                                                                                                                                                         \
-    int            threads_[PSTDD_NPOOLS];                                                                                                                     \
-    PetscErrorCode error_;                                                                                                                                     \
-    PetscCall(PSTDDLimitThreads(comm, dim, threads_));                                                                                                         \
-    error_ = (call);                                                                                                                                           \
-    PSTDDRestoreThreads(threads_);                                                                                                                             \
-    PetscCall(error_);                                                                                                                                         \
-  } while (0)
-
-#define PSTDDCallWithoutSubnormals(call)                                                                                                                       \
-  do {                                                                                                                                                         \
-    const unsigned       mode_  = PSTDDFlushSubnormals();                                                                                                      \
-    const PetscErrorCode error_ = (call);                                                                                                                      \
-    PSTDDRestoreSubnormals(mode_);                                                                                                                             \
-    PetscCall(error_);                                                                                                                                         \
-  } while (0)
-
-PetscErrorCode PSTDDLimitThreads(MPI_Comm, PetscInt, int[PSTDD_NPOOLS]);
-void           PSTDDRestoreThreads(const int[PSTDD_NPOOLS]);
-void           PSTDDSaveProcessState(PSTDDProcessState *);
-void           PSTDDRestoreProcessState(const PSTDDProcessState *);
-unsigned       PSTDDFlushSubnormals(void);
-void           PSTDDRestoreSubnormals(unsigned);
-void           PSTDDAdviseHugePages(void *, size_t);
-void           PSTDDReturnFreePages(void);
 
 #endif

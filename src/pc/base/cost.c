@@ -1,5 +1,5 @@
 /* Chooses the layers for the least time of a set-up and the solves that are expected. docs/tuning.md has the model. */
-#include "../../memory/room.h"
+#include "../../sys/room.h"
 #include "base.h"
 
 /* For one core in single precision. Only their ratios matter. */

@@ -65,9 +65,4 @@ PetscErrorCode PSTDDRowsWeigh(PSTDDRows *, Vec, Vec);
 PetscErrorCode PSTDDCSRCreate(PetscInt, size_t, PSTDDCSR *);
 PetscErrorCode PSTDDCSRToMat(MPI_Comm, PSTDDCSR *, PetscInt, Mat *);
 
-#define PSTDD_FEW 4
-
-PetscErrorCode PSTDDMultiplyBlock(Mat, PetscInt, const PetscScalar[], size_t, InsertMode, PetscScalar[]);
-PetscErrorCode PSTDDRowsMultiply(const PSTDDRows *, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
-
 #endif

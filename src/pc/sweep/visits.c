@@ -6,7 +6,7 @@
 
   With a memo, the first visit to a layer finds u only where it sends it ahead. The second finds the sum of both, and sends that back for both.
 */
-#include "../base/rows.h"
+#include "../../sys/product.h"
 #include "sweepimpl.h"
 
 typedef struct {
@@ -101,7 +101,7 @@ static PetscErrorCode Commute(const Run *run, const PSTDDSubproblem *sub, PetscI
 
   PetscFunctionBegin;
   if (run->nrhs > 1 && !run->transpose && run->sweep->groups.nranks == 1) {
-    PetscCall(PSTDDMultiplyBlock(port->commutator, run->nrhs, field, (size_t)sub->n, INSERT_VALUES, MessagePart(run, sub, side, message).values));
+    PetscCall(PSTDDMultiplyLocalBlock(port->commutator, run->nrhs, field, (size_t)sub->n, INSERT_VALUES, MessagePart(run, sub, side, message).values));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt k = 0; k < run->nrhs; k++) {

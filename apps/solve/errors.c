@@ -3,6 +3,8 @@
 #include <unistd.h>
 #include "cli.h"
 
+const char MemoryAdvice[] = "Use a coarser grid (-ppw), a lower -frequency, -pc_pstdd_precision half, blocks (-pc_pstdd_blocks), or more memory or machines";
+
 static PetscErrorCode Stop(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code, PetscErrorType type, const char *message,
                            void *context)
 {

@@ -1,5 +1,5 @@
 /* The loop over frequencies, with one set-up each, and over the shots. */
-#include "measure.h"
+#include "../measure/measure.h"
 #include "shots.h"
 
 typedef struct {

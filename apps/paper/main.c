@@ -4,8 +4,8 @@
 #include <malloc.h>
 #endif
 #include <pstdd.h>
-#include "../cli/measure.h"
-#include "../mesh/mesh.h"
+#include "../measure/measure.h"
+#include "../../src/mesh/mesh.h"
 
 static const char help[] = "pstdd-paper: Examples 4.1 and 4.2 of Du and Wu by preconditioned GMRES\n"
                            "  -example 1|2   a constant wave number on [-2, 2]^2, or the lens on [-1/2, 1/2]^2\n"

@@ -1,6 +1,6 @@
 /* The typical size of some numbers, whatever their outliers. */
 #include <float.h>
-#include "base.h"
+#include "median.h"
 
 #define NBINS (DBL_MAX_EXP - DBL_MIN_EXP + 1)
 

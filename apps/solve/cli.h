@@ -3,8 +3,8 @@
 #define PSTDD_CLI_H
 
 #include <pstdd.h>
-#include "../io/io.h"
-#include "../mesh/mesh.h"
+#include "io/io.h"
+#include "../../src/mesh/mesh.h"
 
 enum { VELOCITY, DENSITY, QUALITY, NPROPERTIES };
 

@@ -1,6 +1,6 @@
 #include <sys/resource.h>
 #include <unistd.h>
-#include "../compat/compat.h"
+#include "compat.h"
 #include "cgroup.h"
 #include "room.h"
 

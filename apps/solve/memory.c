@@ -1,13 +1,11 @@
 /* How much memory there is, and whether a problem can fit in it. */
 #include <sys/resource.h>
-#include "../memory/room.h"
+#include "../../src/sys/room.h"
 #include "cli.h"
 #include <petscblaslapack.h>
 
 #define BLAS_BUFFER 300e6 /* bytes of address space that OpenBLAS may want on its first call */
 #define TYPICAL     2.0   /* a solve needs up to this many times the lower bound */
-
-const char MemoryAdvice[] = "Use a coarser grid (-ppw), a lower -frequency, -pc_pstdd_precision half, blocks (-pc_pstdd_blocks), or more memory or machines";
 
 /* OpenBLAS retries for ever if it cannot get its buffer, so under a limit it must get it first. */
 static PetscErrorCode PrimeBLAS(void)
@@ -76,7 +74,7 @@ PetscErrorCode CheckSize(const Settings *settings, const Inputs *inputs, const d
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of what may not fit with this solver. The kernel ends a process that outgrows the machine or its control group without a word. */
+/* Warns of a problem that may not fit with this solver. The kernel ends a process that outgrows the machine or its control group without a word. */
 PetscErrorCode WarnOfSize(const Settings *settings, const Inputs *inputs, const Mesh *mesh, KSP ksp)
 {
   PCPSTDDPrecision precision = PC_PSTDD_PRECISION_DOUBLE;

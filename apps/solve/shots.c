@@ -1,5 +1,5 @@
 /* Solves for a block of sources, and checks each solution. */
-#include "measure.h"
+#include "../measure/measure.h"
 #include "shots.h"
 
 #define TOGETHER 32   /* shots; more on many ranks, to keep a pipeline full */

@@ -8,7 +8,7 @@
 #if defined(__SSE2__)
 #include <xmmintrin.h>
 #endif
-#include "base.h"
+#include "machine.h"
 
 #define HUGE_PAGE ((size_t)2 << 20)
 

@@ -1,22 +1,9 @@
 /* Chooses the grid and the layers for a frequency, and refuses what cannot carry the wave. */
 #include "cli.h"
 
-#define LOOKS_LIKE_KM 20 /* no rock or fluid is slower in m/s, or faster in km/s */
-#define HIGH_CONTRAST 3  /* of the fastest velocity to the slowest */
+#define HIGH_CONTRAST 3 /* of the fastest velocity to the slowest */
 #define MANY_SHOTS    8
 #define MOST_DIRECT   6e5 /* unknowns in 3D for which one factor costs at most a few times what the layers' do */
-
-const char *UnitHint(const Inputs *inputs)
-{
-  const PetscReal fastest = inputs->property[VELOCITY].max;
-
-  return fastest > 0 && fastest < LOOKS_LIKE_KM ? ". The velocities look like km/s: if the spacing is in metres, add -velocity_scale 1000" : "";
-}
-
-PetscInt PMLCells(const Settings *settings, const Inputs *inputs)
-{
-  return settings->pmlcells ? settings->pmlcells : (inputs->dim == 3 ? 8 : 12);
-}
 
 /* Lays the mesh out, and allocates nothing. */
 PetscErrorCode PlanMesh(const Settings *settings, const Inputs *inputs, PetscReal frequency, Mesh *mesh)
@@ -59,12 +46,7 @@ PetscBool IsSubwavelength(const Inputs *inputs, PetscReal frequency)
   return (PetscBool)(velocity->max >= HIGH_CONTRAST * velocity->min && longest < velocity->max / frequency);
 }
 
-double Unknowns(const Mesh *mesh)
-{
-  return (double)mesh->size[0] * (double)mesh->size[1] * (double)mesh->size[2];
-}
-
-/* Of one factor of the whole matrix, in single precision. */
+/* Estimates the bytes of one triangular factor of the whole matrix, in single precision. */
 static double FactorBytes(const Mesh *mesh)
 {
   const double unknowns = Unknowns(mesh);

@@ -1,8 +1,9 @@
 /* The product of a sparse matrix and a block of columns, in plain arrays. */
-#include "rows.h"
+#include <petscsf.h>
+#include "product.h"
 
 /* Y = A X, or Y += A X, for a sequential AIJ matrix, which is read once for every few columns. Those of X are ldx apart, and those of Y contiguous. */
-PetscErrorCode PSTDDMultiplyBlock(Mat A, PetscInt n, const PetscScalar X[], size_t ldx, InsertMode mode, PetscScalar Y[])
+PetscErrorCode PSTDDMultiplyLocalBlock(Mat A, PetscInt n, const PetscScalar X[], size_t ldx, InsertMode mode, PetscScalar Y[])
 {
   const PetscInt    *i, *j;
   const PetscScalar *a;
@@ -36,20 +37,33 @@ PetscErrorCode PSTDDMultiplyBlock(Mat A, PetscInt n, const PetscScalar X[], size
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Y = A X, likewise, over all ranks. */
-PetscErrorCode PSTDDRowsMultiply(const PSTDDRows *rows, PetscInt n, const PetscScalar X[], size_t ldx, PetscScalar Y[])
+/* Y = A X for a square MATSEQAIJ or MATMPIAIJ, with X and Y laid out as above. Collective. */
+PetscErrorCode PSTDDMultiplyBlock(Mat A, PetscInt n, const PetscScalar X[], size_t ldx, PetscScalar Y[])
 {
-  PetscScalar *ghosts;
+  Mat             owned = A, others = NULL;
+  const PetscInt *ghost;
+  PetscScalar    *ghosts;
+  PetscLayout     layout;
+  PetscBool       distributed;
+  PetscInt        nghost;
+  PetscSF         halo;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDMultiplyBlock(rows->part[0], n, X, ldx, INSERT_VALUES, Y));
-  if (rows->nparts == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1((size_t)n * rows->nghost + 1, &ghosts));
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &distributed));
+  if (distributed) PetscCall(MatMPIAIJGetSeqAIJ(A, &owned, &others, &ghost));
+  PetscCall(PSTDDMultiplyLocalBlock(owned, n, X, ldx, INSERT_VALUES, Y));
+  if (!distributed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetSize(others, NULL, &nghost));
+  PetscCall(MatGetLayouts(A, &layout, NULL));
+  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)A), &halo));
+  PetscCall(PetscSFSetGraphLayout(halo, layout, nghost, NULL, PETSC_COPY_VALUES, ghost));
+  PetscCall(PetscMalloc1((size_t)n * nghost + 1, &ghosts));
   for (size_t k = 0; k < (size_t)n; k++) {
-    PetscCall(PetscSFBcastBegin(rows->halo, MPIU_SCALAR, X + k * ldx, ghosts + k * rows->nghost, MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(rows->halo, MPIU_SCALAR, X + k * ldx, ghosts + k * rows->nghost, MPI_REPLACE));
+    PetscCall(PetscSFBcastBegin(halo, MPIU_SCALAR, X + k * ldx, ghosts + k * nghost, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(halo, MPIU_SCALAR, X + k * ldx, ghosts + k * nghost, MPI_REPLACE));
   }
-  PetscCall(PSTDDMultiplyBlock(rows->part[1], n, ghosts, (size_t)rows->nghost, ADD_VALUES, Y));
+  PetscCall(PSTDDMultiplyLocalBlock(others, n, ghosts, (size_t)nghost, ADD_VALUES, Y));
   PetscCall(PetscFree(ghosts));
+  PetscCall(PetscSFDestroy(&halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
 #define PSTDD_MEASURE_H
 
 #include <petscmat.h>
-#include "../compat/compat.h"
+#include "../../src/sys/compat.h"
 
 PetscErrorCode TrueResidual(Mat, Vec, Vec, PetscReal *);
 PetscErrorCode PeakMemory(PetscLogDouble *);

@@ -1,6 +1,6 @@
 /* The benchmark's strongest peer: MUMPS on the whole matrix, with every advantage that the plugin gives it on a subproblem. */
-#include "../cli/measure.h"
-#include "../pc/factor/factor.h"
+#include "../measure/measure.h"
+#include "../../src/pc/factor/factor.h"
 
 static const char help[] = "mumps-peer: solves a complex symmetric system by MUMPS in single precision, without pivoting, and refines the solution\n"
                            "  -system FOLDER      with the files A and b, in PETSc's binary format\n"

@@ -1,0 +1,46 @@
+/* Small arithmetic that all parts share. */
+#ifndef PSTDD_NUMBERS_H
+#define PSTDD_NUMBERS_H
+
+#include <complex.h>
+#include "compat.h"
+
+/* When n items are split into nparts contiguous ranges of nearly equal length, this is the first item of range k. */
+static inline PetscInt PSTDDShareStart(PetscInt n, PetscInt nparts, PetscInt k)
+{
+  return (PetscInt)((PetscInt64)n * k / nparts);
+}
+
+/* The range of PSTDDShareStart() that holds item i. */
+static inline PetscInt PSTDDShareOwner(PetscInt n, PetscInt nparts, PetscInt i)
+{
+  return (PetscInt)((((PetscInt64)i + 1) * nparts - 1) / n);
+}
+
+/* |Re z| + |Im z|, which is within a factor sqrt(2) of the modulus and needs no root. */
+static inline double PSTDDMagnitude(double _Complex z)
+{
+  return fabs(creal(z)) + fabs(cimag(z));
+}
+
+/* The square of the modulus. */
+static inline double PSTDDSquare(double _Complex z)
+{
+  return creal(z) * creal(z) + cimag(z) * cimag(z);
+}
+
+/* Scrambles an index. Unlike a PetscRandom, it gives the same values on any number of ranks. */
+static inline uint64_t PSTDDHash(uint64_t x)
+{
+  x = (x + 1) * UINT64_C(0x9E3779B97F4A7C15);
+  x = (x ^ (x >> 31)) * UINT64_C(0xD6E8FEB86659FD93);
+  return x ^ (x >> 32);
+}
+
+/* A reproducible pseudo-random number in [-1, 1). */
+static inline double PSTDDNoise(PetscInt index)
+{
+  return (double)(PSTDDHash((uint64_t)index) >> 40) / 8388608.0 - 1;
+}
+
+#endif

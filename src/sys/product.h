@@ -1,0 +1,13 @@
+/* The product of an AIJ matrix and a block of columns, in plain arrays. */
+#ifndef PSTDD_PRODUCT_H
+#define PSTDD_PRODUCT_H
+
+#include <petscmat.h>
+#include "compat.h"
+
+#define PSTDD_FEW 4 /* columns that are multiplied in one pass over the matrix */
+
+PetscErrorCode PSTDDMultiplyLocalBlock(Mat, PetscInt, const PetscScalar[], size_t, InsertMode, PetscScalar[]);
+PetscErrorCode PSTDDMultiplyBlock(Mat, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
+
+#endif
