@@ -83,8 +83,10 @@ COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -M
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 MEMORY  := $(call objects,src/sys/cgroup.c src/sys/room.c)
 MEASURE := $(call objects,apps/measure/*.c)
-PLUGIN  := $(call objects,src/sys/*.c src/ksp/*.c src/pc/*.c src/pc/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/pc/factor/mumps.single.o)
-PLUGIN  += $(foreach variant,$(VARIANTS),$(patsubst %.o,%.$(variant).o,$(call objects,src/pc/factor/kernels/*.c)))
+SYS     := $(call objects,src/sys/*.c)
+FACTOR  := $(call objects,src/factor/*.c src/factor/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/factor/mumps/mumps.single.o)
+FACTOR  += $(foreach variant,$(VARIANTS),$(patsubst %.o,%.$(variant).o,$(call objects,src/factor/frontal/kernels/*.c)))
+PLUGIN  := $(SYS) $(FACTOR) $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c)
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,apps/solve/io/*.c apps/solve/io/*/*.c)
 ARCHIVE := $(BUILD)/lib/libpstdd.a
@@ -115,14 +117,14 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/petsc.stamp
 
 $(BUILD)/obj/%.single.o: %.c $(BUILD)/petsc.stamp
 	@mkdir -p $(@D)
-	$(COMPILE) -DPSTDD_SINGLE -c $< -o $@
+	$(COMPILE) -DPSTDD_COMPILE_SINGLE -c $< -o $@
 
 define kernel_rule
 $(BUILD)/obj/%.$(1)$(2).o: %.c $(BUILD)/petsc.stamp
 	@mkdir -p $$(@D)
 	$$(COMPILE) $(3) -DPSTDD_VECTOR=$(2) $(VECTOR_$(2)) -c $$< -o $$@
 endef
-$(foreach width,16 $(AVX),$(eval $(call kernel_rule,double,$(width)))$(eval $(call kernel_rule,single,$(width),-DPSTDD_SINGLE)))
+$(foreach width,16 $(AVX),$(eval $(call kernel_rule,double,$(width)))$(eval $(call kernel_rule,single,$(width),-DPSTDD_COMPILE_SINGLE)))
 
 $(ARCHIVE): $(PLUGIN)
 	@mkdir -p $(@D)

@@ -1,6 +1,6 @@
 /* The benchmark's strongest peer: MUMPS on the whole matrix, with every advantage that the plugin gives it on a subproblem. */
 #include "../measure/measure.h"
-#include "../../src/pc/factor/factor.h"
+#include "../../src/pc/sweep/factorpc.h"
 
 static const char help[] = "mumps-peer: solves a complex symmetric system by MUMPS in single precision, without pivoting, and refines the solution\n"
                            "  -system FOLDER      with the files A and b, in PETSc's binary format\n"
@@ -38,7 +38,7 @@ static PetscErrorCode Load(Mat *A, Vec *b)
 int main(int argc, char **argv)
 {
   PSTDDFactorConfig config = {
-    .grid = {.n = {1, 1, 1}, .dof = 1, .reach = {1, 1, 1}}, .symmetric = PETSC_TRUE, .unchecked = PETSC_TRUE, .precision = PC_PSTDD_PRECISION_SINGLE};
+    .grid = {.n = {1, 1, 1}, .dof = 1, .reach = {1, 1, 1}}, .symmetric = PETSC_TRUE, .unchecked = PETSC_TRUE, .precision = PSTDD_SINGLE};
   PetscLogDouble clock = 0, setup = 0, solve = 0, memory = 0;
   PetscInt       dim = 3, N, iterations;
   PetscReal      residual;
@@ -61,7 +61,7 @@ int main(int argc, char **argv)
   PetscCall(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, 100));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCPSTDDFACTOR));
-  PetscCall(PSTDDFactorConfigure(pc, &config, NULL));
+  PetscCall(PSTDDFactorPCConfigure(pc, &config, NULL));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(Lap(&clock, NULL));
   PetscCall(KSPSetUp(ksp));

@@ -44,7 +44,7 @@ PSTDDCost PSTDDEstimateCost(const PSTDDOptions *options, PSTDDBody body, PetscIn
   const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, sides = body.symmetric ? 1 : 2, L = (PetscReal)nlayers;
   const PetscReal n[3] = {body.n[0] / L + body.added * (L - 1) / L, body.n[1], body.n[2]}, unknowns = body.dof * n[0] * n[1] * n[2];
   const Work      work  = Dissect(n, body.dof);
-  const PetscReal bytes = (PetscReal)PSTDDEntryBytes(options->precision) * work.entries;
+  const PetscReal bytes = (PetscReal)PSTDDEntryBytes(PSTDDFactorPrecision(options)) * work.entries;
 
   return (PSTDDCost){.setup       = L * (sides * words * work.flops / FACTOR_RATE + SETUP_TIME * unknowns),
                      .application = (nlayers > 1 ? 2 * L : 1) * (2 * bytes / STREAM_RATE + 2 * VISIT_TIME * unknowns),

@@ -324,7 +324,7 @@ static PetscErrorCode Build(Builder *builder, PetscInt s, Parcel *in)
 {
   const PSTDDGraphPlan   *plan   = builder->plan;
   const PSTDDFactorConfig config = {
-    .unstructured = PETSC_TRUE, .symmetric = plan->symmetric, .solver = plan->options->solver, .precision = plan->options->precision};
+    .unstructured = PETSC_TRUE, .symmetric = plan->symmetric, .method = PSTDDFactorMethod(plan->options), .precision = PSTDDFactorPrecision(plan->options)};
   Mat A = NULL;
 
   PetscFunctionBegin;

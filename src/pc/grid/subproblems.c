@@ -28,10 +28,11 @@ static void NextPlanes(const PSTDDGridPlan *plan, PetscInt round, PSTDDWanted wa
 /* Gives the sweep the ports and the matrix of subproblem s. Frees the slab, unless the next round needs it. */
 static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PSTDDSlab *slab)
 {
-  PSTDDFactorConfig config = {.symmetric = plan->traits.symmetric, .solver = plan->options->solver, .precision = plan->options->precision};
-  PSTDDPlanes       sub;
-  PSTDDPort         port;
-  Mat               A;
+  PSTDDFactorConfig config = {
+    .symmetric = plan->traits.symmetric, .method = PSTDDFactorMethod(plan->options), .precision = PSTDDFactorPrecision(plan->options)};
+  PSTDDPlanes sub;
+  PSTDDPort   port;
+  Mat         A;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));

@@ -146,7 +146,7 @@ static PetscErrorCode PlaceMemos(PSTDDSweep *sweep)
 
     if (sub->bare && sweep->nvisits > 1 && PSTDDSweepHasCuts(sweep)) {
       PetscCall(KSPGetPC(sweep->ksp[k], &pc));
-      bytes = PSTDDFactorMemoBytes(pc);
+      bytes = PSTDDFactorPCMemoBytes(pc);
     }
     if (bytes > (sweep->stored[k + 1] - sweep->stored[k]) * sizeof(PetscScalar)) PetscCall(PetscMalloc(bytes, &sub->spare));
     sub->memo = (PSTDDMemo){.forward = sub->spare || !bytes ? sub->spare : sweep->input + sweep->stored[k]};

@@ -59,16 +59,14 @@ static PetscErrorCode NoteFailure(PSTDDSweep *sweep, PC subpc, PetscErrorCode er
 {
   const PSTDDSweep *inner = sweep->host->nesting->sweep(subpc);
   PC                pc    = sweep->host->pc;
-  const char       *cause;
+  const char       *cause = inner ? inner->outcome.failure : PSTDDFactorPCFailure(subpc);
 
   PetscFunctionBegin;
   if (error) subpc->failedreason = PC_SUBPC_ERROR;
   if (subpc->failedreason == PC_NOERROR || pc->failedreason != PC_NOERROR) PetscFunctionReturn(PETSC_SUCCESS);
   pc->failedreason = subpc->failedreason > PC_NOERROR ? subpc->failedreason : PC_SUBPC_ERROR;
-  if (inner) cause = inner->outcome.failure;
-  else PetscCall(PSTDDFactorGetFailure(subpc, &cause));
   if (error) PSTDDLastErrorMessage(error, sweep->outcome.failure, sizeof(sweep->outcome.failure));
-  else if (cause && cause[0]) PetscCall(PetscStrncpy(sweep->outcome.failure, cause, sizeof(sweep->outcome.failure)));
+  else if (cause[0]) PetscCall(PetscStrncpy(sweep->outcome.failure, cause, sizeof(sweep->outcome.failure)));
   else
     PetscCall(PetscSNPrintf(sweep->outcome.failure, sizeof(sweep->outcome.failure), "the solver reported %s. Choose another with -%spc_type",
                             PCFailedReasons[pc->failedreason], sweep->host->leafprefix));
@@ -132,7 +130,7 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
   if (like) PetscCall(KSPGetPC(like, &likepc));
   PetscCall(PetscObjectTypeCompare((PetscObject)subpc, PCPSTDD, &nested));
   if (nested && sweep->nested) PetscCall(sweep->host->nesting->adopt(sweep->host->pc, subpc));
-  PetscCall(PSTDDFactorConfigure(subpc, config, likepc));
+  PetscCall(PSTDDFactorPCConfigure(subpc, config, likepc));
   PetscCall(KSPSetReusePreconditioner(*ksp, PETSC_FALSE));
   PetscCall(KSPSetOperators(*ksp, A, A));
   if (!nested) PetscCall(PetscLogEventBegin(PSTDD_Factor, 0, 0, 0, 0));
@@ -189,7 +187,7 @@ static PetscErrorCode Tally(const PSTDDSweep *sweep, KSP ksp, PetscLogDouble tot
   PetscCall(KSPGetPC(ksp, &subpc));
   inner = sweep->host->nesting->sweep(subpc);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)subpc, &petsc, PCLU, PCCHOLESKY, PCILU, PCICC, ""));
-  PetscCall(PSTDDFactorGetMemory(subpc, &bytes));
+  bytes = PSTDDFactorPCBytes(subpc);
   if (inner) {
     count = inner->outcome.count;
     bytes = inner->outcome.bytes;

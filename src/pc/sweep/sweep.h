@@ -11,7 +11,7 @@
 #define PSTDD_SWEEP_H
 
 #include <petscsf.h>
-#include "../factor/factor.h"
+#include "factorpc.h"
 
 enum { PSTDD_LOW, PSTDD_HIGH }; /* the two sides of a layer */
 

@@ -183,7 +183,7 @@ static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PSTDDSolve *so
     PC pc;
 
     PetscCall(KSPGetPC(ksp, &pc));
-    if (!run->error) run->error = PSTDDFactorSolve(pc, solve);
+    if (!run->error) run->error = PSTDDFactorPCSolve(pc, solve);
     if (pc->failedreason) reason = KSP_DIVERGED_PC_FAILED;
   } else if (run->nrhs == 1) {
     PetscCall(VecPlaceArray(sub->g, sweep->g));

@@ -1,5 +1,5 @@
 /* The solve for one right-hand side, which does nothing but stream the factor: forwards, and then backwards. */
-#include "vector.h"
+#include "traverse.h"
 
 #define LOOK_AHEAD 4096 /* bytes */
 
@@ -27,7 +27,7 @@ KERNEL void Fetch(int half, const char *address, int columns)
   for (size_t k = 0; k < TILE * columns * EntryBytes(half); k += 64) __builtin_prefetch(address + k);
 }
 
-/* The factor pushes the fronts and their borders out of the cache, so they are fetched like it. */
+/* Streaming the factor pushes the analysis out of the cache, so the coming fronts and borders are prefetched too. */
 KERNEL void FetchFronts(const PSTDDFront *front, const PetscInt border[], ptrdiff_t step)
 {
   __builtin_prefetch(front + 8 * step);
@@ -78,10 +78,10 @@ KERNEL const char *ForwardPanel(int half, const char *tile, int columns, PetscIn
   return below ? ForwardTile(half, tile, below, columns, y, w) : tile;
 }
 
-/* x holds the unknowns in the order of elimination, and w gets the front's rows after its first panel. */
-KERNEL void Forward(int half, const PSTDDFronts *fronts, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
+/* The forward substitution in one front. x holds the unknowns in the order of elimination; w is space for the front's rows after its first panel. */
+KERNEL void Forward(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
 {
-  const PetscInt *border = fronts->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
+  const PetscInt *border = analysis->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
   Number         *own = x + front->first;
 
   FetchFronts(front, border, 1);
@@ -143,10 +143,10 @@ KERNEL const char *BackwardPanel(int half, const char *tile, int columns, PetscI
   return tile;
 }
 
-/* Starts from the end of the front's panels. */
-KERNEL void Backward(int half, const PSTDDFronts *fronts, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
+/* The transpose of Forward(). It reads the front's panels backwards, so `panel` points just past them. */
+KERNEL void Backward(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
 {
-  const PetscInt *border = fronts->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
+  const PetscInt *border = analysis->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
   Number         *own = x + front->first;
 
   FetchFronts(front, border, -1);
@@ -157,7 +157,7 @@ KERNEL void Backward(int half, const PSTDDFronts *fronts, const PSTDDFront *fron
 }
 
 /* Between the two substitutions: the first solve with a memo leaves x in it, and the second adds that to its own. */
-static void Consult(PSTDDMemo *memo, PetscReal gain, PetscInt n, Number x[])
+static void Consult(PSTDDMemo *memo, double gain, PetscInt n, Number x[])
 {
   if (memo->held) {
     const Real share = (Real)(gain / memo->gain);
@@ -168,29 +168,48 @@ static void Consult(PSTDDMemo *memo, PetscReal gain, PetscInt n, Number x[])
   memo->gain = gain;
 }
 
-KERNEL void Substitute(int half, const PSTDDFactors *factors, const PSTDDSolve *solve, Number x[], Number w[])
-{
-  const PSTDDFronts *fronts = factors->fronts;
-  const char        *P = factors->side[solve->transpose], *Q = factors->side[!solve->transpose];
+/* What the kernels of one pass over a triangular factor share. */
+typedef struct {
+  const PSTDDAnalysis *analysis;
+  const char          *triangle;
+  Number              *x, *w;
+} Pass;
 
-  for (const PSTDDFront *front = fronts->front; front < fronts->front + fronts->nfronts; front++)
-    if (PSTDDIsReached(front, solve->from)) Forward(half, fronts, front, P + FrontOffset(half, front), x, w);
-  if (solve->memo) Consult(solve->memo, solve->gain[0], fronts->n, x);
-  for (const PSTDDFront *next = fronts->front + fronts->nfronts; next > fronts->front; next--)
-    if (PSTDDIsReached(next - 1, solve->to)) Backward(half, fronts, next - 1, Q + FrontOffset(half, next), x, w);
+/* Half precision has kernels of its own, in which `half` is a constant. */
+#define DENSE_KERNEL(name, step, half, next)                                                                                                                   \
+  static inline PetscBool name(void *context, const PSTDDFront *front)                                                                                         \
+  {                                                                                                                                                            \
+    const Pass *pass = (const Pass *)context;                                                                                                                  \
+    step(half, pass->analysis, front, pass->triangle + FrontOffset(half, front + (next)), pass->x, pass->w);                                                   \
+    return PETSC_TRUE;                                                                                                                                         \
+  }
+
+DENSE_KERNEL(ForwardDense, Forward, 0, 0)
+DENSE_KERNEL(BackwardDense, Backward, 0, 1)
+DENSE_KERNEL(ForwardDenseHalf, Forward, HAS_HALF, 0)
+DENSE_KERNEL(BackwardDenseHalf, Backward, HAS_HALF, 1)
+
+KERNEL void Substitute(FrontKernels forward, FrontKernels backward, const PSTDDFactors *factors, const PSTDDWork *work, const PSTDDSolve *solve, Number x[],
+                       Number w[])
+{
+  const PSTDDAnalysis *analysis = factors->analysis;
+
+  (void)Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, forward, &(Pass){analysis, factors->triangle[solve->transpose], x, w});
+  if (solve->memo) Consult(solve->memo, solve->gain[0], analysis->n, x);
+  (void)Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, backward, &(Pass){analysis, factors->triangle[!solve->transpose], x, w});
 }
 
-PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, const PSTDDSolve *solve)
+PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, PSTDDWork *work, const PSTDDSolve *solve)
 {
-  const PetscInt  *place = factors->fronts->place, n = factors->fronts->n;
-  const size_t     nwork = (size_t)(factors->fronts->largest + 1) * TILE;
-  const PetscReal *scale = factors->scale, gain = solve->gain[0], loss = 1 / gain;
-  Number          *w, *x;
+  const PetscInt *place = factors->analysis->place, n = factors->analysis->n;
+  const size_t    nwork = (size_t)(factors->analysis->largest + 1) * TILE;
+  const double   *scale = factors->scale, gain = solve->gain[0], loss = 1 / gain;
+  Number         *w, *x;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDFrontsReserve(factors->fronts, (nwork + n + TILE) * sizeof(Number), &w));
+  PetscCall(PSTDDWorkReserve(work, (nwork + n + TILE) * sizeof(Number), &w));
   x = w + nwork;
-  if (solve->from) ClearUnknowns(factors->fronts, solve, sizeof(Number), x);
+  if (solve->from) ClearUnknowns(factors->analysis, work, solve, sizeof(Number), x);
   memset(x + n, 0, TILE * sizeof(Number));
   for (int run = 0; run < 2; run++) {
     const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, n);
@@ -201,15 +220,16 @@ PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, const PS
       x[place[r]] = (Number)(solve->b[r] * (scale[r] * gain));
     }
   }
-  if (HAS_HALF && factors->half) Substitute(1, factors, solve, x, w);
-  else Substitute(0, factors, solve, x, w);
+  if (HAS_HALF && factors->precision == PSTDD_HALF)
+    Substitute((FrontKernels){.dense = ForwardDenseHalf}, (FrontKernels){.dense = BackwardDenseHalf}, factors, work, solve, x, w);
+  else Substitute((FrontKernels){.dense = ForwardDense}, (FrontKernels){.dense = BackwardDense}, factors, work, solve, x, w);
   for (int run = 0; run < 2; run++) {
     const PSTDDUnknowns to = PSTDDUnknownsOf(solve, solve->to, run, n);
 
     for (PetscInt k = 0; k < to.n; k++) {
       const PetscInt r = PSTDDUnknownAt(to, k);
 
-      solve->x[r] = (PetscScalar)x[place[r]] * (scale[r] * loss);
+      solve->x[r] = (PSTDDComplex)x[place[r]] * (scale[r] * loss);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,7 +7,7 @@
 #define ROUNDER 12582912.0F /* 1.5 * 2^23: a float that has it added holds the nearest integer in its last bits */
 #define TINY    0x10000000  /* the bits of 2.5e-29, whose reciprocal may still be multiplied by INT16_MAX */
 
-/* Magnitudes compare as their bits do. */
+/* The larger of two non-negative floats in each lane. Such floats are ordered as their bits are when read as integers. */
 KERNEL Mask Larger(Mask a, Mask b)
 {
   const Mask first = a > b;
@@ -38,7 +38,7 @@ KERNEL void StoreColumns(int half, const Number from[], PetscInt rows, PetscInt 
   }
 }
 
-/* Its first rows. */
+/* Stores the first rows of a tile below the diagonal. In half precision they share one scale. */
 KERNEL void StoreTile(int half, const Number tile[], PetscInt rows, PetscInt columns, char *to)
 {
   const Number *from = tile + (TILE - columns) * TILE;
@@ -56,7 +56,7 @@ KERNEL void StoreTile(int half, const Number tile[], PetscInt rows, PetscInt col
   StoreColumns(half, from, rows, columns, gain, to + half * EntryBytes(half));
 }
 
-/* Its last rows, which differ in size as the pivots do. */
+/* Stores the last n rows of a diagonal tile. They differ in size as the pivots do, so in half precision each has its own scale. */
 KERNEL void StoreDiagonal(int half, const Number tile[], PetscInt n, char *to)
 {
   const Number *from = tile + (TILE - n) * (TILE + 1);

@@ -2,13 +2,13 @@
   The MUMPS backend, compiled once for each precision. It calls MUMPS itself because PETSc 3.18's interface has no single precision
   beside double, takes no ordering for LDL^T or in parallel, and keeps a copy of the matrix.
 */
-#include "factorimpl.h"
+#include "mumps.h"
 
-#if defined(PSTDD_SINGLE)
+#if defined(PSTDD_COMPILE_SINGLE)
 #include <cmumps_c.h>
-typedef CMUMPS_STRUC_C Instance;
-typedef float          Real;
-typedef float _Complex Number;
+typedef CMUMPS_STRUC_C     Instance;
+typedef float              Real;
+typedef PSTDDSingleComplex Number;
 #define Run        cmumps_c
 #define MPI_NUMBER MPI_C_FLOAT_COMPLEX
 #define BACKEND    PSTDDMumpsSingle
@@ -16,7 +16,8 @@ typedef float _Complex Number;
 #include <zmumps_c.h>
 typedef ZMUMPS_STRUC_C Instance;
 typedef double         Real;
-typedef double _Complex Number;
+typedef PSTDDComplex   Number;
+int                    PSTDDMumpsInstances;
 #define Run        zmumps_c
 #define MPI_NUMBER MPI_C_DOUBLE_COMPLEX
 #define BACKEND    PSTDDMumpsDouble
@@ -38,10 +39,10 @@ enum { JOB_END = -2, JOB_START = -1, JOB_ANALYSE = 1, JOB_FACTOR = 2, JOB_SOLVE 
 
 typedef struct {
   Instance    id;
-  uint64_t    pattern; /* that was analysed */
+  uint64_t    pattern; /* the hash of the pattern that was analysed */
   PetscMPIInt rank, size, *counts, *starts;
   PetscInt    capacity;
-  Number     *space;    /* for the factors, if it is ours */
+  Number     *space;    /* holds the factors, unless MUMPS allocates that space itself */
   Number     *rhs;      /* all rows on the first rank, the owned ones elsewhere */
   Number     *nonzeros; /* a sparse right-hand side, in a group of one rank */
   MUMPS_INT  *nonzerorows, pointers[2], nspace;
@@ -53,7 +54,7 @@ typedef struct {
   Number    *a;
 } Triplets;
 
-static void Append(Triplets *triplets, PetscInt i, PetscInt j, PetscScalar a)
+static void Append(Triplets *triplets, PetscInt i, PetscInt j, PSTDDComplex a)
 {
   if (triplets->a) {
     triplets->i[triplets->count] = (MUMPS_INT)i + 1;
@@ -63,93 +64,67 @@ static void Append(Triplets *triplets, PetscInt i, PetscInt j, PetscScalar a)
   triplets->count++;
 }
 
-/* Zeros from the first node of each leaf to all that its nodes are coupled to make the leaf one front. `seen` holds the leaf that last met each node. */
-static PetscErrorCode AppendLeaves(Mat A, const PSTDDDissection *dissection, MUMPS_INT seen[], Triplets *triplets)
+/*
+  MUMPS makes its own supernodes. Explicit zeros between the first unknown of a leaf and all neighbours of the leaf lead it to make the leaf
+  one front. `seen` is work space for the leaf that last met each unknown.
+*/
+static void AppendLeaves(const PSTDDSparse *A, const PSTDDDissection *dissection, MUMPS_INT seen[], Triplets *triplets)
 {
-  PetscInt N, lo, hi;
+  for (PetscInt node = 0; node < A->N; node++) seen[node] = -1;
+  for (PetscInt p = 0; p < dissection->nsupernodes; p++) {
+    const PetscInt *nodes = dissection->order + dissection->supernode[p].first;
 
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &N, NULL));
-  PetscCall(MatGetOwnershipRange(A, &lo, &hi));
-  for (PetscInt node = 0; node < N; node++) seen[node] = -1;
-  for (PetscInt p = 0; p < dissection->npieces; p++) {
-    const PetscInt *nodes = dissection->order + dissection->piece[p].first;
+    for (PetscInt k = 0; k < dissection->supernode[p].size && !dissection->supernode[p].nchildren; k++) {
+      const PetscInt r = nodes[k] - A->first;
 
-    for (PetscInt k = 0; k < dissection->piece[p].size && !dissection->piece[p].nchildren; k++) {
-      const PetscInt *columns;
-      PetscInt        count;
+      for (PetscInt s = 0; r >= 0 && r < A->m && s < PSTDDRowLength(A, r); s++) {
+        const PetscInt column = PSTDDRowEntry(A, r, s).column;
 
-      if (nodes[k] < lo || nodes[k] >= hi) continue;
-      PetscCall(MatGetRow(A, nodes[k], &count, &columns, NULL));
-      for (PetscInt s = 0; s < count; s++) {
-        if (k && seen[columns[s]] != p) Append(triplets, nodes[0], columns[s], 0);
-        seen[columns[s]] = (MUMPS_INT)p;
+        if (k && seen[column] != p) Append(triplets, nodes[0], column, 0);
+        seen[column] = (MUMPS_INT)p;
       }
-      PetscCall(MatRestoreRow(A, nodes[k], &count, &columns, NULL));
     }
   }
+}
+
+/* MUMPS wants the order on its first rank, which therefore sees the whole pattern of an unstructured matrix for a moment. */
+static PetscErrorCode Order(const PSTDDJob *job, const PSTDDSparse *A, PetscMPIInt rank, PetscMPIInt size, PSTDDDissection *dissection)
+{
+  PetscInt *i, *j;
+
+  PetscFunctionBegin;
+  if (!job->config.unstructured) PetscFunctionReturn(PSTDDDissectGrid(&job->config.grid, job->separators, LEAF, dissection));
+  if (size == 1) PetscFunctionReturn(PSTDDOrderGraph((PSTDDPattern){A->N, A->diagonal.i, A->diagonal.j}, dissection));
+  PetscCall(PSTDDGatherPattern(A, &i, &j));
+  PetscCall(PSTDDShareError(A->comm, rank ? PETSC_SUCCESS : PSTDDOrderGraph((PSTDDPattern){A->N, i, j}, dissection)));
+  PetscCall(PetscFree2(i, j));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* MUMPS wants the order on its first rank, which therefore sees the whole subproblem for a moment. */
-static PetscErrorCode OrderOnHost(Mat A, PSTDDDissection *dissection)
+/* Lists this rank's scaled entries for MUMPS. They come with an order, unless ICNTL(7) has MUMPS find its own. */
+static PetscErrorCode TripletsCreate(const PSTDDJob *job, const PSTDDSparse *A, const Mumps *mumps, Triplets *triplets)
 {
-  MPI_Comm    comm = PetscObjectComm((PetscObject)A);
-  PetscMPIInt rank, size;
-  PetscInt    N;
-  Mat        *whole;
-  IS          all;
+  PSTDDDissection dissection = {0};
+  size_t          room       = 1;
 
   PetscFunctionBegin;
-  *dissection = (PSTDDDissection){0};
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  if (size == 1) {
-    PetscCall(PSTDDOrder(A, 0, dissection));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(MatGetSize(A, &N, NULL));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, rank ? 0 : N, 0, 1, &all));
-  PetscCall(MatCreateSubMatrices(A, 1, &all, &all, MAT_INITIAL_MATRIX, &whole));
-  PetscCall(PSTDDShareError(comm, rank ? PETSC_SUCCESS : PSTDDOrder(whole[0], 0, dissection)));
-  PetscCall(MatDestroySubMatrices(1, &whole));
-  PetscCall(ISDestroy(&all));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With an order, unless MUMPS is to find its own. */
-static PetscErrorCode TripletsCreate(PC pc, PetscBool ordered, Triplets *triplets)
-{
-  const PC_PSTDDFactor *factor     = (PC_PSTDDFactor *)pc->data;
-  PSTDDDissection       dissection = {0};
-  PetscInt              N, lo, hi;
-  MatInfo               info;
-  size_t                room;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(pc->pmat, &N, NULL));
-  PetscCall(MatGetOwnershipRange(pc->pmat, &lo, &hi));
-  PetscCall(MatGetInfo(pc->pmat, MAT_LOCAL, &info));
-  if (ordered && factor->config.unstructured) PetscCall(OrderOnHost(pc->pmat, &dissection));
-  else if (ordered) PetscCall(PSTDDDissect(&factor->config.grid, factor->diagonal, LEAF, &dissection));
+  if (mumps->id.ICNTL(7) == 1) PetscCall(Order(job, A, mumps->rank, mumps->size, &dissection));
   PetscCall(PetscMemzero(triplets, sizeof(*triplets)));
-  PetscCall(PetscMalloc1(N, &triplets->permutation));
-  PetscCall(AppendLeaves(pc->pmat, &dissection, triplets->permutation, triplets));
-  room            = (size_t)triplets->count + (size_t)info.nz_used + 1;
+  PetscCall(PetscMalloc1(A->N, &triplets->permutation));
+  AppendLeaves(A, &dissection, triplets->permutation, triplets); /* only counts, for there are no arrays yet */
+  for (PetscInt r = 0; r < A->m; r++) room += (size_t)PSTDDRowLength(A, r);
+  room += (size_t)triplets->count;
   triplets->count = 0;
   PetscCall(PetscMalloc3(room, &triplets->i, room, &triplets->j, room, &triplets->a));
-  PetscCall(AppendLeaves(pc->pmat, &dissection, triplets->permutation, triplets));
-  for (PetscInt p = 0; p < N && dissection.order; p++) triplets->permutation[dissection.order[p]] = (MUMPS_INT)p + 1;
+  AppendLeaves(A, &dissection, triplets->permutation, triplets);
+  for (PetscInt p = 0; p < A->N && dissection.order; p++) triplets->permutation[dissection.order[p]] = (MUMPS_INT)p + 1;
   PetscCall(PSTDDDissectionDestroy(&dissection));
-  for (PetscInt r = lo; r < hi; r++) {
-    const PetscInt    *columns;
-    const PetscScalar *values;
-    PetscInt           count;
+  for (PetscInt r = 0, row = A->first; r < A->m; r++, row++) {
+    for (PetscInt k = 0, length = PSTDDRowLength(A, r); k < length; k++) {
+      const PSTDDSparseEntry entry = PSTDDRowEntry(A, r, k);
 
-    PetscCall(MatGetRow(pc->pmat, r, &count, &columns, &values));
-    for (PetscInt k = 0; k < count; k++)
-      if (columns[k] >= r || !factor->config.symmetric) Append(triplets, r, columns[k], values[k] * (factor->scale[r] * factor->scale[columns[k]]));
-    PetscCall(MatRestoreRow(pc->pmat, r, &count, &columns, &values));
+      if (entry.column >= row || !job->config.symmetric) Append(triplets, row, entry.column, entry.value * (job->scale[row] * job->scale[entry.column]));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,10 +140,9 @@ static PetscErrorCode Reserve(MPI_Comm comm, Mumps *mumps, PetscInt nrhs)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Destroy(PC pc)
+static PetscErrorCode Destroy(void **data)
 {
-  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  Mumps          *mumps  = (Mumps *)factor->data;
+  Mumps *mumps = (Mumps *)*data;
 
   PetscFunctionBegin;
   if (!mumps) PetscFunctionReturn(PETSC_SUCCESS);
@@ -179,37 +153,32 @@ static PetscErrorCode Destroy(PC pc)
   PetscCall(PetscFree(mumps->space));
   PetscCall(PetscFree(mumps->rhs));
   PetscCall(PetscFree2(mumps->nonzeros, mumps->nonzerorows));
-  PetscCall(PetscFree(factor->data));
+  PetscCall(PetscFree(*data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(PC pc)
+static PetscErrorCode Create(const PSTDDJob *job, const PSTDDSparse *A, void **data)
 {
-  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  MPI_Comm        comm   = PetscObjectComm((PetscObject)pc);
-  const PetscInt *ranges;
-  Mumps          *mumps;
-  Instance       *id;
+  MPI_Comm  comm = job->comm;
+  Mumps    *mumps;
+  Instance *id;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&mumps));
-  factor->data = mumps;
-  id           = &mumps->id;
+  *data = mumps;
+  id    = &mumps->id;
   PetscCallMPI(MPI_Comm_rank(comm, &mumps->rank));
   PetscCallMPI(MPI_Comm_size(comm, &mumps->size));
-  PetscCall(MatGetOwnershipRanges(pc->pmat, &ranges));
-  PetscCall(PetscMalloc2(mumps->size, &mumps->counts, mumps->size + 1, &mumps->starts));
-  for (PetscMPIInt k = 0; k <= mumps->size; k++) PetscCall(PetscMPIIntCast(ranges[k], &mumps->starts[k]));
-  for (PetscMPIInt k = 0; k < mumps->size; k++) mumps->counts[k] = mumps->starts[k + 1] - mumps->starts[k];
+  PetscCall(PSTDDRowRanges(A, &mumps->counts, &mumps->starts));
 
   PSTDDMumpsInstances++;
   id->job          = JOB_START;
   id->par          = 1;
-  id->sym          = factor->config.symmetric ? 2 : 0;
+  id->sym          = job->config.symmetric ? 2 : 0;
   id->comm_fortran = (MUMPS_INT)MPI_Comm_c2f(mumps->size > 1 ? comm : MPI_COMM_SELF);
   Run(id);
   id->n        = mumps->starts[mumps->size];
-  id->ICNTL(1) = id->ICNTL(2) = id->ICNTL(3) = factor->icntl[4 - 1] > 0 ? 6 : 0; /* silent, unless a print level is set */
+  id->ICNTL(1) = id->ICNTL(2) = id->ICNTL(3) = job->controls.icntl[4 - 1] > 0 ? 6 : 0; /* silent, unless a print level is set */
   id->ICNTL(4)                               = 0;
   id->ICNTL(6)                               = 0;                        /* no matching */
   id->ICNTL(7)                               = 1;                        /* our ordering */
@@ -219,7 +188,7 @@ static PetscErrorCode Create(PC pc)
   /* Threads on subtrees, which newer releases use by default, keep factors outside our space, and fail if their number changes before a solve. */
   id->ICNTL(48) = 0;
   for (int k = 0; k < PSTDD_NICNTL; k++)
-    if (factor->icntlset[k]) id->icntl[k] = (MUMPS_INT)factor->icntl[k];
+    if (job->controls.icntlset[k]) id->icntl[k] = (MUMPS_INT)job->controls.icntl[k];
   /* Where the matrix and the vectors are is not the user's to choose, and the matrix is gone when refinement would need it. */
   id->ICNTL(18) = mumps->size > 1 ? 3 : 0;
   id->ICNTL(5) = id->ICNTL(10) = id->ICNTL(11) = id->ICNTL(19) = id->ICNTL(20) = id->ICNTL(21) = 0;
@@ -236,38 +205,35 @@ static PetscBool LacksWorkSpace(const Instance *id)
 }
 
 /* INFOG is the same on all ranks, so all of them fail together. */
-static PetscErrorCode NoteFailure(PC pc, const Instance *id)
+static void NoteFailure(const Instance *id, PSTDDFactorReport *report)
 {
-  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  const int       error  = (int)id->INFOG(1);
-  const char     *advice = "See the MUMPS manual for the meaning";
+  const int   error   = (int)id->INFOG(1);
+  const char *meaning = "See the MUMPS manual for the meaning";
 
-  PetscFunctionBegin;
-  if (error >= 0) PetscFunctionReturn(PETSC_SUCCESS);
-  pc->failedreason = PC_FACTOR_OTHER;
+  if (error >= 0) return;
+  report->status = PSTDD_FACTOR_FAILED;
   if (error == -6 || error == -10) {
-    pc->failedreason = PC_FACTOR_NUMERIC_ZEROPIVOT;
-    advice           = "It is singular: check the matrix for empty rows, or move the cuts with -pc_pstdd_layers";
+    report->status = PSTDD_FACTOR_SINGULAR;
+    meaning        = "It is singular";
   } else if (error == -5 || error == -7 || error == -13 || error == -19 || LacksWorkSpace(id)) {
-    pc->failedreason = PC_FACTOR_OUTMEMORY;
-    advice           = "It is out of memory: use more of -pc_pstdd_layers, or -pc_pstdd_precision single";
+    report->status = PSTDD_FACTOR_NO_MEMORY;
+    meaning        = "It is out of memory";
   }
-  PetscCall(PetscSNPrintf(factor->failure, sizeof(factor->failure), "MUMPS reported INFOG(1) = %d, INFOG(2) = %d. %s", error, (int)id->INFOG(2), advice));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  (void)snprintf(report->cause, sizeof(report->cause), "MUMPS reported INFOG(1) = %d, INFOG(2) = %d. %s", error, (int)id->INFOG(2), meaning);
 }
 
 /*
   The space that MUMPS would allocate has small pages, whose faults cost as much as the factorisation of a strip. So it is given one of the
   size that the analysis found, unless that has proved too small or it is to manage its memory in another way.
 */
-static PetscErrorCode ProvideSpace(Mumps *mumps, PetscBool retry)
+static PetscErrorCode ProvideSpace(Mumps *mumps)
 {
   Instance    *id    = &mumps->id;
   const size_t count = (size_t)mumps->nspace;
 
   PetscFunctionBegin;
   PetscCall(PetscFree(mumps->space));
-  if (retry || id->ICNTL(22) || id->ICNTL(23) || id->ICNTL(35)) mumps->nspace = 0;
+  if (id->ICNTL(22) || id->ICNTL(23) || id->ICNTL(35)) mumps->nspace = 0;
   if (mumps->nspace > 0) {
     PetscCall(PetscMalloc1(count, &mumps->space));
     PSTDDAdviseHugePages(mumps->space, count * sizeof(Number));
@@ -277,27 +243,26 @@ static PetscErrorCode ProvideSpace(Mumps *mumps, PetscBool retry)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Factor(PC pc)
+static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
 {
-  PC_PSTDDFactor *factor = (PC_PSTDDFactor *)pc->data;
-  Mumps          *mumps  = (Mumps *)factor->data;
-  const PetscBool fresh  = (PetscBool)(!mumps || mumps->pattern != factor->pattern);
-  MPI_Comm        comm   = PetscObjectComm((PetscObject)pc);
+  Mumps          *mumps = (Mumps *)*data;
+  const PetscBool fresh = (PetscBool)(!mumps || mumps->pattern != job->pattern);
+  MPI_Comm        comm  = job->comm;
   Instance       *id;
   Triplets        triplets;
 
   PetscFunctionBegin;
   if (fresh) {
-    PetscCall(Destroy(pc));
-    PetscCall(Create(pc));
-    mumps = (Mumps *)factor->data;
+    PetscCall(Destroy(data));
+    PetscCall(Create(job, A, data));
+    mumps = (Mumps *)*data;
   }
   PetscCheck(mumps, PETSC_COMM_SELF, PETSC_ERR_PLIB, "MUMPS was not started");
   id          = &mumps->id;
-  id->CNTL(1) = factor->pivot ? (Real)0.01 : 0;
+  id->CNTL(1) = job->report.pivoted ? (Real)0.01 : 0;
   for (int k = 0; k < PSTDD_NCNTL; k++)
-    if (factor->cntlset[k]) id->cntl[k] = (Real)factor->cntl[k];
-  PetscCall(PSTDDShareError(comm, TripletsCreate(pc, (PetscBool)(id->ICNTL(7) == 1), &triplets)));
+    if (job->controls.cntlset[k]) id->cntl[k] = (Real)job->controls.cntl[k];
+  PetscCall(PSTDDShareError(comm, TripletsCreate(job, A, mumps, &triplets)));
   id->perm_in = triplets.permutation;
   id->nnz = id->nnz_loc = triplets.count;
   id->irn = id->irn_loc = triplets.i;
@@ -305,18 +270,19 @@ static PetscErrorCode Factor(PC pc)
   id->a = id->a_loc = (void *)triplets.a;
   id->INFOG(1)      = 0;
   if (fresh) {
-    PetscCall(PetscInfo(pc, "Analysing a subproblem with %d unknowns\n", (int)id->n));
+    PetscCall(PetscInfo(job->controls.log, "Analysing a subproblem with %d unknowns\n", (int)id->n));
     id->job = JOB_ANALYSE;
     Run(id);
-    if (id->INFOG(1) >= 0) mumps->pattern = factor->pattern;
+    if (id->INFOG(1) >= 0) mumps->pattern = job->pattern;
     mumps->nspace = id->INFO(8);
   }
   for (int retry = 0; retry ? retry < MAX_RETRIES && LacksWorkSpace(id) : id->INFOG(1) >= 0; retry++) {
     if (retry) {
+      mumps->nspace = 0;
       id->ICNTL(14) = 2 * PetscMax(id->ICNTL(14), 10);
-      PetscCall(PetscInfo(pc, "MUMPS ran out of work space (%d); retrying with ICNTL(14) = %d\n", (int)id->INFOG(1), (int)id->ICNTL(14)));
+      PetscCall(PetscInfo(job->controls.log, "MUMPS ran out of work space (%d); retrying with ICNTL(14) = %d\n", (int)id->INFOG(1), (int)id->ICNTL(14)));
     }
-    PetscCall(PSTDDShareError(comm, ProvideSpace(mumps, (PetscBool)(retry > 0))));
+    PetscCall(PSTDDShareError(comm, ProvideSpace(mumps)));
     id->job = JOB_FACTOR;
     Run(id);
   }
@@ -324,13 +290,13 @@ static PetscErrorCode Factor(PC pc)
   PetscCall(PetscFree(triplets.permutation));
   id->perm_in = id->irn = id->irn_loc = id->jcn = id->jcn_loc = NULL;
   id->a = id->a_loc = NULL;
-  PetscCall(NoteFailure(pc, id));
-  factor->bytes = (id->INFOG(9) < 0 ? -1e6 : 1.0) * id->INFOG(9) * sizeof(Number); /* a negative count is in millions */
+  NoteFailure(id, &job->report);
+  job->report.bytes = (id->INFOG(9) < 0 ? -1e6 : 1.0) * id->INFOG(9) * sizeof(Number); /* a negative count is in millions */
   if (id->INFOG(1) >= 0) PetscCall(PetscLogFlops(id->RINFO(3)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A second visit has its source on two planes. Told so, MUMPS skips most of the forward elimination. */
+/* If MUMPS is told that a right-hand side is sparse, it skips most of the forward substitution. */
 static void OfferSparse(Mumps *mumps, PetscInt nrhs, const Number rhs[])
 {
   Instance *id    = &mumps->id;
@@ -353,19 +319,18 @@ static void OfferSparse(Mumps *mumps, PetscInt nrhs, const Number rhs[])
   id->irhs_ptr       = mumps->pointers;
 }
 
-static PetscErrorCode Solve(PC pc, const PSTDDSolve *solve)
+static PetscErrorCode Solve(PSTDDJob *job, void *data, const PSTDDSolve *solve)
 {
-  const PetscInt        nrhs    = solve->nrhs;
-  const PC_PSTDDFactor *factor  = (PC_PSTDDFactor *)pc->data;
-  Mumps                *mumps   = (Mumps *)factor->data;
-  MPI_Comm              comm    = PetscObjectComm((PetscObject)pc);
-  const PetscMPIInt     m       = mumps->counts[mumps->rank];
-  const size_t          ld      = (size_t)(mumps->rank ? m : mumps->id.n);
-  const PetscReal      *scale   = factor->scale + mumps->starts[mumps->rank];
-  Number               *columns = (Number *)solve->x; /* which can hold them on one rank in double precision */
+  const PetscInt    nrhs    = solve->nrhs;
+  Mumps            *mumps   = (Mumps *)data;
+  MPI_Comm          comm    = job->comm;
+  const PetscMPIInt m       = mumps->counts[mumps->rank];
+  const size_t      ld      = (size_t)(mumps->rank ? m : mumps->id.n);
+  const double     *scale   = job->scale + mumps->starts[mumps->rank];
+  Number           *columns = (Number *)solve->x; /* on one rank in double precision, MUMPS solves in place there */
 
   PetscFunctionBegin;
-  if (mumps->size > 1 || sizeof(Number) < sizeof(PetscScalar)) {
+  if (mumps->size > 1 || sizeof(Number) < sizeof(PSTDDComplex)) {
     PetscCall(Reserve(comm, mumps, nrhs));
     columns = mumps->rhs;
   }
@@ -382,14 +347,14 @@ static PetscErrorCode Solve(PC pc, const PSTDDSolve *solve)
   mumps->id.lrhs     = mumps->id.n;
   OfferSparse(mumps, nrhs, columns);
   Run(&mumps->id);
-  PetscCall(NoteFailure(pc, &mumps->id));
-  PetscCall(PetscLogFlops((factor->config.symmetric ? 4.0 : 2.0) * (PetscReal)nrhs * factor->bytes / sizeof(Number) / mumps->size));
+  NoteFailure(&mumps->id, &job->report);
+  PetscCall(PetscLogFlops((job->config.symmetric ? 4.0 : 2.0) * (double)nrhs * job->report.bytes / sizeof(Number) / mumps->size));
   for (PetscInt k = 0; k < nrhs; k++) {
-    Number         *rhs  = columns + k * ld;
-    const PetscReal loss = 1 / solve->gain[k];
+    Number      *rhs  = columns + k * ld;
+    const double loss = 1 / solve->gain[k];
 
     PetscCallMPI(MPI_Scatterv(rhs, mumps->counts, mumps->starts, MPI_NUMBER, mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, 0, comm));
-    for (PetscInt r = 0; r < m; r++) solve->x[(size_t)k * m + r] = (PetscScalar)rhs[r] * (scale[r] * loss);
+    for (PetscInt r = 0; r < m; r++) solve->x[(size_t)k * m + r] = (PSTDDComplex)rhs[r] * (scale[r] * loss);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,7 +2,7 @@
 #ifndef PSTDD_VECTOR_H
 #define PSTDD_VECTOR_H
 
-#include "../frontal.h"
+#include "../factors.h"
 
 #if !defined(PSTDD_VECTOR)
 #define PSTDD_VECTOR 16
@@ -14,23 +14,23 @@
 #define JOIN_(a, b, c) a##b##c
 #define JOIN(a, b, c)  JOIN_(a, b, c)
 
-/* Only single precision has a half; elsewhere its branches vanish. LANES complex numbers fill a vector. */
-#if defined(PSTDD_SINGLE)
+/* The kernels for single precision also serve half precision; in those for double, the branches on `half` vanish. LANES complex numbers fill a vector. */
+#if defined(PSTDD_COMPILE_SINGLE)
 #define VARIANT(name) JOIN(name, Single, PSTDD_VECTOR)
 #define LANES         (PSTDD_VECTOR / 8)
 #define HAS_HALF      1
-#define PRECISION     PC_PSTDD_PRECISION_SINGLE
-typedef float   Real;
-typedef int32_t Integer;
-typedef float _Complex Number;
+#define PRECISION     PSTDD_SINGLE
+typedef float              Real;
+typedef int32_t            Integer;
+typedef PSTDDSingleComplex Number;
 #else
 #define VARIANT(name) JOIN(name, Double, PSTDD_VECTOR)
 #define LANES         (PSTDD_VECTOR / 16)
 #define HAS_HALF      0
-#define PRECISION     PC_PSTDD_PRECISION_DOUBLE
-typedef double  Real;
-typedef int64_t Integer;
-typedef double _Complex Number;
+#define PRECISION     PSTDD_DOUBLE
+typedef double       Real;
+typedef int64_t      Integer;
+typedef PSTDDComplex Number;
 #endif
 
 #define TILE     PSTDD_TILE
@@ -43,7 +43,7 @@ typedef Real    Vector __attribute__((vector_size(PSTDD_VECTOR), aligned(sizeof(
 typedef Integer Mask __attribute__((vector_size(PSTDD_VECTOR)));
 typedef int16_t Shorts __attribute__((vector_size(4 * LANES), aligned(2), may_alias));
 
-/* Lists of what each lane takes. */
+/* EACH(f) lists f(k) for each complex lane k. The macros after it are the patterns of shuffles and constants that are made so. */
 #if LANES == 1
 #define EACH(f) f(0)
 #elif LANES == 2
@@ -74,10 +74,10 @@ KERNEL Vector TimesI(Vector v)
 
 KERNEL size_t EntryBytes(int half)
 {
-  return PSTDDEntryBytes(half ? PC_PSTDD_PRECISION_HALF : PRECISION);
+  return PSTDDEntryBytes(half ? PSTDD_HALF : PRECISION);
 }
 
-/* With its scale, if it has one. */
+/* The bytes of a tile below the diagonal. In half precision they include its scale. */
 KERNEL size_t TileBytes(int half, PetscInt rows, PetscInt columns)
 {
   return (size_t)(rows * columns + half) * EntryBytes(half);
@@ -88,7 +88,7 @@ KERNEL size_t DiagonalBytes(int half, PetscInt columns)
   return (size_t)(columns + half) * columns * EntryBytes(half);
 }
 
-/* Of a panel with this many rows below its diagonal tile. */
+/* The bytes of a panel that has this many rows below its diagonal tile. */
 KERNEL size_t PanelBytes(int half, PetscInt below, PetscInt columns)
 {
   return DiagonalBytes(half, columns) + ((size_t)below * columns + (half ? PSTDDTiles(below) : 0)) * EntryBytes(half);
@@ -96,7 +96,7 @@ KERNEL size_t PanelBytes(int half, PetscInt below, PetscInt columns)
 
 KERNEL size_t FrontOffset(int half, const PSTDDFront *front)
 {
-  return PSTDDFrontOffset(front, half ? PC_PSTDD_PRECISION_HALF : PRECISION);
+  return PSTDDFrontOffset(front, half ? PSTDD_HALF : PRECISION);
 }
 
 /* The columns of a front's first panel. */
@@ -116,7 +116,7 @@ KERNEL Mask Widen(const char *shorts)
 #endif
 }
 
-/* A vector of the entries of a tile that has this many scales, from the k-th on. It is still to be multiplied by them. */
+/* Loads a vector of a tile's entries, from the k-th on. In half precision they follow `nscales` scales, and are not yet multiplied by them. */
 KERNEL Vector Load(int half, const char *tile, PetscInt nscales, PetscInt k)
 {
   if (half) return __builtin_convertvector(Widen(tile + (nscales + k) * EntryBytes(half)), Vector);
@@ -129,7 +129,7 @@ KERNEL Vector Scaled(int half, const char *tile, Vector v)
   return v;
 }
 
-/* By the scales of a diagonal tile's rows from the i-th on. */
+/* Multiplies v by the scales of a diagonal tile's rows, from the i-th on. */
 KERNEL Vector RowScaled(int half, const char *tile, PetscInt i, Vector v)
 {
   if (half) v *= (Vector)(Widen(tile + i * EntryBytes(half)) << 16);
@@ -141,15 +141,6 @@ KERNEL PetscBool IsZero(const Real x[], size_t n)
   for (size_t k = 0; k < n; k++)
     if (x[k] != 0) return PETSC_FALSE;
   return PETSC_TRUE;
-}
-
-/* A sparse right-hand side needs zeros in x wherever the solve goes. Each unknown has `bytes` there. */
-KERNEL void ClearUnknowns(const PSTDDFronts *fronts, const PSTDDSolve *solve, size_t bytes, void *x)
-{
-  if (!solve->from || !solve->to) memset(x, 0, bytes * fronts->n);
-  else
-    for (const PSTDDFront *front = fronts->front; front < fronts->front + fronts->nfronts; front++)
-      if (PSTDDIsReached(front, solve->from | solve->to)) memset((char *)x + bytes * front->first, 0, bytes * front->size);
 }
 
 #endif

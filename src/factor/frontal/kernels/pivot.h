@@ -19,7 +19,7 @@ KERNEL Vector Times(Vector v, Number z)
   return v * __real__ z + TimesI(v) * __imag__ z;
 }
 
-/* Either of the two. */
+/* A square root of z, on whichever branch is cheaper. */
 KERNEL Number Root(Number z)
 {
   const Real larger = (Real)sqrt((sqrt((double)Square(z)) + fabs((double)__real__ z)) / 2), smaller = __imag__ z / (2 * larger);
@@ -27,7 +27,7 @@ KERNEL Number Root(Number z)
   return __real__ z >= 0 ? __builtin_complex(larger, smaller) : __builtin_complex(smaller, larger);
 }
 
-/* Takes column p off the columns that are left. The rows that have been eliminated make room for the root, which gets the same steps. */
+/* A step of Gauss-Jordan elimination in place: the rows that have been eliminated hold the inverse of the triangular factor so far. */
 KERNEL void EliminateColumn(Number tile[], int p, Number inverse, int nleft, const int left[])
 {
   static const Number unit[2 * TILE] = {[TILE] = 1};
@@ -51,7 +51,7 @@ KERNEL void EliminateColumn(Number tile[], int p, Number inverse, int nleft, con
 }
 
 /* The block has the rows and columns from `first` on, and is given by the lower triangles of itself and of its transpose. Returns whether it is regular. */
-static inline PetscBool Invert(int nsides, PetscInt first, const Number lower[], const Number upper[], Pivot *pivot)
+static inline PetscBool Invert(int ntriangles, PetscInt first, const Number lower[], const Number upper[], Pivot *pivot)
 {
   const Mask lane               = {EACH(LANE)};
   Mask       eliminated[COLUMN] = {{0}};
@@ -63,7 +63,7 @@ static inline PetscBool Invert(int nsides, PetscInt first, const Number lower[],
     for (int i = (int)first; i < j; i++) tile[i + j * TILE] = upper[j + i * TILE];
     left[nleft++] = j;
   }
-  for (size_t k = 0; k < AREA && nsides > 1; k++) pivot->root[1][k] = tile[k / TILE + k % TILE * TILE];
+  for (size_t k = 0; k < AREA && ntriangles > 1; k++) pivot->root[1][k] = tile[k / TILE + k % TILE * TILE];
   while (nleft) {
     Real   largest = 0;
     Number inverse, root;
@@ -82,18 +82,18 @@ static inline PetscBool Invert(int nsides, PetscInt first, const Number lower[],
     root       = Root(inverse);
     UNROLLED
     for (int v = 0; v < COLUMN; v++) eliminated[v] |= lane == p - v * LANES;
-    for (int side = 0; side < nsides; side++) {
-      Vector *column = (Vector *)(pivot->root[side] + p * TILE);
+    for (int triangle = 0; triangle < ntriangles; triangle++) {
+      Vector *column = (Vector *)(pivot->root[triangle] + p * TILE);
 
-      EliminateColumn(pivot->root[side], p, inverse, nleft, left);
+      EliminateColumn(pivot->root[triangle], p, inverse, nleft, left);
       UNROLLED
       for (int v = 0; v < COLUMN; v++) column[v] = Times((Vector)((Mask)column[v] & eliminated[v]), root);
     }
   }
-  for (int side = 0; side < nsides; side++)
+  for (int triangle = 0; triangle < ntriangles; triangle++)
     for (int j = 0; j < TILE; j++) {
       UNROLLED
-      for (int i = 0; i < TILE; i++) pivot->transposed[side][j + i * TILE] = pivot->root[side][i + j * TILE];
+      for (int i = 0; i < TILE; i++) pivot->transposed[triangle][j + i * TILE] = pivot->root[triangle][i + j * TILE];
     }
   return PETSC_TRUE;
 }

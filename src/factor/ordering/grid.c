@@ -4,7 +4,7 @@
   stencil, diagonal planes separate too, and enclose twice the volume with as many nodes. A separator is as many planes thick as the stencil reaches.
   Staggered components are no part of it: they go to the side on which they lie.
 */
-#include "factorimpl.h"
+#include "ordering.h"
 
 enum { ALONG_Y, ALONG_Z, ALONG_SUM, ALONG_DIFFERENCE, ALONG_X };
 
@@ -24,7 +24,7 @@ typedef struct {
   PSTDDDissection *result;
 } Dissector;
 
-static PetscInt Level(const Dissector *dissector, PetscInt direction, Column c)
+static PetscInt PlaneOf(const Dissector *dissector, PetscInt direction, Column c)
 {
   if (direction <= ALONG_Z) return direction == ALONG_Y ? c.y : c.z;
   return c.y + (direction == ALONG_SUM ? c.z : dissector->grid->n[2] - 1 - c.z);
@@ -54,7 +54,7 @@ static int CompareColumns(const void *a, const void *b)
   return (difference > 0) - (difference < 0);
 }
 
-/* A piece keeps the grid's order, so that its children's borders fall into few runs. */
+/* A supernode keeps the grid's order, so that its children's borders fall into few runs. */
 static void Emit(Dissector *dissector, Region region, PetscInt nchildren)
 {
   PSTDDDissection *result = dissector->result;
@@ -68,17 +68,17 @@ static void Emit(Dissector *dissector, Region region, PetscInt nchildren)
     for (PetscInt x = (region.lo - stagger + 1) / 2 * (region.lo >= 0); x < end; x++)
       result->order[dissector->placed++] = x + n[0] * (c->c + grid->dof * (c->y + n[1] * c->z));
   }
-  result->piece[result->npieces++] = (PSTDDPiece){first, dissector->placed - first, nchildren};
+  result->supernode[result->nsupernodes++] = (PSTDDSupernode){first, dissector->placed - first, nchildren};
 }
 
-/* Where the separator around the middle column starts in one direction, and its columns; 0 if it would leave a side empty. */
-static PetscInt Median(const Dissector *dissector, Region region, PetscInt direction, PetscInt *level)
+/* Finds the plane at which a separator through the median column starts. Returns its number of columns, or 0 if it would leave a side empty. */
+static PetscInt Median(const Dissector *dissector, Region region, PetscInt direction, PetscInt *plane)
 {
   const PetscInt thickness = Thickness(dissector, direction);
   PetscInt      *histogram = dissector->histogram, lo = PETSC_MAX_INT, hi = 0, below = 0, total = 0, count = 0;
 
   for (PetscInt k = 0; k < region.ncolumns; k++) {
-    const PetscInt l = Level(dissector, direction, region.column[k]);
+    const PetscInt l = PlaneOf(dissector, direction, region.column[k]);
 
     if (Stagger(dissector, direction, region.column[k])) continue;
     histogram[l]++;
@@ -87,26 +87,26 @@ static PetscInt Median(const Dissector *dissector, Region region, PetscInt direc
     hi = PetscMax(hi, l);
   }
   if (!total) return 0;
-  for (*level = lo; 2 * (below + histogram[*level]) <= total; ++*level) below += histogram[*level];
-  *level -= thickness / 2;
-  if (*level > lo && *level + thickness <= hi && (direction > ALONG_Z || ClearOfRim(dissector->grid, 1 + direction, *level)))
-    for (PetscInt l = *level; l < *level + thickness; l++) count += histogram[l];
+  for (*plane = lo; 2 * (below + histogram[*plane]) <= total; ++*plane) below += histogram[*plane];
+  *plane -= thickness / 2;
+  if (*plane > lo && *plane + thickness <= hi && (direction > ALONG_Z || ClearOfRim(dissector->grid, 1 + direction, *plane)))
+    for (PetscInt l = *plane; l < *plane + thickness; l++) count += histogram[l];
   for (PetscInt l = lo; l <= hi; l++) histogram[l] = 0;
   return count;
 }
 
-/* Moves the columns on one side of a level (-1 below, 1 above; 0 is either) out of the region, to a region of their own. */
-static Region SplitOff(const Dissector *dissector, Region *region, PetscInt direction, PetscInt level, PetscInt side)
+/* Moves the columns on one side of a plane (-1 below, 1 above; 0 is either) out of the region, to a region of their own. */
+static Region SplitOff(const Dissector *dissector, Region *region, PetscInt direction, PetscInt plane, PetscInt side)
 {
-  const PetscInt top  = level + Thickness(dissector, direction) - 1;
+  const PetscInt top  = plane + Thickness(dissector, direction) - 1;
   Region         part = *region;
 
   part.ncolumns = 0;
   for (PetscInt k = 0; k < region->ncolumns; k++) {
     const Column   c    = region->column[k];
-    const PetscInt half = 2 * Level(dissector, direction, c) + Stagger(dissector, direction, c);
+    const PetscInt half = 2 * PlaneOf(dissector, direction, c) + Stagger(dissector, direction, c);
 
-    if (!(side <= 0 && half < 2 * level) && !(side >= 0 && half > 2 * top)) continue;
+    if (!(side <= 0 && half < 2 * plane) && !(side >= 0 && half > 2 * top)) continue;
     region->column[k]            = part.column[part.ncolumns];
     part.column[part.ncolumns++] = c;
   }
@@ -115,7 +115,7 @@ static Region SplitOff(const Dissector *dissector, Region *region, PetscInt dire
   return part;
 }
 
-/* The unknowns of the separator that starts at a plane of the first axis. */
+/* Counts the unknowns of the separator that starts at a plane of the first axis. Returns PETSC_MAX_INT if none fits there. */
 static PetscInt Across(const Dissector *dissector, Region region, PetscInt plane)
 {
   const PSTDDGrid *grid  = dissector->grid;
@@ -137,15 +137,15 @@ static PetscInt Opening(const Dissector *dissector, PetscInt direction)
 static void Dissect(Dissector *dissector, Region region)
 {
   const PetscInt first = (region.lo + 1) / 2, depth = (region.hi + 1) / 2 - first, plane = first + (depth + 1 - dissector->grid->reach[0]) / 2;
-  PetscInt       best = ALONG_X, cut = 0, least = Across(dissector, region, plane), level = 0;
+  PetscInt       best = ALONG_X, cut = 0, least = Across(dissector, region, plane), middle = 0;
   Region         low = region, high = region;
 
   for (PetscInt direction = 0; direction < dissector->ndirections && region.ncolumns * depth > dissector->leaf; direction++) {
-    const PetscInt size = Median(dissector, region, direction, &level) * depth * (direction <= ALONG_Z && region.ring[direction] ? 2 : 1);
+    const PetscInt size = Median(dissector, region, direction, &middle) * depth * (direction <= ALONG_Z && region.ring[direction] ? 2 : 1);
 
     if (!size || size > least) continue;
     best  = direction;
-    cut   = level;
+    cut   = middle;
     least = size;
   }
   if (region.ncolumns * depth <= dissector->leaf || least == PETSC_MAX_INT) {
@@ -171,27 +171,22 @@ static void Dissect(Dissector *dissector, Region region)
 }
 
 /* Regions of up to `leaf` nodes are not cut. The first axis, along which a subproblem is cut out, is never periodic. */
-PetscErrorCode PSTDDDissect(const PSTDDGrid *grid, PetscBool diagonal, PetscInt leaf, PSTDDDissection *result)
+PetscErrorCode PSTDDDissectGrid(const PSTDDGrid *grid, PSTDDSeparators separators, PetscInt leaf, PSTDDDissection *result)
 {
-  const PetscInt *n     = grid->n;
-  Region          whole = {.ncolumns = grid->dof * n[1] * n[2], .lo = -1, .hi = 2 * n[0], .ring = {grid->periodic[1], grid->periodic[2]}};
-  Dissector dissector   = {.grid = grid, .leaf = leaf, .ndirections = n[2] == 1 ? 1 : (diagonal && !whole.ring[0] && !whole.ring[1] ? 4 : 2), .result = result};
+  const PetscInt *n         = grid->n;
+  Region          whole     = {.ncolumns = grid->dof * n[1] * n[2], .lo = -1, .hi = 2 * n[0], .ring = {grid->periodic[1], grid->periodic[2]}};
+  Dissector       dissector = {.grid        = grid,
+                               .leaf        = leaf,
+                               .ndirections = n[2] == 1 ? 1 : (separators == PSTDD_DIAGONAL_PLANES_TOO && !whole.ring[0] && !whole.ring[1] ? 4 : 2),
+                               .result      = result};
 
   PetscFunctionBegin;
-  result->npieces = 0;
-  PetscCall(PetscMalloc1(n[0] * whole.ncolumns, &result->piece)); /* at worst one for each node; the rest is never touched */
+  result->nsupernodes = 0;
+  PetscCall(PetscMalloc1(n[0] * whole.ncolumns, &result->supernode)); /* at worst one for each node; the rest is never touched */
   PetscCall(PetscMalloc1(n[0] * whole.ncolumns, &result->order));
   PetscCall(PetscCalloc2(whole.ncolumns, &whole.column, n[1] + n[2], &dissector.histogram));
   for (PetscInt k = 0; k < whole.ncolumns; k++) whole.column[k] = (Column){k / grid->dof % n[1], k / grid->dof / n[1], k % grid->dof};
   Dissect(&dissector, whole);
   PetscCall(PetscFree2(whole.column, dissector.histogram));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PSTDDDissectionDestroy(PSTDDDissection *dissection)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree(dissection->piece));
-  PetscCall(PetscFree(dissection->order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

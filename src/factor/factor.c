@@ -1,0 +1,257 @@
+/* Scales a matrix, chooses a method for it, and checks the factors. */
+#include "frontal/frontal.h"
+#include "mumps/mumps.h"
+
+#define ICNTL_BLR 35
+
+/* Each instance of MUMPS holds two communicators, of which MPICH has about 2048. Beyond the first count, the frontal solver takes over where it can. */
+#define MANY_INSTANCES 256
+#define MOST_INSTANCES 768
+
+const char *const PSTDDPrecisionNames[] = {"double", "single", "half"};
+
+struct PSTDDFactor {
+  PSTDDJob            job;
+  PetscInt            first, m; /* this rank's rows */
+  const PSTDDBackend *backend;
+  void               *data; /* the backend's */
+};
+
+static PetscBool IsFrontal(const PSTDDFactor *factor)
+{
+  return (PetscBool)(factor->backend == &PSTDDFrontal);
+}
+
+PetscErrorCode PSTDDFactorCreate(PSTDDFactor **factor)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscNew(factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Offers a new solver the analysis of another, which saves its own if the patterns are equal. Only the frontal solver can take it. */
+PetscErrorCode PSTDDFactorShareAnalysis(PSTDDFactor *factor, const PSTDDFactor *other)
+{
+  PetscFunctionBegin;
+  if (factor->backend || !IsFrontal(other)) PetscFunctionReturn(PETSC_SUCCESS);
+  factor->backend = &PSTDDFrontal;
+  PetscCall(PSTDDFrontalShareAnalysis(&factor->data, other->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PSTDDFactorReport *PSTDDFactorGetReport(const PSTDDFactor *factor)
+{
+  return &factor->job.report;
+}
+
+/* Returns 0 if the method in use cannot save a forward substitution. */
+size_t PSTDDFactorMemoBytes(const PSTDDFactor *factor)
+{
+  return IsFrontal(factor) ? PSTDDFrontalMemoBytes(factor->data) : 0;
+}
+
+/* Finds the scaling, the hash of the pattern, and the planes that separate the grid, in one pass over the matrix. */
+static PetscErrorCode Measure(PSTDDJob *job, const PSTDDSparse *A)
+{
+  const PetscInt *n        = job->config.grid.n;
+  uint64_t        pattern  = 0;
+  int             diagonal = n[1] > 2 && n[2] > 1 && job->config.grid.dof == 1;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(job->scale));
+  PetscCall(PSTDDShareError(A->comm, PetscCalloc1(A->N, &job->scale)));
+  for (PetscInt r = 0, row = A->first; r < A->m; r++, row++) {
+    double   largest = 0;
+    uint64_t hash    = (uint64_t)row;
+
+    for (PetscInt k = 0, length = PSTDDRowLength(A, r); k < length; k++) {
+      const PSTDDSparseEntry entry = PSTDDRowEntry(A, r, k);
+
+      largest = PetscMax(largest, PSTDDMagnitude(entry.value));
+      hash    = hash * UINT64_C(0x100000001B3) + (uint64_t)entry.column;
+      if (diagonal) diagonal = PetscAbsInt(entry.column / n[0] - row / n[0]) <= 1 || PetscAbsInt(entry.column / n[0] - row / n[0]) == n[1];
+    }
+    job->scale[row] = largest > 0 ? 1 / sqrt(largest) : 1;
+    pattern += PSTDDHash(hash);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, job->scale, (PetscMPIInt)A->N, MPI_DOUBLE, MPI_MAX, A->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pattern, 1, MPI_UNSIGNED_LONG_LONG, MPI_SUM, A->comm));
+  for (PetscInt d = 0; d < 3; d++) pattern = PSTDDHash(pattern + 2 * (uint64_t)n[d] + job->config.grid.periodic[d]);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &diagonal, 1, MPI_INT, MPI_LAND, A->comm));
+  job->separators = diagonal ? PSTDD_DIAGONAL_PLANES_TOO : PSTDD_AXIS_PLANES;
+  job->pattern    = pattern + job->config.symmetric;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Must follow a factorisation that succeeded. A solve that fails is noted in the report. */
+PetscErrorCode PSTDDFactorSolve(PSTDDFactor *factor, PSTDDSolve *solve)
+{
+  PSTDDJob       *job    = &factor->job;
+  const PetscBool single = (PetscBool)(job->report.precision != PSTDD_DOUBLE);
+  const double   *scale  = job->scale + factor->first;
+  double         *gain   = solve->gain;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < solve->nrhs; k++) {
+    const PSTDDComplex *b       = solve->b + (size_t)k * factor->m;
+    double              largest = 0;
+
+    for (int run = 0; run < 2 && single; run++) {
+      const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, factor->m);
+
+      for (PetscInt i = 0; i < from.n; i++) {
+        const PetscInt r = PSTDDUnknownAt(from, i);
+
+        largest = PetscMax(largest, PSTDDMagnitude(b[r]) * scale[r]);
+      }
+    }
+    gain[k] = largest;
+  }
+  if (single) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)solve->nrhs, MPI_DOUBLE, MPI_MAX, job->comm));
+  if (solve->memo && solve->memo->held && single) gain[0] = PetscMax(gain[0], 1 / solve->memo->gain);
+  for (PetscInt k = 0; k < solve->nrhs; k++) gain[k] = gain[k] > 1e-290 ? 1 / gain[k] : 1;
+  if (job->config.symmetric) solve->transpose = PETSC_FALSE;
+  PSTDDCallWithoutSubnormals(factor->backend->solve(job, factor->data, solve));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves for a pseudo-random right-hand side, and finds the relative residual of the scaled system. */
+static PetscErrorCode TrialResidual(PSTDDFactor *factor, const PSTDDSparse *A, double *residual)
+{
+  const double *scale   = factor->job.scale;
+  double        sums[2] = {0, 0};
+  PSTDDComplex *b = NULL, *x = NULL;
+  PetscMPIInt  *counts, *starts;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDShareError(A->comm, PetscMalloc2(A->m + 1, &b, A->N + 1, &x)));
+  for (PetscInt r = 0; r < A->m; r++) b[r] = PSTDDNoise(A->first + r) / scale[A->first + r];
+  PetscCall(PSTDDFactorSolve(factor, &(PSTDDSolve){.nrhs = 1, .b = b, .x = x + A->first}));
+  PetscCall(PSTDDRowRanges(A, &counts, &starts));
+  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, x, counts, starts, MPI_C_DOUBLE_COMPLEX, A->comm));
+  for (PetscInt r = 0, row = A->first; r < A->m; r++, row++) {
+    PSTDDComplex product = 0;
+
+    for (PetscInt k = 0, length = PSTDDRowLength(A, r); k < length; k++) {
+      const PSTDDSparseEntry entry = PSTDDRowEntry(A, r, k);
+
+      product += entry.value * x[entry.column];
+    }
+    sums[0] += PetscSqr(PSTDDMagnitude(product * scale[row] - PSTDDNoise(row)));
+    sums[1] += PetscSqr(PSTDDNoise(row));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, A->comm));
+  *residual = sqrt(sums[0] / sums[1]);
+  PetscCall(PetscFree2(counts, starts));
+  PetscCall(PetscFree2(b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Raises the precision in the report to one that the method has. Leaves *backend NULL if MUMPS is needed, and can have no more communicators. */
+static PetscErrorCode ChooseBackend(PSTDDFactor *factor, const PSTDDBackend **backend)
+{
+  PSTDDJob          *job       = &factor->job;
+  PSTDDFactorReport *report    = &job->report;
+  int                instances = IsFrontal(factor) || !factor->backend ? PSTDDMumpsInstances : 0;
+  PetscMPIInt        size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(job->comm, &size));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &instances, 1, MPI_INT, MPI_MAX, job->comm));
+  if (!report->pivoted && size == 1 && (job->config.method == PSTDD_BY_FRONTAL || instances >= MANY_INSTANCES)) {
+    report->method = PSTDD_BY_FRONTAL;
+    *backend       = &PSTDDFrontal;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  report->method = PSTDD_BY_MUMPS;
+#if defined(PSTDD_HAVE_CMUMPS)
+  if (report->precision == PSTDD_HALF) report->precision = PSTDD_SINGLE;
+  *backend = report->precision == PSTDD_SINGLE ? &PSTDDMumpsSingle : &PSTDDMumpsDouble;
+#else
+  *backend          = &PSTDDMumpsDouble;
+  report->precision = PSTDD_DOUBLE;
+#endif
+  if (instances >= MOST_INSTANCES) *backend = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The residual that a trial solve may leave. MUMPS's low-rank factors are inaccurate on purpose, so with pivoting they need only be finite. */
+static double Tolerance(const PSTDDJob *job)
+{
+  if (job->report.method == PSTDD_BY_MUMPS && job->controls.icntl[ICNTL_BLR - 1]) return job->report.pivoted ? PETSC_MAX_REAL : 0.5;
+  if (job->report.pivoted) return 1e-1;
+  return job->config.precision == PSTDD_DOUBLE ? 1e-10 : 1e-2;
+}
+
+/* Factors with the precision and the pivoting that `wanted` has, and checks the result. */
+static PetscErrorCode Attempt(PSTDDFactor *factor, const PSTDDSparse *A, PSTDDFactorReport wanted)
+{
+  PSTDDJob           *job    = &factor->job;
+  PSTDDFactorReport  *report = &job->report;
+  const PSTDDBackend *backend;
+  double              residual = 0;
+
+  PetscFunctionBegin;
+  *report = wanted;
+  PetscCall(ChooseBackend(factor, &backend));
+  if (factor->backend && factor->backend != backend) PetscCall(factor->backend->destroy(&factor->data));
+  factor->backend = backend;
+  if (!backend) {
+    report->status = PSTDD_FACTOR_NO_COMMUNICATORS;
+    PetscCall(PetscStrncpy(report->cause, "MUMPS would run out of MPI communicators", sizeof(report->cause)));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PSTDDCallWithoutSubnormals(backend->factor(job, A, &factor->data));
+  if (report->status || job->config.unchecked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TrialResidual(factor, A, &residual));
+  PetscCall(PetscInfo(job->controls.log, "A trial solve in %s precision left the residual %g\n", PSTDDPrecisionNames[report->precision], residual));
+  if (report->status || residual <= Tolerance(job)) PetscFunctionReturn(PETSC_SUCCESS);
+  report->status = PSTDD_FACTOR_SINGULAR;
+  PetscCall(PetscSNPrintf(report->cause, sizeof(report->cause), "it is singular in %s precision (a trial solve left the residual %g)",
+                          PSTDDPrecisionNames[report->precision], residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Compute(PSTDDFactor *factor, const PSTDDSparse *A)
+{
+  const PSTDDFactorReport *report = &factor->job.report;
+
+  PetscFunctionBegin;
+  PetscCall(Measure(&factor->job, A));
+  PetscCall(Attempt(factor, A, (PSTDDFactorReport){.precision = factor->job.config.precision}));
+  while (report->status == PSTDD_FACTOR_SINGULAR && report->precision != PSTDD_DOUBLE)
+    PetscCall(Attempt(factor, A, (PSTDDFactorReport){.precision = report->precision == PSTDD_HALF ? PSTDD_SINGLE : PSTDD_DOUBLE}));
+  if (report->status == PSTDD_FACTOR_SINGULAR) PetscCall(Attempt(factor, A, (PSTDDFactorReport){.precision = PSTDD_DOUBLE, .pivoted = PETSC_TRUE}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factors A, whose arrays are not needed afterwards. An earlier analysis is kept if the pattern is the same. A failure is noted in the report, and is no error. */
+PetscErrorCode PSTDDFactorCompute(PSTDDFactor *factor, const PSTDDSparse *A, const PSTDDFactorConfig *config, const PSTDDFactorControls *controls)
+{
+  PSTDDProcessState state;
+  PetscErrorCode    error;
+
+  PetscFunctionBegin;
+  PetscCheck(config->unstructured || A->N == PSTDDGridSize(&config->grid), A->comm, PETSC_ERR_ARG_SIZ,
+             "The matrix has %" PetscInt_FMT " rows, but its grid has %" PetscInt_FMT " unknowns", A->N, PSTDDGridSize(&config->grid));
+  factor->job.comm     = A->comm;
+  factor->job.config   = *config;
+  factor->job.controls = *controls;
+  factor->first        = A->first;
+  factor->m            = A->m;
+  PSTDDSaveProcessState(&state);
+  error = Compute(factor, A);
+  PSTDDRestoreProcessState(&state);
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDFactorDestroy(PSTDDFactor **factor)
+{
+  PetscFunctionBegin;
+  if (!*factor) PetscFunctionReturn(PETSC_SUCCESS);
+  if ((*factor)->backend) PetscCall((*factor)->backend->destroy(&(*factor)->data));
+  PetscCall(PetscFree((*factor)->job.scale));
+  PetscCall(PetscFree(*factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,69 @@
+/*
+  A sparse direct solver for complex matrices, with MUMPS and a multifrontal method of its own behind one interface.
+
+  PSTDDFactorCompute() scales the matrix, eliminates it in a fixed order and checks the factors with one solve. If they are inaccurate it
+  turns to more precision, and at last to MUMPS with pivoting. All functions but the last two are collective.
+*/
+#ifndef PSTDD_FACTOR_H
+#define PSTDD_FACTOR_H
+
+#include "../sys/shortage.h"
+#include "ordering/lattice.h"
+#include "solve.h"
+
+#define PSTDD_NICNTL 60
+#define PSTDD_NCNTL  15
+
+/* The frontal solver runs on one rank, and pivots only within a tile. MUMPS takes over from it where that will not do. */
+typedef enum { PSTDD_BY_MUMPS, PSTDD_BY_FRONTAL } PSTDDMethod;
+
+/* What the caller knows of the matrix, and how it would like it factored. */
+typedef struct {
+  PSTDDGrid      grid; /* on which the matrix lies in natural order, unless it is unstructured */
+  PetscBool      unstructured, symmetric;
+  PetscBool      unchecked; /* whether to leave out the check of the factors */
+  PSTDDMethod    method;
+  PSTDDPrecision precision;
+} PSTDDFactorConfig;
+
+/* Settings for experts. */
+typedef struct {
+  PetscInt    bits; /* the width of the widest vectors that the frontal solver may use */
+  PetscBool   icntlset[PSTDD_NICNTL], cntlset[PSTDD_NCNTL];
+  PetscInt    icntl[PSTDD_NICNTL]; /* MUMPS's ICNTL(k + 1), where icntlset[k] says so */
+  PetscReal   cntl[PSTDD_NCNTL];   /* likewise CNTL(k + 1) */
+  PetscObject log;                 /* is named in the lines of -info; may be NULL */
+} PSTDDFactorControls;
+
+typedef enum {
+  PSTDD_FACTOR_OK,
+  PSTDD_FACTOR_SINGULAR,
+  PSTDD_FACTOR_NO_MEMORY,
+  PSTDD_FACTOR_NO_COMMUNICATORS,
+  PSTDD_FACTOR_LARGE_FRONT,
+  PSTDD_FACTOR_FAILED
+} PSTDDFactorStatus;
+
+/* The outcome of the last factorisation, or of a solve that has failed since. It is the same on all ranks. */
+typedef struct {
+  PSTDDFactorStatus status;
+  char              cause[PSTDD_MESSAGE_LENGTH / 2]; /* of a failure, in words */
+  PSTDDMethod       method;                          /* this and the next two tell what was used, which may be more careful than what was asked for */
+  PSTDDPrecision    precision;
+  PetscBool         pivoted;
+  double            bytes; /* of the factors' entries, over all ranks */
+} PSTDDFactorReport;
+
+typedef struct PSTDDFactor PSTDDFactor;
+
+extern const char *const PSTDDPrecisionNames[];
+
+PetscErrorCode           PSTDDFactorCreate(PSTDDFactor **);
+PetscErrorCode           PSTDDFactorShareAnalysis(PSTDDFactor *, const PSTDDFactor *);
+PetscErrorCode           PSTDDFactorCompute(PSTDDFactor *, const PSTDDSparse *, const PSTDDFactorConfig *, const PSTDDFactorControls *);
+PetscErrorCode           PSTDDFactorSolve(PSTDDFactor *, PSTDDSolve *);
+PetscErrorCode           PSTDDFactorDestroy(PSTDDFactor **);
+const PSTDDFactorReport *PSTDDFactorGetReport(const PSTDDFactor *);
+size_t                   PSTDDFactorMemoBytes(const PSTDDFactor *);
+
+#endif

@@ -1,0 +1,39 @@
+/* Fill-reducing orderings by nested dissection, with their assembly trees. */
+#ifndef PSTDD_ORDERING_H
+#define PSTDD_ORDERING_H
+
+#include "lattice.h"
+
+/* Unknowns that are eliminated together: a leaf, or the separator of its children. They have the positions from `first` on. */
+typedef struct {
+  PetscInt first, size, nchildren;
+} PSTDDSupernode;
+
+/* The supernodes in postorder, and the unknown at each position of the elimination. */
+typedef struct {
+  PetscInt        nsupernodes, *order;
+  PSTDDSupernode *supernode;
+} PSTDDDissection;
+
+/* The pattern of a whole matrix of order n, in compressed rows with ascending columns. It need not be symmetric. */
+typedef struct {
+  PetscInt        n;
+  const PetscInt *i, *j;
+} PSTDDPattern;
+
+/* The planes by which a grid may be cut. Diagonal ones separate only if no entry couples across a corner of the last two axes. */
+typedef enum { PSTDD_AXIS_PLANES, PSTDD_DIAGONAL_PLANES_TOO } PSTDDSeparators;
+
+PetscErrorCode PSTDDDissectGrid(const PSTDDGrid *, PSTDDSeparators, PetscInt, PSTDDDissection *);
+PetscErrorCode PSTDDDissectGraph(PSTDDPattern, PetscInt, PSTDDDissection *);
+PetscErrorCode PSTDDOrderGraph(PSTDDPattern, PSTDDDissection *);
+
+static inline PetscErrorCode PSTDDDissectionDestroy(PSTDDDissection *dissection)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(dissection->supernode));
+  PetscCall(PetscFree(dissection->order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#endif

@@ -1,0 +1,18 @@
+/* The PC type that solves a subproblem with the direct solver of src/factor. */
+#ifndef PSTDD_FACTORPC_H
+#define PSTDD_FACTORPC_H
+
+#include "../base/base.h"
+
+#define PCPSTDDFACTOR "pstddfactor"
+
+PetscErrorCode PCCreate_PSTDDFactor(PC);
+PetscErrorCode PSTDDFactorPCSolve(PC, PSTDDSolve *);
+
+/* On a PC of another type these do nothing, and report no failure and no bytes. */
+PetscErrorCode PSTDDFactorPCConfigure(PC, const PSTDDFactorConfig *, PC);
+const char    *PSTDDFactorPCFailure(PC);
+PetscLogDouble PSTDDFactorPCBytes(PC);
+size_t         PSTDDFactorPCMemoBytes(PC);
+
+#endif
