@@ -69,12 +69,23 @@ static PetscErrorCode Measure(KSP ksp, PSTDDBlock *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TrueResiduals(KSP ksp, PSTDDBlock *block, PetscBool ofzero)
+/* The residuals of a zero solution are the right-hand sides. */
+static PetscErrorCode ResidualsOfZero(KSP ksp, PSTDDBlock *block)
 {
   const PetscInt m = ((KSP_PSTDD *)ksp->data)->system.m;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0, n; k < block->n && !ofzero; k += n) { /* in runs of neighbours */
+  for (PetscInt k = 0; k < block->n; k++) PetscCall(PetscArraycpy(block->R + (size_t)k * m, block->B + block->column[k].index * block->ldb, m));
+  PetscCall(Measure(ksp, block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TrueResiduals(KSP ksp, PSTDDBlock *block)
+{
+  const PetscInt m = ((KSP_PSTDD *)ksp->data)->system.m;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0, n; k < block->n; k += n) { /* in runs of neighbours */
     for (n = 1; k + n < block->n && block->column[k + n].index == block->column[k].index + n;) n++;
     PetscCall(PSTDDMultiply(ksp, n, block->X + block->column[k].index * block->ldx, block->ldx, block->R + (size_t)k * m));
   }
@@ -82,7 +93,7 @@ static PetscErrorCode TrueResiduals(KSP ksp, PSTDDBlock *block, PetscBool ofzero
     const PetscScalar *b = block->B + block->column[k].index * block->ldb;
     PetscScalar       *r = block->R + (size_t)k * m;
 
-    for (PetscInt i = 0; i < m; i++) r[i] = ofzero ? b[i] : b[i] - r[i];
+    for (PetscInt i = 0; i < m; i++) r[i] = b[i] - r[i];
   }
   PetscCall(Measure(ksp, block));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -131,7 +142,7 @@ static PetscErrorCode Judge(KSP ksp, PSTDDBlock *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After the program's test has ended a round. It has seen this iteration already; its verdict on a tolerance stands if the true residual bears the estimate out. */
+/* Settles the reason when the program's own test has ended a round. That test has seen this iteration already; its verdict on a tolerance stands if the true residual bears the estimate out. */
 static void Confirm(KSP ksp, PSTDDBlock *block)
 {
   ksp->rnorm = block->column->norm;
@@ -152,7 +163,7 @@ static PetscErrorCode MendStagnation(KSP ksp, PSTDDBlock *block, int *remedies)
   if (!stalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(ksp, "The true residual stalls; starting a new space on all unknowns\n"));
   if (++*remedies > 2) ksp->reason = KSP_DIVERGED_BREAKDOWN;
-  PetscCall(PSTDDUseCuts(ksp, (PetscBool)(ksp->reason != 0)));
+  PetscCall(ksp->reason ? PSTDDRestartOnCuts(ksp) : PSTDDRestartOnAll(ksp));
   block->sincechange = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -164,7 +175,7 @@ static PetscErrorCode LimitSpace(KSP ksp, PetscInt nrhs)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPIU_REAL, MPI_SUM, method->space.comm));
-  if (method->memory == PETSC_DECIDE) bytes = method->system.sweep ? PSTDDSweepOutcome(method->system.sweep)->bytes : 0;
+  if (method->memory == PETSC_DECIDE) bytes = method->system.facts.bytes;
   most = bytes / (2 * sizeof(PetscScalar) * (length + 1));
   if (method->memory == PETSC_DECIDE) most = PetscMax(most, LEAST_ON_CUTS * PetscMax(1, (PetscReal)nrhs / 12) / (method->oncuts ? 1 : 4));
   method->space.most = (PetscInt)PetscClipInterval(most, 2, MOST_KEPT);
@@ -305,7 +316,7 @@ static PetscErrorCode Round(KSP ksp, PSTDDBlock *block)
   if (!ksp->reason) ksp->its++;
   block->round++;
   block->sincechange++;
-  PetscCall(TrueResiduals(ksp, block, PETSC_FALSE));
+  PetscCall(TrueResiduals(ksp, block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -314,8 +325,8 @@ static PetscErrorCode Iterate(KSP ksp, PSTDDBlock *block)
   int remedies = 0;
 
   PetscFunctionBegin;
-  PetscCall(TrueResiduals(ksp, block, PETSC_TRUE));
-  if (!ksp->guess_zero) PetscCall(TrueResiduals(ksp, block, PETSC_FALSE));
+  PetscCall(ResidualsOfZero(ksp, block));
+  if (!ksp->guess_zero) PetscCall(TrueResiduals(ksp, block));
   PetscCall(Judge(ksp, block));
   while (!ksp->reason) {
     PetscCall(Round(ksp, block));

@@ -71,62 +71,93 @@ static PetscErrorCode KSPDestroy_PSTDD(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetMethod(KSP ksp, PetscBool needed, KSP_PSTDD **method)
+/* Returns NULL for a KSP of another type. */
+static KSP_PSTDD *MethodOf(KSP ksp)
 {
-  PetscBool match;
+  return ksp->ops->setup == KSPSetUp_PSTDD ? (KSP_PSTDD *)ksp->data : NULL;
+}
 
+static PetscErrorCode CheckType(KSP ksp)
+{
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPSTDD, &match));
-  PetscCheck(match || !needed, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_WRONG, "The KSP is not of type %s. Call KSPSetType() first", KSPPSTDD);
-  *method = match ? (KSP_PSTDD *)ksp->data : NULL;
+  PetscCheck(MethodOf(ksp), PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_WRONG, "The KSP is not of type %s. Call KSPSetType() first", KSPPSTDD);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@
-  KSPPSTDDSetMemory - Caps the space that `KSPPSTDD` keeps, in megabytes over all ranks. With `PETSC_DECIDE`, the default, it may grow as
-  large as the factors, or to 200 directions on the cuts and 16 for each right-hand side of a block, if that is more.
+  KSPPSTDDSetMemory - Caps the memory for the Krylov space that `KSPPSTDD` keeps.
 
-  Logically Collective. Options Database Key: -ksp_pstdd_memory MB
+  Logically Collective
+
+  Input Parameters:
++ ksp       - the Krylov method; one of another type is left alone
+- megabytes - the cap, summed over the ranks, or `PETSC_DECIDE`
+
+  Options Database Key:
+. -ksp_pstdd_memory MB - the cap
+
+  Note:
+  By default the space may grow as large as the factors, or to 200 directions on the cuts and 16 for each right-hand side of a block, if that is more.
+
+  Level: advanced
+
+.seealso: `KSPPSTDD`, `KSPPSTDDGetMemory()`
 @*/
 PetscErrorCode KSPPSTDDSetMemory(KSP ksp, PetscReal megabytes)
 {
-  KSP_PSTDD *method = NULL;
-
   PetscFunctionBegin;
-  PetscCall(GetMethod(ksp, PETSC_FALSE, &method));
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 1);
   PetscValidLogicalCollectiveReal(ksp, megabytes, 2);
   PetscCheck(megabytes > 0 || megabytes == PETSC_DECIDE, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_OUTOFRANGE,
              "-ksp_pstdd_memory must be a positive number of megabytes, not %g", (double)megabytes);
-  if (method) method->memory = megabytes;
+  if (MethodOf(ksp)) MethodOf(ksp)->memory = megabytes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@
-  KSPPSTDDGetMemory - Gets the cap that was given, or `PETSC_DECIDE`.
+  KSPPSTDDGetMemory - Gets the cap on the memory for the Krylov space.
+
+  Not Collective
+
+  Input Parameter:
+. ksp - the Krylov method, of type `KSPPSTDD`
+
+  Output Parameter:
+. megabytes - the cap that was given, or `PETSC_DECIDE`
+
+  Level: advanced
+
+.seealso: `KSPPSTDD`, `KSPPSTDDSetMemory()`
 @*/
 PetscErrorCode KSPPSTDDGetMemory(KSP ksp, PetscReal *megabytes)
 {
-  KSP_PSTDD *method = NULL;
-
   PetscFunctionBegin;
-  PetscCall(GetMethod(ksp, PETSC_TRUE, &method));
-  *megabytes = method ? method->memory : 0;
+  PetscCall(CheckType(ksp));
+  *megabytes = ((KSP_PSTDD *)ksp->data)->memory;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*@
-  KSPPSTDDGetApplications - Gets how many vectors the preconditioner has been applied to, on the cuts or in full, in all solves so far.
+  KSPPSTDDGetApplications - Gets the number of vectors to which the preconditioner has been applied, in all solves so far.
 
   Not Collective
+
+  Input Parameter:
+. ksp - the Krylov method, of type `KSPPSTDD`
+
+  Output Parameter:
+. count - the applications, on the cuts or in full
+
+  Level: advanced
+
+.seealso: `KSPPSTDD`, `KSPGetTotalIterations()`
 @*/
 PetscErrorCode KSPPSTDDGetApplications(KSP ksp, PetscInt *count)
 {
-  KSP_PSTDD *method = NULL;
-
   PetscFunctionBegin;
-  PetscCall(GetMethod(ksp, PETSC_TRUE, &method));
-  *count = method ? method->napplications : 0;
+  PetscCall(CheckType(ksp));
+  *count = ((KSP_PSTDD *)ksp->data)->napplications;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

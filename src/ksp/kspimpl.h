@@ -3,27 +3,30 @@
 #define PSTDD_KSPIMPL_H
 
 #include <petsc/private/kspimpl.h>
-#include "../pc/pstddimpl.h"
+#include <petsc/private/pcimpl.h>
+#include "../sys/median.h"
 #include "ksp.h"
 #include "space.h"
+#include "sweeper.h"
 
 /* What the kept space depends on. */
 typedef struct {
   PetscObjectId    id[3]; /* of the two matrices and the PC */
   PetscObjectState state[2];
-  PetscInt64       nsetups, transpose; /* the second is false for a symmetric system */
+  PetscInt64       setup, transpose; /* the second is false for a symmetric system */
 } PSTDDSignature;
 
 /* The system as the iteration sees it. Blocks are arrays of contiguous columns. */
 typedef struct {
-  PSTDDSignature signature;
-  Mat            A;         /* borrowed */
-  PSTDDSweep    *sweep;     /* likewise, if the PC is a PCPSTDD */
-  PetscBool      transpose; /* whether the sweep is transposed, which for a symmetric system it need not be */
-  PetscInt       m;
-  PetscReal     *rowscale;  /* equilibrates the rows */
-  Vec            in, out;   /* of the program's own kind */
-  PetscBool      borrowing; /* whether they have no storage of their own, which AIJ and the sweep do not need */
+  PSTDDSignature    signature;
+  Mat               A;         /* borrowed */
+  PSTDDSweeper      sweeper;   /* is empty unless the KSP's own PC sweeps */
+  PSTDDSweeperFacts facts;     /* are zero then */
+  PetscBool         transpose; /* whether the sweep is transposed, which for a symmetric system it need not be */
+  PetscInt          m;
+  PetscReal        *rowscale;  /* equilibrates the rows */
+  Vec               in, out;   /* of the program's own kind */
+  PetscBool         borrowing; /* whether they have no storage of their own, which AIJ and the sweep do not need */
 
   PetscSF      forest; /* from the rows to the cuts, if an application leaves a residual only there */
   PetscInt     ncut;
@@ -48,9 +51,11 @@ PetscErrorCode KSPSolve_PSTDD(KSP);
 PetscErrorCode KSPMatSolve_PSTDD(KSP, Mat, Mat);
 
 /* system.c */
+PetscErrorCode PSTDDFindSweeper(KSP, PSTDDSweeper *);
 PetscErrorCode PSTDDSystemUpdate(KSP);
 PetscErrorCode PSTDDSystemDestroy(KSP);
-PetscErrorCode PSTDDUseCuts(KSP, PetscBool);
+PetscErrorCode PSTDDRestartOnCuts(KSP);
+PetscErrorCode PSTDDRestartOnAll(KSP);
 PetscErrorCode PSTDDMultiply(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
 PetscErrorCode PSTDDPrecondition(KSP, PetscInt, PetscScalar[]);
 PetscErrorCode PSTDDImages(KSP, PetscInt);

@@ -1,21 +1,20 @@
 /* KSPSolve() and KSPMatSolve(): from PETSc's vectors and matrices to blocks of columns. */
 #include "kspimpl.h"
 
+#define BLOCK   32 /* right-hand sides that are solved together, unless the preconditioner wants more */
 #define VECTORS 10 /* that PETSc allocates for a solve, at most: for the exchanges, and for another preconditioner */
 
 /* Sets the preconditioner up, and says whether that failed on any rank. A failed application of the plugin is forgotten. */
 static PetscErrorCode Prepare(KSP ksp, PetscBool *failed)
 {
-  const PC_PSTDD *pst;
-  int             failure;
-  PC              pstdd;
+  PSTDDSweeper sweeper;
+  int          failure;
 
   PetscFunctionBegin;
   PetscCall(PCSetUp(ksp->pc));
-  PetscCall(PSTDDUnwrap(ksp->pc, &pstdd));
-  pst = pstdd ? PSTDDContextOf(pstdd) : NULL;
-  if (pst && pst->sweep && !PSTDDSweepOutcome(pst->sweep)->failure[0]) pstdd->failedreason = ksp->pc->failedreason = PC_NOERROR;
-  failure = ksp->pc->failedreason != PC_NOERROR && (pst || ksp->pc->failedreason != PC_SUBPC_ERROR);
+  PetscCall(PSTDDFindSweeper(ksp, &sweeper));
+  if (sweeper.ops && sweeper.ops->describe(sweeper.pc).factored) sweeper.pc->failedreason = ksp->pc->failedreason = PC_NOERROR;
+  failure = ksp->pc->failedreason != PC_NOERROR && (sweeper.ops || ksp->pc->failedreason != PC_SUBPC_ERROR);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failure, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
   *failed = (PetscBool)failure;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,11 +48,10 @@ static void Merge(KSP ksp, PetscInt its, KSPConvergedReason reason)
   if (reason) ksp->reason = reason < 0 ? reason : PetscMin(reason, ksp->reason);
 }
 
-/* In blocks of the size that suits the sweep. */
+/* Splits the columns into blocks of the size that suits the preconditioner. */
 static PetscErrorCode SolveInBlocks(KSP ksp, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
 {
-  const PSTDDSweep *sweep = ((KSP_PSTDD *)ksp->data)->system.sweep;
-  const PetscInt    size  = sweep ? PSTDDSweepBlockSize(sweep) : PSTDD_MAX_BLOCK;
+  const PetscInt size = PetscMax(((KSP_PSTDD *)ksp->data)->system.facts.blocksize, BLOCK);
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < N && ksp->reason != KSP_DIVERGED_NANORINF; k += size) {
@@ -95,7 +93,7 @@ static PetscErrorCode SolveWatched(KSP ksp, Solver solver, PetscInt N, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After an error the kept space may be half made. */
+/* An error may leave the kept space half made, so it is then discarded. */
 static PetscErrorCode Solve(KSP ksp, Solver solver, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
 {
   PetscErrorCode error;
@@ -128,13 +126,13 @@ PetscErrorCode KSPSolve_PSTDD(KSP ksp)
 static PetscErrorCode NeedsVectors(KSP ksp, PetscBool *needs)
 {
   MatNullSpace nullspace;
-  PC           pstdd;
+  PSTDDSweeper sweeper;
 
   PetscFunctionBegin;
   PetscCall((ksp->transpose_solve ? MatGetNullSpace : MatGetTransposeNullSpace)(ksp->pc->pmat, &nullspace));
-  PetscCall(PSTDDUnwrap(ksp->pc, &pstdd));
-  *needs = (PetscBool)(ksp->dscale || ksp->guess || ksp->guess_knoll || ksp->presolve || ksp->postsolve || nullspace || (ksp->pc->ops->presolve && !pstdd) ||
-                       ksp->converged != KSPConvergedDefault || ksp->normtype == KSP_NORM_NONE);
+  PetscCall(PSTDDFindSweeper(ksp, &sweeper));
+  *needs = (PetscBool)(ksp->dscale || ksp->guess || ksp->guess_knoll || ksp->presolve || ksp->postsolve || nullspace ||
+                       (ksp->pc->ops->presolve && !sweeper.ops) || ksp->converged != KSPConvergedDefault || ksp->normtype == KSP_NORM_NONE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,7 +182,7 @@ PetscErrorCode KSPMatSolve_PSTDD(KSP ksp, Mat B, Mat X)
   PetscInt           N, ldb, ldx;
   PetscBool          needsvectors = PETSC_FALSE;
   PetscErrorCode     error;
-  PC                 pstdd;
+  PSTDDSweeper       sweeper;
 
   PetscFunctionBegin;
   PSTDDForgetStaleTranspose(ksp);
@@ -201,8 +199,8 @@ PetscErrorCode KSPMatSolve_PSTDD(KSP ksp, Mat B, Mat X)
   PetscCall(MatDenseRestoreArrayRead(B, &b));
   PetscCall(error);
   if (!N) ksp->reason = KSP_CONVERGED_ATOL;
-  PetscCall(PSTDDUnwrap(ksp->pc, &pstdd));
-  if (pstdd && !needsvectors) PetscCall(PSTDDAdvise(pstdd, ksp));
+  PetscCall(PSTDDFindSweeper(ksp, &sweeper));
+  if (sweeper.ops && !needsvectors) PetscCall(sweeper.ops->advise(sweeper.pc, ksp));
   PetscCheck(ksp->reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED,
              "KSPMatSolve() has not converged, reason %s", KSPConvergedReasons[ksp->reason]);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -126,7 +126,7 @@ PetscErrorCode PSTDDSpaceBegin(PSTDDSpace *space, PetscInt nrhs, PetscScalar res
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the first n right-hand sides. */
+/* Forms the first n solutions from the kept directions. */
 PetscErrorCode PSTDDSpaceSolution(const PSTDDSpace *space, PetscInt n, PetscScalar X[])
 {
   PetscScalar *y;

@@ -5,7 +5,9 @@
 #ifndef PSTDD_SPACE_H
 #define PSTDD_SPACE_H
 
-#include "../pc/base/base.h"
+#include "../sys/machine.h"
+#include "../sys/numbers.h"
+#include "../sys/shortage.h"
 
 typedef struct {
   MPI_Comm     comm;

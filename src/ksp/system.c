@@ -7,10 +7,21 @@ static PetscBool IsSetUpForOperator(KSP ksp, const PSTDDSignature *signature)
   return (PetscBool)(ksp->pc->mat == ksp->pc->pmat && ksp->pc->matstate == signature->state[1]);
 }
 
-static PetscErrorCode Sign(KSP ksp, PSTDDSignature *signature)
+/* Finds the sweeping preconditioner that the KSP's PC is, or wraps. */
+PetscErrorCode PSTDDFindSweeper(KSP ksp, PSTDDSweeper *sweeper)
 {
-  const PC_PSTDD *pst = PSTDDContextOf(ksp->pc);
-  Mat             operators[2];
+  PSTDDGetSweeperFunction get = NULL;
+
+  PetscFunctionBegin;
+  *sweeper = (PSTDDSweeper){NULL, NULL};
+  PetscCall(PetscObjectQueryFunction((PetscObject)ksp->pc, PSTDD_GET_SWEEPER, &get));
+  if (get) PetscCall(get(ksp->pc, sweeper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Sign(KSP ksp, const PSTDDSweeperFacts *facts, PSTDDSignature *signature)
+{
+  Mat operators[2];
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(ksp->pc, &operators[0], &operators[1]));
@@ -19,27 +30,26 @@ static PetscErrorCode Sign(KSP ksp, PSTDDSignature *signature)
     PetscCall(PetscObjectStateGet((PetscObject)operators[k], &signature->state[k]));
   }
   PetscCall(PetscObjectGetId((PetscObject)ksp->pc, &signature->id[2]));
-  signature->nsetups = pst ? pst->nsetups : -1;
-  signature->transpose =
-    ksp->transpose_solve && !(IsSetUpForOperator(ksp, signature) && pst && pst->host.symmetric && pst->host.rowweights == pst->host.columnweights);
+  signature->setup     = facts->setup;
+  signature->transpose = ksp->transpose_solve && !(IsSetUpForOperator(ksp, signature) && facts->symmetric);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As the plugin has found or, with another preconditioner, by the largest entries of the rows or by the diagonal, of whichever matrix shows them. */
+/* Finds the scaling of the rows. A sweeping preconditioner knows it. Otherwise it comes from the largest entries or the diagonal, of whichever matrix can give them. */
 static PetscErrorCode Equilibrate(KSP ksp, PSTDDSystem *system)
 {
   const Mat          operators[2] = {ksp->pc->mat, ksp->pc->pmat};
   const PetscScalar *size;
   PetscBool          has = PETSC_FALSE;
   Vec                sizes;
-  PC                 pstdd;
+  PSTDDSweeper       sweeper;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(system->m + 1, &system->rowscale));
-  PetscCall(PSTDDUnwrap(ksp->pc, &pstdd));
-  if (pstdd) {
-    PetscCall(PCSetUp(pstdd));
-    PetscCall(PSTDDResidualScale(pstdd, system->transpose, system->rowscale));
+  PetscCall(PSTDDFindSweeper(ksp, &sweeper));
+  if (sweeper.ops) {
+    PetscCall(PCSetUp(sweeper.pc));
+    PetscCall(sweeper.ops->rowscale(sweeper.pc, system->transpose, system->rowscale));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatCreateVecs(system->A, NULL, &sizes));
@@ -57,12 +67,13 @@ static PetscErrorCode Equilibrate(KSP ksp, PSTDDSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindCuts(PSTDDSystem *system, Vec rowweights)
+static PetscErrorCode FindCuts(PSTDDSystem *system)
 {
+  Vec                rowweights;
   const PetscScalar *weights;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDSweepCreateCutForest(system->sweep, &system->ncut, &system->forest));
+  PetscCall(system->sweeper.ops->cuts(system->sweeper.pc, &system->ncut, &system->forest, &rowweights));
   PetscCall(PetscMalloc2(system->ncut + 1, &system->cutscale, system->ncut + 1, &system->tosweep));
   for (PetscInt r = 0; r < system->ncut; r++) system->tosweep[r] = system->cutscale[r] = 1;
   PetscCall(PetscSFBcastBegin(system->forest, MPIU_REAL, system->rowscale, system->cutscale, MPI_REPLACE));
@@ -93,17 +104,29 @@ PetscErrorCode PSTDDSystemDestroy(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Starts an empty space: on the cuts, if that is wanted and there are any, or on all unknowns. */
-PetscErrorCode PSTDDUseCuts(KSP ksp, PetscBool wanted)
+/* Starts an empty space of vectors over all unknowns. */
+PetscErrorCode PSTDDRestartOnAll(KSP ksp)
 {
   KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
 
   PetscFunctionBegin;
   PetscCall(PSTDDSpaceClear(&method->space));
-  method->oncuts     = (PetscBool)(wanted && method->system.forest);
+  method->oncuts     = PETSC_FALSE;
   method->reflection = 0;
   method->space.comm = PetscObjectComm((PetscObject)ksp);
-  method->space.m    = method->oncuts ? method->system.ncut : method->system.m;
+  method->space.m    = method->system.m;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Starts an empty space of vectors on the cuts, or over all unknowns if there are no cuts. */
+PetscErrorCode PSTDDRestartOnCuts(KSP ksp)
+{
+  KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDRestartOnAll(ksp));
+  method->oncuts = (PetscBool)(method->system.forest != NULL);
+  if (method->oncuts) method->space.m = method->system.ncut;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,7 +135,7 @@ static PetscErrorCode CreateVectors(KSP ksp, PSTDDSystem *system)
 {
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &system->borrowing, MATSEQAIJ, MATMPIAIJ, ""));
-  if (!system->sweep) system->borrowing = PETSC_FALSE;
+  if (!system->sweeper.ops) system->borrowing = PETSC_FALSE;
   if (system->borrowing) {
     PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, system->m, PETSC_DETERMINE, NULL, &system->in));
     PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, system->m, PETSC_DETERMINE, NULL, &system->out));
@@ -123,32 +146,44 @@ static PetscErrorCode CreateVectors(KSP ksp, PSTDDSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Before a solve. Keeps all, the space too, unless a matrix or the preconditioner has changed. */
+/* Prepares for a solve. The system and the space of earlier solves are kept, unless a matrix or the preconditioner has changed. */
 PetscErrorCode PSTDDSystemUpdate(KSP ksp)
 {
-  PSTDDSystem    *system = &((KSP_PSTDD *)ksp->data)->system;
-  const PC_PSTDD *pst    = PSTDDContextOf(ksp->pc);
-  MPI_Comm        comm   = PetscObjectComm((PetscObject)ksp);
-  PSTDDSignature  signature;
-  int             same;
+  PSTDDSystem      *system = &((KSP_PSTDD *)ksp->data)->system;
+  PSTDDSweeperFacts facts  = {0};
+  PSTDDSweeper      sweeper;
+  MPI_Comm          comm = PetscObjectComm((PetscObject)ksp);
+  PSTDDSignature    signature;
+  int               same;
 
   PetscFunctionBegin;
-  PetscCall(Sign(ksp, &signature));
+  PetscCall(PSTDDFindSweeper(ksp, &sweeper));
+  if (sweeper.pc != ksp->pc) sweeper.ops = NULL; /* a shell is applied as a shell, since the program may have changed its functions */
+  if (sweeper.ops) facts = sweeper.ops->describe(sweeper.pc);
+  PetscCall(Sign(ksp, &facts, &signature));
   same = !memcmp(&signature, &system->signature, sizeof(signature));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, comm));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDSystemDestroy(ksp));
-  *system = (PSTDDSystem){.signature = signature, .A = ksp->pc->mat, .sweep = pst ? pst->sweep : NULL, .transpose = (PetscBool)signature.transpose};
+  *system = (PSTDDSystem){.signature = signature, .A = ksp->pc->mat, .sweeper = sweeper, .facts = facts, .transpose = (PetscBool)signature.transpose};
   PetscCall(MatGetLocalSize(system->A, &system->m, NULL));
   PetscCall(CreateVectors(ksp, system));
   PetscCall(Equilibrate(ksp, system));
-  if (pst && PSTDDCutsHoldResidual(pst) && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system, pst->host.rowweights));
-  PetscCall(PSTDDUseCuts(ksp, PETSC_TRUE));
+  if (facts.hascuts && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system));
+  PetscCall(PSTDDRestartOnCuts(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = A x, or its transpose, or the preconditioner's. The true residual must not rest on a symmetry that an earlier set-up found. */
-static PetscErrorCode OnArrays(KSP ksp, PetscBool precondition, const PetscScalar x[], PetscScalar y[])
+typedef PetscErrorCode (*Operator)(KSP, Vec, Vec);
+
+/* A transposed solve gets the true transpose: its residual must not rest on a symmetry that an earlier set-up found. */
+static PetscErrorCode Matrix(KSP ksp, Vec x, Vec y)
+{
+  return KSP_MatMult(ksp, ((KSP_PSTDD *)ksp->data)->system.A, x, y);
+}
+
+/* Applies an operator on vectors to a column x, and puts the result in y. */
+static PetscErrorCode OnArrays(KSP ksp, Operator apply, const PetscScalar x[], PetscScalar y[])
 {
   const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
   const PetscScalar *result;
@@ -163,8 +198,7 @@ static PetscErrorCode OnArrays(KSP ksp, PetscBool precondition, const PetscScala
     PetscCall(PetscArraycpy(values, x, system->m));
     PetscCall(VecRestoreArray(system->in, &values));
   }
-  if (precondition) PetscCall(KSP_PCApply(ksp, system->in, system->out));
-  else PetscCall(KSP_MatMult(ksp, system->A, system->in, system->out));
+  PetscCall(apply(ksp, system->in, system->out));
   if (system->borrowing) {
     PetscCall(VecResetArray(system->in));
     PetscCall(VecResetArray(system->out));
@@ -186,11 +220,11 @@ PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t 
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
   if (aij && n >= PSTDD_FEW && !ksp->transpose_solve) PetscCall(PSTDDMultiplyBlock(system->A, n, X, ldx, Y));
   else
-    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, PETSC_FALSE, X + k * ldx, Y + k * system->m));
+    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, Matrix, X + k * ldx, Y + k * system->m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In place. */
+/* Applies the preconditioner to n columns, in place. */
 PetscErrorCode PSTDDPrecondition(KSP ksp, PetscInt n, PetscScalar V[])
 {
   KSP_PSTDD         *method = (KSP_PSTDD *)ksp->data;
@@ -200,12 +234,7 @@ PetscErrorCode PSTDDPrecondition(KSP ksp, PetscInt n, PetscScalar V[])
 
   PetscFunctionBegin;
   method->napplications += n;
-  if (system->sweep) {
-    PetscCall(PetscLogEventBegin(PSTDD_Sweep, ksp, 0, 0, 0));
-    PetscCall(PSTDDSweepSolve(system->sweep, system->transpose, n, V, (size_t)system->m, V, (size_t)system->m));
-    PetscCall(PetscLogEventEnd(PSTDD_Sweep, ksp, 0, 0, 0));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (system->sweeper.ops) PetscFunctionReturn(system->sweeper.ops->apply(system->sweeper.pc, system->transpose, system->m, n, V));
   PetscCall(PSTDDShareError(method->space.comm, PetscMalloc1((size_t)n * system->m + 1, &copy)));
   PetscCall(PetscArraycpy(copy, V, (size_t)n * system->m));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCFIELDSPLIT, &split)); /* whose blocked form loses the block size */
@@ -218,7 +247,7 @@ PetscErrorCode PSTDDPrecondition(KSP ksp, PetscInt n, PetscScalar V[])
     PetscCall(MatDestroy(&X));
     PetscCall(MatDestroy(&Y));
   } else
-    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, PETSC_TRUE, copy + k * system->m, V + k * system->m));
+    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, KSP_PCApply, copy + k * system->m, V + k * system->m));
   PetscCall(PetscFree(copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -234,9 +263,7 @@ static PetscErrorCode ImagesOnCuts(KSP ksp, PetscInt n, const PetscScalar Z[], P
   PetscFunctionBegin;
   for (size_t k = 0; k < n * m; k += m)
     for (size_t r = 0; r < m; r++) Q[k + r] = Z[k + r] * tosweep[r];
-  PetscCall(PetscLogEventBegin(PSTDD_Reflect, ksp, 0, 0, 0));
-  PetscCall(PSTDDSweepReflect(method->system.sweep, n, Q));
-  PetscCall(PetscLogEventEnd(PSTDD_Reflect, ksp, 0, 0, 0));
+  PetscCall(method->system.sweeper.ops->reflect(method->system.sweeper.pc, n, Q));
   method->napplications += n;
   for (size_t k = 0; k < n * m; k += m)
     for (size_t r = 0; r < m; r++) Q[k + r] *= PetscConj(tosweep[r]) / PSTDDSquare(tosweep[r]);
@@ -249,7 +276,7 @@ static PetscErrorCode ImagesOnCuts(KSP ksp, PetscInt n, const PetscScalar Z[], P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the n directions that the space has proposed. Off the cuts, they are first turned from residuals into corrections. */
+/* Finds the images of the n directions that the space has proposed. Off the cuts, they are first turned from residuals into corrections. */
 PetscErrorCode PSTDDImages(KSP ksp, PetscInt n)
 {
   const KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;

@@ -73,7 +73,7 @@ static PetscErrorCode Adopt(PC parent, PC pc)
   PC_PSTDD       *child = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
-  child->host.level        = pst->host.level + 1;
+  child->host.recursion    = pst->host.recursion + 1;
   child->host.keepmatrices = pst->host.keepmatrices;
   child->host.dof          = pst->host.dof;
   child->host.symmetric    = pst->host.symmetric;
@@ -85,12 +85,6 @@ static PetscErrorCode Adopt(PC parent, PC pc)
   child->plan = child->options;
   if (!child->host.leafprefix) PetscCall(PetscStrallocpy(pst->host.leafprefix, &child->host.leafprefix));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* NULL for a PC of another type. */
-PC_PSTDD *PSTDDContextOf(PC pc)
-{
-  return pc->ops->setup == PCSetUp_PSTDD ? (PC_PSTDD *)pc->data : NULL;
 }
 
 static const PSTDDSweep *SweepOf(PC pc)
@@ -119,6 +113,7 @@ static PetscErrorCode PCDestroy_PSTDD(PC pc)
   PetscFunctionBegin;
   PetscCall(PCReset_PSTDD(pc));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, PSTDD_GET_SWEEPER, NULL));
   PetscCall(PetscFree(((PC_PSTDD *)pc->data)->host.leafprefix));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -254,5 +249,6 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
   pc->ops->destroy        = PCDestroy_PSTDD;
   PSTDDSetMatApplyTranspose(pc, PCMatApplyTranspose_PSTDD);
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", PCSetCoordinates_PSTDD));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, PSTDD_GET_SWEEPER, PSTDDGetSweeper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

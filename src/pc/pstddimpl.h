@@ -3,10 +3,13 @@
 #define PSTDD_PSTDDIMPL_H
 
 #include <petsc/private/pcimpl.h>
+#include "../ksp/sweeper.h"
 #include "graph/graph.h"
 #include "grid/grid.h"
 
-#define PSTDD_STALLED 1000.0 /* iterations */
+#define PSTDD_STALLED   1000.0        /* iterations */
+#define PSTDD_EXAMINING 4.0           /* copies of the matrix that examining it may allocate: a transposed and a scaled one, or the graph and its clusters */
+#define PSTDD_INNER_KEY "pstdd_inner" /* under which a PCSHELL holds its PCPSTDD */
 
 /* What a sweep did to a pseudo-random source. Both are 0 if it was not tried, and infinite if it failed. */
 typedef struct {
@@ -46,18 +49,22 @@ static inline const char *PSTDDPrefix(void *object)
   return ((PetscObject)object)->prefix ? ((PetscObject)object)->prefix : "";
 }
 
-/* pstdd.c, setup.c, settings.c, options.c, view.c, shell.c */
-PetscErrorCode PCCreate_PSTDD(PC);
+/* context.c */
 PC_PSTDD      *PSTDDContextOf(PC);
-PetscErrorCode PCSetUp_PSTDD(PC);
-PetscErrorCode PSTDDBuildSweep(PC, const PSTDDRows *);
+PetscErrorCode PSTDDGetContext(PC, PC_PSTDD **);
+PetscErrorCode PSTDDUnwrap(PC, PC *);
+PSTDDOptions   PSTDDOptionsInUse(const PC_PSTDD *);
 PetscErrorCode PSTDDForgetLayers(PC);
 PetscErrorCode PSTDDClear(PC);
-PetscErrorCode PSTDDGetContext(PC, PC_PSTDD **);
-PSTDDOptions   PSTDDOptionsInUse(const PC_PSTDD *);
+
+/* pstdd.c, setup.c, build.c, options.c, view.c, sweeper.c */
+PetscErrorCode PCCreate_PSTDD(PC);
+PetscErrorCode PCSetUp_PSTDD(PC);
+PetscErrorCode PSTDDReserveMatrices(PC, const PSTDDRows *, PetscReal);
+PetscErrorCode PSTDDBuildSweep(PC, const PSTDDRows *);
 PetscErrorCode PCSetFromOptions_PSTDD(PC, PSTDDOptionItems);
 PetscErrorCode PCView_PSTDD(PC, PetscViewer);
-PetscErrorCode PSTDDUnwrap(PC, PC *);
+PetscErrorCode PSTDDGetSweeper(PC, PSTDDSweeper *);
 
 /* equilibrate.c, convention.c, trial.c, plan.c */
 PetscErrorCode PSTDDEquilibrate(PC, PSTDDRows *);

@@ -1,29 +1,6 @@
 /* The setters and getters. A setter does nothing to a PC of another type, and a change discards the set-up. */
 #include "pstddimpl.h"
 
-PetscErrorCode PSTDDGetContext(PC pc, PC_PSTDD **pst)
-{
-  PetscBool match;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &match));
-  PetscCheck(match, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG, "The PC is not of type %s. Call PCSetType() first", PCPSTDD);
-  *pst = (PC_PSTDD *)pc->data;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The options, with what the set-up chose in place of what they left open. */
-PSTDDOptions PSTDDOptionsInUse(const PC_PSTDD *pst)
-{
-  PSTDDOptions options = pst->options;
-
-  if (!pst->sweep) return options;
-  options.groups = PSTDDSweepGroups(pst->sweep)->ngroups;
-  pst->partition->report(pst->state, &options);
-  return options;
-}
-
 static PetscErrorCode Store(PC pc, size_t offset, const void *value, size_t size)
 {
   PetscBool match;

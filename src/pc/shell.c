@@ -1,25 +1,10 @@
 /* Runs the preconditioner inside an application's PCSHELL. */
 #include "pstddimpl.h"
 
-#define KEY "pstdd_inner"
-
 static PetscErrorCode GetInner(PC shell, PC *inner)
 {
   PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)shell, KEY, (PetscObject *)inner));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The PCPSTDD that pc is, or that it is a shell round; or NULL. */
-PetscErrorCode PSTDDUnwrap(PC pc, PC *inner)
-{
-  PetscBool shell;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
-  *inner = pc;
-  if (shell) PetscCall(GetInner(pc, inner));
-  if (*inner && !PSTDDContextOf(*inner)) *inner = NULL;
+  PetscCall(PetscObjectQuery((PetscObject)shell, PSTDD_INNER_KEY, (PetscObject *)inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,7 +131,8 @@ PetscErrorCode PCPSTDDAttachToShell(PC shell, PC *inner)
   PetscCall(PCSetFromOptions_PSTDD(pc, PetscOptionsObject));
   PetscOptionsEnd();
   PetscCall(PCSetType(shell, PCSHELL));
-  PetscCall(PetscObjectCompose((PetscObject)shell, KEY, (PetscObject)pc));
+  PetscCall(PetscObjectCompose((PetscObject)shell, PSTDD_INNER_KEY, (PetscObject)pc));
+  PetscCall(PetscObjectComposeFunction((PetscObject)shell, PSTDD_GET_SWEEPER, PSTDDGetSweeper));
   if (inner) *inner = pc;
   PetscCall(PCDestroy(&pc));
   PetscCall(PCShellSetName(shell, PCPSTDD));

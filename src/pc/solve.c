@@ -78,7 +78,7 @@ PetscErrorCode PCPreSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  if (pst->host.level) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pst->host.recursion) PetscFunctionReturn(PETSC_SUCCESS);
   error = CheckMethod(pc, ksp);
   if (!error) error = PCSetUp(ksp->pc);
   if (!error && !pst->sweep) error = PCSetUp(pc); /* inside a shell, after a setter */
@@ -98,7 +98,7 @@ PetscErrorCode PCPreSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
 PetscErrorCode PCPostSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
 {
   PetscFunctionBegin;
-  if (((PC_PSTDD *)pc->data)->host.level) PetscFunctionReturn(PETSC_SUCCESS);
+  if (((PC_PSTDD *)pc->data)->host.recursion) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Release(ksp, NULL));
   PetscCall(PSTDDAdvise(pc, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,9 +15,10 @@ static PSTDDNode SampleNode(const PSTDDGridPlan *plan, int k)
   PSTDDNode node = {{0}, 0};
 
   for (int d = 0; d < 3; d++) {
-    const PetscInt *zone = plan->traits.zone[d];
+    const PetscInt *absorber = plan->traits.absorber[d];
 
-    node.x[d] = (int)zone[PSTDD_LOW] + (int)((0.5 + 0.3 * PSTDDNoise(3 * k + d)) * (PetscReal)(plan->grid.n[d] - zone[PSTDD_LOW] - zone[PSTDD_HIGH]));
+    node.x[d] =
+      (int)absorber[PSTDD_LOW] + (int)((0.5 + 0.3 * PSTDDNoise(3 * k + d)) * (PetscReal)(plan->grid.n[d] - absorber[PSTDD_LOW] - absorber[PSTDD_HIGH]));
   }
   return node;
 }

@@ -12,7 +12,7 @@ static int LeastPlanes(const PSTDDGridPlan *plan, PetscInt axis)
 
 static PetscInt Interior(const PSTDDGridPlan *plan, PetscInt axis)
 {
-  return plan->grid.n[axis] - plan->traits.zone[axis][PSTDD_LOW] - plan->traits.zone[axis][PSTDD_HIGH];
+  return plan->grid.n[axis] - plan->traits.absorber[axis][PSTDD_LOW] - plan->traits.absorber[axis][PSTDD_HIGH];
 }
 
 static PetscBool CanCut(const PSTDDGridPlan *plan, PetscInt axis)
@@ -159,7 +159,7 @@ PetscErrorCode PSTDDChooseCuts(PSTDDGridPlan *plan)
   nwider = Interior(plan, axis) % N;
   /* The wider layers form one run, so that neighbours can share a factor, in the middle, so that both sweeps get half. */
   PetscCall(PetscMalloc1(N + 1, &plan->cut));
-  for (PetscInt l = 1; l < N; l++) plan->cut[l] = plan->traits.zone[axis][PSTDD_LOW] + l * width + PetscClipInterval(l - (N - nwider) / 2, 0, nwider);
+  for (PetscInt l = 1; l < N; l++) plan->cut[l] = plan->traits.absorber[axis][PSTDD_LOW] + l * width + PetscClipInterval(l - (N - nwider) / 2, 0, nwider);
   plan->cut[0] = 0;
   plan->cut[N] = plan->grid.n[axis];
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -168,7 +168,7 @@ PetscErrorCode PSTDDChooseCuts(PSTDDGridPlan *plan)
 void PSTDDDescribeSubproblem(const PSTDDGridPlan *plan, PetscInt s, PSTDDPlanes *sub)
 {
   const PetscInt low = s > 0, high = s < plan->groups->nsubs - 1, pair = plan->groups->nsubs < plan->pieces[0], axis = plan->axes[0];
-  const PetscInt none[2] = {0, 0}, *zone = PSTDDIsWide(plan) ? none : plan->traits.zone[axis];
+  const PetscInt none[2] = {0, 0}, *absorber = PSTDDIsWide(plan) ? none : plan->traits.absorber[axis];
 
   sub->open[PSTDD_LOW]  = (PetscBool)low;
   sub->open[PSTDD_HIGH] = (PetscBool)high;
@@ -176,8 +176,8 @@ void PSTDDDescribeSubproblem(const PSTDDGridPlan *plan, PetscInt s, PSTDDPlanes 
   sub->hi               = pair ? plan->cut[s + 2] : plan->cut[s + 1] + high * plan->grid.reach[axis];
   sub->first            = sub->lo - low * PSTDDPMLPlanes(plan, PSTDD_LOW);
   sub->width            = sub->hi + high * PSTDDPMLPlanes(plan, PSTDD_HIGH) - sub->first;
-  sub->seen[PSTDD_LOW]  = PetscMin(sub->lo, PetscMax(sub->lo - PSTDDPMLReach(plan), zone[PSTDD_LOW]));
-  sub->seen[PSTDD_HIGH] = PetscMax(sub->hi, PetscMin(sub->hi + PSTDDPMLReach(plan), plan->grid.n[axis] - zone[PSTDD_HIGH])) - 1;
+  sub->seen[PSTDD_LOW]  = PetscMin(sub->lo, PetscMax(sub->lo - PSTDDPMLReach(plan), absorber[PSTDD_LOW]));
+  sub->seen[PSTDD_HIGH] = PetscMax(sub->hi, PetscMin(sub->hi + PSTDDPMLReach(plan), plan->grid.n[axis] - absorber[PSTDD_HIGH])) - 1;
 }
 
 /* The planes that subproblem s has in common with its neighbour on one side. */

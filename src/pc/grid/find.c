@@ -35,7 +35,7 @@ PetscErrorCode PSTDDFindGrid(PSTDDGridPlan *plan, const PSTDDRows *rows)
   PetscInt        N;
 
   PetscFunctionBegin;
-  if (plan->host->level || plan->cut) {
+  if (plan->host->recursion || plan->cut) {
     PetscCall(PSTDDPlaceRows(plan, rows));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -17,7 +17,7 @@ static PetscBool MustStayOnGrid(const PSTDDGridPlan *plan)
 {
   const PSTDDOptions *options = plan->options;
 
-  return (PetscBool)(plan->host->level || options->partition == PC_PSTDD_PARTITION_GRID || options->grid[0] != PETSC_DECIDE ||
+  return (PetscBool)(plan->host->recursion || options->partition == PC_PSTDD_PARTITION_GRID || options->grid[0] != PETSC_DECIDE ||
                      options->axis != PC_PSTDD_AXIS_AUTO || options->transfer != PC_PSTDD_TRANSFER_INTERFACE);
 }
 
@@ -63,7 +63,7 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
     PetscCall(PSTDDSweepDestroy(sweep));
     PetscCall(PetscFree(plan->cut));
   }
-  if (!host->level) PetscCall(PSTDDFindTraits(plan, rows));
+  if (!host->recursion) PetscCall(PSTDDFindTraits(plan, rows));
   if (plan->cut) {
     for (PetscInt k = 0; k < 3; k++)
       PetscCheck(plan->pieces[k] == 1 || PSTDDHasEnds(plan, plan->axes[k]), PSTDDPlanComm(plan), PETSC_ERR_ARG_WRONGSTATE,
@@ -116,7 +116,7 @@ static PetscErrorCode Bequeath(const void *state, PSTDDOptions *options, void **
     child->traits.kh[d]     = plan->traits.kh[plan->axes[d]];
     child->traits.seam[d]   = (PetscBool)(d && plan->traits.seam[plan->axes[d]]);
     child->traits.spread[d] = plan->traits.spread[plan->axes[d]];
-    for (PetscInt side = 0; side < 2; side++) child->traits.zone[d][side] = d ? plan->traits.zone[plan->axes[d]][side] : 0;
+    for (PetscInt side = 0; side < 2; side++) child->traits.absorber[d][side] = d ? plan->traits.absorber[plan->axes[d]][side] : 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,7 +159,7 @@ static PetscErrorCode Advise(const void *state, const char prefix[], char advice
 
 static PetscErrorCode ViewCuts(const PSTDDGridPlan *plan, PetscViewer viewer)
 {
-  const PetscInt N = plan->pieces[0], *zone = plan->traits.zone[plan->axes[0]];
+  const PetscInt N = plan->pieces[0], *absorber = plan->traits.absorber[plan->axes[0]];
   char           list[16 * MAX_CUTS_SHOWN] = " none", *end = list;
 
   PetscFunctionBegin;
@@ -168,7 +168,7 @@ static PetscErrorCode ViewCuts(const PSTDDGridPlan *plan, PetscViewer viewer)
     else if (l == MAX_CUTS_SHOWN - 1) end += snprintf(end, 16, " ...");
   }
   PetscCall(PetscViewerASCIIPrintf(viewer, "axis: %s, with absorbing zones of %" PetscInt_FMT " and %" PetscInt_FMT " planes\n", PSTDDAxes[plan->axes[0]],
-                                   zone[PSTDD_LOW], zone[PSTDD_HIGH]));
+                                   absorber[PSTDD_LOW], absorber[PSTDD_HIGH]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "layers: %" PetscInt_FMT ", cuts before planes%s\n", N, list));
   for (PetscInt k = 1; k < 3; k++)
     if (plan->pieces[k] > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "blocks: %" PetscInt_FMT " along %s\n", plan->pieces[k], PSTDDAxes[plan->axes[k]]));

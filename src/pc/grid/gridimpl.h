@@ -12,11 +12,11 @@
 typedef struct {
   PetscBool         symmetric;
   PCPSTDDConvention convention;
-  PetscInt          zone[3][2];   /* planes at each end of each axis that belong to the application's absorbing zone */
-  PetscBool         seam[3];      /* whether an axis is periodic, but absorbs on both sides of the place where it wraps */
-  PetscReal         kh[3];        /* along each axis, the phase of the slowest common wave per cell */
-  PetscReal         spread[3];    /* how many times faster the fastest component's wave is */
-  PetscReal         roughness[3]; /* the share of a wave's energy that the medium reflects along each axis */
+  PetscInt          absorber[3][2]; /* planes at each end of each axis that belong to the application's absorber */
+  PetscBool         seam[3];        /* whether an axis is periodic, but absorbs on both sides of the place where it wraps */
+  PetscReal         kh[3];          /* along each axis, the phase of the slowest common wave per cell */
+  PetscReal         spread[3];      /* how many times faster the fastest component's wave is */
+  PetscReal         roughness[3];   /* the share of a wave's energy that the medium reflects along each axis */
 } PSTDDTraits;
 
 /* The lengths of the couplings in some rows. */

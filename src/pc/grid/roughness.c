@@ -4,7 +4,7 @@
 #define NLINES 144
 #define TURNED 0.3 /* weighs the waves that bend round against those that are reflected */
 
-/* Up to a constant; zero where the row is pinned, at a wall or in an absorbing zone. */
+/* Up to a constant; zero where the row is pinned, at a wall or in an absorber. */
 static PetscReal WaveNumber(const PSTDDRows *rows, PetscInt r)
 {
   const PSTDDRowSums row   = PSTDDSumRow(rows, r);
@@ -27,7 +27,7 @@ static PetscReal AlongLine(PetscInt n, const PetscReal k[])
   return most == 0 ? 0 : reflected + TURNED * PetscSqr(1 - least / most);
 }
 
-/* Needs the zones. */
+/* Needs the absorbers. */
 PetscErrorCode PSTDDMeasureRoughness(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
   const PetscInt *n = plan->grid.n, across = PSTDDGridDimension(&plan->grid) == 3 ? 12 : 32;
@@ -37,12 +37,12 @@ PetscErrorCode PSTDDMeasureRoughness(PSTDDGridPlan *plan, const PSTDDRows *rows)
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(NLINES * (n[0] + n[1] + n[2]), &all, n[0] + n[1] + n[2], &lines));
   for (PetscInt d = 0, start = 0; d < 3; start += n[d++]) { /* line[d][x] counts the chosen planes from 1, and is 0 for the others */
-    const PetscInt *zone = plan->traits.zone[d], interior = PetscMax(n[d] - zone[PSTDD_LOW] - zone[PSTDD_HIGH], 1);
+    const PetscInt *absorber = plan->traits.absorber[d], interior = PetscMax(n[d] - absorber[PSTDD_LOW] - absorber[PSTDD_HIGH], 1);
 
     k[d]      = all + NLINES * start;
     line[d]   = lines + start;
     nlines[d] = PetscMin(across, interior);
-    for (PetscInt l = 0; l < nlines[d]; l++) line[d][PetscMin(zone[PSTDD_LOW] + (2 * l + 1) * interior / (2 * nlines[d]), n[d] - 1)] = l + 1;
+    for (PetscInt l = 0; l < nlines[d]; l++) line[d][PetscMin(absorber[PSTDD_LOW] + (2 * l + 1) * interior / (2 * nlines[d]), n[d] - 1)] = l + 1;
   }
   for (PetscInt r = 0; r < rows->m; r++) {
     const int *x = plan->node[r].x;
@@ -55,11 +55,11 @@ PetscErrorCode PSTDDMeasureRoughness(PSTDDGridPlan *plan, const PSTDDRows *rows)
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, (PetscMPIInt)(NLINES * (n[0] + n[1] + n[2])), MPIU_REAL, MPI_SUM, PSTDDPlanComm(plan)));
   for (int d = 0; d < 3; d++) {
-    const PetscInt count = nlines[(d + 1) % 3] * nlines[(d + 2) % 3], *zone = plan->traits.zone[d];
+    const PetscInt count = nlines[(d + 1) % 3] * nlines[(d + 2) % 3], *absorber = plan->traits.absorber[d];
 
     plan->traits.roughness[d] = 0;
     for (PetscInt l = 0; l < count && n[d] > 1; l++)
-      plan->traits.roughness[d] += AlongLine(n[d] - zone[PSTDD_LOW] - zone[PSTDD_HIGH], k[d] + l * n[d] + zone[PSTDD_LOW]) / (PetscReal)count;
+      plan->traits.roughness[d] += AlongLine(n[d] - absorber[PSTDD_LOW] - absorber[PSTDD_HIGH], k[d] + l * n[d] + absorber[PSTDD_LOW]) / (PetscReal)count;
   }
   PetscCall(PetscInfo(plan->host->pc, "The medium's roughness is %g, %g and %g\n", (double)plan->traits.roughness[0], (double)plan->traits.roughness[1],
                       (double)plan->traits.roughness[2]));

@@ -55,7 +55,7 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PST
   }
   if (config.grid.rim[0] && PSTDDIsWide(plan)) config.grid.rim[0] += (int)plan->pmlwidth; /* the PML may run on beyond an end */
   plan->current = config.grid;
-  if (last && !plan->host->level) PSTDDReturnFreePages(); /* the memory is about to peak */
+  if (last && !plan->host->recursion) PSTDDReturnFreePages(); /* the memory is about to peak */
   PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

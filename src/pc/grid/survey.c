@@ -148,9 +148,9 @@ PetscErrorCode PSTDDPlaceRows(PSTDDGridPlan *plan, const PSTDDRows *rows)
   PetscFunctionBegin;
   plan->mismatch->remedy = NULL;
   PetscCall(Locate(plan, rows));
-  if (!plan->host->level) PSTDDAllowWraps(grid);
+  if (!plan->host->recursion) PSTDDAllowWraps(grid);
   PetscCall(Measure(plan, rows, &survey, count, culprit));
-  if (plan->host->level) PetscFunctionReturn(PETSC_SUCCESS);
+  if (plan->host->recursion) PetscFunctionReturn(PETSC_SUCCESS);
   PSTDDSurveyConclude(&survey, grid);
   longest = survey.toolong ? PSTDD_MAX_STEP + 1 : PetscMax(PetscMax(grid->reach[0], grid->reach[1]), grid->reach[2]);
   PSTDDExpectGrid(plan, longest <= PSTDD_MAX_REACH, LOW_ORDER,

@@ -1,5 +1,5 @@
 /*
-  Reads the physics off the entries: absorbing zones and resolution.
+  Reads the physics off the entries: absorbers and resolution.
   Rows vote, on ratios of their own entries, so that neither scaling nor the number of ranks nor a few odd rows decide anything.
 */
 #include "gridimpl.h"
@@ -57,7 +57,7 @@ static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, B
 }
 
 /* The planes at one end of an axis that a cut must avoid: a graded PML, or all beyond the start of a constant one. */
-static PetscInt Zone(const PetscInt counts[], PetscInt n, PetscInt side)
+static PetscInt AbsorberDepth(const PetscInt counts[], PetscInt n, PetscInt side)
 {
   PetscInt graded = 0, steep = 0;
 
@@ -78,7 +78,7 @@ static PetscBool EndsAbsorb(const PetscInt counts[], PetscInt n)
   PetscBool      lossy[3];
 
   for (int k = 0; k < 3; k++) lossy[k] = (PetscBool)(2 * counts[NCOUNTS * planes[k] + LOSSY] > counts[NCOUNTS * planes[k] + VOTERS]);
-  return (PetscBool)((Zone(counts, n, PSTDD_LOW) > 1 && Zone(counts, n, PSTDD_HIGH) > 1) || (lossy[0] && lossy[1] && !lossy[2]));
+  return (PetscBool)((AbsorberDepth(counts, n, PSTDD_LOW) > 1 && AbsorberDepth(counts, n, PSTDD_HIGH) > 1) || (lossy[0] && lossy[1] && !lossy[2]));
 }
 
 static PetscInt Turnout(const PetscInt bins[])
@@ -146,7 +146,7 @@ PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *plan, const PSTDDRows *rows)
   for (PetscInt d = 0; d < 3; d++) {
     Speeds(plan, d, ballot.bins[d]);
     traits->seam[d] = (PetscBool)(plan->grid.periodic[d] && EndsAbsorb(ballot.plane[d], n[d]));
-    for (PetscInt side = 0; side < 2 && !plan->cut; side++) traits->zone[d][side] = PetscMax(Zone(ballot.plane[d], n[d], side), plan->grid.rim[d]);
+    for (PetscInt side = 0; side < 2 && !plan->cut; side++) traits->absorber[d][side] = PetscMax(AbsorberDepth(ballot.plane[d], n[d], side), plan->grid.rim[d]);
   }
   PetscCall(PetscFree(ballot.all));
   if (!plan->cut) PetscCall(PSTDDMeasureRoughness(plan, rows));

@@ -36,6 +36,7 @@ PetscErrorCode PSTDDSweepCreate(const PSTDDHost *host, PetscInt nlayers, PetscBo
   PetscCall(PetscCalloc4(groups->nlocal, &sweep->sub, groups->nlocal, &sweep->ksp, groups->nlocal + 2, &sweep->stored, 2 * PSTDDRoundCount(groups) * size,
                          &sweep->portsizes));
   PetscCall(PSTDDPlanVisits(sweep));
+  for (PetscInt k = 0; k < sweep->nmessages; k++) PetscCall(PetscObjectGetNewTag((PetscObject)sweep->host->pc, &sweep->message[k].tag));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -36,7 +36,7 @@ typedef struct {
   PC                  pc;
   const PSTDDOptions *options, *given; /* the plan in force, and what the user gave */
   const PSTDDNesting *nesting;
-  PetscInt            level;        /* 0 for the user's PC; the solver of a layer is one deeper */
+  PetscInt            recursion;    /* is 0 for the user's PC, 1 for the solver of a layer that has blocks, and so on */
   char               *leafprefix;   /* the options prefix of the innermost solvers */
   PetscBool           keepmatrices; /* the user has asked for the sub-KSPs, and may set them up again */
   PetscInt            dim, npoints; /* of the coordinates, if there are any */

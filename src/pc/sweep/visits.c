@@ -65,12 +65,27 @@ static void Replace(const Run *run, const PSTDDSubproblem *sub, const PetscScala
     for (PetscInt p = 0; p < part.n; p++) part.values[p] = field[part.index[p]];
 }
 
-/* Sends or receives a message at one side of a subproblem, unless it stays in place. The ranks at its other end may split the port differently. */
-static PetscErrorCode Post(Run *run, PetscInt s, PetscInt side, const PSTDDMessage *message, PetscBool send)
+typedef PetscErrorCode (*Transmit)(Run *, PetscScalar[], PetscMPIInt length, PetscMPIInt rank, PetscMPIInt tag);
+
+static PetscErrorCode Send(Run *run, PetscScalar values[], PetscMPIInt length, PetscMPIInt rank, PetscMPIInt tag)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Isend(values, length, MPIU_SCALAR, rank, tag, PetscObjectComm((PetscObject)run->sweep->host->pc), &run->sweep->requests[run->nrequests++]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Receive(Run *run, PetscScalar values[], PetscMPIInt length, PetscMPIInt rank, PetscMPIInt tag)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Recv(values, length, MPIU_SCALAR, rank, tag, PetscObjectComm((PetscObject)run->sweep->host->pc), MPI_STATUS_IGNORE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Transmits this rank's part of a message at one side of a subproblem, unless it stays in place. The ranks at its other end may split the port differently. */
+static PetscErrorCode Post(Run *run, PetscInt s, PetscInt side, const PSTDDMessage *message, Transmit transmit)
 {
   PSTDDSweep        *sweep  = run->sweep;
   const PSTDDGroups *groups = &sweep->groups;
-  MPI_Comm           comm   = PetscObjectComm((PetscObject)sweep->host->pc);
   const PetscInt     step = side == PSTDD_HIGH ? 1 : -1, n = sweep->sub[s - sweep->groups.firstsub].port[side].n;
   PetscInt           first, count, start = 0; /* of the other rank's unknowns, counted from this rank's first */
 
@@ -87,8 +102,7 @@ static PetscErrorCode Post(Run *run, PetscInt s, PetscInt side, const PSTDDMessa
       PetscScalar      *values = message->values[side != message->side] + (size_t)(run->first + k) * n + lo;
       const PetscMPIInt length = (PetscMPIInt)(together * (hi - lo));
 
-      if (send) PetscCallMPI(MPI_Isend(values, length, MPIU_SCALAR, (PetscMPIInt)r, message->tag, comm, &sweep->requests[run->nrequests++]));
-      else PetscCallMPI(MPI_Recv(values, length, MPIU_SCALAR, (PetscMPIInt)r, message->tag, comm, MPI_STATUS_IGNORE));
+      PetscCall(transmit(run, values, length, (PetscMPIInt)r, message->tag));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -220,7 +234,7 @@ static PetscErrorCode Give(Run *run, PetscInt s, const PSTDDSolve *solve, const 
   else PetscCall(Commute(run, sub, side, message, run->sweep->u));
   if (run->transpose) Collect(run, sub, run->sweep->u, NULL, source);
   else Collect(run, sub, run->sweep->g, sub->port[side].kept, source);
-  PetscCall(Post(run, s, side, message, PETSC_TRUE));
+  PetscCall(Post(run, s, side, message, Send));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,7 +255,7 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
     const PSTDDMessage *message = &sweep->message[visit->message[in][k]];
     const PetscInt      side    = message->side ^ in;
 
-    PetscCall(Post(run, s, side, message, PETSC_FALSE));
+    PetscCall(Post(run, s, side, message, Receive));
     if (run->transpose) PetscCall(Commute(run, sub, side, message, sweep->g));
     else Spread(run, MessagePart(run, sub, side, message), NULL, sub, sweep->g);
   }
@@ -281,7 +295,7 @@ static PetscErrorCode GatherLeftovers(Run *run)
     Part                   part;
 
     if (message == sweep->message || !PSTDDIsLocal(sweep, s)) continue;
-    if (k % 2) PetscCall(Post(run, s, side, message, PETSC_FALSE));
+    if (k % 2) PetscCall(Post(run, s, side, message, Receive));
     sub  = &sweep->sub[s - sweep->groups.firstsub];
     part = MessagePart(run, sub, side, message);
     for (size_t c = 0; c < (size_t)run->nrhs; c++)
@@ -291,7 +305,7 @@ static PetscErrorCode GatherLeftovers(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For nrhs right-hand sides in the sweep's work space. *failed tells of this rank's solves only. */
+/* Makes this group's visits, for the nrhs right-hand sides in the sweep's work space. *failed tells of this rank's solves only. */
 PetscErrorCode PSTDDVisitAll(PSTDDSweep *sweep, PetscBool transpose, PetscBool oncuts, PetscInt nrhs, int *failed)
 {
   const PetscInt batch = PSTDDBatchSize(sweep, nrhs);

@@ -1,0 +1,46 @@
+/*
+  All that the Krylov method knows of a sweeping preconditioner.
+
+  A PC offers this interface by composing a PSTDDGetSweeperFunction under the name PSTDD_GET_SWEEPER. The method works with any other PC too,
+  on all unknowns. Blocks are arrays of contiguous columns of this rank's rows. All operations but `describe` are collective.
+*/
+#ifndef PSTDD_SWEEPER_H
+#define PSTDD_SWEEPER_H
+
+#include <petscksp.h>
+#include <petscsf.h>
+
+#define PSTDD_GET_SWEEPER "PSTDDGetSweeper_C"
+
+typedef struct {
+  PetscInt64     setup;     /* identifies the set-up: no other in this process has the same number */
+  PetscBool      factored;  /* whether the set-up succeeded. If not, the members below are zero */
+  PetscBool      symmetric; /* whether the matrix and the preconditioner equal their transposes */
+  PetscBool      hascuts;   /* whether an application leaves a residual only on the cuts */
+  PetscInt       blocksize; /* the right-hand sides that are best applied together */
+  PetscLogDouble bytes;     /* of the factors, over all ranks */
+} PSTDDSweeperFacts;
+
+typedef struct {
+  PSTDDSweeperFacts (*describe)(PC);
+  /* Gives the factors that equilibrate the rows of the matrix, or of its transpose. */
+  PetscErrorCode (*rowscale)(PC, PetscBool transpose, PetscReal scale[]);
+  /* Applies the preconditioner, or its transpose, to n columns of m rows, in place. */
+  PetscErrorCode (*apply)(PC, PetscBool transpose, PetscInt m, PetscInt n, PetscScalar V[]);
+  /* Creates the star forest from the rows to this rank's ncut unknowns on the cuts. `reflect` works on residuals that are multiplied by
+     `weights`, a vector over the rows that the PC keeps, or by 1 if that is NULL. */
+  PetscErrorCode (*cuts)(PC, PetscInt *ncut, PetscSF *forest, Vec *weights);
+  /* Replaces n sources on the cuts by the residuals that an application to them would leave there. */
+  PetscErrorCode (*reflect)(PC, PetscInt n, PetscScalar V[]);
+  /* Tells the user why the solve that the KSP has just ended failed, if it did. */
+  PetscErrorCode (*advise)(PC, KSP);
+} PSTDDSweeperOps;
+
+typedef struct {
+  const PSTDDSweeperOps *ops; /* NULL if there is no sweeping preconditioner */
+  PC                     pc;  /* the first argument of the operations: the PC that was asked, or one that it wraps */
+} PSTDDSweeper;
+
+typedef PetscErrorCode (*PSTDDGetSweeperFunction)(PC, PSTDDSweeper *);
+
+#endif

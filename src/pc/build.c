@@ -1,0 +1,81 @@
+/* Has a partition build the sweep for the plan in force. */
+#include "pstddimpl.h"
+
+/* What the collective steps of a build allocate at most, in multiples of the rank's part of the matrix. */
+#define BUILDING 1.5 /* the exchanges of a sweep, and the vectors of its trial */
+#define SHARING  8.0 /* over the number of layers: the copies of a subproblem that a group of several ranks makes together */
+
+/* Chooses the partition, and has it do everything up to the factorisations. Each check is collective, so bad input stops all ranks at the same place. */
+static PetscErrorCode Inspect(PC pc, const PSTDDRows *rows)
+{
+  PC_PSTDD     *pst      = (PC_PSTDD *)pc->data;
+  PSTDDMismatch mismatch = {"", NULL, 0};
+
+  PetscFunctionBegin;
+  pst->host.convention = pst->plan.convention == PC_PSTDD_CONVENTION_AUTO ? pst->guessed : pst->plan.convention;
+  if (!pst->sweep && !pst->host.recursion) {
+    pst->partition = pst->options.partition == PC_PSTDD_PARTITION_GRAPH ? &PSTDDGraphPartition : &PSTDDGridPartition;
+    pst->nogrid    = mismatch;
+  }
+  PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep, &mismatch));
+  if (!mismatch.remedy) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(pst->options.partition == PC_PSTDD_PARTITION_AUTO && pst->options.grid[0] == PETSC_DECIDE, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+             "PCPSTDD was told to use a grid, but %s. %s; or leave -pc_pstdd_partition and -pc_pstdd_grid out", mismatch.cause, mismatch.remedy);
+  PetscCall(PSTDDSweepDestroy(&pst->sweep));
+  PetscCall(pst->partition->destroy(&pst->state));
+  pst->partition = &PSTDDGraphPartition;
+  pst->nogrid    = mismatch;
+  pst->host.dof  = mismatch.dof;
+  pst->plan.axis = pst->options.axis; /* one that a trial chose was the grid's */
+  PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep, &mismatch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The bytes of a rank's rows with a few vectors: its own or, since the groups share the work evenly, the mean. */
+static PetscErrorCode MatrixBytes(const PSTDDRows *rows, PetscReal *bytes)
+{
+  MPI_Comm    comm = PetscObjectComm((PetscObject)rows->A);
+  PetscReal   total;
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  *bytes = 4.0 * sizeof(PetscScalar) * (PetscReal)rows->m;
+  for (PetscInt p = 0; p < rows->nparts; p++) *bytes += (PetscReal)(sizeof(PetscScalar) + sizeof(PetscInt)) * (PetscReal)rows->i[p][rows->m];
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCallMPI(MPI_Allreduce(bytes, &total, 1, MPIU_REAL, MPI_SUM, comm));
+  *bytes = PetscMax(*bytes, total / size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sizes the reserve of address space for so many copies of the rank's rows. A layer's solver works within the reserve of the user's PC. */
+PetscErrorCode PSTDDReserveMatrices(PC pc, const PSTDDRows *rows, PetscReal matrices)
+{
+  PetscReal bytes = 0;
+
+  PetscFunctionBegin;
+  if (((PC_PSTDD *)pc->data)->host.recursion) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatrixBytes(rows, &bytes));
+  PetscCall(PSTDDResizeReserve(PetscObjectComm((PetscObject)pc), (size_t)(matrices * bytes)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the sweep up for the plan in force. A factorisation that fails is left in pc->failedreason and in the sweep. */
+PetscErrorCode PSTDDBuildSweep(PC pc, const PSTDDRows *rows)
+{
+  PC_PSTDD          *pst = (PC_PSTDD *)pc->data;
+  const PSTDDGroups *groups;
+  PetscErrorCode     refusal;
+
+  PetscFunctionBegin;
+  pc->failedreason = PC_NOERROR;
+  PetscCall(PSTDDReserveMatrices(pc, rows, PSTDD_EXAMINING));
+  PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
+  refusal = Inspect(pc, rows);
+  PetscCall(PetscLogEventEnd(PSTDD_Inspect, 0, 0, 0, 0));
+  PetscCall(refusal);
+  groups = PSTDDSweepGroups(pst->sweep);
+  PetscCall(PSTDDReserveMatrices(pc, rows, BUILDING + (groups->ngroups < groups->size ? SHARING * (PetscReal)groups->ngroups / (PetscReal)groups->nsubs : 0)));
+  PetscCall(pst->partition->build(pst->state, rows));
+  if (!pst->host.recursion) PSTDDReturnFreePages();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,73 @@
+/* Finds the state of a PCPSTDD, reads it and clears it. */
+#include "pstddimpl.h"
+
+/* Returns NULL for a PC of another type. */
+PC_PSTDD *PSTDDContextOf(PC pc)
+{
+  const char *type = ((PetscObject)pc)->type_name;
+
+  return type && !strcmp(type, PCPSTDD) ? (PC_PSTDD *)pc->data : NULL;
+}
+
+/* Finds the PCPSTDD that pc is, or that it is a shell round. Gives NULL if there is none. */
+PetscErrorCode PSTDDUnwrap(PC pc, PC *inner)
+{
+  PetscBool shell;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
+  *inner = pc;
+  if (shell) PetscCall(PetscObjectQuery((PetscObject)pc, PSTDD_INNER_KEY, (PetscObject *)inner));
+  if (*inner && !PSTDDContextOf(*inner)) *inner = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A PC of another type is an error. */
+PetscErrorCode PSTDDGetContext(PC pc, PC_PSTDD **pst)
+{
+  PetscBool match;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &match));
+  PetscCheck(match, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG, "The PC is not of type %s. Call PCSetType() first", PCPSTDD);
+  *pst = (PC_PSTDD *)pc->data;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The options, with what the set-up chose in place of what they left open. */
+PSTDDOptions PSTDDOptionsInUse(const PC_PSTDD *pst)
+{
+  PSTDDOptions options = pst->options;
+
+  if (!pst->sweep) return options;
+  options.groups = PSTDDSweepGroups(pst->sweep)->ngroups;
+  pst->partition->report(pst->state, &options);
+  return options;
+}
+
+PetscErrorCode PSTDDForgetLayers(PC pc)
+{
+  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDSweepDestroy(&pst->sweep));
+  if (pst->state) PetscCall(pst->partition->destroy(&pst->state));
+  if (!pst->host.recursion) pst->host.dof = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Forgets all that the set-up derived, and keeps what the user gave. */
+PetscErrorCode PSTDDClear(PC pc)
+{
+  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDForgetLayers(pc));
+  PetscCall(VecDestroy(&pst->host.rowweights));
+  PetscCall(VecDestroy(&pst->host.columnweights));
+  PetscCall(PetscFree(pst->rowsizes));
+  pst->changes[0] = 0;
+  pc->setupcalled = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
