@@ -119,66 +119,6 @@ static PetscErrorCode PCDestroy_PSTDD(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*@C
-  PCPSTDDGetSubKSP - Gets the solvers of the subproblems of this rank's group.
-
-  Collective
-
-  Input Parameter:
-. pc - the preconditioner, which is set up
-
-  Output Parameters:
-+ n     - the number of subproblems of this rank's group, or `NULL`
-. first - the index of the first of them, or `NULL`
-- ksp   - their solvers, or `NULL`; the array belongs to `pc`
-
-  Notes:
-  Equal subproblems have the same `KSP`. With blocks, the `PC` of each is a `PCPSTDD` again.
-
-  A subproblem's matrix is normally freed once it is factored. Asking for the solvers makes `pc` keep the matrices from then on, so that
-  the solvers can be changed, and the first time that repeats the factorisations.
-
-  Level: advanced
-
-.seealso: `PCPSTDD`
-@*/
-PetscErrorCode PCPSTDDGetSubKSP(PC pc, PetscInt *n, PetscInt *first, KSP *ksp[])
-{
-  PC_PSTDD *pst = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  PetscCheck(pst->sweep, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE, "The subproblems do not exist yet. Call KSPSetUp() or PCSetUp() first");
-  if (ksp && !pst->host.keepmatrices) {
-    pst->host.keepmatrices = PETSC_TRUE;
-    pc->flag               = SAME_NONZERO_PATTERN;
-    PetscCall(PCSetUp_PSTDD(pc));
-  }
-  if (n) *n = PSTDDSweepGroups(pst->sweep)->nlocal;
-  if (first) *first = PSTDDSweepGroups(pst->sweep)->firstsub;
-  if (ksp) *ksp = PSTDDSweepSolvers(pst->sweep);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  PCPSTDDGetFactorMemory - Gets the size of all the factors' entries, summed over the ranks, in bytes. It is zero before the set-up.
-
-  Not Collective
-
-  Level: intermediate
-
-.seealso: `PCPSTDD`
-@*/
-PetscErrorCode PCPSTDDGetFactorMemory(PC pc, PetscLogDouble *bytes)
-{
-  PC_PSTDD *pst = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *bytes = pst->sweep ? PSTDDSweepOutcome(pst->sweep)->bytes : 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*MC
   PCPSTDD - The pure source transfer domain decomposition method, for time-harmonic waves on a grid or on any mesh.
 

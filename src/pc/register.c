@@ -73,9 +73,12 @@ static PetscErrorCode Register(void)
 }
 
 /*@
-  PCPSTDDRegister - Makes `PCPSTDD` and `KSPPSTDD` available in a program that links the library. Call it after `PetscInitialize()`; further calls do nothing.
+  PCPSTDDRegister - Makes `PCPSTDD` and `KSPPSTDD` available in a program that links the library.
 
   Not Collective
+
+  Note:
+  Call it after `PetscInitialize()`. Further calls do nothing.
 
   Level: beginner
 

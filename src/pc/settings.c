@@ -1,4 +1,4 @@
-/* The setters and getters. A setter does nothing to a PC of another type, and a change discards the set-up. */
+/* The public setters. A setter does nothing to a PC of another type, and a change discards the set-up. */
 #include "pstddimpl.h"
 
 static PetscErrorCode Store(PC pc, size_t offset, const void *value, size_t size)
@@ -39,9 +39,23 @@ static PetscErrorCode CheckChoice(PC pc, const char option[], int choice, int la
 }
 
 /*@
-  PCPSTDDSetPartition - Sets how the subproblems are made. The default takes a grid if the matrix is on one, and else its graph.
+  PCPSTDDSetPartition - Sets how the subproblems are made.
 
-  Logically Collective. Options Database Key: -pc_pstdd_partition auto|grid|graph
+  Logically Collective
+
+  Input Parameters:
++ pc        - the preconditioner
+- partition - `PC_PSTDD_PARTITION_AUTO`, `PC_PSTDD_PARTITION_GRID` or `PC_PSTDD_PARTITION_GRAPH`
+
+  Options Database Key:
+. -pc_pstdd_partition auto|grid|graph - sets the same
+
+  Note:
+  The default takes a grid if the matrix is on one, and else the matrix's graph.
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetPartition()`, `PCPSTDDSetGrid()`, `PCPSTDDSetZoneDepth()`
 @*/
 PetscErrorCode PCPSTDDSetPartition(PC pc, PCPSTDDPartition partition)
 {
@@ -52,23 +66,23 @@ PetscErrorCode PCPSTDDSetPartition(PC pc, PCPSTDDPartition partition)
 }
 
 /*@
-  PCPSTDDGetPartition - Gets the partition in use or, before the set-up, the one given.
-@*/
-PetscErrorCode PCPSTDDGetPartition(PC pc, PCPSTDDPartition *partition)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetZoneDepth - Sets the depth of the absorbing zone around a subproblem that has no grid.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *partition = PSTDDOptionsInUse(pst).partition;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetZoneDepth - Sets the depth, in wavelengths, of the absorbing zone around a subproblem without a grid.
-  With `PETSC_DECIDE`, the default, it is 0.75 or 1, by the kind of elements, and more along cuts of over 25 wavelengths.
+  Input Parameters:
++ pc    - the preconditioner
+- depth - the depth in wavelengths, at most 8, or `PETSC_DECIDE`
 
-  Logically Collective. Options Database Key: -pc_pstdd_zone_depth W
+  Options Database Key:
+. -pc_pstdd_zone_depth W - sets the same
+
+  Note:
+  By default it is 0.75 or 1, by the kind of elements, and more along cuts of over 33 wavelengths. It has no effect on a grid.
+
+  Level: advanced
+
+.seealso: `PCPSTDD`, `PCPSTDDGetZoneDepth()`, `PCPSTDDSetPartition()`, `PCPSTDDSetPMLWidth()`
 @*/
 PetscErrorCode PCPSTDDSetZoneDepth(PC pc, PetscReal depth)
 {
@@ -82,23 +96,21 @@ PetscErrorCode PCPSTDDSetZoneDepth(PC pc, PetscReal depth)
 }
 
 /*@
-  PCPSTDDGetZoneDepth - Gets the depth of the absorbing zone in use or, before the set-up and on a grid, the one given.
-@*/
-PetscErrorCode PCPSTDDGetZoneDepth(PC pc, PetscReal *depth)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetMassMatrix - Sets the mass matrix from which the absorbing zone is made where there is no grid.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *depth = PSTDDOptionsInUse(pst).zonedepth;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetMassMatrix - Gives k^2 times the mass matrix, the M of A = K - M, from which the absorbing zone is made where there is no grid.
-  Edge elements need it. It has the sizes of the preconditioning matrix, and is read at each set-up. `NULL` takes it back, as `PCReset()` does.
+  Input Parameters:
++ pc - the preconditioner
+- M  - k^2 times the mass matrix, which is the M of A = K - M, or `NULL` for none
 
-  Logically Collective. Instead, compose it with the preconditioning matrix under the name "PCPSTDD_mass".
+  Note:
+  Edge elements need it. It has the sizes of the preconditioning matrix, and is read at each set-up. `PCReset()` forgets it.
+  A program that does not link the library can compose it with the preconditioning matrix, under the name "PCPSTDD_mass".
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetMassMatrix()`, `PCPSTDDSetPartition()`
 @*/
 PetscErrorCode PCPSTDDSetMassMatrix(PC pc, Mat M)
 {
@@ -120,23 +132,25 @@ PetscErrorCode PCPSTDDSetMassMatrix(PC pc, Mat M)
 }
 
 /*@
-  PCPSTDDGetMassMatrix - Gets the matrix given to `PCPSTDDSetMassMatrix()`, or `NULL`.
-@*/
-PetscErrorCode PCPSTDDGetMassMatrix(PC pc, Mat *M)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetGrid - Sets the grid of a matrix in lexicographic order, x fastest.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *M = pst->host.mass;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetGrid - Sets the number of unknowns along each axis of a matrix in lexicographic order, x fastest.
-  In 2D nz is 1. With `PETSC_DECIDE` for nx, the default, the grid comes from a `DMDA`, `PCSetCoordinates()` or the sparsity.
+  Input Parameters:
++ pc - the preconditioner
+. nx - the nodes along x, or `PETSC_DECIDE`
+. ny - the nodes along y
+- nz - the nodes along z, which is 1 in 2D
 
-  Logically Collective. Options Database Key: -pc_pstdd_grid nx,ny[,nz]
+  Options Database Key:
+. -pc_pstdd_grid nx,ny[,nz] - sets the same
+
+  Note:
+  By default the grid comes from a `DMDA`, from `PCSetCoordinates()` or from the sparsity.
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetGrid()`, `PCPSTDDSetPartition()`, `PCPSTDDSetAxis()`
 @*/
 PetscErrorCode PCPSTDDSetGrid(PC pc, PetscInt nx, PetscInt ny, PetscInt nz)
 {
@@ -152,24 +166,23 @@ PetscErrorCode PCPSTDDSetGrid(PC pc, PetscInt nx, PetscInt ny, PetscInt nz)
 }
 
 /*@
-  PCPSTDDGetGrid - Gets the grid in use or, before the set-up, the one given. Any output may be `NULL`.
-@*/
-PetscErrorCode PCPSTDDGetGrid(PC pc, PetscInt *nx, PetscInt *ny, PetscInt *nz)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetLayers - Sets the number of layers.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  if (nx) *nx = PSTDDOptionsInUse(pst).grid[0];
-  if (ny) *ny = PSTDDOptionsInUse(pst).grid[1];
-  if (nz) *nz = PSTDDOptionsInUse(pst).grid[2];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetLayers - Sets the number of layers, which need not divide the grid. With `PETSC_DECIDE`, the default, it follows from the grid.
+  Input Parameters:
++ pc - the preconditioner
+- N  - the number, which need not divide the grid, or `PETSC_DECIDE`
 
-  Logically Collective. Options Database Key: -pc_pstdd_layers N
+  Options Database Key:
+. -pc_pstdd_layers N - sets the same
+
+  Note:
+  By default it follows from the matrix, and is lowered if a trial sweep amplifies. One layer is a direct solve.
+
+  Level: beginner
+
+.seealso: `PCPSTDD`, `PCPSTDDGetLayers()`, `PCPSTDDSetBlocks()`, `PCPSTDDSetExpectedSolves()`
 @*/
 PetscErrorCode PCPSTDDSetLayers(PC pc, PetscInt N)
 {
@@ -180,23 +193,24 @@ PetscErrorCode PCPSTDDSetLayers(PC pc, PetscInt N)
 }
 
 /*@
-  PCPSTDDGetLayers - Gets the number of layers in use or, before the set-up, the one given.
-@*/
-PetscErrorCode PCPSTDDGetLayers(PC pc, PetscInt *N)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetBlocks - Sets the numbers of blocks into which each layer is cut.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *N = PSTDDOptionsInUse(pst).pieces[0];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetBlocks - Has each layer solved by the same method, in M blocks along the next axis, and in 3D each of those in K along the third.
-  With 1 or `PETSC_DECIDE`, the default, an axis is not cut.
+  Input Parameters:
++ pc - the preconditioner
+. M  - the blocks along the second axis, or `PETSC_DECIDE`
+- K  - the blocks along the third axis, or `PETSC_DECIDE`
 
-  Logically Collective. Options Database Key: -pc_pstdd_blocks M[,K]
+  Options Database Key:
+. -pc_pstdd_blocks M[,K] - sets the same
+
+  Note:
+  A layer with blocks is solved by the same method again, which saves memory and costs iterations. By default no layer is cut.
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetBlocks()`, `PCPSTDDSetLayers()`
 @*/
 PetscErrorCode PCPSTDDSetBlocks(PC pc, PetscInt M, PetscInt K)
 {
@@ -209,23 +223,23 @@ PetscErrorCode PCPSTDDSetBlocks(PC pc, PetscInt M, PetscInt K)
 }
 
 /*@
-  PCPSTDDGetBlocks - Gets the numbers of blocks in use or, before the set-up, those given. Either output may be `NULL`.
-@*/
-PetscErrorCode PCPSTDDGetBlocks(PC pc, PetscInt *M, PetscInt *K)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetAxis - Sets the direction of the sweeps on a grid.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  if (M) *M = PSTDDOptionsInUse(pst).pieces[1];
-  if (K) *K = PSTDDOptionsInUse(pst).pieces[2];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetAxis - Sets the direction of the sweeps. The default is the longest axis that has two ends, or absorbs where it wraps round.
+  Input Parameters:
++ pc   - the preconditioner
+- axis - `PC_PSTDD_AXIS_X`, `PC_PSTDD_AXIS_Y`, `PC_PSTDD_AXIS_Z` or `PC_PSTDD_AXIS_AUTO`
 
-  Logically Collective. Options Database Key: -pc_pstdd_axis x|y|z|auto
+  Options Database Key:
+. -pc_pstdd_axis x|y|z|auto - sets the same
+
+  Note:
+  The default is a long axis along which the medium varies little. It must have two ends, or absorb where it wraps round.
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetAxis()`, `PCPSTDDSetLayers()`, `PCPSTDDSetGrid()`
 @*/
 PetscErrorCode PCPSTDDSetAxis(PC pc, PCPSTDDAxis axis)
 {
@@ -236,22 +250,23 @@ PetscErrorCode PCPSTDDSetAxis(PC pc, PCPSTDDAxis axis)
 }
 
 /*@
-  PCPSTDDGetAxis - Gets the direction of the sweeps in use or, before the set-up, the one given.
-@*/
-PetscErrorCode PCPSTDDGetAxis(PC pc, PCPSTDDAxis *axis)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetTransfer - Sets how a subproblem hands its source on.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *axis = PSTDDOptionsInUse(pst).axis;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetTransfer - Sets how sources are handed on. The default, `PC_PSTDD_TRANSFER_INTERFACE`, factors each unknown about once; the other twice.
+  Input Parameters:
++ pc       - the preconditioner
+- transfer - `PC_PSTDD_TRANSFER_INTERFACE` or `PC_PSTDD_TRANSFER_LAYER`
 
-  Logically Collective. Options Database Key: -pc_pstdd_transfer interface|layer
+  Options Database Key:
+. -pc_pstdd_transfer interface|layer - sets the same
+
+  Note:
+  The default, the interface transfer, factors each unknown about once. The layer transfer of Du and Wu's paper factors it twice.
+
+  Level: advanced
+
+.seealso: `PCPSTDD`, `PCPSTDDGetTransfer()`, `PCPSTDDSetPMLType()`
 @*/
 PetscErrorCode PCPSTDDSetTransfer(PC pc, PCPSTDDTransfer transfer)
 {
@@ -262,22 +277,23 @@ PetscErrorCode PCPSTDDSetTransfer(PC pc, PCPSTDDTransfer transfer)
 }
 
 /*@
-  PCPSTDDGetTransfer - Gets how sources are handed on.
-@*/
-PetscErrorCode PCPSTDDGetTransfer(PC pc, PCPSTDDTransfer *transfer)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetPMLType - Sets the stretching of the subproblems' PML.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *transfer = pst->options.transfer;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetPMLType - Sets the stretching of the subproblems' PML. The default is `PC_PSTDD_PML_MATCHED`.
+  Input Parameters:
++ pc      - the preconditioner
+- pmltype - `PC_PSTDD_PML_MATCHED` or `PC_PSTDD_PML_QUADRATIC`
 
-  Logically Collective. Options Database Key: -pc_pstdd_pml_type matched|quadratic
+  Options Database Key:
+. -pc_pstdd_pml_type matched|quadratic - sets the same
+
+  Note:
+  The default is the matched PML, which needs fewer elements.
+
+  Level: advanced
+
+.seealso: `PCPSTDD`, `PCPSTDDGetPMLType()`, `PCPSTDDSetPMLWidth()`, `PCPSTDDSetPMLDecay()`
 @*/
 PetscErrorCode PCPSTDDSetPMLType(PC pc, PCPSTDDPMLType pmltype)
 {
@@ -288,22 +304,23 @@ PetscErrorCode PCPSTDDSetPMLType(PC pc, PCPSTDDPMLType pmltype)
 }
 
 /*@
-  PCPSTDDGetPMLType - Gets the stretching of the subproblems' PML.
-@*/
-PetscErrorCode PCPSTDDGetPMLType(PC pc, PCPSTDDPMLType *pmltype)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetPMLWidth - Sets the width of the subproblems' PML.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *pmltype = pst->options.pmltype;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetPMLWidth - Sets the number of elements in the subproblems' PML. With `PETSC_DECIDE`, the default, it follows from type, dimension and resolution.
+  Input Parameters:
++ pc - the preconditioner
+- P  - the number of elements, or `PETSC_DECIDE`
 
-  Logically Collective. Options Database Key: -pc_pstdd_pml_width P
+  Options Database Key:
+. -pc_pstdd_pml_width P - sets the same
+
+  Note:
+  By default it follows from the type of the PML, the dimension and the resolution.
+
+  Level: advanced
+
+.seealso: `PCPSTDD`, `PCPSTDDGetPMLWidth()`, `PCPSTDDSetPMLType()`
 @*/
 PetscErrorCode PCPSTDDSetPMLWidth(PC pc, PetscInt P)
 {
@@ -314,22 +331,23 @@ PetscErrorCode PCPSTDDSetPMLWidth(PC pc, PetscInt P)
 }
 
 /*@
-  PCPSTDDGetPMLWidth - Gets the width of the PML in use or, before the set-up, the one given.
-@*/
-PetscErrorCode PCPSTDDGetPMLWidth(PC pc, PetscInt *P)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetPMLDecay - Sets the strength of the quadratic PML.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *P = PSTDDOptionsInUse(pst).pmlwidth;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetPMLDecay - Sets the strength of the quadratic PML as exp(-k/2 times the integral of sigma), between 0 and 1. The default is 1e-3.
+  Input Parameters:
++ pc    - the preconditioner
+- decay - exp(-k/2 times the integral of sigma), between 0 and 1
 
-  Logically Collective. Options Database Key: -pc_pstdd_pml_decay decay
+  Options Database Key:
+. -pc_pstdd_pml_decay decay - sets the same
+
+  Note:
+  The default is 1e-3.
+
+  Level: advanced
+
+.seealso: `PCPSTDD`, `PCPSTDDGetPMLDecay()`, `PCPSTDDSetPMLType()`
 @*/
 PetscErrorCode PCPSTDDSetPMLDecay(PC pc, PetscReal decay)
 {
@@ -343,23 +361,23 @@ PetscErrorCode PCPSTDDSetPMLDecay(PC pc, PetscReal decay)
 }
 
 /*@
-  PCPSTDDGetPMLDecay - Gets the strength of the quadratic PML.
-@*/
-PetscErrorCode PCPSTDDGetPMLDecay(PC pc, PetscReal *decay)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetGroups - Sets the number of rank groups, each of which factors and solves a run of subproblems.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *decay = pst->options.pmldecay;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetGroups - Sets the number of rank groups, each of which factors and solves a run of subproblems. There are never more than ranks or subproblems.
-  With `PETSC_DECIDE`, the default, there are two, or one for each rank with the frontal solver.
+  Input Parameters:
++ pc - the preconditioner
+- G  - the number, or `PETSC_DECIDE`
 
-  Logically Collective. Options Database Key: -pc_pstdd_groups G
+  Options Database Key:
+. -pc_pstdd_groups G - sets the same
+
+  Note:
+  There are never more groups than ranks or subproblems. By default there are two, or one for each rank with the frontal solver.
+
+  Level: advanced
+
+.seealso: `PCPSTDD`, `PCPSTDDGetGroups()`, `PCPSTDDSetSolver()`
 @*/
 PetscErrorCode PCPSTDDSetGroups(PC pc, PetscInt G)
 {
@@ -370,22 +388,23 @@ PetscErrorCode PCPSTDDSetGroups(PC pc, PetscInt G)
 }
 
 /*@
-  PCPSTDDGetGroups - Gets the number of rank groups in use or, before the set-up, the one given.
-@*/
-PetscErrorCode PCPSTDDGetGroups(PC pc, PetscInt *G)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetConvention - Sets the time convention of the matrix.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *G = PSTDDOptionsInUse(pst).groups;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetConvention - Sets the time convention of the matrix. By default it is read off the losses in the matrix.
+  Input Parameters:
++ pc         - the preconditioner
+- convention - `PC_PSTDD_CONVENTION_MINUS` for exp(-i omega t), `PC_PSTDD_CONVENTION_PLUS` or `PC_PSTDD_CONVENTION_AUTO`
 
-  Logically Collective. Options Database Key: -pc_pstdd_convention minus|plus|auto
+  Options Database Key:
+. -pc_pstdd_convention minus|plus|auto - sets the same
+
+  Note:
+  By default it is read off the losses in the matrix, and checked by a trial sweep.
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetConvention()`
 @*/
 PetscErrorCode PCPSTDDSetConvention(PC pc, PCPSTDDConvention convention)
 {
@@ -396,23 +415,23 @@ PetscErrorCode PCPSTDDSetConvention(PC pc, PCPSTDDConvention convention)
 }
 
 /*@
-  PCPSTDDGetConvention - Gets the time convention in use or, before the set-up, the one given.
-@*/
-PetscErrorCode PCPSTDDGetConvention(PC pc, PCPSTDDConvention *convention)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetSolver - Sets the direct solver of the subproblems.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *convention = PSTDDOptionsInUse(pst).convention;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetSolver - Sets what factors the subproblems. The default is MUMPS, which also stands in for the frontal solver
-  in a group of several ranks and on a subproblem that needs pivoting.
+  Input Parameters:
++ pc     - the preconditioner
+- solver - `PC_PSTDD_SOLVER_MUMPS` or `PC_PSTDD_SOLVER_FRONTAL`
 
-  Logically Collective. Options Database Key: -pc_pstdd_solver mumps|frontal
+  Options Database Key:
+. -pc_pstdd_solver mumps|frontal - sets the same
+
+  Note:
+  The default is MUMPS. It also stands in for the frontal solver in a group of several ranks, and on a subproblem that needs pivoting.
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetSolver()`, `PCPSTDDSetPrecision()`
 @*/
 PetscErrorCode PCPSTDDSetSolver(PC pc, PCPSTDDSolver solver)
 {
@@ -424,23 +443,24 @@ PetscErrorCode PCPSTDDSetSolver(PC pc, PCPSTDDSolver solver)
 }
 
 /*@
-  PCPSTDDGetSolver - Gets what factors the subproblems.
-@*/
-PetscErrorCode PCPSTDDGetSolver(PC pc, PCPSTDDSolver *solver)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetPrecision - Sets the precision of the factors.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *solver = pst->options.solver;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetPrecision - Sets the precision of the factors. The default is double; the others need a flexible method such as `KSPFGMRES`.
-  Half stores 16 bits and computes in single. Only the frontal solver has it, which it selects unless a solver is given; MUMPS uses single.
+  Input Parameters:
++ pc        - the preconditioner
+- precision - `PC_PSTDD_PRECISION_DOUBLE`, `PC_PSTDD_PRECISION_SINGLE` or `PC_PSTDD_PRECISION_HALF`
 
-  Logically Collective. Options Database Key: -pc_pstdd_precision double|single|half
+  Options Database Key:
+. -pc_pstdd_precision double|single|half - sets the same
+
+  Note:
+  The default is double. The others need a flexible method, such as `KSPPSTDD` or `KSPFGMRES`.
+  Half stores 16 bits and computes in single. It selects the frontal solver unless a solver was given; MUMPS uses single instead.
+
+  Level: beginner
+
+.seealso: `PCPSTDD`, `PCPSTDDGetPrecision()`, `PCPSTDDSetSolver()`
 @*/
 PetscErrorCode PCPSTDDSetPrecision(PC pc, PCPSTDDPrecision precision)
 {
@@ -454,23 +474,23 @@ PetscErrorCode PCPSTDDSetPrecision(PC pc, PCPSTDDPrecision precision)
 }
 
 /*@
-  PCPSTDDGetPrecision - Gets the precision of the factors.
-@*/
-PetscErrorCode PCPSTDDGetPrecision(PC pc, PCPSTDDPrecision *precision)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetExpectedSolves - Sets the number of right-hand sides that will be solved with one set-up.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *precision = pst->options.precision;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetExpectedSolves - Says how many right-hand sides will be solved with one set-up. Unless the layers are given, they are then
-  chosen for the least time in all, under `KSPPSTDD`, within `PCPSTDDSetMemoryLimit()`. The default is 1.
+  Input Parameters:
++ pc     - the preconditioner
+- solves - the number
 
-  Logically Collective. Options Database Key: -pc_pstdd_expected_solves N
+  Options Database Key:
+. -pc_pstdd_expected_solves N - sets the same
+
+  Note:
+  The default is 1. With more, and unless the layers are given, they are chosen for the least time in all under `KSPPSTDD`.
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetExpectedSolves()`, `PCPSTDDSetMemoryLimit()`, `PCPSTDDSetLayers()`
 @*/
 PetscErrorCode PCPSTDDSetExpectedSolves(PC pc, PetscInt solves)
 {
@@ -481,23 +501,23 @@ PetscErrorCode PCPSTDDSetExpectedSolves(PC pc, PetscInt solves)
 }
 
 /*@
-  PCPSTDDGetExpectedSolves - Gets the number of right-hand sides that the layers are chosen for.
-@*/
-PetscErrorCode PCPSTDDGetExpectedSolves(PC pc, PetscInt *solves)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetMemoryLimit - Sets the memory that the factors may take when the set-up chooses fewer layers.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *solves = pst->options.solves;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetMemoryLimit - Sets the megabytes, over all ranks, that the factors may take when the layers are chosen for many solves.
-  With `PETSC_DECIDE`, the default, it is two fifths of what the machines, the control group and ulimit allow.
+  Input Parameters:
++ pc        - the preconditioner
+- megabytes - the limit, summed over the ranks, or `PETSC_DECIDE`
 
-  Logically Collective. Options Database Key: -pc_pstdd_memory_limit MB
+  Options Database Key:
+. -pc_pstdd_memory_limit MB - sets the same
+
+  Note:
+  The default is two fifths of what the machines, the control group and ulimit allow.
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetMemoryLimit()`, `PCPSTDDSetExpectedSolves()`
 @*/
 PetscErrorCode PCPSTDDSetMemoryLimit(PC pc, PetscReal megabytes)
 {
@@ -511,22 +531,20 @@ PetscErrorCode PCPSTDDSetMemoryLimit(PC pc, PetscReal megabytes)
 }
 
 /*@
-  PCPSTDDGetMemoryLimit - Gets the limit that was given, or `PETSC_DECIDE`.
-@*/
-PetscErrorCode PCPSTDDGetMemoryLimit(PC pc, PetscReal *megabytes)
-{
-  PC_PSTDD *pst = NULL;
+  PCPSTDDSetAdvice - Sets whether a solve that fails gets a line on standard error with the likely cause.
 
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *megabytes = pst->options.memory;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Logically Collective
 
-/*@
-  PCPSTDDSetAdvice - Sets whether a solve that does not converge gets one line on standard error, with the likely cause. It does by default.
+  Input Parameters:
++ pc     - the preconditioner
+- advice - `PETSC_TRUE`, the default, or `PETSC_FALSE`
 
-  Logically Collective. Options Database Key: -pc_pstdd_advice true|false
+  Options Database Key:
+. -pc_pstdd_advice true|false - sets the same
+
+  Level: intermediate
+
+.seealso: `PCPSTDD`, `PCPSTDDGetAdvice()`
 @*/
 PetscErrorCode PCPSTDDSetAdvice(PC pc, PetscBool advice)
 {
@@ -537,18 +555,5 @@ PetscErrorCode PCPSTDDSetAdvice(PC pc, PetscBool advice)
   PetscValidLogicalCollectiveBool(pc, advice, 2);
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &match));
   if (match) ((PC_PSTDD *)pc->data)->advice = advice;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-  PCPSTDDGetAdvice - Gets whether a solve that does not converge gets advice.
-@*/
-PetscErrorCode PCPSTDDGetAdvice(PC pc, PetscBool *advice)
-{
-  PC_PSTDD *pst = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(PSTDDGetContext(pc, &pst));
-  *advice = pst->advice;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -97,7 +97,7 @@ static PetscErrorCode View(PC shell, PetscViewer viewer)
 }
 
 /*@
-  PCPSTDDAttachToShell - Makes a `PC` a `PCSHELL` that applies `PCPSTDD`. No call to `PCPSTDDRegister()` is needed.
+  PCPSTDDAttachToShell - Makes a `PC` a `PCSHELL` that applies `PCPSTDD`.
 
   Collective
 
@@ -108,7 +108,7 @@ static PetscErrorCode View(PC shell, PetscViewer viewer)
 . inner - the `PCPSTDD`, for the setters and `PCSetCoordinates()`, or `NULL`; it belongs to `shell`
 
   Note:
-  The `-pc_pstdd_` options are read now, under the prefix that `shell` has.
+  The `-pc_pstdd_` options are read now, under the prefix that `shell` has. No call to `PCPSTDDRegister()` is needed.
 
   Level: intermediate
 
