@@ -2,26 +2,18 @@
 
 static PetscBool verbose, againsthalf;
 
-int RunCases(int argc, char **argv, size_t count, const Case cases[])
+static PetscErrorCode Start(void)
 {
-  char name[64] = "";
-
-  if (argc == 2 && !strcmp(argv[1], "-list")) {
-    for (size_t k = 0; k < count; k++) printf("%s %s\n", cases[k].name, cases[k].ranks);
-    return 0;
-  }
-  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscFunctionBegin;
   PetscCall(PCPSTDDRegister());
   PetscCall(PetscOptionsHasName(NULL, NULL, "-verbose", &verbose));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-against_half", &againsthalf));
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-case", name, sizeof(name), NULL));
-  for (size_t k = 0; k < count; k++) {
-    if (name[0] && strcmp(name, cases[k].name) != 0) continue;
-    PetscCall(cases[k].run());
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "ok %s\n", cases[k].name));
-  }
-  PetscCall(PetscFinalize());
-  return 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int RunCases(int argc, char **argv, size_t count, const Case cases[])
+{
+  return RunCasesAfter(argc, argv, count, cases, Start);
 }
 
 /* PETSc 3.18's database holds only 512 options, so those of a solver go once 24 more have been made. */

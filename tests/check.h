@@ -1,21 +1,13 @@
-/* A test program is a list of named cases: -list prints them, and -case NAME runs one. */
+/* What the tests of the plugin share. */
 #ifndef PSTDD_TESTS_CHECK_H
 #define PSTDD_TESTS_CHECK_H
 
 #include <pstdd.h>
-#include "../src/sys/compat.h"
+#include "cases.h"
 
-#define Check(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, __VA_ARGS__)
-#define COUNT(array)          (sizeof(array) / sizeof((array)[0]))
-#define TUNED                 " -ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"
-#define OWN_HALF              " -ksp_type pstdd -pc_pstdd_precision half"
-#define BY_MUMPS              "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100"
-
-typedef struct {
-  const char *name;
-  const char *ranks; /* the rank counts to run it on, one digit each */
-  PetscErrorCode (*run)(void);
-} Case;
+#define TUNED    " -ksp_type fgmres -pc_pstdd_solver frontal -pc_pstdd_precision single"
+#define OWN_HALF " -ksp_type pstdd -pc_pstdd_precision half"
+#define BY_MUMPS "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100"
 
 extern char LastError[2048];
 

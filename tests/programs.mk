@@ -8,9 +8,18 @@ tests: all cases $(BUILD)/tests/dump $(BUILD)/tests/mutate
 
 $(BUILD)/obj/tests/%.o: override CFLAGS := -O1 -g -Wno-missing-field-initializers
 
-$(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/check.c tests/zoo.c tests/meshes.c tests/systems.c) $(MESH) $(LIBRARY)
+$(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/cases.c tests/check.c tests/zoo.c tests/meshes.c tests/systems.c) $(MESH) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) -rdynamic $(filter %.o,$^) $(LINKED) -o $@
+
+# These link only the part that they test.
+$(BUILD)/tests/t_factor $(BUILD)/tests/t_ordering: $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/cases.c tests/patterns.c) $(FACTOR) $(SYS)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $^ $(PETSC_LIBS) $(NEEDED) -o $@
+
+$(BUILD)/tests/t_schedule: $(call objects,tests/t_schedule.c tests/cases.c src/pc/sweep/schedule.c src/pc/sweep/pipeline.c)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $^ $(PETSC_LIBS) -o $@
 
 $(BUILD)/tests/dump: $(BUILD)/obj/tests/dump.o $(BUILD)/obj/src/sys/cgroup.o $(IO)
 	@mkdir -p $(@D)

@@ -40,10 +40,10 @@ KERNEL PetscBool Traverse(Selection some, Direction direction, FrontKernels kern
   return more;
 }
 
-/* A sparse right-hand side needs zeros in x at all fronts that the solve will visit. Each unknown takes `bytes` there. */
+/* A sparse right-hand side needs zeros in x at all fronts that the solve will visit, and at all if x is saved in a memo. Each unknown takes `bytes` there. */
 KERNEL void ClearUnknowns(const PSTDDAnalysis *analysis, const PSTDDWork *work, const PSTDDSolve *solve, size_t bytes, void *x)
 {
-  if (!solve->from || !solve->to) memset(x, 0, bytes * analysis->n);
+  if (!solve->from || !solve->to || solve->memo) memset(x, 0, bytes * analysis->n);
   else
     for (PetscInt f = 0; f < analysis->nfronts; f++)
       if (work->marks[f] & (solve->from | solve->to)) memset((char *)x + bytes * analysis->front[f].first, 0, bytes * analysis->front[f].size);

@@ -1,0 +1,141 @@
+/* The orderings and the symbolic factorisation, against a dense symbolic elimination. Links without the PC. */
+#include "../src/factor/frontal/analysis.h"
+#include "patterns.h"
+
+/* filled[p + n q], for p > q, tells whether the factor has an entry there. Without an order, the natural one is taken. */
+static PetscErrorCode Fill(const Sample *sample, const PetscInt order[], char *result[], PetscInt *count)
+{
+  const PetscInt n = sample->n;
+  char          *filled;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(n * n, &filled));
+  *result = filled;
+  *count  = 0;
+  for (PetscInt k = 0; k < n * n; k++) {
+    const PetscInt r = order ? order[k % n] : k % n, c = order ? order[k / n] : k / n;
+
+    filled[k] = (char)(sample->dense[r + n * c] != 0 || sample->dense[c + n * r] != 0);
+  }
+  for (PetscInt q = 0; q < n; q++) {
+    for (PetscInt c = q + 1; c < n; c++) {
+      *count += filled[c + n * q];
+      for (PetscInt p = c + 1; p < n && filled[c + n * q]; p++) filled[p + n * c] = (char)(filled[p + n * c] | filled[p + n * q]);
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckPermutation(PetscInt n, const PetscInt order[])
+{
+  char *seen;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(n, &seen));
+  for (PetscInt p = 0; p < n; p++) Check(order[p] >= 0 && order[p] < n && !seen[order[p]]++, "the order is no permutation");
+  PetscCall(PetscFree(seen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A front must have a row for every entry of the factor in its columns, and its parent one for every row of its border. */
+static PetscErrorCode CheckFront(const PSTDDAnalysis *analysis, PetscInt f, const char filled[])
+{
+  const PSTDDFront *front = &analysis->front[f], *parent = &analysis->front[front->parent];
+  const PetscInt   *border = analysis->position + front->border, end = front->first + front->size, n = analysis->n;
+  PetscInt          at;
+
+  PetscFunctionBegin;
+  Check(front->size > 0 && front->first == (f ? front[-1].first + front[-1].size : 0), "the fronts do not follow each other");
+  Check(front->parent ? front->parent > f : !front->nborder, "a parent comes before its child, or a root has a border");
+  for (PetscInt k = front->first * n; k < end * n; k++) {
+    if (k % n < end || !filled[k]) continue;
+    PetscCall(PetscFindInt(k % n, front->nborder, border, &at));
+    Check(at >= 0, "a front lacks a row of the factor");
+  }
+  for (PetscInt k = 0; k < front->nborder; k++) {
+    const PetscInt row = analysis->inparent[front->border + k] - (PSTDD_TILE * PSTDDTiles(parent->size) - parent->size);
+
+    Check(row >= 0 && row < parent->size + parent->nborder, "a row of a border is not in the parent");
+    Check(border[k] == (row < parent->size ? parent->first + row : analysis->position[parent->border + row - parent->size]), "a border goes to the wrong row");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the entries of the factor to total[0], those in the natural order to total[1], and those that the fronts store to total[2]. */
+static PetscErrorCode CheckDissection(Sample *sample, PSTDDDissection *dissection, double total[3])
+{
+  const PSTDDSupernode last = dissection->supernode[dissection->nsupernodes - 1];
+  PSTDDAnalysis       *analysis;
+  PetscInt             count;
+  char                *filled;
+
+  PetscFunctionBegin;
+  Check(last.first + last.size == sample->n, "the supernodes do not cover the matrix");
+  PetscCall(CheckPermutation(sample->n, dissection->order));
+  PetscCall(Fill(sample, NULL, &filled, &count));
+  total[1] += (double)count;
+  PetscCall(PetscFree(filled));
+  PetscCall(Fill(sample, dissection->order, &filled, &count));
+  total[0] += (double)count;
+  PetscCall(PSTDDAnalysisCreate((PSTDDPattern){sample->n, sample->i, sample->j}, dissection, sample->config.symmetric, &analysis));
+  for (PetscInt f = 0; f < analysis->nfronts; f++) PetscCall(CheckFront(analysis, f, filled));
+  total[2] += (double)analysis->front[analysis->nfronts].factor;
+  PetscCall(PSTDDAnalysisDestroy(&analysis));
+  PetscCall(PetscFree(filled));
+  PetscCall(PSTDDDissectionDestroy(dissection));
+  PetscCall(SampleDestroy(sample));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckTotals(const double total[3])
+{
+  PetscFunctionBegin;
+  Check(total[0] < 0.8 * total[1], "the order leaves %g entries, and the natural one %g", total[0], total[1]);
+  Check(total[2] < 2 * total[0], "the fronts store %g entries for %g", total[2], total[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Graphs(void)
+{
+  double total[3] = {0};
+
+  PetscFunctionBegin;
+  for (uint64_t seed = 1; seed <= 200; seed++) {
+    PSTDDDissection dissection;
+    Sample          sample;
+
+    PetscCall(SampleOnGraph(seed, &sample));
+    PetscCall(PSTDDOrderGraph((PSTDDPattern){sample.n, sample.i, sample.j}, &dissection));
+    PetscCall(CheckPermutation(sample.n, dissection.order));
+    PetscCall(PSTDDDissectionDestroy(&dissection));
+    PetscCall(PSTDDDissectGraph((PSTDDPattern){sample.n, sample.i, sample.j}, 1 + (PetscInt)seed % 20, &dissection));
+    PetscCall(CheckDissection(&sample, &dissection, total));
+  }
+  PetscCall(CheckTotals(total));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Grids(void)
+{
+  double total[3] = {0};
+
+  PetscFunctionBegin;
+  for (uint64_t seed = 1; seed <= 200; seed++) {
+    PSTDDDissection dissection;
+    Sample          sample;
+
+    PetscCall(SampleOnGrid(seed, &sample));
+    PetscCall(PSTDDDissectGrid(&sample.config.grid, sample.star && sample.config.grid.dof == 1 ? PSTDD_DIAGONAL_PLANES_TOO : PSTDD_AXIS_PLANES,
+                               1 + (PetscInt)seed % 11, &dissection));
+    PetscCall(CheckDissection(&sample, &dissection, total));
+  }
+  PetscCall(CheckTotals(total));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Case cases[] = {{"graphs", "1", Graphs}, {"grids", "1", Grids}};
+
+  return RunCasesAfter(argc, argv, COUNT(cases), cases, NULL);
+}
