@@ -215,7 +215,7 @@ static PetscErrorCode Restrict(KSP ksp, PSTDDBlock *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the round's last application is expected to leave of a residual on the cuts that it is given as well; 1 if it is better not given. */
+/* A round ends with a full application, which can also reduce the remaining residual on the cuts. Returns the expected share that it leaves, or 1 if it should not try. */
 static PetscReal Bonus(const KSP_PSTDD *method, const PSTDDBlock *block)
 {
   PetscReal reflection = method->reflection;

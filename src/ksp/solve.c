@@ -41,7 +41,7 @@ static PetscErrorCode SolveAsVectors(KSP ksp, PetscInt nrhs, const PetscScalar B
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the solves so far, the iterations are the most and the reason is the first failure. */
+/* Merges the outcome of earlier columns into the KSP, which then has the largest iteration count and the first failure. */
 static void Merge(KSP ksp, PetscInt its, KSPConvergedReason reason)
 {
   ksp->its = PetscMax(its, ksp->its);
@@ -122,7 +122,7 @@ PetscErrorCode KSPSolve_PSTDD(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc does all these for a vector, in KSPSolve(), and none for a method that takes a block. */
+/* PETSc serves these features in KSPSolve(), but not for a method that takes a block. If one is in use, the columns must be solved as vectors. */
 static PetscErrorCode NeedsVectors(KSP ksp, PetscBool *needs)
 {
   MatNullSpace nullspace;

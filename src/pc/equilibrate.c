@@ -79,7 +79,7 @@ PetscErrorCode PSTDDResidualScale(PC pc, PetscBool transpose, PetscReal scale[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same as a new vector like x. */
+/* Gives the factors of PSTDDResidualScale() as a new vector, of the same kind as x. */
 PetscErrorCode PSTDDCreateResidualScale(PC pc, PetscBool transpose, Vec x, Vec *scale)
 {
   PetscScalar *values;

@@ -203,7 +203,7 @@ static PetscErrorCode Explain(PC_PSTDD *pst, const Candidate *first, const Candi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After the first set-up for a matrix. Leaves the best plan set up, or a failure if that is useless. */
+/* Tries the sweep that has just been built, and searches for a better plan if need be. Leaves the best plan set up, or a failure if that is useless. */
 PetscErrorCode PSTDDCheckPlan(PC pc, const PSTDDRows *rows)
 {
   PC_PSTDD       *pst      = (PC_PSTDD *)pc->data;

@@ -2,7 +2,7 @@
 #include "../../sys/room.h"
 #include "base.h"
 
-/* For one core in single precision. Only their ratios matter. */
+/* The rates of one core in single precision. Only their ratios matter. */
 #define FACTOR_RATE  8e10   /* flops a second */
 #define SOLVE_RATE   7e10   /* for a block of right-hand sides */
 #define STREAM_RATE  1.5e10 /* bytes a second, for one right-hand side */

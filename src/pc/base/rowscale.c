@@ -49,7 +49,7 @@ static PetscErrorCode Settle(Spreading *spreading, PetscInt r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Breadth first, which keeps the paths, and so the rounding, short. */
+/* Spreads the weights from one row breadth first, which keeps the chains of products short, and so their rounding small. */
 static PetscErrorCode SpreadFrom(Spreading *spreading, PetscInt seed)
 {
   const PSTDDRows *rows = spreading->rows;
@@ -104,7 +104,7 @@ static PetscBool DifferInPhase(PetscScalar a, PetscScalar b)
   return (PetscBool)(PetscAbsReal(PetscImaginaryPart(a * PetscConj(b))) > 1e-6 * PSTDDMagnitude(a) * PSTDDMagnitude(b));
 }
 
-/* A flow also has such weights, but they turn from row to row, and make the diagonal rougher than it was. */
+/* A convection term can also be made symmetric by weights, but their phase turns from row to row. Such weights make the diagonal rougher, and are refused. */
 static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscScalar diagonal[], const PetscScalar weight[], PetscBool *varied, PetscBool *smooth)
 {
   enum { COUPLINGS, ROUGHER, VARIED, WILD, NCOUNTS };

@@ -59,7 +59,7 @@ PetscErrorCode PSTDDSmooth(const PSTDDGraph *graph, PetscInt steps, PetscReal va
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The edges from the node with a global index to each other one, or PETSC_MAX_INT. Ranks search on their own, and then tell each other, until none learns more. */
+/* Finds the graph distance of every node from one, or PETSC_MAX_INT if there is no path. Ranks search on their own and then exchange ghosts, until nothing changes. */
 PetscErrorCode PSTDDDistances(const PSTDDGraph *graph, PetscInt seed, PetscInt distance[])
 {
   const PetscInt m = graph->m;

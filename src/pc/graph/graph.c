@@ -90,7 +90,7 @@ static PetscErrorCode ForgetWaves(PSTDDGraphPlan *plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For -pc_pstdd_view_layers: a vector with the layer of each unknown. */
+/* Shows a vector with the layer of each unknown, if -pc_pstdd_view_layers asks for it. */
 static PetscErrorCode ViewLayers(const PSTDDGraphPlan *plan, const PSTDDRows *rows)
 {
   PetscObject  pc = (PetscObject)plan->host->pc;

@@ -17,7 +17,7 @@ static PetscInt DefaultLayers(const PSTDDGraphPlan *plan)
   return count < (zone > 0 ? 1 : 1.6) ? 1 : 2 * (PetscInt)(count / 2 + 0.5);
 }
 
-/* A box of the same shape and unknowns, of which a separator has about two to a node. More layers than the default would cost many iterations. */
+/* Describes the mesh to the cost model as a box with the same shape and unknowns, two to a node. It allows no more layers than the default, since those would cost many iterations. */
 PSTDDBody PSTDDGraphBody(const void *state)
 {
   const PSTDDGraphPlan *plan   = (const PSTDDGraphPlan *)state;

@@ -71,7 +71,7 @@ static PetscErrorCode FindBody(Modes *modes, PetscInt *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each start is the distance from the node that is farthest from the earlier ones. */
+/* Makes the starting vectors of the eigensolver. Each is the graph distance from one node, which is the farthest from the nodes of the earlier ones. */
 static PetscErrorCode Start(Modes *modes)
 {
   PetscReal *nearest = modes->x[NMODES];
@@ -204,7 +204,7 @@ static PetscErrorCode Descend(Modes *modes, const char prefix[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On a square or a cube the modes mix into one with diagonal levels, which are larger. That also peaks in the corners: take the mixture with the least fourth moment. */
+/* On a square or a cube, several modes are equally smooth. A mixture with diagonal level sets makes larger cuts and peaks in the corners, so the one with the least fourth moment is taken. */
 static PetscErrorCode Unmix(const Modes *modes, PetscReal mixture[3])
 {
   const PetscReal *value       = modes->value;
@@ -243,7 +243,7 @@ static PetscErrorCode Orient(const Modes *modes, PetscReal function[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For the Laplacian L and the nodes' weights. Outside the largest component the result is NaN. */
+/* Finds the smoothest function that is not constant (the Fiedler vector) of the Laplacian L, with weights on the nodes. Outside the largest component the result is NaN. */
 PetscErrorCode PSTDDSmoothestFunction(Mat L, const PetscReal weight[], const char prefix[], PetscReal function[])
 {
   Modes      modes = {.L = L, .weight = weight};

@@ -59,7 +59,7 @@ static PetscInt PortsOf(const Builder *builder, PetscInt s, PetscInt node)
   return side ? 0 : touches;
 }
 
-/* The index of each node in subproblem s, or -1; and their number. */
+/* Numbers the nodes of subproblem s and counts them. A node outside it gets -1. */
 static PetscErrorCode Number(const Builder *builder, PetscInt s, PetscInt index[], PetscInt *total)
 {
   const PSTDDGraphPlan *plan  = builder->plan;
@@ -173,7 +173,7 @@ static PetscErrorCode Pack(const Builder *builder, PetscInt group, PetscInt s, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The ranks of the group get their rows in `in`; nothing happens to it on the others. */
+/* Sends a subproblem's rows to the ranks of its group, which get them in `in`. On other ranks `in` is left as it is. */
 static PetscErrorCode Send(const Builder *builder, PetscInt group, PetscInt s, Parcel *in)
 {
   const PSTDDGroups *groups = builder->plan->groups;

@@ -161,7 +161,7 @@ static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The length is that of slices of the level as thick as the median one, by its volume over its area. Those at the ends are caps, and mislead. */
+/* Measures the body's length as if all slices between level sets were as thick as the median one, by its volume over its area. The slices at the ends are caps, and would mislead. */
 static PetscErrorCode Total(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   enum { VOLUME, AREA, COUNT, HOPS_SUM, EXTENT, NSUMS };

@@ -23,7 +23,7 @@ static PSTDDNode SampleNode(const PSTDDGridPlan *plan, int k)
   return node;
 }
 
-/* The rows at the sample nodes, over their diagonals. `number` counts the couplings that occur. */
+/* Collects the rows at the sample nodes, each divided by its diagonal. `number` counts the couplings that occur. */
 static PetscErrorCode Collect(const PSTDDGridPlan *plan, const PSTDDRows *rows, const int number[], PetscInt count, PetscScalar values[])
 {
   const PSTDDGrid *grid = &plan->grid;
@@ -54,7 +54,7 @@ static PetscErrorCode Collect(const PSTDDGridPlan *plan, const PSTDDRows *rows, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Such a node, which may be in the application's PML, tells nothing of the medium. */
+/* A node that absorbs may be in the application's PML, and so tells nothing of the medium. */
 static PetscBool Absorbs(PetscInt count, const PetscScalar values[])
 {
   PetscReal excess = 0;
@@ -63,7 +63,7 @@ static PetscBool Absorbs(PetscInt count, const PetscScalar values[])
   return (PetscBool)(excess > 0);
 }
 
-/* As many as there are negative pivots. */
+/* By Sylvester's law of inertia, there are as many negative eigenvalues as negative pivots. */
 static int NegativeEigenvalues(PetscInt n, PetscScalar H[])
 {
   int count = 0;
@@ -76,7 +76,7 @@ static int NegativeEigenvalues(PetscInt n, PetscScalar H[])
   return count;
 }
 
-/* The furthest backward wave at one node for one transverse wave vector, as a share of the wave number. */
+/* Finds the largest wave number along the sweep axis of a backward wave, as a share of the full one, at one node and for one transverse wave vector. */
 static PetscReal Scan(const PSTDDGridPlan *plan, PetscInt count, const PetscInt coupling[], const PetscScalar values[], const PetscReal xi[3])
 {
   const PetscInt  dof = plan->grid.dof, axis = plan->axes[0], cube = (PetscInt)PSTDD_NSTEPS * PSTDD_NSTEPS * PSTDD_NSTEPS;

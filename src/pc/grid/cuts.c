@@ -35,7 +35,7 @@ static PetscInt MostPieces(const PSTDDGridPlan *plan, PetscInt axis)
   return CanCut(plan, axis) ? PetscMax(Interior(plan, axis) / LeastPlanes(plan, axis), 1) : 1;
 }
 
-/* A long axis makes small subproblems, and a rough one many iterations. */
+/* Rates an axis for sweeping; less is better. A long axis makes small subproblems, and a rough one many iterations. */
 static PetscReal Cost(const PSTDDGridPlan *plan, PetscInt axis)
 {
   return (1 + ROUGH * plan->traits.roughness[axis]) / (PetscReal)plan->grid.n[axis];
@@ -61,7 +61,7 @@ int PSTDDOtherAxes(const void *state)
   return bits;
 }
 
-/* An axis that fits, and is clearly better than the longest; or else the longest. */
+/* Returns the longest axis, unless another has room for the layers and is clearly cheaper. */
 static PetscInt SmootherAxis(const PSTDDGridPlan *plan, PetscInt longest)
 {
   PetscInt best = longest;

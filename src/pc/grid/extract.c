@@ -32,7 +32,7 @@ static PetscErrorCode ParcelAllocate(PetscMPIInt size, PetscInt length, Parcel *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A bundle jumps through the matrix in steps too short for the processor to foresee. Fetches the entries of one row, and the start of a later one. */
+/* The rows of a bundle lie in short runs, which the hardware does not prefetch. This prefetches one row's entries, and the offset of a later row. */
 static inline __attribute__((always_inline)) void FetchAhead(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt near, PetscInt far)
 {
   for (PetscInt k = rows->i[0][near]; k < rows->i[0][near + 1]; k += 4) __builtin_prefetch(rows->a[0] + k);
@@ -71,7 +71,7 @@ static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscIn
   }
 }
 
-/* A place without a row holds a zero. */
+/* Starts every place of the slab as an identity row, so that a node which has no row in the matrix is held at zero. */
 static PetscErrorCode PinAll(const PSTDDGridPlan *plan, PSTDDSlab *slab)
 {
   PetscFunctionBegin;

@@ -36,7 +36,7 @@ static PetscErrorCode CheckStability(PSTDDGridPlan *plan, const PSTDDRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One layer is a direct solve, which it would not be without the couplings across a seam. The graph keeps them. */
+/* The grid leaves out the couplings across a seam, and one layer must be an exact solve. So that case is left to the graph, which keeps them. */
 static PetscErrorCode CheckSeam(PSTDDGridPlan *plan)
 {
   const PSTDDOptions *options = plan->options;

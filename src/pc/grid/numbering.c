@@ -97,7 +97,7 @@ static PetscInt NaturalOfRow(const Sample *sample, const Candidate *candidate, P
   return PSTDDNatural(&candidate->grid, node, c);
 }
 
-/* Zero for nearest neighbours without wraps. */
+/* Rates how unlikely a numbering is. It is zero if only nearest neighbours are coupled, and no axis is periodic. */
 static PetscReal Awkwardness(const PSTDDGrid *grid)
 {
   PetscReal sum = 0;

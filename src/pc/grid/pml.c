@@ -25,7 +25,7 @@ static PetscBool IsStaggered(const PSTDDGridPlan *plan)
   return PETSC_FALSE;
 }
 
-/* The charges of a staggered field raise evanescent waves that are 1 / (k h)^2 times as strong, so its profile leans their way. */
+/* On a staggered grid, charges raise evanescent waves that are 1 / (k h)^2 times as strong as the others, so its profile is tuned to absorb those. */
 static Profile ProfileOf(const PSTDDGridPlan *plan)
 {
   return IsStaggered(plan) ? (Profile){30, 45, 2, 0.6} : (Profile){55, 40, 4, 0.2};
@@ -40,7 +40,7 @@ PetscInt PSTDDDefaultPMLWidth(const PSTDDGridPlan *plan)
   if (IsStaggered(plan) && PSTDDGridDimension(&plan->grid) == 3) extra = 3.5 * PetscLogReal(PetscMax(0.26 / t, 1));
   if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) return (PetscInt)PetscClipInterval(2 * PETSC_PI / kh + 0.5, 10, 30);
   if (PSTDDIsWide(plan)) return (PSTDDGridDimension(&plan->grid) == 3 ? 6 : 12) + (PetscInt)(3 * extra);
-  /* In 3D the PML is a large part of a slab. Who chooses less precision is after the memory, and one element less costs about one iteration. */
+  /* In 3D the PML is a large part of a slab. A user who lowers the precision wants to save memory, and one element less costs about one iteration. */
   if (PSTDDGridDimension(&plan->grid) == 3) return (plan->options->precision == PC_PSTDD_PRECISION_DOUBLE ? 3 : 2) + (PetscInt)(extra + 0.5);
   return 7 + (PetscInt)(extra + 0.5);
 }
@@ -188,7 +188,7 @@ static PetscErrorCode TakeOff(const PSTDDGridPlan *plan, const PSTDDSlab *slab, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A pinned value stays exactly what it is, and is zero throughout the PML. So are the nodes of its extra plane. */
+/* Keeps a pinned unknown pinned: it has its own value on the subproblem's last plane, and is zero in the PML. The nodes of the PML's extra plane are zero too. */
 static void Pin(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PSTDDSlab *pml)
 {
   for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {

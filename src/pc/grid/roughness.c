@@ -4,7 +4,7 @@
 #define NLINES 144
 #define TURNED 0.3 /* weighs the waves that bend round against those that are reflected */
 
-/* Up to a constant; zero where the row is pinned, at a wall or in an absorber. */
+/* Estimates the wave number of a row, up to a constant factor. It is zero where the row is pinned, at a wall or in an absorber. */
 static PetscReal WaveNumber(const PSTDDRows *rows, PetscInt r)
 {
   const PSTDDRowSums row   = PSTDDSumRow(rows, r);
@@ -13,7 +13,7 @@ static PetscReal WaveNumber(const PSTDDRows *rows, PetscInt r)
   return PetscRealPart(ratio) > 3 * PetscAbsReal(PetscImaginaryPart(ratio)) ? PetscSqrtReal(PetscRealPart(ratio)) : 0;
 }
 
-/* The squared reflection coefficients from node to node, and the oblique waves that turn round where the wave number falls, however smoothly. */
+/* Sums the squared reflection coefficients between the nodes of a line, and adds a share for oblique waves, which turn round where the wave number falls. */
 static PetscReal AlongLine(PetscInt n, const PetscReal k[])
 {
   PetscReal reflected = 0, least = PETSC_MAX_REAL, most = 0;
@@ -27,7 +27,7 @@ static PetscReal AlongLine(PetscInt n, const PetscReal k[])
   return most == 0 ? 0 : reflected + TURNED * PetscSqr(1 - least / most);
 }
 
-/* Needs the absorbers. */
+/* The absorbers must have been found already. */
 PetscErrorCode PSTDDMeasureRoughness(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
   const PetscInt *n = plan->grid.n, across = PSTDDGridDimension(&plan->grid) == 3 ? 12 : 32;

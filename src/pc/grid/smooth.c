@@ -7,7 +7,7 @@
 
 #define DECAY 0.5 /* of the slowest wave, over each plane of the PML: the exponent on average, for the way there alone */
 
-/* The integral of s up to plane p, less p; and s there. */
+/* Gives the stretching s at plane p, and how far it has moved that plane into the complex plane: the integral of s up to p, less p. */
 static PetscScalar Displacement(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, PetscInt p, PetscScalar *s)
 {
   const PetscReal   P = (PetscReal)plan->pmlwidth, kh = plan->traits.kh[plan->axes[0]];

@@ -1,7 +1,7 @@
 /* The layout of a row as a stencil: only the links between columns that occur in the matrix, or in its transpose, have slots. */
 #include "gridimpl.h"
 
-/* The coupling along a link, within the plane. */
+/* Returns the coupling along a link that stays within the plane. */
 static PetscInt Flat(const PSTDDGridPlan *plan, int c, int to, int step1, int step2)
 {
   int step[3] = {0, 0, 0};

@@ -6,7 +6,7 @@
 
 #define LOW_ORDER "Check the grid (x is fastest), or pass a low-order Pmat in KSPSetOperators()"
 
-/* On a shorter axis a wrap could as well be a wide stencil, or several unknowns of one node. */
+/* Only a long enough axis may be periodic. On a shorter one, a coupling between the ends could as well come from a wide stencil, or from several unknowns of one node. */
 void PSTDDAllowWraps(PSTDDGrid *grid)
 {
   for (PetscInt d = 0; d < 3; d++) grid->periodic[d] = (PetscBool)(grid->periodic[d] || grid->n[d] >= 5);
@@ -62,7 +62,7 @@ static PetscErrorCode Locate(PSTDDGridPlan *plan, const PSTDDRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For each pair of components, a bit for a coupling downward along an axis, and one for a coupling upward. */
+/* Notes, for each pair of components, one bit if they are coupled downward along an axis, and another if upward. */
 static void Sides(const PSTDDGridPlan *plan, int axis, int sides[PSTDD_MAX_DOF][PSTDD_MAX_DOF])
 {
   const PetscInt dof = plan->grid.dof, cube = (PetscInt)PSTDD_NSTEPS * PSTDD_NSTEPS * PSTDD_NSTEPS, stride = PetscPowInt(PSTDD_NSTEPS, axis);

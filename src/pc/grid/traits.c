@@ -89,7 +89,7 @@ static PetscInt Turnout(const PetscInt bins[])
   return total;
 }
 
-/* The k h that a tenth of the rows exceed. */
+/* Returns a typical upper value of k h, the wave number times the spacing: the one that a tenth of the rows exceed. */
 static PetscReal Resolution(const PetscInt bins[])
 {
   const PetscInt total = Turnout(bins);

@@ -6,7 +6,7 @@
 
 #define LEAST_BATCH 4
 
-/* Two groups are always busy, and the larger a batch the better. More want twice as many batches as there are groups, to fill the pipe. */
+/* Two groups are always busy, so they get large batches. More groups need twice as many batches as there are groups, to fill the pipeline. */
 PetscInt PSTDDBatchSize(const PSTDDSweep *sweep, PetscInt nrhs)
 {
   const PetscInt most     = sweep->groups.ngroups > 2 ? PetscClipInterval(nrhs / (2 * sweep->groups.ngroups), LEAST_BATCH, PSTDD_MAX_BLOCK) : PSTDD_MAX_BLOCK;

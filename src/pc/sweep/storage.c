@@ -1,7 +1,7 @@
 /* Moves vectors between the application's rows and the layers, which a group stores one after another. */
 #include "sweepimpl.h"
 
-/* Most rows stay on their rank. A forest would keep five indices for each of them, so they get one in `local`, and leave the forest. */
+/* Most rows stay on their rank. A PetscSF would keep five indices for each, so they are taken out of it and listed in `local`. */
 static PetscErrorCode SplitOffLocal(PSTDDSweep *sweep, PetscSF whole)
 {
   const PetscInt    *leaves;

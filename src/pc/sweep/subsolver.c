@@ -32,7 +32,7 @@ static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Once factored, the matrix is dead weight to a direct solver that nobody watches: an empty shell of its size takes its place. */
+/* A direct solver without monitors or viewers needs no matrix once it has factored it. So an empty shell of the same size takes its place. */
 static PetscErrorCode ReleaseMatrix(KSP ksp, Mat A)
 {
   PetscBool preonly, direct;
@@ -54,7 +54,7 @@ static PetscErrorCode ReleaseMatrix(KSP ksp, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `error` is what the set-up of the solver returned. */
+/* Notes the first failure of a subproblem's solver in the sweep. `error` is what its set-up returned. */
 static PetscErrorCode NoteFailure(PSTDDSweep *sweep, PC subpc, PetscErrorCode error)
 {
   const PSTDDSweep *inner = sweep->host->nesting->sweep(subpc);

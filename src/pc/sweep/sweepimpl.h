@@ -11,7 +11,7 @@ typedef struct {
   PSTDDPort port[2];
   Vec       g, u, source[2]; /* without storage of their own */
   PetscBool borrowed;        /* whether the solver is that of an equal subproblem */
-  PetscBool bare;            /* whether it is a factorisation that nobody watches, and may be called without its KSP */
+  PetscBool bare;            /* whether its solver is our factorisation, without monitors or viewers, and so may be called without its KSP */
 
   PSTDDMemo memo;  /* between its two visits, if its solver takes one */
   void     *spare; /* the memo's space, if that of the stored layer is too small */
