@@ -1,13 +1,26 @@
 """pstdd-solve against exact solutions, and the iteration counts of reference problems."""
+import re
+import sys
+import unittest
+
 import numpy as np
 
 from exact import green
-from support import MODELS, Scratch, distance, iterations
+from support import MODELS, ROOT, Scratch, distance, iterations, run
 
 
 def radii(shape, spacing, source):
     axes = np.meshgrid(*(np.arange(n) * h - s for n, h, s in zip(shape, np.broadcast_to(spacing, len(shape)), source)), indexing="ij")
     return np.sqrt(sum(axis**2 for axis in axes))
+
+
+class Zones(unittest.TestCase):
+    def test_the_tables_absorb_and_the_fit_does_no_worse(self):
+        output = run(f"'{sys.executable}' '{ROOT}/runscripts/fit_zones.py' --widest 80")
+        tables, fits = ([float(value) for value in re.findall(rf"{kind}: +reflects (\S+)", output)] for kind in ("table", "fitted"))
+        self.assertEqual(len(tables), 8)
+        self.assertLess(max(tables + fits), 0.08)
+        self.assertLess(sum(fits), sum(tables))
 
 
 class ExactSolutions(Scratch):

@@ -1,6 +1,7 @@
 /*
   The absorbing zone: the application's own rows beyond a layer, with -V k^2 added. Each profile is fitted in one dimension for the least
   reflection over all angles. The real part of V is what absorbs grazing waves, which a plain sponge or an impedance returns.
+  runscripts/fit_zones.py has that model: it rates the tables below, and fits new rows.
 */
 #include "graphimpl.h"
 
