@@ -106,7 +106,8 @@ PetscErrorCode WriteField(const Mesh *, const PetscReal[3], Vec, const char *);
 PetscErrorCode WritePicture(const Mesh *, const Inputs *, Vec, PetscReal, const PetscReal[], const char *);
 
 PetscErrorCode JournalLoad(const Settings *, const Inputs *, PetscInt, PetscScalar[], PetscBool[]);
-PetscErrorCode JournalSave(const Settings *, const Inputs *, PetscInt, PetscInt, PetscBool, const PetscScalar[]);
+PetscErrorCode JournalSaveShot(const Settings *, const Inputs *, PetscInt, PetscInt, const PetscScalar[]);
+PetscErrorCode JournalSaveFrequency(const Settings *, const Inputs *, PetscInt, const PetscScalar[]);
 PetscErrorCode JournalRemove(const Settings *, const Inputs *);
 
 PetscErrorCode ProgressStart(PetscLogDouble, Progress *);

@@ -141,24 +141,41 @@ static void RemoveShots(const Entries *entries, const Inputs *inputs)
   for (PetscInt shot = 0; shot < inputs->nsources; shot++) (void)unlink(EntryName(entries, FORMAT, shot, name));
 }
 
-/* Records one shot, or the whole frequency if that is now finished. data has all its shots. */
-PetscErrorCode JournalSave(const Settings *settings, const Inputs *inputs, PetscInt f, PetscInt shot, PetscBool whole, const PetscScalar data[])
+/* Writes the data of `count` shots as the entry for `shot`, on the rank that keeps the folder. */
+static bool WriteEntry(const Entries *entries, const Inputs *inputs, PetscInt shot, PetscInt count, const PetscScalar data[], Error *error)
+{
+  char name[PETSC_MAX_PATH_LEN];
+
+  if (!entries->folder[0]) return true;
+  if (mkdir(entries->folder, 0777) && errno != EEXIST) return Fail(error, "cannot create %s: %s", entries->folder, strerror(errno));
+  return NpyWrite(EntryName(entries, FORMAT, shot, name), 2, (int64_t[]){count, inputs->nreceivers}, data, error);
+}
+
+/* Records one shot of frequency f. `data` has all shots of that frequency. */
+PetscErrorCode JournalSaveShot(const Settings *settings, const Inputs *inputs, PetscInt f, PetscInt shot, const PetscScalar data[])
+{
+  Entries entries;
+  Error   error;
+
+  PetscFunctionBegin;
+  PetscCall(EntriesOf(settings, inputs, f, &entries));
+  PetscCall(Agree(WriteEntry(&entries, inputs, shot, 1, entries.folder[0] ? data + shot * inputs->nreceivers : NULL, &error), &error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Records a finished frequency as one entry, which replaces those of its shots. */
+PetscErrorCode JournalSaveFrequency(const Settings *settings, const Inputs *inputs, PetscInt f, const PetscScalar data[])
 {
   char    name[PETSC_MAX_PATH_LEN];
   Entries entries;
   Error   error;
-  bool    ok = true;
 
   PetscFunctionBegin;
   PetscCall(EntriesOf(settings, inputs, f, &entries));
-  if (entries.folder[0]) {
-    ok = !mkdir(entries.folder, 0777) || errno == EEXIST || Fail(&error, "cannot create %s: %s", entries.folder, strerror(errno));
-    ok = ok && NpyWrite(EntryName(&entries, FORMAT, whole ? ALL_SHOTS : shot, name), 2, (int64_t[]){whole ? inputs->nsources : 1, inputs->nreceivers},
-                        data + (whole ? 0 : shot * inputs->nreceivers), &error);
-    if (ok && whole) RemoveShots(&entries, inputs);
-    if (ok && whole) (void)unlink(EntryName(&entries, 1, ALL_SHOTS, name));
-  }
-  PetscCall(Agree(ok, &error));
+  PetscCall(Agree(WriteEntry(&entries, inputs, ALL_SHOTS, inputs->nsources, data, &error), &error));
+  if (!entries.folder[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  RemoveShots(&entries, inputs);
+  (void)unlink(EntryName(&entries, 1, ALL_SHOTS, name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -101,7 +101,8 @@ static PetscErrorCode Record(Survey *survey, Task *task, PetscInt shot)
     ShotFileName(settings, inputs, settings->picture, survey->index, shot, name);
     PetscCall(WritePicture(survey->mesh, inputs, field, settings->frequencies[survey->index], inputs->sources + shot * inputs->dim, name));
   }
-  PetscCall(JournalSave(settings, inputs, survey->index, shot, (PetscBool) !--task->pending, task->data));
+  if (--task->pending) PetscCall(JournalSaveShot(settings, inputs, survey->index, shot, task->data));
+  else PetscCall(JournalSaveFrequency(settings, inputs, survey->index, task->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -210,8 +210,18 @@ static PetscErrorCode Send(const Builder *builder, PetscInt group, PetscInt s, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The subproblem's matrix, or its mass. */
-static PetscErrorCode Assemble(const PSTDDGroups *groups, const Parcel *in, PetscBool mass, Mat *A)
+static PetscScalar ValueOf(const Entry *entry)
+{
+  return entry->value;
+}
+
+static PetscScalar MassOf(const Entry *entry)
+{
+  return entry->mass;
+}
+
+/* Makes a matrix with the subproblem's pattern, and with one member of each entry for its value. */
+static PetscErrorCode Assemble(const PSTDDGroups *groups, const Parcel *in, PetscScalar (*member)(const Entry *), Mat *A)
 {
   const PetscInt n = in->start[0][groups->size], nentries = in->start[1][groups->size];
   PSTDDCSR       csr;
@@ -221,7 +231,7 @@ static PetscErrorCode Assemble(const PSTDDGroups *groups, const Parcel *in, Pets
   for (csr.m = 0; csr.m < n; csr.m++) csr.i[csr.m + 1] = csr.i[csr.m] + in->unknowns[csr.m].length;
   for (PetscInt k = 0; k < nentries; k++) {
     csr.j[k] = in->entries[k].column;
-    csr.a[k] = mass ? in->entries[k].mass : in->entries[k].value;
+    csr.a[k] = member(&in->entries[k]);
   }
   PetscCall(PSTDDCSRToMat(groups->comm, &csr, n, A));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -286,10 +296,10 @@ static PetscErrorCode Unpack(Builder *builder, PetscInt s, const Parcel *in, Mat
     PetscCall(AssemblePort(groups, in, side, &port));
     PetscCall(PSTDDSweepSetPort(plan->sweep, s, side, port));
   }
-  PetscCall(Assemble(groups, in, PETSC_FALSE, A));
+  PetscCall(Assemble(groups, in, ValueOf, A));
   if (plan->symmetric) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
   if (!plan->mass || plan->options->pieces[1] <= 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Assemble(groups, in, PETSC_TRUE, &mass)); /* for the blocks */
+  PetscCall(Assemble(groups, in, MassOf, &mass)); /* for the blocks */
   PetscCall(PetscObjectCompose((PetscObject)*A, PSTDD_MASS_KEY, (PetscObject)mass));
   PetscCall(MatDestroy(&mass));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -177,6 +177,32 @@ static PSTDDSolve Describe(const Run *run, const PSTDDVisit *visit, PSTDDSubprob
   return solve;
 }
 
+static PetscErrorCode SolveVector(const Run *run, const PSTDDSubproblem *sub, KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPlaceArray(sub->g, run->sweep->g));
+  PetscCall(VecPlaceArray(sub->u, run->sweep->u));
+  if (run->transpose) PetscCall(KSPSolveTranspose(ksp, sub->g, sub->u));
+  else PetscCall(KSPSolve(ksp, sub->g, sub->u));
+  PetscCall(VecResetArray(sub->g));
+  PetscCall(VecResetArray(sub->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveColumns(const Run *run, const PSTDDSubproblem *sub, KSP ksp)
+{
+  Mat G, U;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateDense(run->sweep->groups.comm, sub->n, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, run->sweep->g, &G));
+  PetscCall(MatCreateDense(run->sweep->groups.comm, sub->n, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, run->sweep->u, &U));
+  PetscCall(run->transpose ? KSPMatSolveTranspose(ksp, G, U) : KSPMatSolve(ksp, G, U));
+  PetscCall(MatDestroy(&G));
+  PetscCall(MatDestroy(&U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds u from g, by the subproblem's factors themselves if it can, and else through its KSP. */
 static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PSTDDSolve *solve, KSP ksp)
 {
   PSTDDSweep        *sweep   = run->sweep;
@@ -199,22 +225,7 @@ static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PSTDDSolve *so
     PetscCall(KSPGetPC(ksp, &pc));
     if (!run->error) run->error = PSTDDFactorPCSolve(pc, solve);
     if (pc->failedreason) reason = KSP_DIVERGED_PC_FAILED;
-  } else if (run->nrhs == 1) {
-    PetscCall(VecPlaceArray(sub->g, sweep->g));
-    PetscCall(VecPlaceArray(sub->u, sweep->u));
-    if (run->transpose) PetscCall(KSPSolveTranspose(ksp, sub->g, sub->u));
-    else PetscCall(KSPSolve(ksp, sub->g, sub->u));
-    PetscCall(VecResetArray(sub->g));
-    PetscCall(VecResetArray(sub->u));
-  } else {
-    Mat G, U;
-
-    PetscCall(MatCreateDense(sweep->groups.comm, m, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, sweep->g, &G));
-    PetscCall(MatCreateDense(sweep->groups.comm, m, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, sweep->u, &U));
-    PetscCall(run->transpose ? KSPMatSolveTranspose(ksp, G, U) : KSPMatSolve(ksp, G, U));
-    PetscCall(MatDestroy(&G));
-    PetscCall(MatDestroy(&U));
-  }
+  } else PetscCall((run->nrhs == 1 ? SolveVector : SolveColumns)(run, sub, ksp));
   ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->g);
   ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->u);
   if (log) PetscCall(PetscLogEventEnd(PSTDD_Solve, 0, 0, 0, 0));
