@@ -67,9 +67,9 @@ class Comparison:
     usual: Result
     strongest: Result
 
-    def ratios(self, label: str, peer: Result) -> str:
+    def ratios(self, label: str, peer: Result) -> list[str]:
         own = self.results[label]
-        return "" if math.isinf(own["total"] + peer["total"]) else " / ".join(f"{peer[key] / own[key]:.1f}" for key in ("total", "memory"))
+        return ["" if math.isinf(own["total"] + peer["total"]) else f"{peer[key] / own[key]:.1f}" for key in ("total", "memory")]
 
     def details(self) -> str:
         rows = [[label, "", "", f"stopped after {r['stopped']:.0f}" if "stopped" in r else "failed", ""] if math.isinf(r["total"]) else
@@ -78,9 +78,10 @@ class Comparison:
 
 
 def summary(comparisons: list[Comparison]) -> str:
-    return "### Times faster / times smaller\n\n" + table(
-        ["problem", "tuned, against PETSc's MUMPS", "tuned, against the strongest", "defaults, against PETSc's MUMPS", "defaults, against the strongest"],
-        [[c.title] + [c.ratios(f"pstdd, {label}", peer) for label in ("tuned", "defaults") for peer in (c.usual, c.strongest)] for c in comparisons])
+    return "### Against MUMPS\n\n" + table(
+        ["problem", "MUMPS", "tuned: times faster", "times smaller", "defaults: times faster", "times smaller"],
+        [[title, name, *c.ratios("pstdd, tuned", peer), *c.ratios("pstdd, defaults", peer)]
+         for c in comparisons for title, name, peer in ((c.title, "strongest", c.strongest), ("", "plain", c.usual))])
 
 
 def plot(comparisons: list[Comparison], path: Path) -> None:

@@ -58,5 +58,6 @@ class WideIndices(unittest.TestCase):
         run(f"'{BUILD}/int64/bin/pstdd-solve' -velocity basin -shape 90,60 -frequency 20", 2)
         flags = " ".join(make_variable(name, f"PETSC_DIR={debian_petsc(('petsc64-', 'complex'))}") for name in ("PETSC_CFLAGS", "PETSC_LIBS"))
         run(f"mpicc '{ROOT}/examples/plex.c' {flags} -lm -o '{BUILD}/int64/bin/plex'")
-        output = run(f"'{BUILD}/int64/bin/plex' -dm_plex_simplex 0 -dm_plex_box_faces 20,10 -dll_append '{BUILD}/int64/lib/libpstdd.so' -pc_type pstdd", 2)
+        mesh = "-dm_plex_simplex 0 -dm_plex_box_faces 40,20 -dm_plex_box_upper 8,4"
+        output = run(f"'{BUILD}/int64/bin/plex' {mesh} -dll_append '{BUILD}/int64/lib/libpstdd.so' -pc_type pstdd", 2)
         self.assertLess(float(re.search(r"residual (\S+)", output)[1]), 1e-3)

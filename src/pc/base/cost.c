@@ -39,6 +39,7 @@ static Work Dissect(const PetscReal n[3], PetscReal dof)
   }
 }
 
+/* Half precision is given the times of single, so that both lead to the same plan. */
 PSTDDCost PSTDDEstimateCost(const PSTDDOptions *options, PSTDDBody body, PetscInt nlayers)
 {
   const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, sides = body.symmetric ? 1 : 2, L = (PetscReal)nlayers;
@@ -47,7 +48,7 @@ PSTDDCost PSTDDEstimateCost(const PSTDDOptions *options, PSTDDBody body, PetscIn
   const PetscReal bytes = (PetscReal)PSTDDEntryBytes(PSTDDFactorPrecision(options)) * work.entries;
 
   return (PSTDDCost){.setup       = L * (sides * words * work.flops / FACTOR_RATE + SETUP_TIME * unknowns),
-                     .application = (nlayers > 1 ? 2 * L : 1) * (2 * bytes / STREAM_RATE + 2 * VISIT_TIME * unknowns),
+                     .application = (nlayers > 1 ? 2 * L : 1) * (16 * words * work.entries / STREAM_RATE + 2 * VISIT_TIME * unknowns),
                      .visit       = 16 * words * work.entries / SOLVE_RATE + VISIT_TIME * unknowns,
                      .bytes       = sides * L * bytes,
                      .plane       = unknowns / n[0]};
