@@ -6,7 +6,7 @@ int  METIS_NodeND(const int64_t *, const int64_t[], const int64_t[], void *, voi
 int  omp_get_max_threads(void);
 void omp_set_num_threads(int);
 
-static int norderings, threads = 8, fewest = 8;
+static int norderings, threads = 2, fewest = 2;
 
 /* A METIS with 64-bit indices. */
 __attribute__((visibility("default"))) int METIS_SetDefaultOptions(int64_t options[])
@@ -49,7 +49,7 @@ static PetscErrorCode WideMETISAndOpenMP(void)
 #if defined(PSTDD_HAVE_METIS)
   Check(norderings > 0, "METIS was not called");
 #endif
-  Check(fewest == 1 && threads == 8, "OpenMP had %d threads at the least, and has %d now", fewest, threads);
+  Check(fewest == 1 && threads == 2, "OpenMP had %d threads at the least, and has %d now", fewest, threads);
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -97,6 +97,7 @@ static PetscBool Promises(KSPConvergedReason reason)
 static PetscErrorCode Test(KSP ksp, PetscInt iteration, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
   Guard *guard = (Guard *)context;
+  Vec    built;
 
   PetscFunctionBegin;
   ksp->converged = guard->test; /* which the test may look up, or replace */
@@ -110,7 +111,7 @@ static PetscErrorCode Test(KSP ksp, PetscInt iteration, PetscReal norm, KSPConve
   if (!iteration) guard->first = guard->test == KSPConvergedDefault ? ksp->rnorm0 : norm;
   if (!Promises(*reason) || !guard->duringsolve || norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (!guard->x) PetscCall(VecDuplicate(ksp->vec_sol, &guard->x));
-  if (iteration) PetscCall(KSPBuildSolution(ksp, guard->x, NULL));
+  if (iteration) PetscUseTypeMethod(ksp, buildsolution, guard->x, &built); /* once there is a reason, newer KSPBuildSolution() returns the last restart's */
   PetscCall(Measure(guard, iteration ? guard->x : ksp->vec_sol));
   if (!IsFar(guard, norm)) PetscFunctionReturn(PETSC_SUCCESS);
   guard->stalled = guard->residual < guard->best / 2 ? 0 : guard->stalled + 1;
