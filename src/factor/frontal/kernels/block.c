@@ -81,36 +81,48 @@ KERNEL void Diagonal(Block *block, const char *tile, PetscInt n, int transpose, 
   }
 }
 
-/* Where row i of a front is in x, and in the work space. Each of its pairs follows the one before at a distance of 1 in x, and of a stride in the work space. */
-KERNEL Pair *InSolution(const Block *block, const PSTDDFront *front, PetscInt i)
+/* Where a front's rows are, in x and in the work space. It is passed by value, because a store of a vector could alias anything behind a pointer. */
+typedef struct {
+  Pair           *x, *w;
+  const PetscInt *border;
+  PetscInt        first, size, width, nv;
+  PetscInt        stride; /* between the pairs of one row in the work space; in x they are neighbours */
+} Rows;
+
+KERNEL Rows RowsOf(const Block *block, const PSTDDFront *front, PetscInt stride)
 {
-  return block->x + (size_t)(i < front->size ? front->first + i : block->analysis->position[front->border + i - front->size]) * block->nv;
+  return (Rows){block->x, block->w, block->analysis->position + front->border, front->first, front->size, FirstWidth(front), block->nv, stride};
 }
 
-KERNEL Pair *InWork(const Block *block, const PSTDDFront *front, PetscInt i)
+KERNEL Pair *InSolution(Rows rows, PetscInt i)
 {
-  return block->w + (i < FirstWidth(front) ? i : i + TILE - FirstWidth(front));
+  return rows.x + (size_t)(i < rows.size ? rows.first + i : rows.border[i - rows.size]) * rows.nv;
 }
 
-/* Copies all rows of a front from x to the work space. */
-KERNEL void Gather(const Block *block, const PSTDDFront *front, PetscInt stride)
+KERNEL Pair *InWork(Rows rows, PetscInt i)
 {
-  for (PetscInt i = 0, end = front->size + front->nborder; i < end; i++) {
-    const Pair *x = InSolution(block, front, i);
-    Pair       *w = InWork(block, front, i);
+  return rows.w + (i < rows.width ? i : i + TILE - rows.width);
+}
 
-    for (PetscInt v = 0; v < block->nv; v++) w[v * stride] = x[v];
+/* Copies the first n rows of a front from x to the work space. */
+KERNEL void Gather(Rows rows, PetscInt n)
+{
+  for (PetscInt i = 0; i < n; i++) {
+    const Pair *x = InSolution(rows, i);
+    Pair       *w = InWork(rows, i);
+
+    for (PetscInt v = 0; v < rows.nv; v++) w[v * rows.stride] = x[v];
   }
 }
 
 /* Copies the rows from lo up to hi back to x. */
-KERNEL void Scatter(const Block *block, const PSTDDFront *front, PetscInt lo, PetscInt hi, PetscInt stride)
+KERNEL void Scatter(Rows rows, PetscInt lo, PetscInt hi)
 {
   for (PetscInt i = lo; i < hi; i++) {
-    const Pair *w = InWork(block, front, i);
-    Pair       *x = InSolution(block, front, i);
+    const Pair *w = InWork(rows, i);
+    Pair       *x = InSolution(rows, i);
 
-    for (PetscInt v = 0; v < block->nv; v++) x[v] = w[v * stride];
+    for (PetscInt v = 0; v < rows.nv; v++) x[v] = w[v * rows.stride];
   }
 }
 
@@ -122,7 +134,7 @@ static PetscBool ForwardDense(void *context, const PSTDDFront *front)
   Pair          *x = block->x + (size_t)front->first * nv;
 
   if (IsZero((const Real *)x, (size_t)front->size * nv * 2 * PER_PAIR)) return PETSC_TRUE;
-  Gather(block, front, stride);
+  Gather(RowsOf(block, front, stride), front->size + front->nborder);
   for (PetscInt panel = 0, columns = FirstWidth(front); panel < own; panel += TILE, x += columns * nv, columns = TILE) {
     Diagonal(block, tile, columns, 0, block->w + panel, stride, x, nv, 1);
     tile += DiagonalBytes(block->half, columns);
@@ -137,7 +149,7 @@ static PetscBool ForwardDense(void *context, const PSTDDFront *front)
       tile += TileBytes(block->half, rows, columns);
     }
   }
-  Scatter(block, front, front->size, front->size + front->nborder, stride);
+  Scatter(RowsOf(block, front, stride), front->size, front->size + front->nborder);
   return PETSC_TRUE;
 }
 
@@ -148,7 +160,7 @@ static PetscBool BackwardDense(void *context, const PSTDDFront *front)
   const char    *tile  = block->triangle + FrontOffset(block->half, front + 1);
   const PetscInt own = TILE * PSTDDTiles(front->size), end = own + front->nborder, stride = end + HEIGHT;
 
-  Gather(block, front, stride);
+  Gather(RowsOf(block, front, stride), front->size + front->nborder);
   for (PetscInt panel = own - TILE; panel >= 0; panel -= TILE) {
     const PetscInt columns = panel ? TILE : FirstWidth(front);
 
@@ -166,14 +178,14 @@ static PetscBool BackwardDense(void *context, const PSTDDFront *front)
     }
     tile -= DiagonalBytes(block->half, columns);
   }
-  Scatter(block, front, 0, front->size, stride);
+  Scatter(RowsOf(block, front, stride), 0, front->size);
   return PETSC_TRUE;
 }
 
 /* The real part of an unknown of right-hand side k in x. The imaginary part is PER_PAIR further on. */
 KERNEL Real *Lane(const Block *block, PetscInt unknown, PetscInt k)
 {
-  return (Real *)(block->x + (size_t)block->analysis->place[unknown] * block->nv + k / PER_PAIR) + k % PER_PAIR;
+  return (Real *)(block->x + k / PER_PAIR) + k % PER_PAIR + (size_t)block->analysis->place[unknown] * (2 * PER_PAIR * (size_t)block->nv);
 }
 
 /* Copies some unknowns from the columns of the right-hand sides into the lanes of x. */
@@ -181,11 +193,12 @@ static void ColumnsToLanes(const Block *block, const double scale[], const PSTDD
 {
   for (PetscInt first = 0; first < some.n; first += BUNDLE) {
     for (PetscInt k = 0; k < solve->nrhs; k++) {
-      const PSTDDComplex *b = solve->b + (size_t)k * block->analysis->n;
+      const double        gain = solve->gain[k];
+      const PSTDDComplex *b    = solve->b + (size_t)k * block->analysis->n;
 
       for (PetscInt i = first; i < PetscMin(first + BUNDLE, some.n); i++) {
         const PetscInt     r     = PSTDDUnknownAt(some, i);
-        const PSTDDComplex value = b[r] * (scale[r] * solve->gain[k]);
+        const PSTDDComplex value = b[r] * (scale[r] * gain);
         Real              *lane  = Lane(block, r, k);
 
         lane[0]        = (Real)creal(value);
