@@ -98,10 +98,11 @@ static PetscErrorCode Play(const PSTDDSweep sweeps[], PetscInt nbatches, int end
 
 static PetscErrorCode CheckGroups(PetscInt nlayers, PetscInt nsubs, PetscInt ngroups)
 {
-  PSTDDSweep sweeps[MOST_LAYERS];
-  PetscInt   steps = 0;
+  PSTDDSweep *sweeps;
+  PetscInt    steps = 0;
 
   PetscFunctionBegin;
+  PetscCall(PetscCalloc1(ngroups, &sweeps));
   for (PetscInt g = 0; g < ngroups; g++) PetscCall(Plan(nlayers, nsubs, ngroups, g, &sweeps[g]));
   PetscCall(CheckFlow(sweeps));
   for (PetscInt nbatches = 1; nbatches <= MOST_BATCHES; nbatches++) {
@@ -113,6 +114,7 @@ static PetscErrorCode CheckGroups(PetscInt nlayers, PetscInt nsubs, PetscInt ngr
             (int)nsubs, (int)ngroups, (int)steps, (int)nbatches);
   }
   for (PetscInt g = 0; g < ngroups; g++) PetscCall(Forget(&sweeps[g]));
+  PetscCall(PetscFree(sweeps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

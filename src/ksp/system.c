@@ -158,7 +158,7 @@ PetscErrorCode PSTDDSystemUpdate(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(PSTDDFindSweeper(ksp, &sweeper));
-  if (sweeper.pc != ksp->pc) sweeper.ops = NULL; /* a shell is applied as a shell, since the program may have changed its functions */
+  if (sweeper.ops && sweeper.pc != ksp->pc) sweeper.ops = NULL; /* a shell is applied as a shell, since the program may have changed its functions */
   if (sweeper.ops) facts = sweeper.ops->describe(sweeper.pc);
   PetscCall(Sign(ksp, &facts, &signature));
   same = !memcmp(&signature, &system->signature, sizeof(signature));
