@@ -9,7 +9,7 @@
 
 typedef struct {
   const char *name;
-  const char *ranks; /* the rank counts to run it on, one digit each */
+  const char *ranks; /* the rank counts to run it on, one hexadecimal digit each */
   PetscErrorCode (*run)(void);
 } Case;
 

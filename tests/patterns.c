@@ -44,8 +44,10 @@ static PetscErrorCode Compress(uint64_t *state, Sample *sample)
 /* From no couplings to a dozen for each row, near or far, perhaps in several components, and perhaps with one full row. */
 PetscErrorCode SampleOnGraph(uint64_t seed, Sample *sample)
 {
-  uint64_t       state = seed << 24;
-  const PetscInt n = seed % 7 ? Pick(&state, 10, 260) : Pick(&state, 1, 9), degree = Pick(&state, 0, 6), band = Pick(&state, 1, n), parts = Pick(&state, 1, 3);
+  uint64_t        state  = seed << 24;
+  const PetscBool large  = (PetscBool)(seed == 3 || seed == 4 || seed == 6); /* with separators of a few hundred unknowns */
+  const PetscInt  n      = large ? Pick(&state, 550, 650) : (seed % 7 ? Pick(&state, 10, 260) : Pick(&state, 1, 9));
+  const PetscInt  degree = large ? 6 : Pick(&state, 0, 6), band = large ? n : Pick(&state, 1, n), parts = large ? 1 : Pick(&state, 1, 3);
 
   PetscFunctionBegin;
   *sample = (Sample){.n = n, .config = {.unstructured = PETSC_TRUE, .symmetric = (PetscBool)Pick(&state, 0, 1)}};

@@ -6,12 +6,50 @@
 
 static const double tolerances[] = {[PSTDD_DOUBLE] = 1e-12, [PSTDD_SINGLE] = 1e-5, [PSTDD_HALF] = 1e-3};
 
-/* A sample with its right-hand sides and their solutions, for the matrix and for its transpose. */
+/* A sample with its right-hand sides and their solutions, for the matrix and for its transpose. All but the solutions are this rank's rows. */
 typedef struct {
   Sample        sample;
+  PSTDDSparse   A;
+  PetscInt     *none, *ghost;
   PSTDDComplex *b, *exact[2], *x;
   PetscInt      nlisted[2], *listed[2];
 } Problem;
+
+/* On several ranks all of a rank's entries are given as off-diagonal ones, with each column a ghost. The shares are random, and often empty. */
+static PetscErrorCode Distribute(uint64_t *state, Problem *problem)
+{
+  const Sample  *sample = &problem->sample;
+  const PetscInt n      = sample->n;
+  PSTDDSparse   *A      = &problem->A;
+  PetscLayout    layout;
+  PetscMPIInt    rank, size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  *A = (PSTDDSparse){.comm = PETSC_COMM_WORLD, .N = n, .m = n, .diagonal = {sample->i, sample->j, sample->a}};
+  PetscCall(PetscCalloc2(n + 1, &problem->none, n, &problem->ghost));
+  if (size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0, first = 0, m; k < size; k++, first += m) {
+    m = k == size - 1 ? n - first : Pick(state, -n / size, 3 * n / size);
+    m = PetscClipInterval(m, 0, n - first);
+    if (k == rank) *A = (PSTDDSparse){A->comm, n, first, m, {problem->none, NULL, NULL}, {sample->i + first, sample->j, sample->a}, n, problem->ghost};
+  }
+  for (PetscInt r = 0; r < n; r++) problem->ghost[r] = r;
+  PetscCall(PetscLayoutCreateFromSizes(A->comm, A->m, n, 1, &layout));
+  PetscCall(PetscSFCreate(A->comm, &A->halo));
+  PetscCall(PetscSFSetGraphLayout(A->halo, layout, n, NULL, PETSC_COPY_VALUES, problem->ghost));
+  PetscCall(PetscLayoutDestroy(&layout));
+  for (PetscInt k = 0; k < A->m * NRHS; k++) problem->b[k] = problem->b[k / A->m * n + A->first + k % A->m];
+  for (int list = 0; list < 2; list++) {
+    PetscInt *listed = problem->listed[list], count = 0;
+
+    for (PetscInt k = 0; k < problem->nlisted[list]; k++)
+      if (listed[k] >= A->first && listed[k] < A->first + A->m) listed[count++] = listed[k] - A->first;
+    problem->nlisted[list] = count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* Column 0 is nonzero only on list 0, and column 1 only on list 1. */
 static PetscErrorCode ProblemCreate(uint64_t seed, Problem *problem)
@@ -42,6 +80,7 @@ static PetscErrorCode ProblemCreate(uint64_t seed, Problem *problem)
     LAPACKgetrs_(transpose ? "T" : "N", &n, &nrhs, lu, &n, pivots, problem->exact[transpose], &n, &info);
   }
   PetscCall(PetscFree2(lu, pivots));
+  PetscCall(Distribute(&state, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,20 +88,22 @@ static PetscErrorCode ProblemDestroy(Problem *problem)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree6(problem->b, problem->exact[0], problem->exact[1], problem->x, problem->listed[0], problem->listed[1]));
+  PetscCall(PetscFree2(problem->none, problem->ghost));
+  PetscCall(PetscSFDestroy(&problem->A.halo));
   PetscCall(SampleDestroy(&problem->sample));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Compares x with a whole exact solution of n rows, on some rows. */
-static PetscErrorCode Compare(const PSTDDFactor *factor, PSTDDUnknowns rows, const PSTDDComplex x[], PetscInt n, const PSTDDComplex exact[])
+/* Compares some of this rank's rows of x with a whole exact solution. */
+static PetscErrorCode Compare(const PSTDDFactor *factor, const PSTDDSparse *A, PSTDDUnknowns rows, const PSTDDComplex x[], const PSTDDComplex exact[])
 {
   const PSTDDPrecision precision = PSTDDFactorGetReport(factor)->precision;
   double               size      = 0;
 
   PetscFunctionBegin;
-  for (PetscInt r = 0; r < n; r++) size = PetscMax(size, cabs(exact[r]));
+  for (PetscInt r = 0; r < A->N; r++) size = PetscMax(size, cabs(exact[r]));
   for (PetscInt k = 0; k < rows.n; k++) {
-    const double error = cabs(x[PSTDDUnknownAt(rows, k)] - exact[PSTDDUnknownAt(rows, k)]) / size;
+    const double error = cabs(x[PSTDDUnknownAt(rows, k)] - exact[A->first + PSTDDUnknownAt(rows, k)]) / size;
 
     Check(error <= tolerances[precision], "the error in %s precision is %g", PSTDDPrecisionNames[precision], error);
   }
@@ -71,13 +112,13 @@ static PetscErrorCode Compare(const PSTDDFactor *factor, PSTDDUnknowns rows, con
 
 static PetscErrorCode CheckBlocks(PSTDDFactor *factor, const Problem *problem)
 {
-  const PetscInt n = problem->sample.n, widths[] = {1, 3, 9, NRHS - 2};
+  const PetscInt n = problem->A.N, m = problem->A.m, widths[] = {1, 3, 9, NRHS - 2};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < 2 * COUNT(widths); k++) {
-    PetscCall(PSTDDFactorSolve(factor, &(PSTDDSolve){.transpose = (PetscBool)(k % 2), .nrhs = widths[k / 2], .b = problem->b + 2 * n, .x = problem->x}));
+    PetscCall(PSTDDFactorSolve(factor, &(PSTDDSolve){.transpose = (PetscBool)(k % 2), .nrhs = widths[k / 2], .b = problem->b + 2 * m, .x = problem->x}));
     for (PetscInt c = 0; c < widths[k / 2]; c++)
-      PetscCall(Compare(factor, (PSTDDUnknowns){n, NULL}, problem->x + c * n, n, problem->exact[k % 2] + (2 + c) * n));
+      PetscCall(Compare(factor, &problem->A, (PSTDDUnknowns){m, NULL}, problem->x + c * m, problem->exact[k % 2] + (2 + c) * n));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -85,7 +126,7 @@ static PetscErrorCode CheckBlocks(PSTDDFactor *factor, const Problem *problem)
 /* Sparse right-hand sides, parts of the solution, and two solves that share a backward substitution. */
 static PetscErrorCode CheckLists(PSTDDFactor *factor, const Problem *problem)
 {
-  const PetscInt      n      = problem->sample.n;
+  const PetscInt      n = problem->A.N, m = problem->A.m;
   const PSTDDUnknowns second = {problem->nlisted[1], problem->listed[1]};
   PSTDDMemo           memo   = {0};
   PSTDDComplex       *x = problem->x, *sum = x + 2 * n;
@@ -99,36 +140,32 @@ static PetscErrorCode CheckLists(PSTDDFactor *factor, const Problem *problem)
     solve.memo = solve.nrhs == 2 ? NULL : &memo;
     PetscCall(PetscArrayzero(x, 2 * n));
     PetscCall(PSTDDFactorSolve(factor, &solve));
-    for (PetscInt c = 0; c < solve.nrhs; c++) PetscCall(Compare(factor, second, x + c * n, n, problem->exact[0] + c * n));
+    for (PetscInt c = 0; c < solve.nrhs; c++) PetscCall(Compare(factor, &problem->A, second, x + c * m, problem->exact[0] + c * n));
   }
   solve.nrhs = 1;
-  solve.b    = problem->b + n;
+  solve.b    = problem->b + m;
   solve.from = 2;
   solve.to   = 0;
   PetscCall(PSTDDFactorSolve(factor, &solve));
   for (PetscInt r = 0; r < n; r++) sum[r] = problem->exact[0][r] + problem->exact[0][n + r];
-  PetscCall(Compare(factor, (PSTDDUnknowns){n, NULL}, x, n, sum));
+  PetscCall(Compare(factor, &problem->A, (PSTDDUnknowns){m, NULL}, x, sum));
   PetscCall(PetscFree(memo.forward));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PSTDDSparse Whole(const Sample *sample)
-{
-  return (PSTDDSparse){.comm = PETSC_COMM_SELF, .N = sample->n, .m = sample->n, .diagonal = {sample->i, sample->j, sample->a}};
-}
-
-/* Each solver is offered the analysis of the one before, which is of the same matrix eight times in nine, and outlives it. */
+/* Each solver is offered the analysis of the one before, which is mostly of the same matrix, and outlives it. Several ranks try a third of the variants on each sample. */
 static PetscErrorCode Fronts(void)
 {
   PSTDDFactor *previous = NULL, *factor;
+  PetscMPIInt  size;
 
   PetscFunctionBegin;
-  for (uint64_t seed = 2; seed < 120; seed++) {
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  for (uint64_t seed = 2; seed < (size == 1 ? 120 : 16 + 100 / (uint64_t)size); seed++) {
     Problem problem;
 
     PetscCall(ProblemCreate(seed, &problem));
-    for (int variant = 0; variant < 9; variant++) {
-      const PSTDDSparse A      = Whole(&problem.sample);
+    for (int variant = 0; variant < (size == 1 ? 9 : 3); variant++) {
       PSTDDFactorConfig config = problem.sample.config;
 
       config.method    = PSTDD_BY_FRONTAL;
@@ -137,7 +174,7 @@ static PetscErrorCode Fronts(void)
       PetscCall(PSTDDFactorCreate(&factor));
       if (previous) PetscCall(PSTDDFactorShareAnalysis(factor, previous));
       PetscCall(PSTDDFactorDestroy(&previous));
-      PetscCall(PSTDDFactorCompute(factor, &A, &config, &(PSTDDFactorControls){.bits = 128 << variant / 3}));
+      PetscCall(PSTDDFactorCompute(factor, &problem.A, &config, &(PSTDDFactorControls){.bits = 128 << (variant / 3 + variant + seed / 2) % 3}));
       Check(PSTDDFactorGetReport(factor)->method == PSTDD_BY_FRONTAL && PSTDDFactorGetReport(factor)->precision == config.precision, "another solver stood in");
       PetscCall(CheckBlocks(factor, &problem));
       PetscCall(CheckLists(factor, &problem));
@@ -149,42 +186,48 @@ static PetscErrorCode Fronts(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* All of a rank's entries are given as off-diagonal ones, with each column its own ghost. Some ranks may have no rows. */
-static PetscErrorCode Distributed(void)
+static PetscErrorCode Mumps(void)
 {
-  PetscMPIInt rank, size;
-
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  for (uint64_t seed = 2; seed < 32; seed++) {
+  for (uint64_t seed = 2; seed < 24; seed++) {
     PSTDDFactor *factor;
-    PSTDDSparse  A;
     Problem      problem;
-    PetscInt    *none, *ghost, n;
 
     PetscCall(ProblemCreate(seed, &problem));
-    A = Whole(&problem.sample);
-    n = A.N;
-    PetscCall(PetscCalloc2(n + 1, &none, n, &ghost));
-    for (PetscInt r = 0; r < n; r++) ghost[r] = r;
-    if (size > 1) {
-      const PetscInt first = PSTDDShareStart(n, size, rank);
-
-      A = (PSTDDSparse){
-        PETSC_COMM_WORLD, n, first, PSTDDShareStart(n, size, rank + 1) - first, {none, NULL, NULL}, {A.diagonal.i + first, A.diagonal.j, A.diagonal.a}, ghost};
-    }
     problem.sample.config.precision = seed % 3 ? PSTDD_DOUBLE : PSTDD_SINGLE;
     PetscCall(PSTDDFactorCreate(&factor));
-    PetscCall(PSTDDFactorCompute(factor, &A, &problem.sample.config, &(PSTDDFactorControls){.bits = 512}));
-    Check(!PSTDDFactorGetReport(factor)->status && !PSTDDFactorGetReport(factor)->pivoted, "MUMPS failed, or pivoted: %s", PSTDDFactorGetReport(factor)->cause);
-    for (int transpose = 0; transpose < 2; transpose++) {
-      PetscCall(
-        PSTDDFactorSolve(factor, &(PSTDDSolve){.transpose = (PetscBool)transpose, .nrhs = 1, .b = problem.b + 2 * n + A.first, .x = problem.x + A.first}));
-      PetscCall(Compare(factor, (PSTDDUnknowns){A.m, ghost + A.first}, problem.x, n, problem.exact[transpose] + 2 * n));
+    for (int again = 0; again < 2; again++) {
+      PetscCall(PSTDDFactorCompute(factor, &problem.A, &problem.sample.config, &(PSTDDFactorControls){.bits = 512}));
+      Check(!PSTDDFactorGetReport(factor)->status && !PSTDDFactorGetReport(factor)->pivoted, "MUMPS failed, or pivoted: %s",
+            PSTDDFactorGetReport(factor)->cause);
+      PetscCall(CheckBlocks(factor, &problem));
     }
     PetscCall(PSTDDFactorDestroy(&factor));
-    PetscCall(PetscFree2(none, ghost));
+    PetscCall(ProblemDestroy(&problem));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An empty row leaves a zero pivot to one rank, or to one team. All ranks must come through, and report it. */
+static PetscErrorCode ZeroPivots(void)
+{
+  PetscFunctionBegin;
+  for (uint64_t seed = 2; seed < 12; seed++) {
+    PSTDDFactor *factor;
+    Problem      problem;
+    PetscInt     middle;
+
+    PetscCall(ProblemCreate(seed, &problem));
+    middle = problem.A.N / 2;
+    for (PetscInt r = 0; r < problem.A.N; r++)
+      for (PetscInt k = problem.sample.i[r]; k < problem.sample.i[r + 1]; k++)
+        if (r == middle || problem.sample.j[k] == middle) problem.sample.a[k] = 0;
+    problem.sample.config.method    = PSTDD_BY_FRONTAL;
+    problem.sample.config.precision = PSTDD_HALF;
+    PetscCall(PSTDDFactorCreate(&factor));
+    PetscCall(PSTDDFactorCompute(factor, &problem.A, &problem.sample.config, &(PSTDDFactorControls){.bits = 512}));
+    Check(PSTDDFactorGetReport(factor)->status == PSTDD_FACTOR_SINGULAR, "a singular matrix passed");
+    PetscCall(PSTDDFactorDestroy(&factor));
     PetscCall(ProblemDestroy(&problem));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -207,7 +250,7 @@ static PetscErrorCode Pivots(void)
   PetscCall(PSTDDFactorCompute(factor, &A, &config, &(PSTDDFactorControls){.bits = 512}));
   Check(!report->status && report->pivoted && report->method == PSTDD_BY_MUMPS, "MUMPS did not take over");
   PetscCall(PSTDDFactorSolve(factor, &(PSTDDSolve){.nrhs = 1, .b = b, .x = x}));
-  PetscCall(Compare(factor, (PSTDDUnknowns){2, NULL}, x, 2, (PSTDDComplex[]){3, 2}));
+  PetscCall(Compare(factor, &A, (PSTDDUnknowns){2, NULL}, x, (PSTDDComplex[]){3, 2}));
   a[0] = a[3] = 1;
   PetscCall(PSTDDFactorCompute(factor, &A, &config, &(PSTDDFactorControls){.bits = 512}));
   Check(report->status == PSTDD_FACTOR_SINGULAR, "a singular matrix passed");
@@ -217,7 +260,7 @@ static PetscErrorCode Pivots(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"fronts", "1", Fronts}, {"mumps", "13", Distributed}, {"pivots", "1", Pivots}};
+  const Case cases[] = {{"fronts", "1237d", Fronts}, {"mumps", "13", Mumps}, {"zero_pivots", "3", ZeroPivots}, {"pivots", "1", Pivots}};
 
   return RunCasesAfter(argc, argv, COUNT(cases), cases, NULL);
 }

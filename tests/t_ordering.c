@@ -105,10 +105,10 @@ static PetscErrorCode Graphs(void)
     Sample          sample;
 
     PetscCall(SampleOnGraph(seed, &sample));
-    PetscCall(PSTDDOrderGraph((PSTDDPattern){sample.n, sample.i, sample.j}, &dissection));
+    PetscCall(PSTDDOrderGraph((PSTDDPattern){sample.n, sample.i, sample.j}, sample.n, &dissection));
     PetscCall(CheckPermutation(sample.n, dissection.order));
     PetscCall(PSTDDDissectionDestroy(&dissection));
-    PetscCall(PSTDDDissectGraph((PSTDDPattern){sample.n, sample.i, sample.j}, 1 + (PetscInt)seed % 20, &dissection));
+    PetscCall(PSTDDDissectGraph((PSTDDPattern){sample.n, sample.i, sample.j}, sample.n, 1 + (PetscInt)seed % 20, &dissection));
     PetscCall(CheckDissection(&sample, &dissection, total));
   }
   PetscCall(CheckTotals(total));

@@ -20,8 +20,8 @@ class Cases(unittest.TestCase):
 for source in sorted((ROOT / "tests").glob("t_*.c")):
     for line in run(f"'{BUILD}/tests/{source.stem}' -list").splitlines():
         name, counts = line.split()
-        for count in counts:
-            setattr(Cases, f"test_{source.stem[2:]}_{name}_on_{count}", lambda self, p=source.stem, c=name, n=int(count): run_case(BUILD / "tests" / p, c, n))
+        for count in (int(digit, 16) for digit in counts):
+            setattr(Cases, f"test_{source.stem[2:]}_{name}_on_{count}", lambda self, p=source.stem, c=name, n=count: run_case(BUILD / "tests" / p, c, n))
 
 
 class HalfPrecision(unittest.TestCase):

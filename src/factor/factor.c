@@ -12,7 +12,6 @@ const char *const PSTDDPrecisionNames[] = {"double", "single", "half"};
 
 struct PSTDDFactor {
   PSTDDJob            job;
-  PetscInt            first, m; /* this rank's rows */
   const PSTDDBackend *backend;
   void               *data; /* the backend's */
 };
@@ -53,33 +52,34 @@ size_t PSTDDFactorMemoBytes(const PSTDDFactor *factor)
 /* Finds the scaling, the hash of the pattern, and the planes that separate the grid, in one pass over the matrix. */
 static PetscErrorCode Measure(PSTDDJob *job, const PSTDDSparse *A)
 {
-  const PetscInt *n        = job->config.grid.n;
-  uint64_t        pattern  = 0;
+  const PetscInt *n = job->config.grid.n, plane = n[0] * n[1];
+  uint64_t        pattern  = PSTDDHash(~(uint64_t)A->first);
   int             diagonal = n[1] > 2 && n[2] > 1 && job->config.grid.dof == 1;
 
   PetscFunctionBegin;
   PetscCall(PetscFree(job->scale));
-  PetscCall(PSTDDShareError(A->comm, PetscCalloc1(A->N, &job->scale)));
+  PetscCall(PSTDDShareError(A->comm, PetscMalloc1(A->m + A->nghost + 1, &job->scale)));
   for (PetscInt r = 0, row = A->first; r < A->m; r++, row++) {
-    double   largest = 0;
-    uint64_t hash    = (uint64_t)row;
+    const PetscInt line    = diagonal ? row - row % n[0] : 0; /* its first node */
+    double         largest = 0;
+    uint64_t       hash    = (uint64_t)row;
 
-    for (PetscInt k = 0, length = PSTDDRowLength(A, r); k < length; k++) {
-      const PSTDDSparseEntry entry = PSTDDRowEntry(A, r, k);
+    PSTDD_FOR_ROW(A, r, c, a, {
+      const PetscInt column = PSTDDColumnOfNode(A, c), ahead = column - line;
 
-      largest = PetscMax(largest, PSTDDMagnitude(entry.value));
-      hash    = hash * UINT64_C(0x100000001B3) + (uint64_t)entry.column;
-      if (diagonal) diagonal = PetscAbsInt(entry.column / n[0] - row / n[0]) <= 1 || PetscAbsInt(entry.column / n[0] - row / n[0]) == n[1];
-    }
-    job->scale[row] = largest > 0 ? 1 / sqrt(largest) : 1;
+      largest = PetscMax(largest, PSTDDMagnitude(a));
+      hash    = hash * UINT64_C(0x100000001B3) + (uint64_t)column;
+      if (diagonal) diagonal = (ahead >= -n[0] && ahead < 2 * n[0]) || (size_t)(ahead - plane) < (size_t)n[0] || (size_t)(ahead + plane) < (size_t)n[0];
+    })
+    job->scale[r] = largest > 0 ? 1 / sqrt(largest) : 1;
     pattern += PSTDDHash(hash);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, job->scale, (PetscMPIInt)A->N, MPI_DOUBLE, MPI_MAX, A->comm));
+  PetscCall(PSTDDFillGhosts(A, MPI_DOUBLE, job->scale));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pattern, 1, MPI_UNSIGNED_LONG_LONG, MPI_SUM, A->comm));
   for (PetscInt d = 0; d < 3; d++) pattern = PSTDDHash(pattern + 2 * (uint64_t)n[d] + job->config.grid.periodic[d]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &diagonal, 1, MPI_INT, MPI_LAND, A->comm));
   job->separators = diagonal ? PSTDD_DIAGONAL_PLANES_TOO : PSTDD_AXIS_PLANES;
-  job->pattern    = pattern + job->config.symmetric;
+  job->pattern    = PSTDDHash(pattern + job->config.symmetric) | 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,16 +88,16 @@ PetscErrorCode PSTDDFactorSolve(PSTDDFactor *factor, PSTDDSolve *solve)
 {
   PSTDDJob       *job    = &factor->job;
   const PetscBool single = (PetscBool)(job->report.precision != PSTDD_DOUBLE);
-  const double   *scale  = job->scale + factor->first;
+  const double   *scale  = job->scale;
   double         *gain   = solve->gain;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < solve->nrhs; k++) {
-    const PSTDDComplex *b       = solve->b + (size_t)k * factor->m;
+    const PSTDDComplex *b       = solve->b + (size_t)k * job->m;
     double              largest = 0;
 
     for (int run = 0; run < 2 && single; run++) {
-      const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, factor->m);
+      const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, job->m);
 
       for (PetscInt i = 0; i < from.n; i++) {
         const PetscInt r = PSTDDUnknownAt(from, i);
@@ -121,28 +121,21 @@ static PetscErrorCode TrialResidual(PSTDDFactor *factor, const PSTDDSparse *A, d
   const double *scale   = factor->job.scale;
   double        sums[2] = {0, 0};
   PSTDDComplex *b = NULL, *x = NULL;
-  PetscMPIInt  *counts, *starts;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDShareError(A->comm, PetscMalloc2(A->m + 1, &b, A->N + 1, &x)));
-  for (PetscInt r = 0; r < A->m; r++) b[r] = PSTDDNoise(A->first + r) / scale[A->first + r];
-  PetscCall(PSTDDFactorSolve(factor, &(PSTDDSolve){.nrhs = 1, .b = b, .x = x + A->first}));
-  PetscCall(PSTDDRowRanges(A, &counts, &starts));
-  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, x, counts, starts, MPI_C_DOUBLE_COMPLEX, A->comm));
+  PetscCall(PSTDDShareError(A->comm, PetscMalloc2(A->m + 1, &b, A->m + A->nghost + 1, &x)));
+  for (PetscInt r = 0; r < A->m; r++) b[r] = PSTDDNoise(A->first + r) / scale[r];
+  PetscCall(PSTDDFactorSolve(factor, &(PSTDDSolve){.nrhs = 1, .b = b, .x = x}));
+  PetscCall(PSTDDFillGhosts(A, MPI_C_DOUBLE_COMPLEX, x));
   for (PetscInt r = 0, row = A->first; r < A->m; r++, row++) {
     PSTDDComplex product = 0;
 
-    for (PetscInt k = 0, length = PSTDDRowLength(A, r); k < length; k++) {
-      const PSTDDSparseEntry entry = PSTDDRowEntry(A, r, k);
-
-      product += entry.value * x[entry.column];
-    }
-    sums[0] += PetscSqr(PSTDDMagnitude(product * scale[row] - PSTDDNoise(row)));
+    PSTDD_FOR_ROW(A, r, c, a, product += a * x[c])
+    sums[0] += PetscSqr(PSTDDMagnitude(product * scale[r] - PSTDDNoise(row)));
     sums[1] += PetscSqr(PSTDDNoise(row));
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, A->comm));
   *residual = sqrt(sums[0] / sums[1]);
-  PetscCall(PetscFree2(counts, starts));
   PetscCall(PetscFree2(b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,12 +146,10 @@ static PetscErrorCode ChooseBackend(PSTDDFactor *factor, const PSTDDBackend **ba
   PSTDDJob          *job       = &factor->job;
   PSTDDFactorReport *report    = &job->report;
   int                instances = IsFrontal(factor) || !factor->backend ? PSTDDMumpsInstances : 0;
-  PetscMPIInt        size;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(job->comm, &size));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &instances, 1, MPI_INT, MPI_MAX, job->comm));
-  if (!report->pivoted && size == 1 && (job->config.method == PSTDD_BY_FRONTAL || instances >= MANY_INSTANCES)) {
+  if (!report->pivoted && (job->config.method == PSTDD_BY_FRONTAL || instances >= MANY_INSTANCES)) {
     report->method = PSTDD_BY_FRONTAL;
     *backend       = &PSTDDFrontal;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -237,8 +228,8 @@ PetscErrorCode PSTDDFactorCompute(PSTDDFactor *factor, const PSTDDSparse *A, con
   factor->job.comm     = A->comm;
   factor->job.config   = *config;
   factor->job.controls = *controls;
-  factor->first        = A->first;
-  factor->m            = A->m;
+  factor->job.m        = A->m;
+  PetscCallMPI(MPI_Comm_size(A->comm, &factor->job.size));
   PSTDDSaveProcessState(&state);
   error = Compute(factor, A);
   PSTDDRestoreProcessState(&state);

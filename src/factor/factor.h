@@ -14,7 +14,7 @@
 #define PSTDD_NICNTL 60
 #define PSTDD_NCNTL  15
 
-/* The frontal solver runs on one rank, and pivots only within a tile. MUMPS takes over from it where that will not do. */
+/* The frontal solver pivots only within a tile. MUMPS takes over from it where that will not do. */
 typedef enum { PSTDD_BY_MUMPS, PSTDD_BY_FRONTAL } PSTDDMethod;
 
 /* What the caller knows of the matrix, and how it would like it factored. */

@@ -5,7 +5,8 @@
 static PetscErrorCode DealEntries(PSTDDAnalysis *analysis, const PetscInt i[], const PetscInt j[], const PetscInt position[], PetscBool symmetric,
                                   PetscInt *rows[])
 {
-  PetscInt *owner, total = 0;
+  const PetscInt ordered = analysis->front[analysis->nfronts].first;
+  PetscInt      *owner, total = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(analysis->n, &owner));
@@ -14,9 +15,11 @@ static PetscErrorCode DealEntries(PSTDDAnalysis *analysis, const PetscInt i[], c
   for (PetscInt pass = 0; pass < 2; pass++) {
     for (PetscInt r = 0; r < analysis->n; r++) {
       for (PetscInt k = i[r]; k < i[r + 1]; k++) {
-        PSTDDFront *front = &analysis->front[owner[PetscMin(position[r], position[j[k]])]];
+        const PetscInt earlier = PetscMin(position[r], position[j[k]]);
+        PSTDDFront    *front;
 
-        if (symmetric && position[r] < position[j[k]]) continue;
+        if (earlier >= ordered || (symmetric && position[r] < position[j[k]])) continue;
+        front = &analysis->front[owner[earlier]];
         if (pass) {
           analysis->entry[front->entry + front->nentries].source = k;
           (*rows)[front->entry + front->nentries]                = r;
@@ -128,32 +131,34 @@ static PetscErrorCode FindBorders(PSTDDAnalysis *analysis, const PetscInt rows[]
     waiting[nwaiting++] = f;
     LayOutFactor(analysis, front);
   }
+  analysis->front[analysis->nfronts].border = used;
   PetscCall(PetscFree4(seen, row, list, waiting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With `symmetric`, the values of only one triangle will be read. */
+/* Unknowns that the dissection does not have are the last, and get no front here. With `symmetric`, the values of only one triangle will be read. */
 PetscErrorCode PSTDDAnalysisCreate(PSTDDPattern A, const PSTDDDissection *dissection, PetscBool symmetric, PSTDDAnalysis **result)
 {
   PSTDDAnalysis *analysis;
   PetscInt      *rows = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&analysis));
+  PetscCall(PetscNew(result));
+  analysis  = *result;
   *analysis = (PSTDDAnalysis){.references = 1, .n = A.n, .nfronts = dissection->nsupernodes};
-  PetscCall(PetscCalloc1(analysis->nfronts + 1, &analysis->front));
+  PetscCall(PetscCalloc1(analysis->nfronts + PSTDD_MAX_LEVELS, &analysis->front));
   for (PetscInt f = 0; f < analysis->nfronts; f++) {
     const PSTDDSupernode supernode = dissection->supernode[f];
 
-    analysis->front[f] = (PSTDDFront){.first = supernode.first, .size = supernode.size, .nchildren = supernode.nchildren, .kind = PSTDD_FRONT_DENSE};
+    analysis->front[f]           = (PSTDDFront){.first = supernode.first, .size = supernode.size, .nchildren = supernode.nchildren, .kind = PSTDD_FRONT_DENSE};
+    analysis->front[f + 1].first = supernode.first + supernode.size;
   }
   PetscCall(PetscMalloc1(A.n, &analysis->place));
-  for (PetscInt p = 0; p < A.n; p++) analysis->place[dissection->order[p]] = p;
+  for (PetscInt p = 0; p < A.n; p++) analysis->place[p < analysis->front[analysis->nfronts].first ? dissection->order[p] : p] = p;
   PetscCall(DealEntries(analysis, A.i, A.j, analysis->place, symmetric, &rows));
   PetscCall(FindBorders(analysis, rows, A.j, analysis->place));
   PetscCall(PetscFree(rows));
   PetscCall(LayOutStack(analysis));
-  *result = analysis;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,6 +170,12 @@ PetscErrorCode PSTDDAnalysisDestroy(PSTDDAnalysis **handle)
   PetscFunctionBegin;
   *handle = NULL;
   if (!analysis || --analysis->references) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PSTDDShared *shared = analysis->shared; shared < analysis->shared + analysis->nshared; shared++) {
+    PetscCall(PetscFree(shared->rows));
+    PetscCall(PetscFree(shared->child));
+    PetscCall(PetscFree4(shared->entry, shared->offset, shared->nsent, shared->nreceived));
+  }
+  PetscCall(PetscFree(analysis->shared));
   PetscCall(PetscFree(analysis->front));
   PetscCall(PetscFree(analysis->place));
   PetscCall(PetscFree(analysis->position));

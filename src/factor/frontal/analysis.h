@@ -12,8 +12,8 @@
 #define PSTDD_AREA      ((size_t)PSTDD_TILE * PSTDD_TILE)
 #define PSTDD_MAX_FRONT 65000 /* rows, which are numbered in 16 bits. An analysis with a larger front must not be used */
 
-/* How a front is stored and worked on. Each kind has its own kernels. */
-typedef enum { PSTDD_FRONT_DENSE } PSTDDFrontKind;
+/* How a front is stored and worked on: by one rank, or by a team. Each kind has its own kernels. */
+typedef enum { PSTDD_FRONT_DENSE, PSTDD_FRONT_SHARED } PSTDDFrontKind;
 
 /*
   The dense matrix in which one supernode is eliminated. Its rows are the supernode's own unknowns, and then their border: the later unknowns
@@ -36,14 +36,35 @@ typedef struct {
   uint16_t row, column;
 } PSTDDEntry;
 
+/* A child of a shared front. Its ranks are counted from the first of the parent's team. */
 typedef struct {
-  PetscInt    references, n, nfronts;
-  PetscInt    mostrows, largest;   /* the most rows of any front, and the most tiles along one */
-  PSTDDFront *front;               /* in postorder. One more follows the last, whose `factor` and `scales` are the totals */
-  PetscInt   *place;               /* the position of each unknown in the elimination */
-  PetscInt   *position, *inparent; /* for each row of a border: its position in the elimination, and its row in the parent */
-  PSTDDEntry *entry;
-  size_t      nstack, npanels; /* the tiles of the stack, and the most tiles that the own columns of one front take */
+  PetscMPIInt first, nranks;
+  PetscInt    nown, nborder; /* its own strips, and the rows of its border */
+  PetscInt    front;         /* its number on this rank, or -1 */
+  PetscInt   *row;           /* in the parent, of each row of its border */
+} PSTDDChild;
+
+/* What a shared front has beside its PSTDDFront. Sizes are those of one triangle. */
+typedef struct {
+  MPI_Comm    comm;
+  PetscMPIInt size, rank;
+  PetscInt    nchildren, nentries, *rows; /* `rows` holds the children's */
+  PSTDDChild *child;
+  PSTDDEntry *entry;             /* those in this rank's strips */
+  size_t     *offset;            /* the tile at which each of this rank's pairs of strips starts, and their end */
+  size_t     *nsent, *nreceived; /* the entries of the children's updates that go to each rank, and come from it */
+} PSTDDShared;
+
+typedef struct {
+  PetscInt     references, n, nfronts;
+  PetscInt     nshared; /* the last fronts, one for each of the rank's teams */
+  PSTDDShared *shared;
+  PetscInt     mostrows, largest;   /* the most rows of any front, and the most tiles along one */
+  PSTDDFront  *front;               /* in postorder. One more follows the last, whose `factor` and `scales` are the totals */
+  PetscInt    *place;               /* the position of each unknown in the elimination */
+  PetscInt    *position, *inparent; /* for each row of a border: its position in the elimination, and its row in the parent */
+  PSTDDEntry  *entry;
+  size_t       nstack, npanels; /* the tiles of the stack, and the most tiles that the own columns of one front take */
 } PSTDDAnalysis;
 
 static inline PetscInt PSTDDTiles(PetscInt rows)
@@ -61,6 +82,11 @@ static inline size_t PSTDDTriangle(PetscInt n)
 static inline size_t PSTDDFrontOffset(const PSTDDFront *front, PSTDDPrecision precision)
 {
   return (front->factor + (precision == PSTDD_HALF ? front->scales : 0)) * PSTDDEntryBytes(precision);
+}
+
+static inline const PSTDDShared *PSTDDSharedOf(const PSTDDAnalysis *analysis, const PSTDDFront *front)
+{
+  return analysis->shared + (front - analysis->front) - (analysis->nfronts - analysis->nshared);
 }
 
 PetscErrorCode PSTDDAnalysisCreate(PSTDDPattern, const PSTDDDissection *, PetscBool, PSTDDAnalysis **);

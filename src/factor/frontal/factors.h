@@ -8,6 +8,8 @@
 
   In half precision an entry is two 16-bit integers. A tile starts with the float that multiplies them or, on the diagonal, with the upper
   half of one for each row, twice. That has a tenth of the error of IEEE's half, and no limit to its range but within a tile.
+
+  shared.h has the layout of a shared front.
 */
 #ifndef PSTDD_FACTORS_H
 #define PSTDD_FACTORS_H
@@ -17,6 +19,7 @@
 #include "work.h"
 
 typedef struct {
+  MPI_Comm             comm;
   const PSTDDAnalysis *analysis;
   const double        *scale; /* the factors are those of diag(scale) A diag(scale) */
   PSTDDPrecision       precision;
@@ -24,8 +27,8 @@ typedef struct {
   char                *triangle[2]; /* P and Q, in one allocation; they are the same if there is one */
 } PSTDDFactors;
 
-/* The numerical work, in one precision and with vectors of one width. All widths make and read the same factors. */
-typedef PetscErrorCode PSTDDEliminate(const PSTDDFactors *, PSTDDCompressedRows, PetscBool *regular);
+/* The numerical work, in one precision and with vectors of one width. All widths make and read the same factors. The values are scaled, and in the precision of the arithmetic. */
+typedef PetscErrorCode PSTDDEliminate(const PSTDDFactors *, const void *values, PetscBool *regular);
 typedef PetscErrorCode PSTDDSubstitute(const PSTDDFactors *, PSTDDWork *, const PSTDDSolve *);
 
 #define PSTDD_DECLARE_KERNELS(variant)                                                                                                                         \

@@ -1,15 +1,23 @@
 /* Holds an analysis, factors and work space together, and chooses the kernels for the precision and for the processor. */
+#include "../teams/routes.h"
 #include "factors.h"
 #include "frontal.h"
+#include "shared.h"
 
 #define LEAF   PSTDD_TILE /* a grid's leaves are one panel; larger ones take more memory, and no less time */
 #define MERGED (2 * LEAF) /* a graph's subtrees of up to this many unknowns become one front */
 
 typedef struct {
-  uint64_t       pattern; /* the hash of the pattern that was analysed */
+  uint64_t       pattern; /* the hash of the pattern that was analysed, or 0 */
   PSTDDAnalysis *analysis;
   PSTDDWork     *work;
   PSTDDFactors   factors;
+  PetscInt       bits; /* of the widest vectors that all ranks may use */
+
+  /* On several ranks. */
+  PSTDDDomain *domain;
+  PSTDDRoutes *routes;
+  double      *scale; /* over the domain */
 } Frontal;
 
 typedef struct {
@@ -19,14 +27,22 @@ typedef struct {
 
 #define KERNELS(variant) ((Kernels){PSTDDEliminate##variant, PSTDDSubstituteOne##variant, PSTDDSubstituteBlock##variant})
 
-/* Returns the kernels with the widest vectors that the processor has, up to this many bits. */
+static PetscInt WidestVectors(void)
+{
+#if defined(PSTDD_HAVE_AVX)
+  if (__builtin_cpu_supports("avx512f")) return 512;
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return 256;
+#endif
+  return 128;
+}
+
 static Kernels KernelsFor(PSTDDPrecision precision, PetscInt bits)
 {
   const PetscBool single = (PetscBool)(precision != PSTDD_DOUBLE);
 
 #if defined(PSTDD_HAVE_AVX)
-  if (bits >= 512 && __builtin_cpu_supports("avx512f")) return single ? KERNELS(Single64) : KERNELS(Double64);
-  if (bits >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return single ? KERNELS(Single32) : KERNELS(Double32);
+  if (bits >= 512) return single ? KERNELS(Single64) : KERNELS(Double64);
+  if (bits >= 256) return single ? KERNELS(Single32) : KERNELS(Double32);
 #endif
   return single ? KERNELS(Single16) : KERNELS(Double16);
 }
@@ -34,9 +50,13 @@ static Kernels KernelsFor(PSTDDPrecision precision, PetscInt bits)
 static PetscErrorCode Clear(Frontal *frontal)
 {
   PetscFunctionBegin;
+  frontal->pattern = 0;
   PetscCall(PetscFree(frontal->factors.triangle[0]));
+  PetscCall(PetscFree(frontal->scale));
   PetscCall(PSTDDWorkDestroy(&frontal->work));
   PetscCall(PSTDDAnalysisDestroy(&frontal->analysis));
+  PetscCall(PSTDDRoutesDestroy(&frontal->routes));
+  PetscCall(PSTDDDomainDestroy(&frontal->domain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,11 +75,13 @@ PetscErrorCode PSTDDFrontalShareAnalysis(void **data, const void *from)
   Frontal       *frontal;
 
   PetscFunctionBegin;
-  if (*data || !other || !other->work) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*data || !other || !other->pattern) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(&frontal));
-  *frontal = (Frontal){.pattern = other->pattern, .analysis = other->analysis, .work = other->work};
+  *frontal = (Frontal){.pattern = other->pattern, .analysis = other->analysis, .work = other->work, .domain = other->domain, .routes = other->routes};
   frontal->analysis->references++;
   frontal->work->references++;
+  if (frontal->domain) frontal->domain->references++;
+  if (frontal->routes) frontal->routes->references++;
   *data = frontal;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,78 +91,150 @@ size_t PSTDDFrontalMemoBytes(const void *data)
   const Frontal *frontal = (const Frontal *)data;
 
   if (!frontal || !frontal->analysis) return 0;
-  return PSTDD_TILE * (size_t)PSTDDTiles(frontal->analysis->n) *
-         (frontal->factors.precision == PSTDD_DOUBLE ? sizeof(PSTDDComplex) : sizeof(PSTDDSingleComplex));
+  return PSTDD_TILE * (size_t)PetscMax(PSTDDTiles(frontal->analysis->n), 1) * PSTDDNumberBytes(frontal->factors.precision);
 }
 
-static PetscErrorCode Analyse(const PSTDDJob *job, const PSTDDSparse *A, Frontal *frontal)
+static PetscErrorCode AnalyseAlone(const PSTDDJob *job, const PSTDDSparse *A, Frontal *frontal)
 {
   const PSTDDPattern pattern = {A->N, A->diagonal.i, A->diagonal.j};
   PSTDDDissection    dissection;
 
   PetscFunctionBegin;
-  PetscCall(PetscInfo(job->controls.log, "Analysing a subproblem\n"));
-  PetscCall(Clear(frontal));
-  if (job->config.unstructured) PetscCall(PSTDDDissectGraph(pattern, MERGED, &dissection));
+  if (job->config.unstructured) PetscCall(PSTDDDissectGraph(pattern, A->N, MERGED, &dissection));
   else PetscCall(PSTDDDissectGrid(&job->config.grid, job->separators, LEAF, &dissection));
   PetscCall(PSTDDAnalysisCreate(pattern, &dissection, job->config.symmetric, &frontal->analysis));
   PetscCall(PSTDDDissectionDestroy(&dissection));
-  PetscCall(PSTDDWorkCreate(frontal->analysis, &frontal->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AnalyseTogether(const PSTDDJob *job, const PSTDDSparse *A, Frontal *frontal)
+{
+  PSTDDDomain *domain;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDDomainCreate(job, A, (PSTDDLeaves){LEAF, MERGED}, &frontal->domain));
+  domain = frontal->domain;
+  PetscCall(PSTDDShareError(
+    job->comm, PSTDDAnalysisCreate((PSTDDPattern){domain->n, domain->i, domain->j}, &domain->interior, job->config.symmetric, &frontal->analysis)));
+  PetscCall(PSTDDAnalyseShared(frontal->analysis, domain, job->config.symmetric));
+  PetscCall(PSTDDDomainTrim(domain));
+  PetscCall(PSTDDRoutesCreate(domain, &frontal->routes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Analyse(const PSTDDJob *job, const PSTDDSparse *A, Frontal *frontal)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(job->controls.log, "Analysing a subproblem\n"));
+  PetscCall(Clear(frontal));
+  PetscCall((job->size > 1 ? AnalyseTogether : AnalyseAlone)(job, A, frontal));
+  PetscCall(PSTDDShareError(job->comm, PSTDDWorkCreate(frontal->analysis, &frontal->work)));
   frontal->pattern = job->pattern;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Eliminate(PSTDDJob *job, const PSTDDSparse *A, const PSTDDAnalysis *analysis, PSTDDFactors *factors)
+/* The scaled entries of a matrix on one rank, in the precision of the arithmetic. */
+static PetscErrorCode ValuesAlone(const PSTDDJob *job, const PSTDDSparse *A, void **values)
 {
-  const int    ntriangles = job->config.symmetric ? 1 : 2;
-  const size_t bytes      = PSTDDFrontOffset(&analysis->front[analysis->nfronts], job->report.precision); /* of one triangular factor */
-  PetscBool    regular    = PETSC_FALSE;
+  const size_t bytes = (size_t)A->diagonal.i[A->m] * PSTDDNumberBytes(job->report.precision);
 
   PetscFunctionBegin;
-  *factors          = (PSTDDFactors){.analysis = analysis, .scale = job->scale, .precision = job->report.precision, .ntriangles = ntriangles};
-  job->report.bytes = (double)(ntriangles * bytes);
-  PetscCall(PetscMalloc1(ntriangles * (bytes + PSTDD_SLACK), &factors->triangle[0]));
+  PetscCall(PetscMalloc(bytes, values));
+  PSTDDAdviseHugePages(*values, bytes);
+  for (PetscInt r = 0; r < A->m; r++) PSTDDScaleRow(job, A, r, *values, (size_t)A->diagonal.i[r]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Brings the scaled entries, and the scaling, to the domains. */
+static PetscErrorCode ValuesTogether(const PSTDDJob *job, const PSTDDSparse *A, Frontal *frontal, void **values)
+{
+  PetscFunctionBegin;
+  if (!frontal->scale) PetscCall(PetscMalloc1(frontal->domain->n + 1, &frontal->scale));
+  PetscCall(PetscSFBcastBegin(frontal->domain->rows, MPI_DOUBLE, job->scale, frontal->scale, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(frontal->domain->rows, MPI_DOUBLE, job->scale, frontal->scale, MPI_REPLACE));
+  PetscCall(PSTDDDomainValues(frontal->domain, job, A, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *frontal)
+{
+  const PSTDDAnalysis *analysis   = frontal->analysis;
+  const int            ntriangles = job->config.symmetric ? 1 : 2;
+  const size_t         bytes      = PSTDDFrontOffset(&analysis->front[analysis->nfronts], job->report.precision); /* of one triangular factor */
+  PSTDDFactors        *factors    = &frontal->factors;
+  PetscBool            regular    = PETSC_FALSE;
+  double               sums[2];
+
+  PetscFunctionBegin;
+  *factors = (PSTDDFactors){job->comm, analysis, frontal->domain ? frontal->scale : job->scale, job->report.precision, ntriangles, {NULL, NULL}};
+  PetscCall(PSTDDShareError(job->comm, PetscMalloc1(ntriangles * (bytes + PSTDD_SLACK), &factors->triangle[0])));
   PSTDDAdviseHugePages(factors->triangle[0], ntriangles * bytes);
   factors->triangle[1] = factors->triangle[0] + (ntriangles - 1) * (bytes + PSTDD_SLACK);
-  PetscCall(KernelsFor(factors->precision, job->controls.bits).eliminate(factors, A->diagonal, &regular));
+  PetscCall(KernelsFor(factors->precision, frontal->bits).eliminate(factors, values, &regular));
   for (int k = 0; k < ntriangles; k++) PetscCall(PetscMemzero(factors->triangle[k] + bytes, PSTDD_SLACK));
-  if (regular) PetscFunctionReturn(PETSC_SUCCESS);
+  sums[0] = (double)(ntriangles * bytes);
+  sums[1] = !regular;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, job->comm));
+  job->report.bytes = sums[0];
+  if (sums[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);
   job->report.status = PSTDD_FACTOR_SINGULAR;
   PetscCall(PetscStrncpy(job->report.cause, "a pivot is zero", sizeof(job->report.cause)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The ranks of a team must choose the same pivots, and sum vectors of one layout. So on different processors they all use the same kernels. */
 static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
 {
-  Frontal *frontal = (Frontal *)*data;
+  Frontal       *frontal = (Frontal *)*data;
+  void          *values  = NULL;
+  PetscErrorCode error;
 
   PetscFunctionBegin;
   if (!frontal) PetscCall(PetscNew(&frontal));
   *data = frontal;
   PetscCall(PetscFree(frontal->factors.triangle[0]));
-  if (!frontal->work || frontal->pattern != job->pattern) PetscCall(Analyse(job, A, frontal));
-  if (frontal->analysis->mostrows <= PSTDD_MAX_FRONT) PetscFunctionReturn(Eliminate(job, A, frontal->analysis, &frontal->factors));
-  job->report.status = PSTDD_FACTOR_LARGE_FRONT;
-  PetscCall(PetscSNPrintf(job->report.cause, sizeof(job->report.cause), "A front of %" PetscInt_FMT " rows is too large for the frontal solver",
-                          frontal->analysis->mostrows));
+  frontal->bits = PetscMin(job->controls.bits, WidestVectors());
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &frontal->bits, 1, MPIU_INT, MPI_MIN, job->comm));
+  if (frontal->pattern != job->pattern) PetscCall(Analyse(job, A, frontal));
+  if (frontal->analysis->mostrows > (frontal->domain ? PSTDD_MAX_SHARED_FRONT : PSTDD_MAX_FRONT)) {
+    job->report.status = PSTDD_FACTOR_LARGE_FRONT;
+    PetscCall(PetscSNPrintf(job->report.cause, sizeof(job->report.cause), "A front of %" PetscInt_FMT " rows is too large for the frontal solver",
+                            frontal->analysis->mostrows));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  error = frontal->domain ? ValuesTogether(job, A, frontal, &values) : ValuesAlone(job, A, &values);
+  if (!error) error = Eliminate(job, values, frontal);
+  PetscCall(PetscFree(values));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* In a block each lane of a vector is a right-hand side, so a small block gets narrower vectors. */
-static PetscErrorCode Solve(PSTDDJob *job, void *data, const PSTDDSolve *solve)
+static PetscErrorCode Substitute(const Frontal *frontal, const PSTDDSolve *solve)
 {
-  const Frontal      *frontal = (const Frontal *)data;
   const PSTDDFactors *factors = &frontal->factors;
-  const PetscInt      bits    = job->controls.bits;
   const PetscBool     few     = (PetscBool)(solve->nrhs <= (factors->precision == PSTDD_DOUBLE ? 4 : 8));
   PSTDDWork          *work    = frontal->work;
 
   PetscFunctionBegin;
   for (int list = 0; list < 2; list++)
     if ((solve->from | solve->to) >> list & 1) PetscCall(PSTDDWorkMark(work, frontal->analysis, list, solve->nlisted[list], solve->listed[list]));
-  if (solve->nrhs == 1) PetscCall(KernelsFor(factors->precision, bits).one(factors, work, solve));
-  else PetscCall(KernelsFor(factors->precision, few ? PetscMin(bits, 256) : bits).block(factors, work, solve));
+  if (solve->nrhs == 1) PetscCall(KernelsFor(factors->precision, frontal->bits).one(factors, work, solve));
+  else PetscCall(KernelsFor(factors->precision, few ? PetscMin(frontal->bits, 256) : frontal->bits).block(factors, work, solve));
   PetscCall(PetscLogFlops(2.0 * (double)solve->nrhs * (double)(work->nmarked[solve->from] + work->nmarked[solve->to])));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(PSTDDJob *job, void *data, const PSTDDSolve *solve)
+{
+  const Frontal *frontal = (const Frontal *)data;
+  PSTDDSolve     local;
+
+  PetscFunctionBegin;
+  if (!frontal->domain) PetscFunctionReturn(Substitute(frontal, solve));
+  PetscCall(PSTDDRoutesBegin(frontal->routes, frontal->domain, job->m, solve, &local));
+  PetscCall(Substitute(frontal, &local));
+  PetscCall(PSTDDRoutesEnd(frontal->routes, frontal->domain, job->m, solve));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,6 @@
 /* Keeps the buffer of the triangular solves, and finds the fronts that a sparse solve must visit. */
 #include "../../sys/machine.h"
+#include "../../sys/shortage.h"
 #include "work.h"
 
 PetscErrorCode PSTDDWorkCreate(const PSTDDAnalysis *analysis, PSTDDWork **result)
@@ -7,27 +8,32 @@ PetscErrorCode PSTDDWorkCreate(const PSTDDAnalysis *analysis, PSTDDWork **result
   PSTDDWork *work;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&work));
+  PetscCall(PetscNew(result));
+  work             = *result;
+  work->references = 1;
   PetscCall(PetscMalloc3(analysis->n, &work->listed[0], analysis->n, &work->listed[1], analysis->nfronts, &work->marks));
   PetscCall(PetscArrayzero(work->marks, analysis->nfronts));
-  work->references = 1;
-  work->nmarked[0] = analysis->front[analysis->nfronts].factor;
-  *result          = work;
+  work->nlisted[0] = work->nlisted[1] = -1;
+  work->nrows                         = (size_t)analysis->n + PSTDD_TILE * (size_t)(analysis->largest + 2);
+  work->nmarked[0]                    = analysis->front[analysis->nfronts].factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the buffer at least this large. `pointer` is the address of a pointer of any type, which is set to the buffer's first cache line. */
-PetscErrorCode PSTDDWorkReserve(PSTDDWork *work, size_t bytes, void *pointer)
+/*
+  Gives the buffer room for all unknowns, a front and two tiles, with this many bytes for each row. `pointer` is the address of a pointer
+  of any type, which is set to the buffer's first cache line. Collective.
+*/
+PetscErrorCode PSTDDWorkReserve(PSTDDWork *work, MPI_Comm comm, size_t width, void *pointer)
 {
   void *aligned;
 
   PetscFunctionBegin;
-  if (bytes > work->nbytes) {
+  if (width > work->width) {
     PetscCall(PetscFree(work->buffer));
-    work->nbytes = 0;
-    PetscCall(PetscMalloc1(bytes + PSTDD_SLACK, &work->buffer));
-    PSTDDAdviseHugePages(work->buffer, bytes);
-    work->nbytes = bytes;
+    work->width = 0;
+    PetscCall(PSTDDShareError(comm, PetscMalloc1(work->nrows * width + PSTDD_SLACK, &work->buffer)));
+    PSTDDAdviseHugePages(work->buffer, work->nrows * width);
+    work->width = width;
   }
   aligned = PSTDDAligned(work->buffer);
   memcpy(pointer, &aligned, sizeof(aligned));
@@ -48,7 +54,7 @@ static PetscInt FrontOf(const PSTDDAnalysis *analysis, PetscInt position)
   return lo;
 }
 
-/* Marks the fronts of some unknowns, and their ancestors. These are all that a right-hand side on the list reaches, and all that the solution on it needs. */
+/* Marks the fronts of some unknowns, and their ancestors. These are all that a right-hand side on the list reaches, and all that the solution on it needs. Shared fronts are always marked, for the sake of the other ranks. */
 PetscErrorCode PSTDDWorkMark(PSTDDWork *work, const PSTDDAnalysis *analysis, int list, PetscInt n, const PetscInt unknowns[])
 {
   const PSTDDFront *front = analysis->front;
@@ -59,7 +65,7 @@ PetscErrorCode PSTDDWorkMark(PSTDDWork *work, const PSTDDAnalysis *analysis, int
   if (n == work->nlisted[list] && (!n || !memcmp(unknowns, work->listed[list], n * sizeof(PetscInt)))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscArraycpy(work->listed[list], unknowns, n));
   work->nlisted[list] = n;
-  for (PetscInt f = 0; f < analysis->nfronts; f++) marks[f] &= (uint8_t)~mark;
+  for (PetscInt f = 0; f < analysis->nfronts; f++) marks[f] = (uint8_t)(front[f].kind == PSTDD_FRONT_SHARED ? marks[f] | mark : marks[f] & ~mark);
   for (PetscInt k = 0, f = 0; k < n; k++) {
     const PetscInt p = analysis->place[unknowns[k]];
 

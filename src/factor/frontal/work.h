@@ -11,7 +11,7 @@ typedef struct {
   PetscInt nlisted[2], *listed[2]; /* the two lists of unknowns for which the fronts are marked */
   uint8_t *marks;                  /* has bit k set for each front that eliminates an unknown of list k, and for its ancestors */
   size_t   nmarked[4];             /* for each set of marks, the entries of the fronts that have any of them; for the empty set, of all fronts */
-  size_t   nbytes;
+  size_t   nrows, width;           /* of the buffer, the second in bytes */
   char    *buffer;
 } PSTDDWork;
 
@@ -22,7 +22,7 @@ static inline void *PSTDDAligned(void *address)
 }
 
 PetscErrorCode PSTDDWorkCreate(const PSTDDAnalysis *, PSTDDWork **);
-PetscErrorCode PSTDDWorkReserve(PSTDDWork *, size_t, void *);
+PetscErrorCode PSTDDWorkReserve(PSTDDWork *, MPI_Comm, size_t, void *);
 PetscErrorCode PSTDDWorkMark(PSTDDWork *, const PSTDDAnalysis *, int, PetscInt, const PetscInt[]);
 PetscErrorCode PSTDDWorkDestroy(PSTDDWork **);
 

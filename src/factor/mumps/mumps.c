@@ -2,25 +2,25 @@
   The MUMPS backend, compiled once for each precision. It calls MUMPS itself because PETSc 3.18's interface has no single precision
   beside double, takes no ordering for LDL^T or in parallel, and keeps a copy of the matrix.
 */
+#include "../../sys/exchange.h"
 #include "mumps.h"
+#include "order.h"
 
 #if defined(PSTDD_COMPILE_SINGLE)
 #include <cmumps_c.h>
 typedef CMUMPS_STRUC_C     Instance;
 typedef float              Real;
 typedef PSTDDSingleComplex Number;
-#define Run        cmumps_c
-#define MPI_NUMBER MPI_C_FLOAT_COMPLEX
-#define BACKEND    PSTDDMumpsSingle
+#define Run     cmumps_c
+#define BACKEND PSTDDMumpsSingle
 #else
 #include <zmumps_c.h>
 typedef ZMUMPS_STRUC_C Instance;
 typedef double         Real;
 typedef PSTDDComplex   Number;
 int                    PSTDDMumpsInstances;
-#define Run        zmumps_c
-#define MPI_NUMBER MPI_C_DOUBLE_COMPLEX
-#define BACKEND    PSTDDMumpsDouble
+#define Run     zmumps_c
+#define BACKEND PSTDDMumpsDouble
 #endif
 
 /* The numbering of the MUMPS manual. */
@@ -32,20 +32,25 @@ int                    PSTDDMumpsInstances;
 
 enum { JOB_END = -2, JOB_START = -1, JOB_ANALYSE = 1, JOB_FACTOR = 2, JOB_SOLVE = 3 };
 
-/* MUMPS spends about as long on each front as on a thousand entries, so leaves are made dense and not too small. */
-#define LEAF        16
 #define MAX_RETRIES 12
 #define SPARSE      4 /* a right-hand side is sparse if fewer than one in this many entries are nonzero */
 
 typedef struct {
-  Instance    id;
-  uint64_t    pattern; /* the hash of the pattern that was analysed */
-  PetscMPIInt rank, size, *counts, *starts;
-  PetscInt    capacity;
-  Number     *space;    /* holds the factors, unless MUMPS allocates that space itself */
-  Number     *rhs;      /* all rows on the first rank, the owned ones elsewhere */
-  Number     *nonzeros; /* a sparse right-hand side, in a group of one rank */
-  MUMPS_INT  *nonzerorows, pointers[2], nspace;
+  Instance   id;
+  uint64_t   pattern; /* the hash of the pattern that was analysed */
+  PetscInt   first;   /* this rank's first row */
+  PetscInt   capacity;
+  Number    *space;    /* holds the factors, unless MUMPS allocates that space itself */
+  Number    *rhs;      /* on several ranks, followed by the solutions that MUMPS leaves here */
+  Number    *nonzeros; /* a sparse right-hand side, in a group of one rank */
+  MUMPS_INT *nonzerorows, pointers[2], nspace;
+
+  /* On several ranks. */
+  PetscLayout   layout;
+  MUMPS_INT    *given, *solved; /* the rows of this rank's right-hand sides, and of its solutions, counted from 1 */
+  PetscInt      nsolved;
+  PSTDDComplex *widened;   /* the solutions in double precision */
+  PetscSF       forest[2]; /* from the caller's rows to the solved ones, for the matrix and for its transpose */
 } Mumps;
 
 typedef struct {
@@ -56,87 +61,51 @@ typedef struct {
 
 static void Append(Triplets *triplets, PetscInt i, PetscInt j, PSTDDComplex a)
 {
-  if (triplets->a) {
-    triplets->i[triplets->count] = (MUMPS_INT)i + 1;
-    triplets->j[triplets->count] = (MUMPS_INT)j + 1;
-    triplets->a[triplets->count] = (Number)a;
-  }
-  triplets->count++;
+  triplets->i[triplets->count]   = (MUMPS_INT)i + 1;
+  triplets->j[triplets->count]   = (MUMPS_INT)j + 1;
+  triplets->a[triplets->count++] = (Number)a;
 }
 
-/*
-  MUMPS makes its own supernodes. Explicit zeros between the first unknown of a leaf and all neighbours of the leaf lead it to make the leaf
-  one front. `seen` is work space for the leaf that last met each unknown.
-*/
-static void AppendLeaves(const PSTDDSparse *A, const PSTDDDissection *dissection, MUMPS_INT seen[], Triplets *triplets)
+/* Lists this rank's scaled entries for MUMPS. */
+static PetscErrorCode TripletsCreate(const PSTDDJob *job, const PSTDDSparse *A, const PSTDDMumpsOrder *order, Triplets *triplets)
 {
-  for (PetscInt node = 0; node < A->N; node++) seen[node] = -1;
-  for (PetscInt p = 0; p < dissection->nsupernodes; p++) {
-    const PetscInt *nodes = dissection->order + dissection->supernode[p].first;
-
-    for (PetscInt k = 0; k < dissection->supernode[p].size && !dissection->supernode[p].nchildren; k++) {
-      const PetscInt r = nodes[k] - A->first;
-
-      for (PetscInt s = 0; r >= 0 && r < A->m && s < PSTDDRowLength(A, r); s++) {
-        const PetscInt column = PSTDDRowEntry(A, r, s).column;
-
-        if (k && seen[column] != p) Append(triplets, nodes[0], column, 0);
-        seen[column] = (MUMPS_INT)p;
-      }
-    }
-  }
-}
-
-/* MUMPS wants the order on its first rank, which therefore sees the whole pattern of an unstructured matrix for a moment. */
-static PetscErrorCode Order(const PSTDDJob *job, const PSTDDSparse *A, PetscMPIInt rank, PetscMPIInt size, PSTDDDissection *dissection)
-{
-  PetscInt *i, *j;
+  size_t room = (size_t)order->nzeros + 1;
 
   PetscFunctionBegin;
-  if (!job->config.unstructured) PetscFunctionReturn(PSTDDDissectGrid(&job->config.grid, job->separators, LEAF, dissection));
-  if (size == 1) PetscFunctionReturn(PSTDDOrderGraph((PSTDDPattern){A->N, A->diagonal.i, A->diagonal.j}, dissection));
-  PetscCall(PSTDDGatherPattern(A, &i, &j));
-  PetscCall(PSTDDShareError(A->comm, rank ? PETSC_SUCCESS : PSTDDOrderGraph((PSTDDPattern){A->N, i, j}, dissection)));
-  PetscCall(PetscFree2(i, j));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Lists this rank's scaled entries for MUMPS. They come with an order, unless ICNTL(7) has MUMPS find its own. */
-static PetscErrorCode TripletsCreate(const PSTDDJob *job, const PSTDDSparse *A, const Mumps *mumps, Triplets *triplets)
-{
-  PSTDDDissection dissection = {0};
-  size_t          room       = 1;
-
-  PetscFunctionBegin;
-  if (mumps->id.ICNTL(7) == 1) PetscCall(Order(job, A, mumps->rank, mumps->size, &dissection));
-  PetscCall(PetscMemzero(triplets, sizeof(*triplets)));
-  PetscCall(PetscMalloc1(A->N, &triplets->permutation));
-  AppendLeaves(A, &dissection, triplets->permutation, triplets); /* only counts, for there are no arrays yet */
+  if (order->order) PetscCall(PetscMalloc1(A->N, &triplets->permutation));
+  for (PetscInt p = 0; p < A->N && order->order; p++) triplets->permutation[order->order[p]] = (MUMPS_INT)p + 1;
   for (PetscInt r = 0; r < A->m; r++) room += (size_t)PSTDDRowLength(A, r);
-  room += (size_t)triplets->count;
-  triplets->count = 0;
   PetscCall(PetscMalloc3(room, &triplets->i, room, &triplets->j, room, &triplets->a));
-  AppendLeaves(A, &dissection, triplets->permutation, triplets);
-  for (PetscInt p = 0; p < A->N && dissection.order; p++) triplets->permutation[dissection.order[p]] = (MUMPS_INT)p + 1;
-  PetscCall(PSTDDDissectionDestroy(&dissection));
+  for (PetscInt k = 0; k < order->nzeros; k++) Append(triplets, order->zero[k][0], order->zero[k][1], 0);
   for (PetscInt r = 0, row = A->first; r < A->m; r++, row++) {
-    for (PetscInt k = 0, length = PSTDDRowLength(A, r); k < length; k++) {
-      const PSTDDSparseEntry entry = PSTDDRowEntry(A, r, k);
-
-      if (entry.column >= row || !job->config.symmetric) Append(triplets, row, entry.column, entry.value * (job->scale[row] * job->scale[entry.column]));
-    }
+    PSTDD_FOR_ROW(A, r, c, a, {
+      if (PSTDDColumnOfNode(A, c) >= row || !job->config.symmetric) Append(triplets, row, PSTDDColumnOfNode(A, c), a * (job->scale[r] * job->scale[c]));
+    })
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reserve(MPI_Comm comm, Mumps *mumps, PetscInt nrhs)
+static PetscErrorCode Reserve(const PSTDDJob *job, Mumps *mumps, PetscInt nrhs)
 {
+  const size_t nsolved = (size_t)nrhs * mumps->nsolved;
+
   PetscFunctionBegin;
   if (nrhs <= mumps->capacity) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree(mumps->rhs));
+  PetscCall(PetscFree2(mumps->rhs, mumps->widened));
   mumps->capacity = 0;
-  PetscCall(PSTDDShareError(comm, PetscMalloc1((size_t)nrhs * (mumps->rank ? mumps->counts[mumps->rank] : mumps->id.n), &mumps->rhs)));
+  PetscCall(PSTDDShareError(job->comm, PetscMalloc2((size_t)nrhs * (job->m + 1) + nsolved + nrhs, &mumps->rhs, nsolved + 1, &mumps->widened)));
   mumps->capacity = nrhs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where MUMPS leaves the solutions depends on the factorisation. */
+static PetscErrorCode ForgetSolved(Mumps *mumps)
+{
+  PetscFunctionBegin;
+  mumps->capacity = 0;
+  PetscCall(PetscFree2(mumps->rhs, mumps->widened));
+  PetscCall(PetscFree2(mumps->given, mumps->solved));
+  for (int transpose = 0; transpose < 2; transpose++) PetscCall(PetscSFDestroy(&mumps->forest[transpose]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,9 +118,9 @@ static PetscErrorCode Destroy(void **data)
   PSTDDMumpsInstances--;
   mumps->id.job = JOB_END;
   Run(&mumps->id);
-  PetscCall(PetscFree2(mumps->counts, mumps->starts));
+  PetscCall(ForgetSolved(mumps));
+  PetscCall(PetscLayoutDestroy(&mumps->layout));
   PetscCall(PetscFree(mumps->space));
-  PetscCall(PetscFree(mumps->rhs));
   PetscCall(PetscFree2(mumps->nonzeros, mumps->nonzerorows));
   PetscCall(PetscFree(*data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -167,33 +136,33 @@ static PetscErrorCode Create(const PSTDDJob *job, const PSTDDSparse *A, void **d
   PetscCall(PetscNew(&mumps));
   *data = mumps;
   id    = &mumps->id;
-  PetscCallMPI(MPI_Comm_rank(comm, &mumps->rank));
-  PetscCallMPI(MPI_Comm_size(comm, &mumps->size));
-  PetscCall(PSTDDRowRanges(A, &mumps->counts, &mumps->starts));
+  PetscCheck((MUMPS_INT)A->N == A->N, comm, PETSC_ERR_INT_OVERFLOW, "A subproblem has too many unknowns for MUMPS. Use smaller ones");
+  mumps->first = A->first;
+  if (job->size > 1) PetscCall(PetscLayoutCreateFromSizes(comm, A->m, A->N, 1, &mumps->layout));
 
   PSTDDMumpsInstances++;
   id->job          = JOB_START;
   id->par          = 1;
   id->sym          = job->config.symmetric ? 2 : 0;
-  id->comm_fortran = (MUMPS_INT)MPI_Comm_c2f(mumps->size > 1 ? comm : MPI_COMM_SELF);
+  id->comm_fortran = (MUMPS_INT)MPI_Comm_c2f(job->size > 1 ? comm : MPI_COMM_SELF);
   Run(id);
-  id->n        = mumps->starts[mumps->size];
+  id->n        = (MUMPS_INT)A->N;
   id->ICNTL(1) = id->ICNTL(2) = id->ICNTL(3) = job->controls.icntl[4 - 1] > 0 ? 6 : 0; /* silent, unless a print level is set */
   id->ICNTL(4)                               = 0;
-  id->ICNTL(6)                               = 0;                        /* no matching */
-  id->ICNTL(7)                               = 1;                        /* our ordering */
-  id->ICNTL(8)                               = 0;                        /* scaled already */
-  id->ICNTL(12)                              = 1;                        /* no compressed graph */
-  id->ICNTL(14)                              = mumps->size > 1 ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
+  id->ICNTL(6)                               = 0;                      /* no matching */
+  id->ICNTL(7)                               = 1;                      /* our ordering */
+  id->ICNTL(8)                               = 0;                      /* scaled already */
+  id->ICNTL(12)                              = 1;                      /* no compressed graph */
+  id->ICNTL(14)                              = job->size > 1 ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
   /* Threads on subtrees, which newer releases use by default, keep factors outside our space, and fail if their number changes before a solve. */
   id->ICNTL(48) = 0;
   for (int k = 0; k < PSTDD_NICNTL; k++)
     if (job->controls.icntlset[k]) id->icntl[k] = (MUMPS_INT)job->controls.icntl[k];
   /* Where the matrix and the vectors are is not the user's to choose, and the matrix is gone when refinement would need it. */
-  id->ICNTL(18) = mumps->size > 1 ? 3 : 0;
+  id->ICNTL(18) = job->size > 1 ? 3 : 0;
   id->ICNTL(5) = id->ICNTL(10) = id->ICNTL(11) = id->ICNTL(19) = id->ICNTL(20) = id->ICNTL(21) = 0;
   id->ICNTL(25) = id->ICNTL(26) = id->ICNTL(30) = id->ICNTL(31) = id->ICNTL(32) = 0; /* these ask for something other than solves */
-  if (mumps->size == 1) PetscCall(PetscMalloc2(id->n / SPARSE, &mumps->nonzeros, id->n / SPARSE, &mumps->nonzerorows));
+  if (job->size == 1) PetscCall(PetscMalloc2(id->n / SPARSE, &mumps->nonzeros, id->n / SPARSE, &mumps->nonzerorows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -249,7 +218,8 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   const PetscBool fresh = (PetscBool)(!mumps || mumps->pattern != job->pattern);
   MPI_Comm        comm  = job->comm;
   Instance       *id;
-  Triplets        triplets;
+  Triplets        triplets = {0};
+  PSTDDMumpsOrder order    = {0};
 
   PetscFunctionBegin;
   if (fresh) {
@@ -262,7 +232,10 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   id->CNTL(1) = job->report.pivoted ? (Real)0.01 : 0;
   for (int k = 0; k < PSTDD_NCNTL; k++)
     if (job->controls.cntlset[k]) id->cntl[k] = (Real)job->controls.cntl[k];
-  PetscCall(PSTDDShareError(comm, TripletsCreate(job, A, mumps, &triplets)));
+  PetscCall(ForgetSolved(mumps));
+  if (id->ICNTL(7) == 1 && (fresh || !job->config.unstructured)) PetscCall(PSTDDMumpsOrderCreate(job, A, &order)); /* a grid's zeros are needed every time */
+  PetscCall(PSTDDShareError(comm, TripletsCreate(job, A, &order, &triplets)));
+  PetscCall(PSTDDMumpsOrderDestroy(&order));
   id->perm_in = triplets.permutation;
   id->nnz = id->nnz_loc = triplets.count;
   id->irn = id->irn_loc = triplets.i;
@@ -291,6 +264,7 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   id->perm_in = id->irn = id->irn_loc = id->jcn = id->jcn_loc = NULL;
   id->a = id->a_loc = NULL;
   NoteFailure(id, &job->report);
+  mumps->nsolved    = job->size > 1 ? id->INFO(23) : 0;
   job->report.bytes = (id->INFOG(9) < 0 ? -1e6 : 1.0) * id->INFOG(9) * sizeof(Number); /* a negative count is in millions */
   if (id->INFOG(1) >= 0) PetscCall(PetscLogFlops(id->RINFO(3)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -303,7 +277,7 @@ static void OfferSparse(Mumps *mumps, PetscInt nrhs, const Number rhs[])
   MUMPS_INT count = 0;
 
   id->ICNTL(20) = 0;
-  if (mumps->size > 1 || nrhs > 1) return;
+  if (nrhs > 1) return;
   for (MUMPS_INT r = 0; r < id->n; r++) {
     if (rhs[r] == 0) continue;
     if (count == id->n / SPARSE) return;
@@ -319,42 +293,92 @@ static void OfferSparse(Mumps *mumps, PetscInt nrhs, const Number rhs[])
   id->irhs_ptr       = mumps->pointers;
 }
 
-static PetscErrorCode Solve(PSTDDJob *job, void *data, const PSTDDSolve *solve)
+static void ScaleColumns(const PSTDDJob *job, const PSTDDSolve *solve, Number columns[])
 {
-  const PetscInt    nrhs    = solve->nrhs;
-  Mumps            *mumps   = (Mumps *)data;
-  MPI_Comm          comm    = job->comm;
-  const PetscMPIInt m       = mumps->counts[mumps->rank];
-  const size_t      ld      = (size_t)(mumps->rank ? m : mumps->id.n);
-  const double     *scale   = job->scale + mumps->starts[mumps->rank];
-  Number           *columns = (Number *)solve->x; /* on one rank in double precision, MUMPS solves in place there */
+  for (size_t k = 0, m = (size_t)job->m; k < (size_t)solve->nrhs; k++)
+    for (size_t r = 0; r < m; r++) columns[k * m + r] = (Number)(solve->b[k * m + r] * (job->scale[r] * solve->gain[k]));
+}
+
+/* In double precision, MUMPS solves in the place of x. */
+static PetscErrorCode SolveAlone(const PSTDDJob *job, Mumps *mumps, const PSTDDSolve *solve)
+{
+  Number *columns = (Number *)solve->x;
 
   PetscFunctionBegin;
-  if (mumps->size > 1 || sizeof(Number) < sizeof(PSTDDComplex)) {
-    PetscCall(Reserve(comm, mumps, nrhs));
+  if (sizeof(Number) < sizeof(PSTDDComplex)) {
+    PetscCall(Reserve(job, mumps, solve->nrhs));
     columns = mumps->rhs;
   }
-  for (PetscInt k = 0; k < nrhs; k++) {
-    Number *rhs = columns + k * ld;
+  ScaleColumns(job, solve, columns);
+  mumps->id.rhs  = (void *)columns;
+  mumps->id.lrhs = mumps->id.n;
+  OfferSparse(mumps, solve->nrhs, columns);
+  Run(&mumps->id);
+  for (size_t k = 0; k < (size_t)solve->nrhs * job->m && columns != (Number *)solve->x; k++) solve->x[k] = (PSTDDComplex)columns[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    for (PetscInt r = 0; r < m; r++) rhs[r] = (Number)(solve->b[(size_t)k * m + r] * (scale[r] * solve->gain[k]));
-    PetscCallMPI(MPI_Gatherv(mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, rhs, mumps->counts, mumps->starts, MPI_NUMBER, 0, comm));
+/* The rows of the solutions are known after the first solve. */
+static PetscErrorCode FindSolved(const PSTDDJob *job, const Mumps *mumps, PetscSF *forest)
+{
+  PetscInt *rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(mumps->nsolved + 1, &rows));
+  for (PetscInt k = 0; k < mumps->nsolved; k++) rows[k] = mumps->solved[k] - 1;
+  PetscCall(PetscSFCreate(job->comm, forest));
+  PetscCall(PetscSFSetGraphLayout(*forest, mumps->layout, mumps->nsolved, NULL, PETSC_COPY_VALUES, rows));
+  PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each rank gives MUMPS its own rows, and gets those of the pivots that it has eliminated. */
+static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PSTDDSolve *solve)
+{
+  Instance *id     = &mumps->id;
+  PetscSF  *forest = &mumps->forest[solve->transpose];
+  Number   *solutions;
+
+  PetscFunctionBegin;
+  if (!mumps->given) {
+    PetscCall(PetscMalloc2(job->m + 1, &mumps->given, mumps->nsolved + 1, &mumps->solved));
+    for (PetscInt r = 0; r < job->m; r++) mumps->given[r] = (MUMPS_INT)(mumps->first + r + 1);
   }
+  PetscCall(Reserve(job, mumps, solve->nrhs));
+  ScaleColumns(job, solve, mumps->rhs);
+  solutions     = mumps->rhs + (size_t)solve->nrhs * (job->m + 1);
+  id->ICNTL(20) = 10;
+  id->ICNTL(21) = 1;
+  id->nloc_rhs  = (MUMPS_INT)job->m;
+  id->lrhs_loc  = (MUMPS_INT)PetscMax(job->m, 1);
+  id->irhs_loc  = mumps->given;
+  id->rhs_loc   = (void *)mumps->rhs;
+  id->lsol_loc  = (MUMPS_INT)PetscMax(mumps->nsolved, 1);
+  id->isol_loc  = mumps->solved;
+  id->sol_loc   = (void *)solutions;
+  Run(id);
+  if (id->INFOG(1) < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*forest) PetscCall(FindSolved(job, mumps, forest));
+  for (size_t k = 0; k < (size_t)solve->nrhs * mumps->nsolved; k++) mumps->widened[k] = (PSTDDComplex)solutions[k];
+  PetscCall(PSTDDColumnsToRoots(*forest, solve->nrhs, (PSTDDColumns){mumps->widened, (size_t)mumps->nsolved}, solve->x, (size_t)job->m, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(PSTDDJob *job, void *data, const PSTDDSolve *solve)
+{
+  Mumps *mumps = (Mumps *)data;
+
+  PetscFunctionBegin;
   mumps->id.job      = JOB_SOLVE;
   mumps->id.ICNTL(9) = !solve->transpose;
-  mumps->id.rhs      = (void *)columns;
-  mumps->id.nrhs     = (MUMPS_INT)nrhs;
-  mumps->id.lrhs     = mumps->id.n;
-  OfferSparse(mumps, nrhs, columns);
-  Run(&mumps->id);
+  mumps->id.nrhs     = (MUMPS_INT)solve->nrhs;
+  PetscCall((job->size > 1 ? SolveTogether : SolveAlone)(job, mumps, solve));
   NoteFailure(&mumps->id, &job->report);
-  PetscCall(PetscLogFlops((job->config.symmetric ? 4.0 : 2.0) * (double)nrhs * job->report.bytes / sizeof(Number) / mumps->size));
-  for (PetscInt k = 0; k < nrhs; k++) {
-    Number      *rhs  = columns + k * ld;
+  PetscCall(PetscLogFlops((job->config.symmetric ? 4.0 : 2.0) * (double)solve->nrhs * job->report.bytes / sizeof(Number) / job->size));
+  for (size_t k = 0, m = (size_t)job->m; k < (size_t)solve->nrhs; k++) {
     const double loss = 1 / solve->gain[k];
 
-    PetscCallMPI(MPI_Scatterv(rhs, mumps->counts, mumps->starts, MPI_NUMBER, mumps->rank ? rhs : MPI_IN_PLACE, m, MPI_NUMBER, 0, comm));
-    for (PetscInt r = 0; r < m; r++) solve->x[(size_t)k * m + r] = (PSTDDComplex)rhs[r] * (scale[r] * loss);
+    for (size_t r = 0; r < m; r++) solve->x[k * m + r] *= job->scale[r] * loss;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,136 +1,30 @@
 /*
-  Nested dissection of a matrix without a grid, by METIS, or else by PETSc. Its elimination tree is then cut into supernodes: chains and small
-  subtrees whose columns have nearly the same rows.
+  Nested dissection of a matrix without a grid. Its elimination tree is then cut into supernodes: chains and small subtrees whose columns
+  have nearly the same rows. Only the first unknowns of the matrix are ordered; any others are left for later, and count as their border.
 */
-#include <petscmat.h>
-#include "ordering.h"
-#if defined(PSTDD_HAVE_METIS)
-#include <metis.h>
-#endif
+#include "adjacency.h"
 
 #define PADDING 0.08 /* the share of zeros that joining a child may add to a supernode */
 
-/* The pattern of A + A^T without the diagonal. */
-typedef struct {
-  PetscInt n, *i, *j;
-} Adjacency;
-
-static PetscErrorCode AdjacencyCreate(PSTDDPattern A, Adjacency *graph)
+/* Finds the elimination tree of the first n unknowns, in which a root has the parent n, and counts the entries below the diagonal in each column of the factor. */
+static PetscErrorCode FindTree(const PSTDDAdjacency *graph, PetscInt n, const PetscInt order[], PetscInt parent[], PetscInt below[])
 {
-  const PetscInt *i = A.i, *j = A.j, n = A.n;
-  PetscInt       *next;
+  PetscInt *position, *seen;
 
   PetscFunctionBegin;
-  graph->n = n;
-  PetscCall(PetscCalloc1(n + 2, &graph->i));
-  next = graph->i + 1;
-  for (int pass = 0; pass < 2; pass++) {
-    for (PetscInt r = 0; r < n; r++) {
-      for (PetscInt k = i[r]; k < i[r + 1]; k++) {
-        PetscInt mirror = -1;
+  PetscCall(PetscMalloc2(graph->n, &position, n, &seen));
+  for (PetscInt p = 0; p < graph->n; p++) position[p < n ? order[p] : p] = p;
+  for (PetscInt p = 0; p < graph->n; p++) { /* row p of the factor is the paths from its entries up to p */
+    const PetscInt row = p < n ? order[p] : p, end = PetscMin(p, n);
 
-        if (j[k] < r) PetscCall(PetscFindInt(r, i[j[k] + 1] - i[j[k]], j + i[j[k]], &mirror));
-        if (j[k] == r || (j[k] < r && mirror >= 0)) continue;
-        for (int end = 0; end < 2; end++) {
-          if (pass) graph->j[next[end ? r : j[k]]++] = end ? j[k] : r;
-          else next[1 + (end ? r : j[k])]++;
-        }
-      }
+    if (p < n) {
+      parent[p] = n;
+      below[p]  = 0;
+      seen[p]   = p;
     }
-    for (PetscInt r = 0; r < n && !pass; r++) next[r + 1] += next[r];
-    if (!pass) PetscCall(PetscMalloc1(next[n] + 1, &graph->j));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PETSc orders only a Mat, so the pattern is wrapped in one whose values are never read. */
-static PetscErrorCode DissectByPETSc(PSTDDPattern given, const Adjacency *graph, PetscInt order[])
-{
-  const PetscInt *found;
-  void           *zeros;
-  IS              rows, columns;
-  Mat             A;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc((given.i[given.n] + 1) * sizeof(double _Complex), &zeros));
-  PetscCall(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, given.n, given.n, (PetscInt *)given.i, (PetscInt *)given.j, zeros, &A));
-  PetscCall(MatGetOrdering(A, MATORDERINGND, &rows, &columns));
-  PetscCall(ISGetIndices(rows, &found));
-  PetscCall(PetscArraycpy(order, found, graph->n));
-  PetscCall(ISRestoreIndices(rows, &found));
-  PetscCall(ISDestroy(&rows));
-  PetscCall(ISDestroy(&columns));
-  PetscCall(MatDestroy(&A));
-  PetscCall(PetscFree(zeros));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-#if defined(PSTDD_HAVE_METIS)
-/*
-  The bytes of an idx_t in the METIS that is linked, or 0 if that is unclear. The header may belong to another build, and PETSc or the program
-  may have loaded its own first. So the width is read off how far the library writes when it fills in its options.
-*/
-static size_t IndexWidth(void)
-{
-  int64_t        options[2 * METIS_NOPTIONS];
-  unsigned char *bytes   = (unsigned char *)options;
-  size_t         written = sizeof(options);
-
-  memset(options, 0x55, sizeof(options));
-  (void)METIS_SetDefaultOptions((idx_t *)options);
-  while (written && bytes[written - 1] == 0x55) written--;
-  return written == 4 * METIS_NOPTIONS || written == 8 * METIS_NOPTIONS ? written / METIS_NOPTIONS : 0;
-}
-
-static void PutIndices(size_t width, PetscInt n, const PetscInt from[], void *to)
-{
-  for (PetscInt k = 0; k < n && width == 4; k++) ((int32_t *)to)[k] = (int32_t)from[k];
-  for (PetscInt k = 0; k < n && width == 8; k++) ((int64_t *)to)[k] = from[k];
-}
-
-static PetscErrorCode Dissect(PSTDDPattern A, const Adjacency *graph, PetscInt order[])
-{
-  const size_t   width = IndexWidth();
-  const PetscInt n = graph->n, nedges = graph->i[n];
-  char          *size, *i, *j, *found, *inverse;
-  int            status;
-
-  PetscFunctionBegin;
-  for (PetscInt r = 0; r < n; r++) order[r] = r;
-  if (nedges && !width) PetscCall(DissectByPETSc(A, graph, order));
-  if (!nedges || !width) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(width == 8 || (int32_t)nedges == nedges, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
-             "A matrix has too many entries for the 32-bit indices of METIS. Use smaller subproblems");
-  PetscCall(PetscMalloc5(width, &size, width * (n + 1), &i, width * nedges, &j, width * n, &found, width * n, &inverse));
-  PutIndices(width, 1, &n, size);
-  PutIndices(width, n + 1, graph->i, i);
-  PutIndices(width, nedges, graph->j, j);
-  status = METIS_NodeND((idx_t *)size, (idx_t *)i, (idx_t *)j, NULL, NULL, (idx_t *)found, (idx_t *)inverse);
-  for (PetscInt r = 0; r < n && status == METIS_OK; r++) order[r] = width == 4 ? ((int32_t *)found)[r] : (PetscInt)((int64_t *)found)[r];
-  PetscCall(PetscFree5(size, i, j, found, inverse));
-  PetscCheck(status == METIS_OK, PETSC_COMM_SELF, status == METIS_ERROR_MEMORY ? PETSC_ERR_MEM : PETSC_ERR_LIB, "METIS could not order a matrix (%d)", status);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-#else
-#define Dissect DissectByPETSc
-#endif
-
-/* Finds the elimination tree, in which a root has the parent n, and counts the entries below the diagonal in each column of the factor. */
-static PetscErrorCode FindTree(const Adjacency *graph, const PetscInt order[], PetscInt parent[], PetscInt below[])
-{
-  const PetscInt n = graph->n;
-  PetscInt      *position, *seen;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(n, &position, n, &seen));
-  for (PetscInt p = 0; p < n; p++) position[order[p]] = p;
-  for (PetscInt p = 0; p < n; p++) { /* row p of the factor is the paths from its entries up to p */
-    parent[p] = n;
-    below[p]  = 0;
-    seen[p]   = p;
-    for (PetscInt k = graph->i[order[p]]; k < graph->i[order[p] + 1]; k++) {
-      for (PetscInt q = position[graph->j[k]]; q < p && seen[q] != p; q = parent[q]) {
-        if (parent[q] == n) parent[q] = p;
+    for (PetscInt k = graph->i[row]; k < graph->i[row + 1]; k++) {
+      for (PetscInt q = position[graph->j[k]]; q < end && seen[q] != p; q = parent[q]) {
+        if (parent[q] == n) parent[q] = end;
         seen[q] = p;
         below[q]++;
       }
@@ -194,48 +88,45 @@ static PetscErrorCode FormSupernodes(PetscInt n, const PetscInt nchildren[], con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Order(PSTDDPattern A, Adjacency *graph, PSTDDDissection *result)
+static PetscErrorCode Order(const PSTDDAdjacency *graph, PetscInt n, PSTDDDissection *result)
 {
+  PSTDDAdjacency first = *graph;
+
   PetscFunctionBegin;
   *result = (PSTDDDissection){0};
-  PetscCall(AdjacencyCreate(A, graph));
-  PetscCall(PetscMalloc1(A.n, &result->order));
-  PetscCall(Dissect(A, graph, result->order));
+  PetscCall(PetscMalloc1(graph->n + 1, &result->order));
+  for (PetscInt v = 0; v < graph->n; v++) result->order[v] = v < n ? v : -1;
+  if (n < graph->n) PetscCall(PSTDDSubgraph(graph, result->order, &first));
+  PetscCall(PSTDDNestedDissection(&first, result->order));
+  if (n < graph->n) PetscCall(PSTDDAdjacencyDestroy(&first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AdjacencyDestroy(Adjacency *graph)
+/* Finds only the order of the first n unknowns, for a solver that makes its own supernodes. */
+PetscErrorCode PSTDDOrderGraph(PSTDDPattern A, PetscInt n, PSTDDDissection *result)
 {
-  PetscFunctionBegin;
-  PetscCall(PetscFree(graph->i));
-  PetscCall(PetscFree(graph->j));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Finds only the order, for a solver that makes its own supernodes. */
-PetscErrorCode PSTDDOrderGraph(PSTDDPattern A, PSTDDDissection *result)
-{
-  Adjacency graph;
+  PSTDDAdjacency graph;
 
   PetscFunctionBegin;
-  PetscCall(Order(A, &graph, result));
-  PetscCall(AdjacencyDestroy(&graph));
+  PetscCall(PSTDDAdjacencyCreate(A, &graph));
+  PetscCall(Order(&graph, n, result));
+  PetscCall(PSTDDAdjacencyDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds the order and the supernodes. Subtrees of up to `leaf` unknowns may become one supernode. */
-PetscErrorCode PSTDDDissectGraph(PSTDDPattern A, PetscInt leaf, PSTDDDissection *result)
+/* Finds the order of the first n unknowns, and their supernodes. Subtrees of up to `leaf` unknowns may become one supernode. */
+PetscErrorCode PSTDDDissectGraph(PSTDDPattern A, PetscInt n, PetscInt leaf, PSTDDDissection *result)
 {
-  const PetscInt n = A.n;
-  Adjacency      graph;
+  PSTDDAdjacency graph;
   PetscInt      *order, *parent, *below, *place, *size;
 
   PetscFunctionBegin;
-  PetscCall(Order(A, &graph, result));
+  PetscCall(PSTDDAdjacencyCreate(A, &graph));
+  PetscCall(Order(&graph, n, result));
   PetscCall(PetscMalloc5(n, &order, n, &parent, n, &below, n + 1, &place, n + 1, &size));
-  PetscCall(PetscMalloc1(n, &result->supernode));
+  PetscCall(PetscMalloc1(n + PSTDD_MAX_LEVELS, &result->supernode));
   PetscCall(PetscArraycpy(order, result->order, n));
-  PetscCall(FindTree(&graph, order, parent, below));
+  PetscCall(FindTree(&graph, n, order, parent, below));
   PetscCall(Postorder(n, parent, below, place, size));
   for (PetscInt p = 0; p < n; p++) result->order[place[p]] = order[p];
   PetscCall(PetscArrayzero(size, n + 1)); /* `size` now counts the children of each place, and `order` takes its column count */
@@ -245,6 +136,6 @@ PetscErrorCode PSTDDDissectGraph(PSTDDPattern A, PetscInt leaf, PSTDDDissection 
   }
   PetscCall(FormSupernodes(n, size, order, leaf, result));
   PetscCall(PetscFree5(order, parent, below, place, size));
-  PetscCall(AdjacencyDestroy(&graph));
+  PetscCall(PSTDDAdjacencyDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,25 +54,32 @@ static int CompareColumns(const void *a, const void *b)
   return (difference > 0) - (difference < 0);
 }
 
+/* The unknowns that a region has in one of its columns: those from *first up to *end. */
+static void RunOf(const PSTDDGrid *grid, const Region *region, const Column *c, PetscInt *first, PetscInt *end)
+{
+  const PetscInt *n = grid->n, stagger = grid->stagger[0][c->c], origin = n[0] * (c->c + grid->dof * (c->y + n[1] * c->z));
+
+  *first = origin + (region->lo - stagger + 1) / 2 * (region->lo >= 0);
+  *end   = origin + PetscMin((region->hi - stagger + 1) / 2, n[0]);
+}
+
 /* A supernode keeps the grid's order, so that its children's borders fall into few runs. */
 static void Emit(Dissector *dissector, Region region, PetscInt nchildren)
 {
   PSTDDDissection *result = dissector->result;
-  const PSTDDGrid *grid   = dissector->grid;
-  const PetscInt  *n = grid->n, first = dissector->placed;
+  const PetscInt   first  = dissector->placed;
 
   qsort(region.column, (size_t)region.ncolumns, sizeof(Column), CompareColumns);
   for (const Column *c = region.column; c < region.column + region.ncolumns; c++) {
-    const PetscInt stagger = grid->stagger[0][c->c], end = PetscMin((region.hi - stagger + 1) / 2, n[0]);
+    PetscInt unknown, end;
 
-    for (PetscInt x = (region.lo - stagger + 1) / 2 * (region.lo >= 0); x < end; x++)
-      result->order[dissector->placed++] = x + n[0] * (c->c + grid->dof * (c->y + n[1] * c->z));
+    for (RunOf(dissector->grid, &region, c, &unknown, &end); unknown < end; unknown++) result->order[dissector->placed++] = unknown;
   }
   result->supernode[result->nsupernodes++] = (PSTDDSupernode){first, dissector->placed - first, nchildren};
 }
 
-/* Finds the plane at which a separator through the median column starts. Returns its number of columns, or 0 if it would leave a side empty. */
-static PetscInt Median(const Dissector *dissector, Region region, PetscInt direction, PetscInt *plane)
+/* Finds the plane at which a separator starts that has the share `low` of the columns below it. Returns its number of columns, or 0 if it would leave a side empty. */
+static PetscInt Quantile(const Dissector *dissector, Region region, PetscInt direction, double low, PetscInt *plane)
 {
   const PetscInt thickness = Thickness(dissector, direction);
   PetscInt      *histogram = dissector->histogram, lo = PETSC_MAX_INT, hi = 0, below = 0, total = 0, count = 0;
@@ -87,7 +94,7 @@ static PetscInt Median(const Dissector *dissector, Region region, PetscInt direc
     hi = PetscMax(hi, l);
   }
   if (!total) return 0;
-  for (*plane = lo; 2 * (below + histogram[*plane]) <= total; ++*plane) below += histogram[*plane];
+  for (*plane = lo; (double)(below + histogram[*plane]) <= low * (double)total; ++*plane) below += histogram[*plane];
   *plane -= thickness / 2;
   if (*plane > lo && *plane + thickness <= hi && (direction > ALONG_Z || ClearOfRim(dissector->grid, 1 + direction, *plane)))
     for (PetscInt l = *plane; l < *plane + thickness; l++) count += histogram[l];
@@ -134,47 +141,79 @@ static PetscInt Opening(const Dissector *dissector, PetscInt direction)
   return 0;
 }
 
-static void Dissect(Dissector *dissector, Region region)
+/* Leaves the smallest separator in the region, and returns the number of sides that it has: none if there is no separator, and one if it only opens a ring. */
+static int Cut(const Dissector *dissector, Region *region, double low, Region sides[2])
 {
-  const PetscInt first = (region.lo + 1) / 2, depth = (region.hi + 1) / 2 - first, plane = first + (depth + 1 - dissector->grid->reach[0]) / 2;
-  PetscInt       best = ALONG_X, cut = 0, least = Across(dissector, region, plane), middle = 0;
-  Region         low = region, high = region;
+  const PetscInt first = (region->lo + 1) / 2, depth = (region->hi + 1) / 2 - first, reach = dissector->grid->reach[0];
+  const PetscInt plane = first + (PetscInt)(low * (double)(depth + 1 - reach));
+  PetscInt       best = ALONG_X, cut = 0, least, middle = 0;
 
-  for (PetscInt direction = 0; direction < dissector->ndirections && region.ncolumns * depth > dissector->leaf; direction++) {
-    const PetscInt size = Median(dissector, region, direction, &middle) * depth * (direction <= ALONG_Z && region.ring[direction] ? 2 : 1);
+  if (region->ncolumns * depth <= dissector->leaf) return 0;
+  least = Across(dissector, *region, plane);
+  for (PetscInt direction = 0; direction < dissector->ndirections; direction++) {
+    const PetscInt size = Quantile(dissector, *region, direction, low, &middle) * depth * (direction <= ALONG_Z && region->ring[direction] ? 2 : 1);
 
     if (!size || size > least) continue;
     best  = direction;
     cut   = middle;
     least = size;
   }
-  if (region.ncolumns * depth <= dissector->leaf || least == PETSC_MAX_INT) {
-    Emit(dissector, region, 0);
-    return;
+  if (least == PETSC_MAX_INT) return 0;
+  if (best <= ALONG_Z && region->ring[best]) {
+    region->ring[best] = PETSC_FALSE;
+    sides[0]           = SplitOff(dissector, region, best, Opening(dissector, best), 0);
+    return 1;
   }
-  if (best <= ALONG_Z && region.ring[best]) { /* the first cut through a ring only opens it */
-    region.ring[best] = PETSC_FALSE;
-    Dissect(dissector, SplitOff(dissector, &region, best, Opening(dissector, best), 0));
-    Emit(dissector, region, 1);
-    return;
-  }
+  for (int side = 0; side < 2; side++) sides[side] = best == ALONG_X ? *region : SplitOff(dissector, region, best, cut, 2 * side - 1);
   if (best == ALONG_X) {
-    region.lo = low.hi = 2 * plane;
-    region.hi = high.lo = 2 * (plane + dissector->grid->reach[0]) - 1;
-  } else {
-    low  = SplitOff(dissector, &region, best, cut, -1);
-    high = SplitOff(dissector, &region, best, cut, 1);
+    region->lo = sides[0].hi = 2 * plane;
+    region->hi = sides[1].lo = 2 * (plane + reach) - 1;
   }
-  Dissect(dissector, low);
-  Dissect(dissector, high);
-  Emit(dissector, region, 2);
+  return 2;
 }
 
-/* Regions of up to `leaf` nodes are not cut. The first axis, along which a subproblem is cut out, is never periodic. */
-PetscErrorCode PSTDDDissectGrid(const PSTDDGrid *grid, PSTDDSeparators separators, PetscInt leaf, PSTDDDissection *result)
+static void Dissect(Dissector *dissector, Region region)
+{
+  Region    sides[2];
+  const int nsides = Cut(dissector, &region, 0.5, sides);
+
+  for (int side = 0; side < nsides; side++) Dissect(dissector, sides[side]);
+  Emit(dissector, region, nsides);
+}
+
+/* Gives a region to a team: to its separator, or to the interior of its one rank. */
+static void Assign(const PSTDDGrid *grid, Region region, PSTDDTeam team, const PSTDDGridShare *share)
+{
+  for (const Column *c = region.column; c < region.column + region.ncolumns; c++) {
+    PetscInt first, end;
+
+    RunOf(grid, &region, c, &first, &end);
+    for (PetscInt r = PetscMax(first - share->first, 0); r < PetscMin(end - share->first, share->m); r++) share->part[r] = PSTDDPartOf(team);
+  }
+}
+
+/* Splits a region among a team, in proportion to its halves. A region that cannot be cut goes to the first rank. */
+static void Split(const Dissector *dissector, Region region, PSTDDTeam team, const PSTDDGridShare *share, Region *interior)
+{
+  const PetscMPIInt middle = PSTDDTeamMiddle(team);
+  Region            sides[2];
+  const int         nsides = PSTDDTeamSize(team) > 1 ? Cut(dissector, &region, (double)(middle - team.lo) / PSTDDTeamSize(team), sides) : 0;
+
+  if (!nsides) team.hi = team.lo + 1;
+  if (!nsides && team.lo == share->rank) { /* the sides of a cut across the first axis have the same columns, and the other may yet shuffle them */
+    region.column = (Column *)memcpy(interior->column, region.column, (size_t)region.ncolumns * sizeof(Column));
+    *interior     = region;
+  }
+  Assign(dissector->grid, region, team, share);
+  for (int side = 0; side < nsides; side++) Split(dissector, sides[side], nsides == 1 ? team : PSTDDHalfWith(team, side ? middle : team.lo), share, interior);
+}
+
+/* Finds the parts of a rank's unknowns, and dissects the rank's interior. Regions of up to `leaf` nodes are not cut. The first axis, along which a subproblem is cut out, is never periodic. */
+PetscErrorCode PSTDDSplitGrid(const PSTDDGrid *grid, PSTDDSeparators separators, PetscInt leaf, PSTDDGridShare share, PSTDDDissection *result)
 {
   const PetscInt *n         = grid->n;
   Region          whole     = {.ncolumns = grid->dof * n[1] * n[2], .lo = -1, .hi = 2 * n[0], .ring = {grid->periodic[1], grid->periodic[2]}};
+  Region          interior  = {0};
   Dissector       dissector = {.grid        = grid,
                                .leaf        = leaf,
                                .ndirections = n[2] == 1 ? 1 : (separators == PSTDD_DIAGONAL_PLANES_TOO && !whole.ring[0] && !whole.ring[1] ? 4 : 2),
@@ -182,11 +221,19 @@ PetscErrorCode PSTDDDissectGrid(const PSTDDGrid *grid, PSTDDSeparators separator
 
   PetscFunctionBegin;
   result->nsupernodes = 0;
-  PetscCall(PetscMalloc1(n[0] * whole.ncolumns, &result->supernode)); /* at worst one for each node; the rest is never touched */
-  PetscCall(PetscMalloc1(n[0] * whole.ncolumns, &result->order));
-  PetscCall(PetscCalloc2(whole.ncolumns, &whole.column, n[1] + n[2], &dissector.histogram));
+  PetscCall(PetscMalloc3(whole.ncolumns, &whole.column, whole.ncolumns, &interior.column, n[1] + n[2], &dissector.histogram));
+  PetscCall(PetscArrayzero(dissector.histogram, n[1] + n[2]));
   for (PetscInt k = 0; k < whole.ncolumns; k++) whole.column[k] = (Column){k / grid->dof % n[1], k / grid->dof / n[1], k % grid->dof};
-  Dissect(&dissector, whole);
-  PetscCall(PetscFree2(whole.column, dissector.histogram));
+  Split(&dissector, whole, (PSTDDTeam){0, share.size}, &share, &interior);
+  PetscCall(PetscMalloc1(n[0] * interior.ncolumns + PSTDD_MAX_LEVELS, &result->supernode)); /* at worst one for each node; the rest is never touched */
+  PetscCall(PetscMalloc1(n[0] * interior.ncolumns + 1, &result->order));
+  if (interior.ncolumns) Dissect(&dissector, interior);
+  PetscCall(PetscFree3(whole.column, interior.column, dissector.histogram));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Dissects a whole grid. */
+PetscErrorCode PSTDDDissectGrid(const PSTDDGrid *grid, PSTDDSeparators separators, PetscInt leaf, PSTDDDissection *result)
+{
+  return PSTDDSplitGrid(grid, separators, leaf, (PSTDDGridShare){.size = 1}, result);
 }

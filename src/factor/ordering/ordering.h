@@ -3,19 +3,20 @@
 #define PSTDD_ORDERING_H
 
 #include "lattice.h"
+#include "team.h"
 
 /* Unknowns that are eliminated together: a leaf, or the separator of its children. They have the positions from `first` on. */
 typedef struct {
   PetscInt first, size, nchildren;
 } PSTDDSupernode;
 
-/* The supernodes in postorder, and the unknown at each position of the elimination. */
+/* The supernodes in postorder, with room for PSTDD_MAX_LEVELS more, and the unknown at each position of the elimination. */
 typedef struct {
   PetscInt        nsupernodes, *order;
   PSTDDSupernode *supernode;
 } PSTDDDissection;
 
-/* The pattern of a whole matrix of order n, in compressed rows with ascending columns. It need not be symmetric. */
+/* The pattern of a whole matrix of order n, in compressed rows. It need not be symmetric. */
 typedef struct {
   PetscInt        n;
   const PetscInt *i, *j;
@@ -24,9 +25,16 @@ typedef struct {
 /* The planes by which a grid may be cut. Diagonal ones separate only if no entry couples across a corner of the last two axes. */
 typedef enum { PSTDD_AXIS_PLANES, PSTDD_DIAGONAL_PLANES_TOO } PSTDDSeparators;
 
+/* One of `size` ranks, and its m unknowns from `first` on, whose parts it wants to know. */
+typedef struct {
+  PetscMPIInt rank, size;
+  PetscInt    first, m, *part;
+} PSTDDGridShare;
+
 PetscErrorCode PSTDDDissectGrid(const PSTDDGrid *, PSTDDSeparators, PetscInt, PSTDDDissection *);
-PetscErrorCode PSTDDDissectGraph(PSTDDPattern, PetscInt, PSTDDDissection *);
-PetscErrorCode PSTDDOrderGraph(PSTDDPattern, PSTDDDissection *);
+PetscErrorCode PSTDDSplitGrid(const PSTDDGrid *, PSTDDSeparators, PetscInt, PSTDDGridShare, PSTDDDissection *);
+PetscErrorCode PSTDDDissectGraph(PSTDDPattern, PetscInt, PetscInt, PSTDDDissection *);
+PetscErrorCode PSTDDOrderGraph(PSTDDPattern, PetscInt, PSTDDDissection *);
 
 static inline PetscErrorCode PSTDDDissectionDestroy(PSTDDDissection *dissection)
 {

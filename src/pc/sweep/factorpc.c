@@ -87,7 +87,9 @@ static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
   A.m           = rows.m;
   A.diagonal    = (PSTDDCompressedRows){rows.i[0], rows.j[0], rows.a[0]};
   A.offdiagonal = (PSTDDCompressedRows){rows.i[1], rows.j[1], rows.a[1]};
+  A.nghost      = rows.nghost;
   A.ghost       = rows.ghost;
+  A.halo        = rows.nparts > 1 ? rows.halo : NULL;
   error         = PSTDDFactorCompute(context->factor, &A, &context->config, &context->controls);
   PetscCall(PSTDDRowsClose(&rows));
   PetscCall(error);

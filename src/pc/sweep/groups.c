@@ -17,8 +17,7 @@ PetscErrorCode PSTDDSweepCreate(const PSTDDHost *host, PetscInt nlayers, PetscBo
   *result = sweep;
   *sweep  = (PSTDDSweep){.host = host, .nested = nested, .groups = {.size = size, .nlayers = nlayers, .nsubs = overlap ? PetscMax(nlayers - 1, 1) : nlayers}};
   groups  = &sweep->groups;
-  /* One group for each sweep; but the frontal solver is sequential, and needs a group for each rank at the innermost level. */
-  if (wanted == PETSC_DECIDE) wanted = host->options->solver == PC_PSTDD_SOLVER_FRONTAL && !nested ? size : 2;
+  if (wanted == PETSC_DECIDE) wanted = 2; /* one for each sweep */
   groups->ngroups = PetscMin(wanted, PetscMin(size, groups->nsubs));
   groups->group   = PSTDDShareOwner(size, groups->ngroups, rank);
   PSTDDGroupRanks(groups, groups->group, &firstrank, &groups->nranks);

@@ -182,6 +182,72 @@ static PetscBool BackwardDense(void *context, const PSTDDFront *front)
   return PETSC_TRUE;
 }
 
+/* As for one right-hand side: x holds a rank's own terms until they are summed, and then the negated results of its panels. The work space has all rows of the tiles, and then a panel's unknowns. */
+static PetscBool ForwardShared(void *context, const PSTDDFront *front)
+{
+  Block             *block  = (Block *)context;
+  const PSTDDShared *shared = PSTDDSharedOf(block->analysis, front);
+  const char        *tile   = block->triangle + FrontOffset(block->half, front);
+  const PetscInt     nv = block->nv, own = TILE * PSTDDTiles(front->size), empty = own - front->size, end = own + TILE * PSTDDTiles(front->nborder),
+                 stride  = end + TILE;
+  const PetscInt *border = block->analysis->position + front->border;
+  Pair           *x = block->x + (size_t)front->first * nv, *w = block->w;
+
+  if (!SumOverTeam(shared, x, (size_t)front->size * nv * 2 * PER_PAIR)) return PETSC_FALSE;
+  memset(w, 0, (size_t)nv * stride * sizeof(Pair));
+  for (PetscInt k = 0; k < front->size * nv; k++) w[k % nv * stride + empty + k / nv] = x[k];
+  for (PetscInt panel = TILE * shared->rank; panel < own; panel += TILE * shared->size) {
+    for (PetscInt v = 0; v < nv; v++) memset(w + v * stride + end, 0, TILE * sizeof(Pair));
+    for (PetscInt first = 0; first < end; first = first == panel ? own : first + TILE, tile += TileBytes(block->half, TILE, TILE)) {
+      const Number *a = Entries(block, tile, AREA, 2048);
+
+      for (Pair *rows = w; rows < w + nv * stride; rows += stride) {
+        if (first < own) Subtract(TILE, TILE, a, TILE, 1, rows + first, rows + end);
+        else Subtract(TILE, TILE, a, 1, TILE, rows + end, rows + first);
+      }
+    }
+    for (PetscInt k = panel ? 0 : empty * nv; k < TILE * nv; k++) x[(panel - empty) * nv + k] = w[k % nv * stride + end + k / nv];
+  }
+  for (PetscInt k = 0; k < front->nborder * nv; k++) {
+    Pair       *to   = block->x + (size_t)border[k / nv] * nv + k % nv;
+    const Pair *from = w + k % nv * stride + own + k / nv;
+
+    *to = (Pair){to->re - from->re, to->im - from->im};
+  }
+  return PETSC_TRUE;
+}
+
+static PetscBool BackwardShared(void *context, const PSTDDFront *front)
+{
+  Block             *block  = (Block *)context;
+  const PSTDDShared *shared = PSTDDSharedOf(block->analysis, front);
+  const char        *tile   = block->triangle + FrontOffset(block->half, front + 1);
+  const PetscInt     nv = block->nv, own = TILE * PSTDDTiles(front->size), empty = own - front->size, end = own + TILE * PSTDDTiles(front->nborder),
+                 stride  = end + TILE;
+  const PetscInt *border = block->analysis->position + front->border;
+  Pair           *x = block->x + (size_t)front->first * nv, *w = block->w;
+
+  memset(w, 0, (size_t)nv * stride * sizeof(Pair));
+  for (PetscInt k = 0; k < front->nborder * nv; k++) {
+    const Pair *from = block->x + (size_t)border[k / nv] * nv + k % nv;
+
+    w[k % nv * stride + own + k / nv] = (Pair){-from->re, -from->im};
+  }
+  for (PetscInt panel = TILE * PSTDDLastPanel(shared, front); panel >= 0; panel -= TILE * shared->size) {
+    for (PetscInt k = 0; k < TILE * nv; k++) w[k % nv * stride + end + k / nv] = panel + k / nv < empty ? (Pair){{0}, {0}} : x[(panel - empty) * nv + k];
+    for (PetscInt first = end > own ? end - TILE : panel; first >= 0; first = first == own ? panel : first - TILE) {
+      const Number *a = Entries(block, tile -= TileBytes(block->half, TILE, TILE), AREA, -2048);
+
+      for (Pair *rows = w; rows < w + nv * stride; rows += stride) {
+        if (first < own) Subtract(TILE, TILE, a, 1, TILE, rows + end, rows + first);
+        else Subtract(TILE, TILE, a, TILE, 1, rows + first, rows + end);
+      }
+    }
+  }
+  for (PetscInt k = 0; k < front->size * nv; k++) x[k] = w[k % nv * stride + empty + k / nv];
+  return SumOverTeam(shared, x, (size_t)front->size * nv * 2 * PER_PAIR);
+}
+
 /* The real part of an unknown of right-hand side k in x. The imaginary part is PER_PAIR further on. */
 KERNEL Real *Lane(const Block *block, PetscInt unknown, PetscInt k)
 {
@@ -230,16 +296,18 @@ PetscErrorCode VARIANT(PSTDDSubstituteBlock)(const PSTDDFactors *factors, PSTDDW
 {
   const PSTDDAnalysis *analysis = factors->analysis;
   Block                block    = {.analysis = analysis, .half = HAS_HALF && factors->precision == PSTDD_HALF, .nv = (solve->nrhs + PER_PAIR - 1) / PER_PAIR};
+  PetscBool            done;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDWorkReserve(work, block.nv * ((size_t)analysis->n + TILE * analysis->largest + HEIGHT) * sizeof(Pair), &block.x));
+  PetscCall(PSTDDWorkReserve(work, factors->comm, block.nv * sizeof(Pair), &block.x));
   block.w = block.x + (size_t)block.nv * analysis->n;
   if (solve->from || solve->nrhs % PER_PAIR) ClearUnknowns(analysis, work, solve, block.nv * sizeof(Pair), block.x);
   for (int run = 0; run < 2; run++) ColumnsToLanes(&block, factors->scale, solve, PSTDDUnknownsOf(solve, solve->from, run, analysis->n));
   block.triangle = factors->triangle[solve->transpose];
-  (void)Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, (FrontKernels){.dense = ForwardDense}, &block);
+  done           = Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, (FrontKernels){ForwardDense, ForwardShared}, &block);
   block.triangle = factors->triangle[!solve->transpose];
-  (void)Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, (FrontKernels){.dense = BackwardDense}, &block);
+  if (done) done = Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, (FrontKernels){BackwardDense, BackwardShared}, &block);
+  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_MPI, "A sum over a team of ranks failed");
   for (int run = 0; run < 2; run++) LanesToColumns(&block, factors->scale, solve, PSTDDUnknownsOf(solve, solve->to, run, analysis->n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

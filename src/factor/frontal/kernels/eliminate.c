@@ -4,11 +4,12 @@
   A group of strips at a time is assembled, has its part of the factor computed, and leaves its update on the stack.
 */
 #include "pivot.h"
+#include "product.h"
 #include "store.h"
+#include "together.h"
 #include "traverse.h"
 
-#define GROUP 8                            /* strips */
-#define WIDTH (PSTDD_VECTOR == 64 ? 8 : 4) /* the columns of a product that stay in registers */
+#define GROUP 8 /* strips */
 
 typedef struct {
   const PSTDDFactors *factors;
@@ -18,6 +19,9 @@ typedef struct {
   Pivot              *pivot;    /* of each own panel */
   Number             *stack;
   double              flops;
+  PetscBool           regular; /* whether all pivots so far were nonzero */
+  void               *teamspace;
+  PetscErrorCode      error;
 
   const PSTDDFront *front;
   PetscInt          empty, nown, nstrips; /* its rows before the first node, its own strips, and all */
@@ -37,7 +41,7 @@ KERNEL Number *Kept(const Elimination *e, int triangle, PetscInt strip, PetscInt
 /* Strips and panels are counted from the front's border. */
 KERNEL Number *OnStack(const Elimination *e, const PSTDDFront *front, int triangle, PetscInt strip, PetscInt panel)
 {
-  return e->stack + (e->factors->ntriangles * front->update + triangle * PSTDDTriangle(PSTDDTiles(front->nborder)) + PSTDDTriangle(strip) + panel) * AREA;
+  return e->stack + (UpdateStrip(e->factors, front, triangle, strip) + panel) * AREA;
 }
 
 /* Adds a child's update, in runs of rows that are neighbours in a strip of the child and in a vector of the parent. */
@@ -74,47 +78,6 @@ static void Assemble(const Elimination *e)
   }
   for (PetscInt c = 0; c < e->front->nchildren; c++, child = analysis->front + child->sibling)
     for (int triangle = 0; triangle < e->factors->ntriangles; triangle++) AddUpdate(e, child, triangle);
-}
-
-/* out = C - A B^T or, without C, A B^T: for one or two vectors of rows, each matrix with its step between the two. A and B have `depth` columns. */
-KERNEL void Product(int count, PetscInt depth, const Number *A, size_t astep, const Number *B, const Number *C, size_t cstep, Number *out, size_t outstep,
-                    int subtract)
-{
-  for (int first = 0; first < TILE; first += WIDTH) {
-    Vector sum[2][WIDTH];
-
-    UNROLLED
-    for (int c = 0; c < WIDTH; c++)
-      for (int v = 0; v < count; v++) sum[v][c] = subtract ? *(const Vector *)(C + v * cstep + (first + c) * TILE) : (Vector){0};
-    for (PetscInt k = 0; k < depth; k++) {
-      const Real *b = (const Real *)(B + k * TILE + first);
-      Vector      a[2][2];
-
-      for (int v = 0; v < count; v++) {
-        a[v][0] = *(const Vector *)(A + v * astep + k * TILE);
-        a[v][1] = TimesI(a[v][0]);
-      }
-      for (int part = 0; part < 2; part++) {
-        UNROLLED
-        for (int c = 0; c < WIDTH; c++)
-          for (int v = 0; v < count; v++) sum[v][c] += subtract ? -a[v][part] * b[2 * c + part] : a[v][part] * b[2 * c + part];
-      }
-    }
-    UNROLLED
-    for (int c = 0; c < WIDTH; c++)
-      for (int v = 0; v < count; v++) *(Vector *)(out + v * outstep + (first + c) * TILE) = sum[v][c];
-  }
-}
-
-/* Product() for a whole strip, or for two if one vector holds all rows of a strip and two are `left`. Returns the number of strips done. */
-KERNEL PetscInt StripProduct(PetscInt left, PetscInt depth, const Number *A, size_t astep, const Number *B, const Number *C, size_t cstep, Number *out,
-                             size_t outstep, int subtract)
-{
-  if (COLUMN > 1)
-    for (int i = 0; i < TILE; i += 2 * LANES) Product(2, depth, A + i, LANES, B, subtract ? C + i : NULL, LANES, out + i, LANES, subtract);
-  else if (left > 1) Product(2, depth, A, astep, B, C, cstep, out, outstep, subtract);
-  else Product(1, depth, A, 0, B, C, 0, out, 0, subtract);
-  return COLUMN == 1 && left > 1 ? 2 : 1;
 }
 
 /* Subtracts the contributions of all earlier own columns from a panel of the group. A panel of the border is then final, and goes to the stack. */
@@ -178,7 +141,7 @@ static PetscBool EliminateGroup(const Elimination *e)
   return PETSC_TRUE;
 }
 
-/* Returns whether all pivots were nonzero. */
+/* After a zero pivot the loop goes on idly, to the shared fronts at which other ranks wait. */
 static PetscBool EliminateDense(void *context, const PSTDDFront *front)
 {
   Elimination *e      = (Elimination *)context;
@@ -189,48 +152,45 @@ static PetscBool EliminateDense(void *context, const PSTDDFront *front)
   e->nown    = PSTDDTiles(front->size);
   e->nstrips = e->nown + PSTDDTiles(front->nborder);
   e->flops += e->factors->ntriangles * (rows * rows * rows - border * border * border) / 3;
-  for (e->lo = 0; e->lo < e->nstrips; e->lo = e->hi) {
-    e->hi = PetscMin(e->lo + GROUP, e->nstrips);
-    if (!EliminateGroup(e)) return PETSC_FALSE;
+  for (e->lo = 0; e->lo < e->nstrips && e->regular; e->lo = e->hi) {
+    e->hi      = PetscMin(e->lo + GROUP, e->nstrips);
+    e->regular = EliminateGroup(e);
   }
   return PETSC_TRUE;
 }
 
-static PetscErrorCode ScaledValues(PetscInt n, PSTDDCompressedRows A, const double scale[], Number *values[])
+static PetscBool EliminateShared(void *context, const PSTDDFront *front)
 {
-  const PetscInt *i = A.i, *j = A.j;
+  Elimination *e = (Elimination *)context;
 
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(i[n], values));
-  PSTDDAdviseHugePages(*values, i[n] * sizeof(Number));
-  for (PetscInt r = 0; r < n; r++)
-    for (PetscInt k = i[r]; k < i[r + 1]; k++) (*values)[k] = (Number)(A.a[k] * (scale[r] * scale[j[k]]));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  e->error = VARIANT(PSTDDEliminateTogether)(e->factors, front, e->values, e->stack, e->teamspace, &e->regular);
+  return (PetscBool)!e->error;
 }
 
-PetscErrorCode VARIANT(PSTDDEliminate)(const PSTDDFactors *factors, PSTDDCompressedRows A, PetscBool *regular)
+PetscErrorCode VARIANT(PSTDDEliminate)(const PSTDDFactors *factors, const void *values, PetscBool *regular)
 {
   const PSTDDAnalysis *analysis = factors->analysis;
   const size_t         ngroup = (size_t)GROUP * analysis->largest * AREA, nkept = analysis->npanels * AREA;
   const size_t         count = factors->ntriangles * (ngroup + nkept + analysis->nstack * AREA) + analysis->largest * sizeof(Pivot) / sizeof(Number) + 2 * AREA;
-  Elimination          e     = {.factors = factors};
-  Number              *values, *space;
+  Elimination          e     = {.factors = factors, .values = (const Number *)values, .regular = PETSC_TRUE};
+  const size_t         together = VARIANT(PSTDDRoomTogether)(factors);
+  Number              *space    = NULL;
 
   PetscFunctionBegin;
-  PetscCall(ScaledValues(analysis->n, A, factors->scale, &values));
-  PetscCall(PetscMalloc1(count, &space));
-  PSTDDAdviseHugePages(space, count * sizeof(Number));
-  e.values = values;
-  e.pivot  = (Pivot *)PSTDDAligned(space);
-  e.stack  = (Number *)(e.pivot + analysis->largest);
+  PetscCall(PSTDDShareError(factors->comm, PetscMalloc1(count + together, &space)));
+  PSTDDAdviseHugePages(space, (count + together) * sizeof(Number));
+  e.teamspace = space + count;
+  e.pivot     = (Pivot *)PSTDDAligned(space);
+  e.stack     = (Number *)(e.pivot + analysis->largest);
   for (int triangle = 0; triangle < factors->ntriangles; triangle++) {
     e.group[triangle] = e.stack;
     e.kept[triangle]  = e.group[triangle] + ngroup;
     e.stack           = e.kept[triangle] + nkept;
   }
-  *regular = Traverse((Selection){.analysis = analysis}, LEAVES_FIRST, (FrontKernels){.dense = EliminateDense}, &e);
+  (void)Traverse((Selection){.analysis = analysis}, LEAVES_FIRST, (FrontKernels){EliminateDense, EliminateShared}, &e);
+  *regular = e.regular;
   PetscCall(PetscLogFlops(e.flops));
   PetscCall(PetscFree(space));
-  PetscCall(PetscFree(values));
+  PetscCall(e.error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

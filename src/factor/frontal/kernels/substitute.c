@@ -79,17 +79,18 @@ KERNEL const char *ForwardPanel(int half, const char *tile, int columns, PetscIn
 }
 
 /* The forward substitution in one front. x holds the unknowns in the order of elimination; w is space for the front's rows after its first panel. */
-KERNEL void Forward(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
+KERNEL PetscBool Forward(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
 {
   const PetscInt *border = analysis->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
   Number         *own = x + front->first;
 
   FetchFronts(front, border, 1);
-  if (IsZero((const Real *)own, 2 * (size_t)front->size)) return;
+  if (IsZero((const Real *)own, 2 * (size_t)front->size)) return PETSC_TRUE;
   for (PetscInt i = 0; i < below; i += LANES) *(Vector *)(w + i) = i < later ? *(const Vector *)(own + width + i) : (Vector){0};
   WITH_WIDTH(n, width, panel = ForwardPanel(half, panel, n, below, own, own, w));
   for (PetscInt k = 0; k < later; k += TILE) panel = ForwardPanel(half, panel, TILE, below - k - TILE, w + k, own + width + k, w + k + TILE);
   for (PetscInt i = 0; i < front->nborder; i++) x[border[i]] += w[later + i];
+  return PETSC_TRUE;
 }
 
 /* Adds each column's vector from row i on, times `known`, to that column's sum. */
@@ -117,6 +118,16 @@ KERNEL const char *BackwardTile(int half, const char *end, PetscInt rows, int co
   return tile;
 }
 
+/* Adds up the lanes, until each column has one. */
+KERNEL void AddLanes(Vector sum[TILE])
+{
+  UNROLLED
+  for (int count = TILE / 2; count >= COLUMN; count /= 2) {
+    UNROLLED
+    for (int k = 0; k < count; k++) sum[k] = SHUFFLE(sum[2 * k], sum[2 * k + 1], EVEN) + SHUFFLE(sum[2 * k], sum[2 * k + 1], ODD);
+  }
+}
+
 /* The transposed step, for the panel that ends at `tile`, its unknowns x, and the rows below in w. A copy of x goes before w if that is wanted. */
 KERNEL const char *BackwardPanel(int half, const char *tile, int columns, PetscInt below, Number x[], Number w[], int copy)
 {
@@ -131,11 +142,7 @@ KERNEL const char *BackwardPanel(int half, const char *tile, int columns, PetscI
   UNROLLED
   for (int i = 0; i < columns; i += LANES)
     Accumulate(half, tile, columns, columns, columns, i, (Vector)((Mask)RowScaled(half, tile, i, *(const Vector *)(x + i)) & (lane < columns - i)), sum);
-  UNROLLED
-  for (int count = TILE / 2; count >= COLUMN; count /= 2) { /* adds up the lanes, until each column has one */
-    UNROLLED
-    for (int k = 0; k < count; k++) sum[k] = SHUFFLE(sum[2 * k], sum[2 * k + 1], EVEN) + SHUFFLE(sum[2 * k], sum[2 * k + 1], ODD);
-  }
+  AddLanes(sum);
   UNROLLED
   for (int i = 0; i < COLUMN; i++)
     if (copy) ((Vector *)(w - TILE))[i] = sum[i];
@@ -144,7 +151,7 @@ KERNEL const char *BackwardPanel(int half, const char *tile, int columns, PetscI
 }
 
 /* The transpose of Forward(). It reads the front's panels backwards, so `panel` points just past them. */
-KERNEL void Backward(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
+KERNEL PetscBool Backward(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *panel, Number *restrict x, Number *restrict w)
 {
   const PetscInt *border = analysis->position + front->border, width = FirstWidth(front), later = front->size - width, below = later + front->nborder;
   Number         *own = x + front->first;
@@ -154,6 +161,78 @@ KERNEL void Backward(int half, const PSTDDAnalysis *analysis, const PSTDDFront *
   for (PetscInt i = 0; i < front->nborder; i++) w[later + i] = x[border[i]];
   for (PetscInt k = later; k > 0; k -= TILE) panel = BackwardPanel(half, panel, TILE, below - k, own + width + k - TILE, w + k, 1);
   WITH_WIDTH(n, width, (void)BackwardPanel(half, panel, n, below, own, w, 0));
+  return PETSC_TRUE;
+}
+
+/* y = -tiles^T w, over n whole tiles that follow each other at this step. Returns the next. */
+KERNEL const char *GatherTiles(int half, const char *tile, ptrdiff_t step, PetscInt n, const Number w[], Number y[TILE])
+{
+  Vector sum[TILE] = {{0}};
+
+  for (; n > 0; n--, tile += step * (ptrdiff_t)TileBytes(half, TILE, TILE), w += step * TILE) {
+    Fetch(half, tile + step * LOOK_AHEAD, TILE);
+    UNROLLED
+    for (int i = 0; i < TILE; i += LANES) Accumulate(half, tile, 1, TILE, TILE, i, -Scaled(half, tile, *(const Vector *)(w + i)), sum);
+  }
+  AddLanes(sum);
+  memcpy(y, sum, TILE * sizeof(Number));
+  return tile;
+}
+
+/* w += tiles y, likewise. */
+KERNEL const char *SpreadTiles(int half, const char *tile, ptrdiff_t step, PetscInt n, const Number y[TILE], Number w[])
+{
+  Real parts[2 * TILE];
+
+  memcpy(parts, y, sizeof(parts));
+  for (; n > 0; n--, tile += step * (ptrdiff_t)TileBytes(half, TILE, TILE), w += step * TILE) {
+    Fetch(half, tile + step * LOOK_AHEAD, TILE);
+    UNROLLED
+    for (int i = 0; i < TILE; i += LANES) *(Vector *)(w + i) += Scaled(half, tile, TileTimes(half, tile, 1, TILE, TILE, i, parts));
+  }
+  return tile;
+}
+
+/* Each rank has its own terms of x on the separators, until they are summed here. It keeps the results of its panels only, negated. */
+KERNEL PetscBool ForwardTogether(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *tile, Number *restrict x, Number *restrict w)
+{
+  const PSTDDShared *shared = PSTDDSharedOf(analysis, front);
+  const PetscInt    *border = analysis->position + front->border, nown = PSTDDTiles(front->size), nlater = PSTDDTiles(front->nborder),
+                 empty = TILE * nown - front->size;
+  Number *own          = x + front->first, y[TILE];
+
+  if (!SumOverTeam(shared, own, 2 * (size_t)front->size)) return PETSC_FALSE;
+  memset(w, 0, (size_t)(nown + nlater) * TILE * sizeof(Number));
+  memcpy(w + empty, own, front->size * sizeof(Number));
+  for (PetscInt panel = shared->rank; panel < nown; panel += shared->size) {
+    const PetscInt skip = panel ? 0 : empty;
+
+    tile = GatherTiles(half, tile, 1, panel + 1, w, y);
+    tile = SpreadTiles(half, tile, 1, nlater, y, w + TILE * nown);
+    memcpy(own + TILE * panel + skip - empty, y + skip, (TILE - skip) * sizeof(Number));
+  }
+  for (PetscInt i = 0; i < front->nborder; i++) x[border[i]] += w[TILE * nown + i];
+  return PETSC_TRUE;
+}
+
+/* Its transpose, which gives all ranks the solution. `tile` points just past the front. */
+KERNEL PetscBool BackwardTogether(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *tile, Number *restrict x, Number *restrict w)
+{
+  const PSTDDShared *shared = PSTDDSharedOf(analysis, front);
+  const PetscInt    *border = analysis->position + front->border, nown = PSTDDTiles(front->size), nlater = PSTDDTiles(front->nborder),
+                 empty = TILE * nown - front->size;
+  Number *own          = x + front->first, y[TILE];
+
+  memset(w, 0, (size_t)(nown + nlater) * TILE * sizeof(Number));
+  for (PetscInt i = 0; i < front->nborder; i++) w[TILE * nown + i] = x[border[i]];
+  tile -= TileBytes(half, TILE, TILE);
+  for (PetscInt panel = PSTDDLastPanel(shared, front); panel >= 0; panel -= shared->size) {
+    tile = GatherTiles(half, tile, -1, nlater, w + TILE * (nown + nlater - 1), y);
+    for (PetscInt c = panel ? 0 : empty; c < TILE; c++) y[c] -= own[TILE * panel + c - empty];
+    tile = SpreadTiles(half, tile, -1, panel + 1, y, w + TILE * panel);
+  }
+  memcpy(own, w + empty, front->size * sizeof(Number));
+  return SumOverTeam(shared, own, 2 * (size_t)front->size);
 }
 
 /* Between the two substitutions: the first solve with a memo leaves x in it, and the second adds that to its own. */
@@ -176,27 +255,31 @@ typedef struct {
 } Pass;
 
 /* Half precision has kernels of its own, in which `half` is a constant. */
-#define DENSE_KERNEL(name, step, half, next)                                                                                                                   \
+#define FRONT_KERNEL(name, step, half, next)                                                                                                                   \
   static inline PetscBool name(void *context, const PSTDDFront *front)                                                                                         \
   {                                                                                                                                                            \
     const Pass *pass = (const Pass *)context;                                                                                                                  \
-    step(half, pass->analysis, front, pass->triangle + FrontOffset(half, front + (next)), pass->x, pass->w);                                                   \
-    return PETSC_TRUE;                                                                                                                                         \
+    return step(half, pass->analysis, front, pass->triangle + FrontOffset(half, front + (next)), pass->x, pass->w);                                            \
   }
 
-DENSE_KERNEL(ForwardDense, Forward, 0, 0)
-DENSE_KERNEL(BackwardDense, Backward, 0, 1)
-DENSE_KERNEL(ForwardDenseHalf, Forward, HAS_HALF, 0)
-DENSE_KERNEL(BackwardDenseHalf, Backward, HAS_HALF, 1)
+FRONT_KERNEL(ForwardDense, Forward, 0, 0)
+FRONT_KERNEL(BackwardDense, Backward, 0, 1)
+FRONT_KERNEL(ForwardShared, ForwardTogether, 0, 0)
+FRONT_KERNEL(BackwardShared, BackwardTogether, 0, 1)
+FRONT_KERNEL(ForwardDenseHalf, Forward, HAS_HALF, 0)
+FRONT_KERNEL(BackwardDenseHalf, Backward, HAS_HALF, 1)
+FRONT_KERNEL(ForwardSharedHalf, ForwardTogether, HAS_HALF, 0)
+FRONT_KERNEL(BackwardSharedHalf, BackwardTogether, HAS_HALF, 1)
 
-KERNEL void Substitute(FrontKernels forward, FrontKernels backward, const PSTDDFactors *factors, const PSTDDWork *work, const PSTDDSolve *solve, Number x[],
-                       Number w[])
+KERNEL PetscBool Substitute(FrontKernels forward, FrontKernels backward, const PSTDDFactors *factors, const PSTDDWork *work, const PSTDDSolve *solve,
+                            Number x[], Number w[])
 {
   const PSTDDAnalysis *analysis = factors->analysis;
 
-  (void)Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, forward, &(Pass){analysis, factors->triangle[solve->transpose], x, w});
+  if (!Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, forward, &(Pass){analysis, factors->triangle[solve->transpose], x, w}))
+    return PETSC_FALSE;
   if (solve->memo) Consult(solve->memo, solve->gain[0], analysis->n, x);
-  (void)Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, backward, &(Pass){analysis, factors->triangle[!solve->transpose], x, w});
+  return Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, backward, &(Pass){analysis, factors->triangle[!solve->transpose], x, w});
 }
 
 PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, PSTDDWork *work, const PSTDDSolve *solve)
@@ -205,9 +288,10 @@ PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, PSTDDWor
   const size_t    nwork = (size_t)(factors->analysis->largest + 1) * TILE;
   const double   *scale = factors->scale, gain = solve->gain[0], loss = 1 / gain;
   Number         *w, *x;
+  PetscBool       done;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDWorkReserve(work, (nwork + n + TILE) * sizeof(Number), &w));
+  PetscCall(PSTDDWorkReserve(work, factors->comm, sizeof(Number), &w));
   x = w + nwork;
   if (solve->from) ClearUnknowns(factors->analysis, work, solve, sizeof(Number), x);
   memset(x + n, 0, TILE * sizeof(Number));
@@ -221,8 +305,9 @@ PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, PSTDDWor
     }
   }
   if (HAS_HALF && factors->precision == PSTDD_HALF)
-    Substitute((FrontKernels){.dense = ForwardDenseHalf}, (FrontKernels){.dense = BackwardDenseHalf}, factors, work, solve, x, w);
-  else Substitute((FrontKernels){.dense = ForwardDense}, (FrontKernels){.dense = BackwardDense}, factors, work, solve, x, w);
+    done = Substitute((FrontKernels){ForwardDenseHalf, ForwardSharedHalf}, (FrontKernels){BackwardDenseHalf, BackwardSharedHalf}, factors, work, solve, x, w);
+  else done = Substitute((FrontKernels){ForwardDense, ForwardShared}, (FrontKernels){BackwardDense, BackwardShared}, factors, work, solve, x, w);
+  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_MPI, "A sum over a team of ranks failed");
   for (int run = 0; run < 2; run++) {
     const PSTDDUnknowns to = PSTDDUnknownsOf(solve, solve->to, run, n);
 

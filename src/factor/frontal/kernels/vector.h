@@ -3,6 +3,7 @@
 #define PSTDD_VECTOR_H
 
 #include "../factors.h"
+#include "../shared.h"
 
 #if !defined(PSTDD_VECTOR)
 #define PSTDD_VECTOR 16
@@ -20,6 +21,8 @@
 #define LANES         (PSTDD_VECTOR / 8)
 #define HAS_HALF      1
 #define PRECISION     PSTDD_SINGLE
+#define MPI_PART      MPI_FLOAT
+#define MPI_NUMBER    MPI_C_FLOAT_COMPLEX
 typedef float              Real;
 typedef int32_t            Integer;
 typedef PSTDDSingleComplex Number;
@@ -28,6 +31,8 @@ typedef PSTDDSingleComplex Number;
 #define LANES         (PSTDD_VECTOR / 16)
 #define HAS_HALF      0
 #define PRECISION     PSTDD_DOUBLE
+#define MPI_PART      MPI_DOUBLE
+#define MPI_NUMBER    MPI_C_DOUBLE_COMPLEX
 typedef double       Real;
 typedef int64_t      Integer;
 typedef PSTDDComplex Number;
@@ -134,6 +139,12 @@ KERNEL Vector RowScaled(int half, const char *tile, PetscInt i, Vector v)
 {
   if (half) v *= (Vector)(Widen(tile + i * EntryBytes(half)) << 16);
   return v;
+}
+
+/* Sums some real numbers over the team of a shared front. Returns whether MPI could. */
+KERNEL PetscBool SumOverTeam(const PSTDDShared *shared, void *reals, size_t n)
+{
+  return (PetscBool)(!n || MPI_Allreduce(MPI_IN_PLACE, reals, (int)n, MPI_PART, MPI_SUM, shared->comm) == MPI_SUCCESS);
 }
 
 KERNEL PetscBool IsZero(const Real x[], size_t n)

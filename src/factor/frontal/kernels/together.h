@@ -1,0 +1,16 @@
+/* The factorisation of a shared front. */
+#ifndef PSTDD_TOGETHER_H
+#define PSTDD_TOGETHER_H
+
+#include "vector.h"
+
+/* The tile of the stack at which a strip of a dense front's update starts. */
+KERNEL size_t UpdateStrip(const PSTDDFactors *factors, const PSTDDFront *front, int triangle, PetscInt strip)
+{
+  return factors->ntriangles * front->update + triangle * PSTDDTriangle(PSTDDTiles(front->nborder)) + PSTDDTriangle(strip);
+}
+
+size_t         VARIANT(PSTDDRoomTogether)(const PSTDDFactors *);
+PetscErrorCode VARIANT(PSTDDEliminateTogether)(const PSTDDFactors *, const PSTDDFront *, const Number[], const Number[], void *, PetscBool *);
+
+#endif
