@@ -6,7 +6,6 @@ The folder has the files A and b, and perhaps M: k^2 times the mass matrix.
 """
 import resource
 import sys
-import time
 from pathlib import Path
 
 import petsc4py
@@ -18,7 +17,7 @@ from petsc4py import PETSc  # noqa: E402
 
 def now() -> float:
     MPI.COMM_WORLD.Barrier()
-    return time.perf_counter()
+    return MPI.Wtime()
 
 
 def main() -> None:

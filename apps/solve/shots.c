@@ -2,7 +2,8 @@
 #include "../measure/measure.h"
 #include "shots.h"
 
-#define TOGETHER 32   /* shots; more on many ranks, to keep a pipeline full */
+#define TOGETHER 32 /* shots; more on many ranks, to keep a pipeline full */
+#define MOST     128
 #define VECTORS  8.0  /* that a shot in a block needs */
 #define SHARE    0.25 /* of the memory, for those */
 
@@ -36,7 +37,8 @@ PetscErrorCode ShotsTogether(const Settings *settings, KSP ksp, PetscInt *count)
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(MatGetSize(A, &N, NULL));
   PetscCall(KSPGetMatSolveBatchSize(ksp, &given));
-  *count = (PetscInt)PetscClipInterval(SHARE * settings->memory.total / (VECTORS * sizeof(PetscScalar) * (double)N), 1, PetscMax(TOGETHER, 8 * size));
+  *count =
+    (PetscInt)PetscClipInterval(SHARE * settings->memory.total / (VECTORS * sizeof(PetscScalar) * (double)N), 1, PetscClipInterval(8 * size, TOGETHER, MOST));
   if (given > 0) *count = given;
   for (int k = 0; k < 2 && blocked; k++) { /* these are to show vectors */
     PetscCall(PetscOptionsHasName(NULL, NULL, k ? "-ksp_view_rhs" : "-ksp_view_solution", &viewed));

@@ -18,9 +18,18 @@ typedef struct {
   const Inputs *inputs; /* with the two swapped, in that case */
   const char   *noun;
   PetscBool    *finished;
-  PetscScalar  *data; /* all receivers of all shots */
+  PetscScalar  *data; /* all receivers of all shots, on the first rank */
   PetscInt      pending;
 } Task;
+
+/* Only the first rank keeps data, since it alone writes them. */
+static size_t ValuesOfFrequency(const Inputs *inputs)
+{
+  PetscMPIInt rank = 0;
+
+  (void)MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
+  return rank ? 0 : (size_t)inputs->nsources * inputs->nreceivers;
+}
 
 static PetscErrorCode Describe(const Survey *survey, PetscReal frequency)
 {
@@ -92,7 +101,8 @@ static PetscErrorCode Record(Survey *survey, Task *task, PetscInt shot)
   char            name[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBegin;
-  PetscCall(MeshInterpolate(survey->mesh, &inputs->medium, field, (PetscInt)inputs->nreceivers, inputs->receivers, task->data + shot * inputs->nreceivers));
+  PetscCall(MeshInterpolate(survey->mesh, &inputs->medium, field, (PetscInt)inputs->nreceivers, inputs->receivers,
+                            task->data + shot * (ValuesOfFrequency(inputs) / inputs->nsources)));
   if (settings->output) {
     ShotFileName(settings, inputs, settings->output, survey->index, shot, name);
     PetscCall(WriteField(survey->mesh, inputs->origin, field, name));
@@ -171,7 +181,7 @@ static PetscErrorCode SwapIfCheaper(const Settings *settings, const Inputs *swap
   if (!settings->reciprocity || !settings->data || settings->output || settings->picture || swapped->nsources >= task->pending)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(task->finished));
-  PetscCall(PetscCalloc1(swapped->nsources * swapped->nreceivers, &data));
+  PetscCall(PetscCalloc1(ValuesOfFrequency(swapped) + 1, &data));
   PetscCall(TaskCreate(settings, swapped, "receiver", f, data, task));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,14 +193,14 @@ static PetscErrorCode TaskFinish(Task *task, PetscScalar data[])
   PetscFunctionBegin;
   PetscCall(PetscFree(task->finished));
   if (task->data == data) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int64_t k = 0; k < nshots * nreceivers; k++) data[k] = task->data[k % nreceivers * nshots + k / nreceivers];
+  for (int64_t k = 0; k < (int64_t)ValuesOfFrequency(task->inputs); k++) data[k] = task->data[k % nreceivers * nshots + k / nreceivers];
   PetscCall(PetscFree(task->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
 {
-  const size_t   stride  = (size_t)inputs->nsources * inputs->nreceivers;
+  const size_t   stride  = ValuesOfFrequency(inputs);
   Survey         survey  = {.settings = settings, .inputs = inputs};
   Inputs         swapped = *inputs;
   PetscLogDouble work = 0, memory = 0;

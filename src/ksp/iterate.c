@@ -195,11 +195,9 @@ static PetscErrorCode Restrict(KSP ksp, PSTDDBlock *block)
   PetscFunctionBegin;
   block->E = block->R;
   if (method->oncuts) PetscCall(PSTDDShareError(method->space.comm, PetscCalloc1(block->n * m + 1, &block->E)));
-  for (size_t k = 0; k < (size_t)block->n; k++) {
-    if (method->oncuts) PetscCall(PetscSFBcastBegin(system->forest, MPIU_SCALAR, block->R + k * system->m, block->E + k * m, MPI_REPLACE));
-    if (method->oncuts) PetscCall(PetscSFBcastEnd(system->forest, MPIU_SCALAR, block->R + k * system->m, block->E + k * m, MPI_REPLACE));
+  if (method->oncuts) PetscCall(PSTDDColumnsToLeaves(system->forest, block->n, (PSTDDColumns){block->R, (size_t)system->m}, block->E, m, MPI_REPLACE));
+  for (size_t k = 0; k < (size_t)block->n; k++)
     for (size_t r = 0; r < m; r++) block->E[k * m + r] *= scale[r] / block->column[k].equilibrated;
-  }
   PetscCall(PSTDDSpaceNorms(&method->space, block->n, block->E, block->norms));
   for (size_t k = 0; k < (size_t)block->n; k++) {
     Column         *column = &block->column[k];
@@ -272,10 +270,9 @@ static PetscErrorCode Correct(KSP ksp, const PSTDDBlock *block, PetscInt n, Pets
     PetscScalar *c = C + k * m;
 
     for (size_t r = 0; r < m; r++) c[r] = (c[r] + (bonus < 1 ? block->E[k * m + r] : 0)) * (block->column[k].unit / (method->oncuts ? system->cutscale[r] : 1));
-    if (method->oncuts) PetscCall(PetscSFReduceBegin(system->forest, MPIU_SCALAR, c, V + k * system->m, MPI_REPLACE));
-    if (method->oncuts) PetscCall(PetscSFReduceEnd(system->forest, MPIU_SCALAR, c, V + k * system->m, MPI_REPLACE));
   }
   if (!method->oncuts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDColumnsToRoots(system->forest, n, (PSTDDColumns){C, m}, V, (size_t)system->m, MPI_REPLACE));
   PetscCall(PetscFree(C));
   PetscCall(PSTDDPrecondition(ksp, n, V));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,6 +4,7 @@
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
+#include "../sys/exchange.h"
 #include "../sys/median.h"
 #include "ksp.h"
 #include "space.h"
@@ -20,6 +21,7 @@ typedef struct {
 typedef struct {
   PSTDDSignature    signature;
   Mat               A;         /* borrowed */
+  PetscSF           halo;      /* for its products with blocks */
   PSTDDSweeper      sweeper;   /* is empty unless the KSP's own PC sweeps */
   PSTDDSweeperFacts facts;     /* are zero then */
   PetscBool         transpose; /* whether the sweep is transposed, which for a symmetric system it need not be */

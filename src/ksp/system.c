@@ -98,6 +98,7 @@ PetscErrorCode PSTDDSystemDestroy(KSP ksp)
   PetscCall(PetscFree(system->rowscale));
   PetscCall(PetscFree2(system->cutscale, system->tosweep));
   PetscCall(PetscSFDestroy(&system->forest));
+  PetscCall(PetscSFDestroy(&system->halo));
   PetscCall(VecDestroy(&system->in));
   PetscCall(VecDestroy(&system->out));
   *system = (PSTDDSystem){.A = NULL};
@@ -218,7 +219,7 @@ PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t 
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (aij && n >= PSTDD_FEW && !ksp->transpose_solve) PetscCall(PSTDDMultiplyBlock(system->A, n, X, ldx, Y));
+  if (aij && n >= PSTDD_FEW && !ksp->transpose_solve) PetscCall(PSTDDMultiplyBlock(system->A, &((KSP_PSTDD *)ksp->data)->system.halo, n, X, ldx, Y));
   else
     for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, Matrix, X + k * ldx, Y + k * system->m));
   PetscFunctionReturn(PETSC_SUCCESS);

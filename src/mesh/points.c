@@ -139,15 +139,18 @@ PetscErrorCode MeshPointSource(const Mesh *mesh, const Medium *medium, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The field at n points of dim coordinates each, on every rank. */
+/* The field at n points of dim coordinates each. Only the first rank gets the result. */
 PetscErrorCode MeshInterpolate(const Mesh *mesh, const Medium *medium, Vec u, PetscInt n, const PetscReal points[], PetscScalar result[])
 {
   const PetscScalar *values;
+  PetscScalar       *terms;
 
   PetscFunctionBegin;
+  PetscCall(PetscMalloc1(n + 1, &terms));
   PetscCall(VecGetArrayRead(u, &values));
-  for (PetscInt p = 0; p < n; p++) PetscCall(Touch(mesh, medium, points + p * mesh->dim, NULL, values, &result[p]));
+  for (PetscInt p = 0; p < n; p++) PetscCall(Touch(mesh, medium, points + p * mesh->dim, NULL, values, &terms[p]));
   PetscCall(VecRestoreArrayRead(u, &values));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, result, (PetscMPIInt)n, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)u)));
+  PetscCallMPI(MPI_Reduce(terms, result, (PetscMPIInt)n, MPIU_SCALAR, MPIU_SUM, 0, PetscObjectComm((PetscObject)u)));
+  PetscCall(PetscFree(terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -75,6 +75,7 @@ PetscErrorCode PSTDDBuildSweep(PC pc, const PSTDDRows *rows)
   PetscCall(refusal);
   groups = PSTDDSweepGroups(pst->sweep);
   PetscCall(PSTDDReserveMatrices(pc, rows, BUILDING + (groups->ngroups < groups->size ? SHARING * (PetscReal)groups->ngroups / (PetscReal)groups->nsubs : 0)));
+  if (groups->nranks > 1) PSTDDKeepFreePages();
   PetscCall(pst->partition->build(pst->state, rows));
   if (!pst->host.recursion) PSTDDReturnFreePages();
   PetscFunctionReturn(PETSC_SUCCESS);

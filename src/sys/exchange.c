@@ -1,12 +1,5 @@
 #include "exchange.h"
 
-#define CHUNK 64 /* records that make one node of the forest, which would otherwise take more memory and time than they do */
-
-static size_t Chunks(size_t records)
-{
-  return (records + CHUNK - 1) / CHUNK;
-}
-
 static int CompareSenders(const void *a, const void *b)
 {
   return ((const PSTDDRun *)a)->sender - ((const PSTDDRun *)b)->sender;
@@ -28,7 +21,7 @@ static PetscErrorCode Announce(MPI_Comm comm, const size_t count[], PSTDDExchang
     run[nreceivers][0]     = (PetscInt64)count[rank];
     run[nreceivers][1]     = (PetscInt64)exchange->outroom;
     receiver[nreceivers++] = rank;
-    exchange->outroom += CHUNK * Chunks(count[rank]);
+    exchange->outroom += PSTDDRunRoom(count[rank]);
   }
   PetscCall(PetscCommBuildTwoSided(comm, 2, MPIU_INT64, nreceivers, receiver, run, &exchange->nsenders, &sender, &told));
   PetscCall(PetscMalloc1(exchange->nsenders, &exchange->run));
@@ -51,24 +44,24 @@ PetscErrorCode PSTDDExchangeCreate(MPI_Comm comm, const size_t count[], PSTDDExc
   PetscCall(Announce(comm, count, exchange));
   for (PetscMPIInt s = 0; s < exchange->nsenders; s++) {
     exchange->nreceived += exchange->run[s].length;
-    exchange->inroom += CHUNK * Chunks(exchange->run[s].length);
+    exchange->inroom += PSTDDRunRoom(exchange->run[s].length);
   }
-  PetscCall(PetscMalloc1(exchange->inroom / CHUNK, &remote));
+  PetscCall(PetscMalloc1(exchange->inroom / PSTDD_CHUNK, &remote));
   for (PetscMPIInt s = 0; s < exchange->nsenders; s++)
-    for (size_t k = 0; k < Chunks(exchange->run[s].length); k++)
-      remote[nleaves++] = (PetscSFNode){.rank = exchange->run[s].sender, .index = (PetscInt)(exchange->run[s].start / CHUNK + k)};
+    for (size_t k = 0; k * PSTDD_CHUNK < exchange->run[s].length; k++)
+      remote[nleaves++] = (PetscSFNode){.rank = exchange->run[s].sender, .index = (PetscInt)(exchange->run[s].start / PSTDD_CHUNK + k)};
   PetscCall(PetscSFCreate(comm, &exchange->forest));
-  PetscCall(PetscSFSetGraph(exchange->forest, (PetscInt)(exchange->outroom / CHUNK), nleaves, NULL, PETSC_OWN_POINTER, remote, PETSC_OWN_POINTER));
+  PetscCall(PetscSFSetGraph(exchange->forest, (PetscInt)(exchange->outroom / PSTDD_CHUNK), nleaves, NULL, PETSC_OWN_POINTER, remote, PETSC_OWN_POINTER));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sends records of this many bytes. */
+/* Sends records of this many bytes, a multiple of the size of an int. */
 PetscErrorCode PSTDDExchangeRun(const PSTDDExchange *exchange, size_t bytes, const void *out, void *in)
 {
   MPI_Datatype chunk;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Type_contiguous((int)(CHUNK * bytes / sizeof(int)), MPI_INT, &chunk));
+  PetscCallMPI(MPI_Type_contiguous((int)(PSTDD_CHUNK * bytes / sizeof(int)), MPI_INT, &chunk));
   PetscCallMPI(MPI_Type_commit(&chunk));
   PetscCall(PetscSFBcastBegin(exchange->forest, chunk, out, in, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(exchange->forest, chunk, out, in, MPI_REPLACE));
@@ -77,7 +70,7 @@ PetscErrorCode PSTDDExchangeRun(const PSTDDExchange *exchange, size_t bytes, con
     const size_t length = exchange->run[s].length;
 
     if (from != to) memmove((char *)in + to * bytes, (char *)in + from * bytes, length * bytes);
-    from += CHUNK * Chunks(length);
+    from += PSTDDRunRoom(length);
     to += length;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

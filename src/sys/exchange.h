@@ -23,6 +23,14 @@ typedef struct {
   PSTDDRun   *run; /* from each */
 } PSTDDExchange;
 
+#define PSTDD_CHUNK 64 /* records that make one node of the forest, which would otherwise take more memory and time than they do */
+
+/* The room that a run takes in a buffer. Each starts where that of the rank before it ends. */
+static inline size_t PSTDDRunRoom(size_t records)
+{
+  return (records + PSTDD_CHUNK - 1) / PSTDD_CHUNK * PSTDD_CHUNK;
+}
+
 PetscErrorCode PSTDDExchangeCreate(MPI_Comm, const size_t[], PSTDDExchange *);
 PetscErrorCode PSTDDExchangeRun(const PSTDDExchange *, size_t, const void *, void *);
 PetscErrorCode PSTDDExchangeDestroy(PSTDDExchange *);

@@ -109,3 +109,16 @@ void PSTDDReturnFreePages(void)
   (void)malloc_trim(0);
 #endif
 }
+
+/*
+  Each subproblem takes and frees the same large buffers, and fresh pages cost more than the work on them. The GNU C library keeps freed
+  blocks up to the size of the largest that it has seen freed, but at most 32 MB, unless the program has set a limit. So it is shown one.
+*/
+void PSTDDKeepFreePages(void)
+{
+#if defined(__GLIBC__)
+  void *volatile block = malloc((size_t)31 << 20);
+
+  free(block);
+#endif
+}

@@ -38,3 +38,32 @@ PetscErrorCode PSTDDSizesToScale(MPI_Comm comm, PetscInt n, PetscReal sizes[])
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* The value that has this share of all ranks' values below it, rounded to a float; zero if there are none. The values are positive. Collective. */
+PetscErrorCode PSTDDQuantile(MPI_Comm comm, PetscInt n, const float values[], PetscReal share, PetscReal *quantile)
+{
+  enum { BITS = 8, RADIX = 1 << BITS };
+  uint32_t found = 0, bits; /* positive floats are ordered as their bits are, so the answer is found digit by digit */
+  PetscInt below = -1;
+  float    value;
+
+  PetscFunctionBegin;
+  for (int shift = 32 - BITS; shift >= 0; shift -= BITS) {
+    PetscInt counts[RADIX] = {0}, total = 0;
+    uint32_t digit = 0;
+
+    for (PetscInt k = 0; k < n; k++) {
+      memcpy(&bits, &values[k], sizeof(bits));
+      if ((bits ^ found) >> shift < RADIX) counts[bits >> shift & (RADIX - 1)]++;
+    }
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, RADIX, MPIU_INT, MPI_SUM, comm));
+    for (int k = 0; k < RADIX; k++) total += counts[k];
+    if (!total) break;
+    if (below < 0) below = PetscMin((PetscInt)(share * (PetscReal)total), total - 1);
+    while (below >= counts[digit]) below -= counts[digit++];
+    found |= digit << shift;
+  }
+  memcpy(&value, &found, sizeof(value));
+  *quantile = value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

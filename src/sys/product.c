@@ -1,9 +1,9 @@
 /* The product of a sparse matrix and a block of columns, in plain arrays. */
-#include <petscsf.h>
+#include "exchange.h"
 #include "product.h"
 
 /* Y = A X, or Y += A X, for a sequential AIJ matrix, which is read once for every few columns. Those of X are ldx apart, and those of Y contiguous. */
-PetscErrorCode PSTDDMultiplyLocalBlock(Mat A, PetscInt n, const PetscScalar X[], size_t ldx, InsertMode mode, PetscScalar Y[])
+static PetscErrorCode MultiplyLocalBlock(Mat A, PetscInt n, const PetscScalar X[], size_t ldx, InsertMode mode, PetscScalar Y[])
 {
   const PetscInt    *i, *j;
   const PetscScalar *a;
@@ -37,8 +37,8 @@ PetscErrorCode PSTDDMultiplyLocalBlock(Mat A, PetscInt n, const PetscScalar X[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Y = A X for a square MATSEQAIJ or MATMPIAIJ, with X and Y laid out as above. Collective. */
-PetscErrorCode PSTDDMultiplyBlock(Mat A, PetscInt n, const PetscScalar X[], size_t ldx, PetscScalar Y[])
+/* Y = A X for a MATSEQAIJ or MATMPIAIJ, with X and Y laid out as above. *halo is NULL at first, and the caller keeps it for as long as the pattern lasts. Collective. */
+PetscErrorCode PSTDDMultiplyBlock(Mat A, PetscSF *halo, PetscInt n, const PetscScalar X[], size_t ldx, PetscScalar Y[])
 {
   Mat             owned = A, others = NULL;
   const PetscInt *ghost;
@@ -46,24 +46,21 @@ PetscErrorCode PSTDDMultiplyBlock(Mat A, PetscInt n, const PetscScalar X[], size
   PetscLayout     layout;
   PetscBool       distributed;
   PetscInt        nghost;
-  PetscSF         halo;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &distributed));
   if (distributed) PetscCall(MatMPIAIJGetSeqAIJ(A, &owned, &others, &ghost));
-  PetscCall(PSTDDMultiplyLocalBlock(owned, n, X, ldx, INSERT_VALUES, Y));
+  PetscCall(MultiplyLocalBlock(owned, n, X, ldx, INSERT_VALUES, Y));
   if (!distributed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetSize(others, NULL, &nghost));
-  PetscCall(MatGetLayouts(A, &layout, NULL));
-  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)A), &halo));
-  PetscCall(PetscSFSetGraphLayout(halo, layout, nghost, NULL, PETSC_COPY_VALUES, ghost));
-  PetscCall(PetscMalloc1((size_t)n * nghost + 1, &ghosts));
-  for (size_t k = 0; k < (size_t)n; k++) {
-    PetscCall(PetscSFBcastBegin(halo, MPIU_SCALAR, X + k * ldx, ghosts + k * nghost, MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(halo, MPIU_SCALAR, X + k * ldx, ghosts + k * nghost, MPI_REPLACE));
+  if (!*halo) {
+    PetscCall(MatGetLayouts(A, NULL, &layout));
+    PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)A), halo));
+    PetscCall(PetscSFSetGraphLayout(*halo, layout, nghost, NULL, PETSC_COPY_VALUES, ghost));
   }
-  PetscCall(PSTDDMultiplyLocalBlock(others, n, ghosts, (size_t)nghost, ADD_VALUES, Y));
+  PetscCall(PetscMalloc1((size_t)n * nghost + 1, &ghosts));
+  PetscCall(PSTDDColumnsToLeaves(*halo, n, (PSTDDColumns){X, ldx}, ghosts, (size_t)nghost, MPI_REPLACE));
+  PetscCall(MultiplyLocalBlock(others, n, ghosts, (size_t)nghost, ADD_VALUES, Y));
   PetscCall(PetscFree(ghosts));
-  PetscCall(PetscSFDestroy(&halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,11 +3,11 @@
 #define PSTDD_PRODUCT_H
 
 #include <petscmat.h>
+#include <petscsf.h>
 #include "compat.h"
 
 #define PSTDD_FEW 4 /* columns that are multiplied in one pass over the matrix */
 
-PetscErrorCode PSTDDMultiplyLocalBlock(Mat, PetscInt, const PetscScalar[], size_t, InsertMode, PetscScalar[]);
-PetscErrorCode PSTDDMultiplyBlock(Mat, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
+PetscErrorCode PSTDDMultiplyBlock(Mat, PetscSF *, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
 
 #endif

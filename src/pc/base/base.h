@@ -4,6 +4,7 @@
 
 #include <pstdd.h>
 #include "../../factor/factor.h"
+#include "../../sys/exchange.h"
 #include "../../sys/machine.h"
 #include "../../sys/median.h"
 #include "../../sys/numbers.h"
@@ -51,6 +52,15 @@ typedef struct {
   PetscReal visit;              /* to one layer, for each right-hand side of a block */
   PetscReal bytes, plane;       /* of the factors; the unknowns of a plane */
 } PSTDDCost;
+
+#define PSTDD_LEAST_BATCH 4   /* right-hand sides in a visit of a pipeline */
+#define PSTDD_MAX_GIVEN   128 /* right-hand sides in an application; every rank of the Krylov method has their Gram matrix, and finds its eigenvalues */
+
+/* The right-hand sides that keep so many groups busy. */
+static inline PetscInt PSTDDBlockFor(PetscInt ngroups)
+{
+  return PetscClipInterval(2 * PSTDD_LEAST_BATCH * ngroups, PSTDD_MAX_BLOCK, PSTDD_MAX_GIVEN);
+}
 
 /* cost.c */
 PSTDDCost      PSTDDEstimateCost(const PSTDDOptions *, PSTDDBody, PetscInt);

@@ -189,24 +189,58 @@ PetscErrorCode PSTDDCSRCreate(PetscInt nrows, size_t nentries, PSTDDCSR *csr)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the arrays away. */
+/* Has the matrix free a block of memory at its end. */
+static PetscErrorCode Entrust(Mat A, const char name[], void *memory)
+{
+  PetscContainer storage;
+
+  PetscFunctionBegin;
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &storage));
+  PetscCall(PetscContainerSetPointer(storage, memory));
+  PetscCall(PSTDDContainerFreeOnDestroy(storage));
+  PetscCall(PetscObjectCompose((PetscObject)A, name, (PetscObject)storage));
+  PetscCall(PetscContainerDestroy(&storage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the entries in the n columns from `first` on in `csr`, counted from there, and moves the rest to `others`. */
+static PetscErrorCode SplitColumns(PSTDDCSR *csr, PetscInt first, PetscInt n, PSTDDCSR *others)
+{
+  size_t count = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < csr->i[csr->m]; k++) count += csr->j[k] < first || csr->j[k] >= first + n;
+  PetscCall(PSTDDCSRCreate(csr->m, count, others));
+  for (PetscInt r = 0, k = 0, kept = 0, moved = 0; r < csr->m; csr->i[r] = kept, others->i[r] = moved) {
+    for (r++; k < csr->i[r]; k++) {
+      if (csr->j[k] >= first && csr->j[k] < first + n) {
+        csr->j[kept]   = csr->j[k] - first;
+        csr->a[kept++] = csr->a[k];
+      } else {
+        others->j[moved]   = csr->j[k];
+        others->a[moved++] = csr->a[k];
+      }
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the arrays away. This rank has `ncolumns` of the columns. */
 PetscErrorCode PSTDDCSRToMat(MPI_Comm comm, PSTDDCSR *csr, PetscInt ncolumns, Mat *A)
 {
-  PetscMPIInt    size;
-  PetscContainer storage;
+  PetscMPIInt size;
+  PetscInt    end;
+  PSTDDCSR    others;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
   if (size > 1) {
-    PetscCall(MatCreateMPIAIJWithArrays(comm, csr->m, ncolumns, PETSC_DETERMINE, PETSC_DETERMINE, csr->i, csr->j, csr->a, A));
-    PetscCall(PetscFree(csr->a));
-  } else {
-    PetscCall(MatCreateSeqAIJWithArrays(comm, csr->m, ncolumns, csr->i, csr->j, csr->a, A));
-    PetscCall(PetscContainerCreate(comm, &storage));
-    PetscCall(PetscContainerSetPointer(storage, csr->a));
-    PetscCall(PSTDDContainerFreeOnDestroy(storage));
-    PetscCall(PetscObjectCompose((PetscObject)*A, "pstdd_storage", (PetscObject)storage));
-    PetscCall(PetscContainerDestroy(&storage));
-  }
+    PetscCallMPI(MPI_Scan(&ncolumns, &end, 1, MPIU_INT, MPI_SUM, comm));
+    PetscCall(SplitColumns(csr, end - ncolumns, ncolumns, &others));
+    PetscCall(
+      MatCreateMPIAIJWithSplitArrays(comm, csr->m, ncolumns, PETSC_DETERMINE, PETSC_DETERMINE, csr->i, csr->j, csr->a, others.i, others.j, others.a, A));
+    PetscCall(Entrust(*A, "pstdd_other_storage", others.a));
+  } else PetscCall(MatCreateSeqAIJWithArrays(comm, csr->m, ncolumns, csr->i, csr->j, csr->a, A));
+  PetscCall(Entrust(*A, "pstdd_storage", csr->a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,11 +16,11 @@ typedef struct {
   int         side;
 } Entry;
 
-/* Unknowns and their entries, for each rank in turn. */
+/* Unknowns, and the entries of their rows. */
 typedef struct {
-  PetscMPIInt *count[2], *start[2];
-  Unknown     *unknowns;
-  Entry       *entries;
+  PetscInt n, nentries;
+  Unknown *unknowns;
+  Entry   *entries;
 } Parcel;
 
 typedef struct {
@@ -127,48 +127,38 @@ static PetscInt WriteRow(const Builder *builder, PetscInt s, const PetscInt inde
   return count;
 }
 
-static PetscErrorCode ParcelCreate(PetscInt size, Parcel *parcel)
-{
-  PetscFunctionBegin;
-  *parcel = (Parcel){0};
-  PetscCall(PetscCalloc4(size, &parcel->count[0], size, &parcel->count[1], size + 1, &parcel->start[0], size + 1, &parcel->start[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ParcelDestroy(Parcel *parcel)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree4(parcel->count[0], parcel->count[1], parcel->start[0], parcel->start[1]));
-  PetscCall(PetscFree(parcel->unknowns));
-  PetscCall(PetscFree(parcel->entries));
+  PetscCall(PetscFree2(parcel->unknowns, parcel->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* This rank's rows of one group's subproblem s, which has `total` unknowns. */
-static PetscErrorCode Pack(const Builder *builder, PetscInt group, PetscInt s, const PetscInt index[], PetscInt total, Parcel *out)
+/* Writes this rank's rows of one group's subproblem s, which has `total` unknowns, as two exchanges want them. Counts the unknowns for each rank, and the entries. */
+static PetscErrorCode Pack(const Builder *builder, PetscInt group, PetscInt s, const PetscInt index[], PetscInt total, size_t *count[2], Parcel *out)
 {
   const PSTDDRows *rows = builder->rows;
-  PetscInt         first, nranks, nunknowns = 0;
-  size_t           room = 0, used = 0;
+  PetscInt         first, nranks;
+  size_t           room[2] = {0, 0}, used[2] = {0, 0};
 
   PetscFunctionBegin;
   PSTDDGroupRanks(builder->plan->groups, group, &first, &nranks);
   for (PetscInt r = 0; r < rows->m; r++) {
-    for (PetscInt p = 0; p < rows->nparts && index[r] >= 0; p++) room += (size_t)(rows->i[p][r + 1] - rows->i[p][r]);
-    nunknowns += index[r] >= 0;
+    for (PetscInt p = 0; p < rows->nparts && index[r] >= 0; p++) room[1] += (size_t)(rows->i[p][r + 1] - rows->i[p][r]);
+    room[0] += index[r] >= 0;
   }
-  PetscCall(PetscMalloc1(nunknowns + 1, &out->unknowns));
-  PetscCall(PetscMalloc1(room + nunknowns + 1, &out->entries));
-  for (PetscInt r = 0, k = 0; r < rows->m; r++) {
+  PetscCall(PetscMalloc2(room[0] + (size_t)nranks * PSTDD_CHUNK, &out->unknowns, room[0] + room[1] + (size_t)nranks * PSTDD_CHUNK, &out->entries));
+  for (PetscInt r = 0; r < rows->m; r++) {
     PetscInt rank, length;
 
     if (index[r] < 0) continue;
-    rank               = first + PSTDDShareOwner(total, nranks, index[r]);
-    length             = WriteRow(builder, s, index, r, out->entries + used);
-    out->unknowns[k++] = (Unknown){rows->start + r, length, PetscClipInterval(builder->plan->layer[r] - s, -2, 2), PortsOf(builder, s, r)};
-    out->count[0][rank]++;
-    out->count[1][rank] += (PetscMPIInt)length;
-    used += (size_t)length;
+    rank = first + PSTDDShareOwner(total, nranks, index[r]);
+    for (int kind = 0; kind < 2 && !count[0][rank]; kind++) used[kind] = PSTDDRunRoom(used[kind]);
+    length                   = WriteRow(builder, s, index, r, out->entries + used[1]);
+    out->unknowns[used[0]++] = (Unknown){rows->start + r, length, PetscClipInterval(builder->plan->layer[r] - s, -2, 2), PortsOf(builder, s, r)};
+    count[0][rank]++;
+    count[1][rank] += (size_t)length;
+    used[1] += (size_t)length;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,35 +168,26 @@ static PetscErrorCode Send(const Builder *builder, PetscInt group, PetscInt s, P
 {
   const PSTDDGroups *groups = builder->plan->groups;
   MPI_Comm           comm   = PetscObjectComm((PetscObject)builder->plan->host->pc);
-  Parcel             out, nothing;
+  Parcel             out = {0}, arrived = {0};
+  PSTDDExchange      exchange[2];
   PetscInt          *index, total = 0;
+  size_t            *count[2];
 
   PetscFunctionBegin;
-  if (group != groups->group) in = &nothing;
-  PetscCall(ParcelCreate(groups->size, &out));
-  PetscCall(ParcelCreate(groups->size, in));
-  PetscCall(PetscMalloc1(builder->rows->m + builder->rows->nghost + 1, &index));
+  PetscCall(PetscCalloc3(builder->rows->m + builder->rows->nghost + 1, &index, groups->size, &count[0], groups->size, &count[1]));
   PetscCall(Number(builder, s, index, &total));
-  PetscCall(PSTDDShareError(comm, Pack(builder, group, s, index, total, &out)));
-  PetscCall(PetscFree(index));
-  for (int kind = 0; kind < 2; kind++) {
-    MPI_Datatype record;
-
-    PetscCallMPI(MPI_Alltoall(out.count[kind], 1, MPI_INT, in->count[kind], 1, MPI_INT, comm));
-    for (PetscInt k = 0; k < groups->size; k++) {
-      out.start[kind][k + 1] = out.start[kind][k] + out.count[kind][k];
-      in->start[kind][k + 1] = in->start[kind][k] + in->count[kind][k];
-    }
-    if (kind) PetscCall(PSTDDShareError(comm, PetscMalloc1(in->start[kind][groups->size] + 1, &in->entries)));
-    else PetscCall(PetscMalloc1(in->start[kind][groups->size] + 1, &in->unknowns));
-    PetscCallMPI(MPI_Type_contiguous(kind ? sizeof(Entry) : sizeof(Unknown), MPI_BYTE, &record));
-    PetscCallMPI(MPI_Type_commit(&record));
-    PetscCallMPI(MPI_Alltoallv(kind ? (void *)out.entries : out.unknowns, out.count[kind], out.start[kind], record, kind ? (void *)in->entries : in->unknowns,
-                               in->count[kind], in->start[kind], record, comm));
-    PetscCallMPI(MPI_Type_free(&record));
-  }
+  PetscCall(PSTDDShareError(comm, Pack(builder, group, s, index, total, count, &out)));
+  for (int kind = 0; kind < 2; kind++) PetscCall(PSTDDExchangeCreate(comm, count[kind], &exchange[kind]));
+  PetscCall(PetscFree3(index, count[0], count[1]));
+  PetscCall(PSTDDShareError(comm, PetscMalloc2(exchange[0].inroom + 1, &arrived.unknowns, exchange[1].inroom + 1, &arrived.entries)));
+  PetscCall(PSTDDExchangeRun(&exchange[0], sizeof(Unknown), out.unknowns, arrived.unknowns));
+  PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(Entry), out.entries, arrived.entries));
+  arrived.n        = (PetscInt)exchange[0].nreceived;
+  arrived.nentries = (PetscInt)exchange[1].nreceived;
+  for (int kind = 0; kind < 2; kind++) PetscCall(PSTDDExchangeDestroy(&exchange[kind]));
   PetscCall(ParcelDestroy(&out));
-  if (group != groups->group) PetscCall(ParcelDestroy(&nothing));
+  if (group == groups->group) *in = arrived;
+  else PetscCall(ParcelDestroy(&arrived));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,7 +204,7 @@ static PetscScalar MassOf(const Entry *entry)
 /* Makes a matrix with the subproblem's pattern, and with one member of each entry for its value. */
 static PetscErrorCode Assemble(const PSTDDGroups *groups, const Parcel *in, PetscScalar (*member)(const Entry *), Mat *A)
 {
-  const PetscInt n = in->start[0][groups->size], nentries = in->start[1][groups->size];
+  const PetscInt n = in->n, nentries = in->nentries;
   PSTDDCSR       csr;
 
   PetscFunctionBegin;
@@ -240,7 +221,7 @@ static PetscErrorCode Assemble(const PSTDDGroups *groups, const Parcel *in, Pets
 /* chi is 1 on the layer and 0 beyond it, so the commutator is the couplings across the cut. */
 static PetscErrorCode AssemblePort(const PSTDDGroups *groups, const Parcel *in, PetscInt side, PSTDDPort *port)
 {
-  const PetscInt n = in->start[0][groups->size], beyond = side == PSTDD_HIGH ? 1 : -1;
+  const PetscInt n = in->n, beyond = side == PSTDD_HIGH ? 1 : -1;
   const Entry   *entry = in->entries;
   size_t         room  = 0;
   PSTDDCSR       csr;
@@ -277,7 +258,7 @@ static PetscErrorCode Unpack(Builder *builder, PetscInt s, const Parcel *in, Mat
 {
   const PSTDDGraphPlan *plan   = builder->plan;
   const PSTDDGroups    *groups = plan->groups;
-  const PetscInt        n = in->start[0][groups->size], l = s - groups->firstsub;
+  const PetscInt        n = in->n, l = s - groups->firstsub;
   PetscInt             *owned;
   PSTDDPort             port;
   Mat                   mass;

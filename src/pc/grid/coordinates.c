@@ -20,45 +20,95 @@ static PetscInt KeepDistinct(PetscInt n, PetscReal x[], PetscReal tolerance)
   return kept;
 }
 
-/* Counts the grid lines along axis d, and adds stride times the line of each row to its natural index.
-   A rank with more than `most` has an unstructured mesh, whose coordinates are not gathered. */
-static PetscErrorCode NumberLines(PSTDDGridPlan *plan, PetscInt d, PetscReal tolerance, PetscInt stride, PetscReal most, PetscInt *nlines)
+/* The distinct coordinates along one axis. */
+typedef struct {
+  PetscInt   n;
+  PetscReal *x;
+} Lines;
+
+static PetscErrorCode FindOwnLines(const PSTDDHost *host, PetscInt d, PetscReal tolerance, Lines *lines)
 {
-  MPI_Comm    comm = PSTDDPlanComm(plan);
-  PetscMPIInt size, nmine, *counts, *starts;
-  PetscReal  *mine, *lines;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(host->npoints + 1, &lines->x));
+  for (PetscInt r = 0; r < host->npoints; r++) lines->x[r] = host->coordinates[r * host->dim + d];
+  lines->n = KeepDistinct(host->npoints, lines->x, tolerance);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Merges the ranks' lines up a tree, and gives all ranks the result. Beyond `most` they are no grid's, and the rest is dropped. */
+static PetscErrorCode MergeLines(PetscObject object, PetscReal tolerance, PetscInt most, Lines *lines)
+{
+  MPI_Comm    comm = PetscObjectComm(object);
+  PetscMPIInt size, rank, tag;
+  PetscInt    count;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(PetscMalloc3(plan->host->npoints, &mine, size, &counts, size + 1, &starts));
-  for (PetscInt r = 0; r < plan->host->npoints; r++) mine[r] = plan->host->coordinates[r * plan->host->dim + d];
-  PetscCall(PetscMPIIntCast(KeepDistinct(plan->host->npoints, mine, tolerance), &nmine));
-  if ((double)nmine > most) nmine = -1;
-  PetscCallMPI(MPI_Allgather(&nmine, 1, MPI_INT, counts, 1, MPI_INT, comm));
-  for (PetscMPIInt k = 0; k < size; k++) {
-    if (counts[k] >= 0) continue;
-    *nlines = PETSC_MAX_INT;
-    PetscCall(PetscFree3(mine, counts, starts));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(PetscObjectGetNewTag(object, &tag));
+  for (PetscMPIInt step = 1; step < size && rank % step == 0; step *= 2) {
+    lines->n = PetscMin(lines->n, most + 1);
+    if (rank & step) {
+      PetscCallMPI(MPI_Send(&lines->n, 1, MPIU_INT, rank - step, tag, comm));
+      PetscCallMPI(MPI_Send(lines->x, (PetscMPIInt)lines->n, MPIU_REAL, rank - step, tag, comm));
+    } else if (rank + step < size) {
+      PetscCallMPI(MPI_Recv(&count, 1, MPIU_INT, rank + step, tag, comm, MPI_STATUS_IGNORE));
+      PetscCall(PetscRealloc((size_t)(lines->n + count + 1) * sizeof(PetscReal), &lines->x));
+      PetscCallMPI(MPI_Recv(lines->x + lines->n, (PetscMPIInt)count, MPIU_REAL, rank + step, tag, comm, MPI_STATUS_IGNORE));
+      lines->n = KeepDistinct(lines->n + count, lines->x, tolerance);
+    }
   }
-  starts[0] = 0;
-  for (PetscMPIInt k = 0; k < size; k++) starts[k + 1] = starts[k] + counts[k];
-  PetscCall(PetscMalloc1(starts[size], &lines));
-  PetscCallMPI(MPI_Allgatherv(mine, nmine, MPIU_REAL, lines, counts, starts, MPIU_REAL, comm));
-  *nlines = KeepDistinct(starts[size], lines, tolerance);
+  PetscCallMPI(MPI_Bcast(&lines->n, 1, MPIU_INT, 0, comm));
+  if (lines->n > most) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscRealloc((size_t)(lines->n + 1) * sizeof(PetscReal), &lines->x));
+  PetscCallMPI(MPI_Bcast(lines->x, (PetscMPIInt)lines->n, MPIU_REAL, 0, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds stride times the line of each row along axis d to its natural index. */
+static void NumberLines(PSTDDGridPlan *plan, PetscInt d, Lines lines, PetscInt stride)
+{
   for (PetscInt r = 0; r < plan->host->npoints; r++) {
-    PetscInt lo = 0, hi = *nlines;
+    PetscInt lo = 0, hi = lines.n;
 
     while (hi - lo > 1) {
       const PetscInt mid = (lo + hi) / 2;
 
-      if (lines[mid] <= plan->host->coordinates[r * plan->host->dim + d]) lo = mid;
+      if (lines.x[mid] <= plan->host->coordinates[r * plan->host->dim + d]) lo = mid;
       else hi = mid;
     }
     plan->natural[r] = (PetscInt)(plan->natural[r] + (PetscInt64)stride * lo);
   }
-  PetscCall(PetscFree(lines));
-  PetscCall(PetscFree3(mine, counts, starts));
+}
+
+/*
+  Finds the grid's lines, and the node of each row. Leaves *nodes above N if there are too many lines for N rows. An axis has at least as
+  many as any rank sees of it, which limits those of the others. So the coordinates of an unstructured mesh stay on their ranks.
+*/
+static PetscErrorCode NumberNodes(PSTDDGridPlan *plan, PetscReal tolerance, PetscReal N, PetscReal *nodes)
+{
+  PetscInt *n        = plan->grid.n;
+  Lines     lines[3] = {{0}};
+
+  PetscFunctionBegin;
+  plan->grid = (PSTDDGrid){.n = {1, 1, 1}};
+  for (PetscInt d = 0; d < plan->host->dim; d++) {
+    PetscCall(FindOwnLines(plan->host, d, tolerance, &lines[d]));
+    n[d] = PetscMax(lines[d].n, 1);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, n, 3, MPIU_INT, MPI_MAX, PSTDDPlanComm(plan)));
+  *nodes = (PetscReal)n[0] * (PetscReal)n[1] * (PetscReal)n[2];
+  for (PetscInt d = 0, stride = 1; d < plan->host->dim && *nodes <= N; d++) {
+    const PetscReal others = *nodes / (PetscReal)n[d];
+
+    PetscCall(MergeLines((PetscObject)plan->host->pc, tolerance, (PetscInt)(N / others), &lines[d]));
+    n[d]   = lines[d].n;
+    *nodes = others * (PetscReal)n[d];
+    if (*nodes > N) break;
+    NumberLines(plan, d, lines[d], stride);
+    stride *= n[d];
+  }
+  for (int d = 0; d < 3; d++) PetscCall(PetscFree(lines[d].x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,12 +161,7 @@ PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *plan, PetscInt m)
 
   PetscCall(MatGetSize(plan->host->pc->pmat, &N, NULL));
   PetscCall(PetscArrayzero(plan->natural, m));
-  plan->grid = (PSTDDGrid){.n = {1, 1, 1}};
-  for (PetscInt d = 0; d < dim && nodes <= (PetscReal)N; d++) {
-    PetscCall(NumberLines(plan, d, SAME_LINE * extent, (PetscInt)nodes, dim > 1 ? (PetscReal)m / 2 + 64 * PetscSqrtReal((PetscReal)N) : (PetscReal)N,
-                          &plan->grid.n[d]));
-    nodes *= (PetscReal)plan->grid.n[d];
-  }
+  PetscCall(NumberNodes(plan, SAME_LINE * extent, (PetscReal)N, &nodes));
   for (PetscInt r = m - 1; r > 0 && m != plan->host->npoints; r--) plan->natural[r] = plan->natural[r / bs];
   if (nodes <= (PetscReal)N && N % (PetscInt)nodes == 0 && N / (PetscInt)nodes <= PSTDD_MAX_DOF) PetscCall(NumberComponents(plan, m, (PetscInt)nodes, &found));
   PSTDDExpectGrid(plan, found, "For a curved or rotated grid, give PCSetCoordinates() the indices of the nodes", "%s", UNSTRUCTURED);

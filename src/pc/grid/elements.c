@@ -1,32 +1,32 @@
 /* Reads the elements between planes off the rows, and averages them. A plane's block row (L, D, U) gives the even part S = (L + D + U) / 2. */
 #include "gridimpl.h"
 
-/* Lets every rank of the group see the whole plane, and keeps a symmetric matrix symmetric. */
-static PetscErrorCode Complete(const PSTDDGridPlan *plan, PSTDDElement *element)
+/* Keeps a symmetric matrix symmetric, for which it needs the neighbours' columns. */
+static PetscErrorCode Symmetrise(const PSTDDGridPlan *plan, PSTDDElement *element)
 {
-  PetscMPIInt size, *counts, *starts;
-  PetscInt   *neighbour;
+  const PetscInt first = plan->firstcolumn, *neighbour = plan->halo.neighbour;
+  PetscScalar   *ghosts = PSTDDElementPart(element, first + plan->ncolumns, 0);
+  MPI_Datatype   column;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(plan->groups->comm, &size));
-  PetscCall(PetscMalloc3(size, &counts, size + 1, &starts, element->n, &neighbour));
-  for (PetscMPIInt k = 0; k <= size; k++) PetscCall(PetscMPIIntCast(PSTDD_NPARTS * element->n * PSTDDShareStart(element->ncolumns, size, k), &starts[k]));
-  for (PetscMPIInt k = 0; k < size; k++) counts[k] = starts[k + 1] - starts[k];
-  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, element->a, counts, starts, MPIU_SCALAR, plan->groups->comm));
-  for (PetscInt c = 0; c < element->ncolumns && plan->traits.symmetric; c++) {
-    PSTDDNeighbours(plan, c, neighbour);
+  PetscCallMPI(MPI_Type_contiguous(2 * PSTDD_NPARTS * (int)element->n, MPIU_REAL, &column));
+  PetscCallMPI(MPI_Type_commit(&column));
+  PetscCall(PetscSFBcastBegin(plan->halo.forest, column, element->a, ghosts, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(plan->halo.forest, column, element->a, ghosts, MPI_REPLACE));
+  PetscCallMPI(MPI_Type_free(&column));
+  for (PetscInt c = first; c < first + plan->ncolumns; c++, neighbour += element->n) {
+    const PSTDDLink *link = PSTDDLinks(plan, c);
+
     for (PetscInt s = 0; s < element->n; s++) {
-      const PetscInt mirror = PSTDDLinks(plan, c)[s].mirror;
-      PetscScalar   *mine, *theirs;
+      PetscScalar *mine, *theirs;
 
       if (neighbour[s] < 0) continue;
       mine   = PSTDDElementPart(element, c, PSTDD_EVEN) + s;
-      theirs = PSTDDElementPart(element, neighbour[s], PSTDD_EVEN) + mirror;
+      theirs = PSTDDElementPart(element, first + neighbour[s], PSTDD_EVEN) + link[s].mirror;
       *mine = *theirs                             = (*mine + *theirs) / 2;
-      PSTDDElementPart(element, c, PSTDD_BACK)[s] = PSTDDElementPart(element, neighbour[s], PSTDD_OUTWARD)[mirror];
+      PSTDDElementPart(element, c, PSTDD_BACK)[s] = PSTDDElementPart(element, first + neighbour[s], PSTDD_OUTWARD)[link[s].mirror];
     }
   }
-  PetscCall(PetscFree3(counts, starts, neighbour));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,8 +96,8 @@ PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *s
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < n; j++) {
-    elements[j] = (PSTDDElement){.ncolumns = PSTDDColumnCount(plan), .n = nlinks};
-    PetscCall(PetscCalloc1((size_t)elements[j].ncolumns * PSTDD_NPARTS * nlinks, &elements[j].a));
+    elements[j] = (PSTDDElement){.firstcolumn = plan->firstcolumn, .n = nlinks};
+    PetscCall(PetscCalloc1((size_t)(plan->ncolumns + plan->halo.nghost + 1) * PSTDD_NPARTS * nlinks, &elements[j].a));
   }
   PetscCall(PetscCalloc1(PSTDD_NPARTS * nlinks, &parts));
   for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {
@@ -122,6 +122,6 @@ PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *s
     }
   }
   PetscCall(PetscFree(parts));
-  for (PetscInt j = 0; j < n; j++) PetscCall(Complete(plan, &elements[j]));
+  for (PetscInt j = 0; j < n && plan->traits.symmetric; j++) PetscCall(Symmetrise(plan, &elements[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,18 +19,9 @@ PetscErrorCode PSTDDSortRows(const PSTDDGridPlan *plan, const PSTDDRows *rows, P
 
 /* Rows bound for other ranks: each record is the row's place in the receiver's slab, then its stencil. */
 typedef struct {
-  PetscMPIInt *count, *start;
+  size_t      *next; /* for each rank: its number of records so far or, once there is room for them, the place of its next */
   PetscScalar *records;
 } Parcel;
-
-static PetscErrorCode ParcelAllocate(PetscMPIInt size, PetscInt length, Parcel *parcel)
-{
-  PetscFunctionBegin;
-  parcel->start[0] = 0;
-  for (PetscMPIInt k = 0; k < size; k++) parcel->start[k + 1] = parcel->start[k] + parcel->count[k];
-  PetscCall(PetscMalloc1((size_t)parcel->start[size] * length, &parcel->records));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* The rows of a bundle lie in short runs, which the hardware does not prefetch. This prefetches one row's entries, and the offset of a later row. */
 static inline __attribute__((always_inline)) void FetchAhead(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt near, PetscInt far)
@@ -49,24 +40,31 @@ static void Pack(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscIn
 
   for (PetscInt g = 0; g < plan->groups->ngroups; g++) {
     const PetscInt lo = wanted[g].lo, hi = wanted[g].hi, *fresh = wanted[g].fresh;
-    PetscInt       firstrank, nranks;
+    PetscInt       firstrank, nranks, owner = 0, owned[2] = {0, 0}; /* the rank of the last row, and its columns */
 
     PSTDDGroupRanks(plan->groups, g, &firstrank, &nranks);
     for (PetscInt k = start[fresh[0] / BUNDLE]; k < start[(fresh[1] + BUNDLE - 1) / BUNDLE]; k++) {
-      const PSTDDNode node   = plan->node[order[k]];
-      const PetscInt  column = PSTDDColumnOf(plan, node), owner = nranks > 1 ? PSTDDShareOwner(ncolumns, nranks, column) : 0, rank = firstrank + owner;
-      const PetscInt  place = (column - (owner ? PSTDDShareStart(ncolumns, nranks, owner) : 0)) * (hi - lo) + node.x[plan->axes[0]] - lo;
+      const PSTDDNode node = plan->node[order[k]];
+      PetscInt        column, rank, place;
 
       if (slab && k + 2 * AHEAD < rows->m) FetchAhead(plan, rows, order[k + AHEAD], order[k + 2 * AHEAD]);
       if (node.x[plan->axes[0]] < fresh[0] || node.x[plan->axes[0]] >= fresh[1]) continue;
+      column = PSTDDColumnOf(plan, node);
+      if (column < owned[0] || column >= owned[1]) {
+        owner = PSTDDShareOwner(ncolumns, nranks, column);
+        for (int end = 0; end < 2; end++) owned[end] = PSTDDShareStart(ncolumns, nranks, owner + end);
+      }
+      rank  = firstrank + owner;
+      place = (column - owned[0]) * (hi - lo) + node.x[plan->axes[0]] - lo;
+
       if (slab && rank == self) PSTDDGetStencil(plan, rows, order[k], slab->a + (size_t)place * nslots);
       else if (slab) {
-        PetscScalar *record = out->records + ((size_t)out->start[rank] + out->count[rank]) * (nslots + 1);
+        PetscScalar *record = out->records + out->next[rank] * (nslots + 1);
 
         record[0] = (PetscReal)place;
         PSTDDGetStencil(plan, rows, order[k], record + 1);
       }
-      out->count[rank] += rank != self;
+      out->next[rank] += rank != self;
     }
   }
 }
@@ -102,50 +100,31 @@ static PetscErrorCode Advance(const PSTDDGridPlan *plan, PSTDDWanted wanted, PST
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves the slab on, and packs this rank's rows for the slabs of the others. */
-static PetscErrorCode PackAll(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PSTDDWanted wanted[],
-                              Parcel *out, PSTDDSlab *slab)
-{
-  const PetscMPIInt size = (PetscMPIInt)plan->groups->size;
-  PetscMPIInt       rank;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(PSTDDPlanComm(plan), &rank));
-  PetscCall(Advance(plan, wanted[plan->groups->group], slab));
-  Pack(plan, rows, start, order, wanted, rank, out, NULL);
-  PetscCall(ParcelAllocate(size, plan->stencil.nslots + 1, out));
-  PetscCall(PetscArrayzero(out->count, size));
-  Pack(plan, rows, start, order, wanted, rank, out, slab);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Each group's slab becomes the one that it wants, which may be empty. Collective on the PC. */
 PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PSTDDWanted wanted[],
                               PSTDDSlab *slab)
 {
-  MPI_Comm       comm   = PSTDDPlanComm(plan);
-  const PetscInt nslots = plan->stencil.nslots;
-  PetscMPIInt    size;
-  MPI_Datatype   record;
-  Parcel         out, in;
+  MPI_Comm      comm   = PSTDDPlanComm(plan);
+  const size_t  nslots = (size_t)plan->stencil.nslots;
+  PSTDDExchange exchange;
+  PetscScalar  *in = NULL;
+  PetscMPIInt   rank;
+  Parcel        out = {0};
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(PetscCalloc4(size, &out.count, size + 1, &out.start, size, &in.count, size + 1, &in.start));
-  PetscCall(PSTDDShareError(comm, PackAll(plan, rows, start, order, wanted, &out, slab)));
-  PetscCallMPI(MPI_Alltoall(out.count, 1, MPI_INT, in.count, 1, MPI_INT, comm));
-  PetscCall(PSTDDShareError(comm, ParcelAllocate(size, nslots + 1, &in)));
-  PetscCallMPI(MPI_Type_contiguous((int)nslots + 1, MPIU_SCALAR, &record));
-  PetscCallMPI(MPI_Type_commit(&record));
-  PetscCallMPI(MPI_Alltoallv(out.records, out.count, out.start, record, in.records, in.count, in.start, record, comm));
-  PetscCallMPI(MPI_Type_free(&record));
-  for (PetscInt k = 0; k < in.start[size]; k++) {
-    const PetscScalar *received = in.records + (size_t)k * (nslots + 1);
-
-    PetscCall(PetscArraycpy(slab->a + (size_t)PetscRealPart(received[0]) * nslots, received + 1, nslots));
-  }
-  PetscCall(PetscFree(out.records));
-  PetscCall(PetscFree(in.records));
-  PetscCall(PetscFree4(out.count, out.start, in.count, in.start));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(PSTDDShareError(comm, Advance(plan, wanted[plan->groups->group], slab)));
+  PetscCall(PetscCalloc1(plan->groups->size, &out.next));
+  if (plan->groups->size > 1) Pack(plan, rows, start, order, wanted, rank, &out, NULL);
+  PetscCall(PSTDDExchangeCreate(comm, out.next, &exchange));
+  PetscCall(PSTDDShareError(comm, PetscMalloc2((exchange.outroom + 1) * (nslots + 1), &out.records, (exchange.inroom + 1) * (nslots + 1), &in)));
+  PetscCall(PetscArraycpy(out.next, exchange.start, plan->groups->size));
+  Pack(plan, rows, start, order, wanted, rank, &out, slab);
+  PetscCall(PSTDDExchangeRun(&exchange, (nslots + 1) * sizeof(PetscScalar), out.records, in));
+  for (const PetscScalar *record = in; record < in + exchange.nreceived * (nslots + 1); record += nslots + 1)
+    PetscCall(PetscArraycpy(slab->a + (size_t)PetscRealPart(record[0]) * nslots, record + 1, nslots));
+  PetscCall(PSTDDExchangeDestroy(&exchange));
+  PetscCall(PetscFree2(out.records, in));
+  PetscCall(PetscFree(out.next));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

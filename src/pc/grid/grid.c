@@ -210,6 +210,7 @@ static PetscErrorCode Destroy(void **state)
   PSTDDGridPlan *plan = (PSTDDGridPlan *)*state;
 
   PetscFunctionBegin;
+  PetscCall(PSTDDHaloDestroy(plan));
   PetscCall(PetscFree(plan->cut));
   PetscCall(PetscFree(plan->natural));
   PetscCall(PetscFree(plan->node));

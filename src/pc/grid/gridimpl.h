@@ -50,9 +50,15 @@ typedef struct {
   PetscInt lo, hi, fresh[2];
 } PSTDDWanted;
 
-/* What lies between two planes, as stencils within a plane: for every column its even part S, its coupling U outward, and V back. */
+/* The columns of other ranks that this rank's are linked to. In an array over columns they follow this rank's. */
 typedef struct {
-  PetscInt     ncolumns, n;
+  PetscInt nghost, *neighbour; /* the place in such an array of the end of each link of this rank's columns, or -1 */
+  PetscSF  forest;
+} PSTDDHalo;
+
+/* What lies between two planes, as stencils within a plane: for each of this rank's columns and their ghosts, its even part S, its coupling U outward, and V back. */
+typedef struct {
+  PetscInt     firstcolumn, n;
   PetscScalar *a;
 } PSTDDElement;
 
@@ -78,6 +84,7 @@ typedef struct {
   PSTDDNode     *node;    /* during a set-up, where each owned row, then each ghost column, lies */
   unsigned char *used;    /* likewise, the couplings that occur, by PSTDDCoupling() */
   PSTDDStencil   stencil; /* likewise */
+  PSTDDHalo      halo;    /* likewise */
   PetscBool      holes;   /* whether the grid has places without a row, as at the upper ends of a DMStag */
   PSTDDTraits    traits;
 
@@ -175,7 +182,7 @@ static inline PetscScalar PSTDDInConvention(const PSTDDGridPlan *plan, PetscScal
 
 static inline PetscScalar *PSTDDElementPart(const PSTDDElement *element, PetscInt column, PetscInt part)
 {
-  return element->a + ((size_t)column * PSTDD_NPARTS + part) * element->n;
+  return element->a + ((size_t)(column - element->firstcolumn) * PSTDD_NPARTS + part) * element->n;
 }
 
 /* The stencil of a plane in one of this rank's columns, counted from its first. */
@@ -212,9 +219,11 @@ void           PSTDDDescribeSubproblem(const PSTDDGridPlan *, PetscInt, PSTDDPla
 void           PSTDDPortPlanes(const PSTDDGridPlan *, PetscInt, PetscInt, PetscInt *, PetscInt *);
 PetscErrorCode PSTDDStoreLayers(PSTDDGridPlan *, const PSTDDRows *);
 
-/* extract.c, elements.c, pml.c, smooth.c, assemble.c, subproblems.c */
+/* extract.c, halo.c, elements.c, pml.c, smooth.c, assemble.c, subproblems.c */
 PetscErrorCode PSTDDSortRows(const PSTDDGridPlan *, const PSTDDRows *, PetscInt *[], PetscInt *[]);
 PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *, const PSTDDRows *, const PetscInt[], const PetscInt[], const PSTDDWanted[], PSTDDSlab *);
+PetscErrorCode PSTDDHaloCreate(PSTDDGridPlan *);
+PetscErrorCode PSTDDHaloDestroy(PSTDDGridPlan *);
 PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *, const PSTDDSlab *, PetscInt, PetscInt, PetscInt, PetscInt, const PetscScalar[], PSTDDElement[]);
 PetscInt       PSTDDDefaultPMLWidth(const PSTDDGridPlan *);
 PetscInt       PSTDDPMLReach(const PSTDDGridPlan *);

@@ -66,12 +66,12 @@ PetscInt PSTDDPMLPlanes(const PSTDDGridPlan *plan, PetscInt side)
 static PetscErrorCode SlowestWave(const PSTDDGridPlan *plan, const PSTDDElement *element, PetscReal *t)
 {
   const PetscReal typical = PetscTanReal(plan->traits.kh[plan->axes[0]] / 2);
-  PetscReal      *squares;
+  float          *squares;
   PetscInt        count = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(element->ncolumns, &squares));
-  for (PetscInt c = 0; c < element->ncolumns; c++) {
+  PetscCall(PetscMalloc1(plan->ncolumns + 1, &squares));
+  for (PetscInt c = plan->firstcolumn; c < plan->firstcolumn + plan->ncolumns; c++) {
     PetscScalar S = 0, couplings = 0;
 
     for (PetscInt s = 0; s < element->n && !PSTDDStagger(plan, c); s++) {
@@ -79,12 +79,11 @@ static PetscErrorCode SlowestWave(const PSTDDGridPlan *plan, const PSTDDElement 
       couplings += PSTDDElementPart(element, c, PSTDD_OUTWARD)[s] + PSTDDElementPart(element, c, PSTDD_BACK)[s];
     }
     if (S == couplings) continue;
-    squares[count] = PetscRealPart(S / (couplings - S));
+    squares[count] = (float)PetscRealPart(S / (couplings - S));
     count += squares[count] > 0;
   }
-  PetscCall(PetscSortReal(count, squares));
-  *t = count ? PetscSqrtReal(squares[(PetscInt)(0.95 * (PetscReal)count)]) : typical;
-  *t = PetscClipInterval(*t, typical / 8, 1.5);
+  PetscCall(PSTDDQuantile(plan->groups->comm, count, squares, 0.95, t));
+  *t = PetscClipInterval(*t > 0 ? PetscSqrtReal(*t) : typical, typical / 8, 1.5);
   PetscCall(PetscFree(squares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

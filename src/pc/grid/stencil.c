@@ -112,7 +112,9 @@ PetscBool PSTDDStencilIsPinned(const PSTDDGridPlan *plan, PetscInt column, const
   const PetscInt diagonal = PSTDDDiagonalSlot(plan, column);
   PetscReal      others   = 0;
 
-  for (PetscInt s = 0; s < plan->stencil.nslots; s++)
+  for (PetscInt s = 0; s < plan->stencil.nslots; s++) {
     if (s != diagonal) others += PSTDDMagnitude(stencil[s]);
-  return PSTDDIsPinned(PSTDDMagnitude(stencil[diagonal]), others);
+    if (!PSTDDIsPinned(PSTDDMagnitude(stencil[diagonal]), others)) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
 }

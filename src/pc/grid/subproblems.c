@@ -1,10 +1,11 @@
 /* Builds the subproblems in rounds, one for each group in a round, so that only two matrices are ever held beside the factors. */
 #include "gridimpl.h"
 
-/* With thin layers the PML looks so far outward that most of a slab is in the next. In 3D a slab is too large to keep while its subproblem is factored. */
+/* With thin layers the PML looks so far outward that most of a slab is in the next. In 3D a slab is too large to keep while its subproblem is factored, unless that saves sending it again. */
 static PetscBool KeepsSlabs(const PSTDDGridPlan *plan)
 {
-  return (PetscBool)(PSTDDGridDimension(&plan->grid) < 3 && plan->grid.n[plan->axes[0]] <= 2 * PSTDDPMLReach(plan) * plan->pieces[0]);
+  return (PetscBool)((PSTDDGridDimension(&plan->grid) < 3 || plan->groups->size > plan->groups->ngroups) &&
+                     plan->grid.n[plan->axes[0]] <= 2 * PSTDDPMLReach(plan) * plan->pieces[0]);
 }
 
 /* Moves each group on to the planes that it needs in a round: its subproblem's, those that its PML looks at, and the far sides of the last elements. */
@@ -68,6 +69,7 @@ PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *plan, const PSTDDRows *rows)
 
   PetscFunctionBegin;
   PetscCall(PSTDDStencilCreate(plan));
+  PetscCall(PSTDDHaloCreate(plan));
   PetscCall(PSTDDSortRows(plan, rows, &start, &order));
   PetscCall(PetscCalloc1(plan->groups->ngroups, &wanted));
   for (PetscInt round = 0; round < PSTDDRoundCount(plan->groups); round++) {
@@ -79,6 +81,7 @@ PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *plan, const PSTDDRows *rows)
     PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
     PetscCall(PSTDDShareError(PSTDDPlanComm(plan), s < 0 ? PETSC_SUCCESS : Build(plan, s, (PetscBool)(round == PSTDDRoundCount(plan->groups) - 1), &slab)));
   }
+  PetscCall(PSTDDHaloDestroy(plan));
   PetscCall(PSTDDStencilDestroy(plan));
   PetscCall(PetscFree(slab.a));
   PetscCall(PetscFree(wanted));

@@ -101,6 +101,7 @@ static PetscErrorCode ForgetPort(PSTDDSubproblem *sub, PetscInt side)
   PetscCall(MatDestroy(&sub->port[side].commutator));
   PetscCall(PetscFree(sub->slot[side]));
   PetscCall(VecDestroy(&sub->source[side]));
+  PetscCall(PetscSFDestroy(&sub->halo[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +136,7 @@ static PetscErrorCode StoreWeights(const PSTDDSweep *sweep, Vec weights, PetscSc
   if (!weights) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(sweep->nstored + 1, stored));
   PetscCall(VecGetArrayRead(weights, &values));
-  PetscCall(PSTDDToStorage(sweep, values, *stored));
+  PetscCall(PSTDDToStorage(sweep, 1, values, 0, *stored));
   PetscCall(VecRestoreArrayRead(weights, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,12 +4,10 @@
 */
 #include "sweepimpl.h"
 
-#define LEAST_BATCH 4
-
 /* Two groups are always busy, so they get large batches. More groups need twice as many batches as there are groups, to fill the pipeline. */
 PetscInt PSTDDBatchSize(const PSTDDSweep *sweep, PetscInt nrhs)
 {
-  const PetscInt most     = sweep->groups.ngroups > 2 ? PetscClipInterval(nrhs / (2 * sweep->groups.ngroups), LEAST_BATCH, PSTDD_MAX_BLOCK) : PSTDD_MAX_BLOCK;
+  const PetscInt most = sweep->groups.ngroups > 2 ? PetscClipInterval(nrhs / (2 * sweep->groups.ngroups), PSTDD_LEAST_BATCH, PSTDD_MAX_BLOCK) : PSTDD_MAX_BLOCK;
   const PetscInt nbatches = (nrhs + most - 1) / most;
 
   return (nrhs + nbatches - 1) / nbatches;
@@ -18,7 +16,7 @@ PetscInt PSTDDBatchSize(const PSTDDSweep *sweep, PetscInt nrhs)
 /* How many right-hand sides are best given together. */
 PetscInt PSTDDSweepBlockSize(const PSTDDSweep *sweep)
 {
-  return PetscMax(PSTDD_MAX_BLOCK, 2 * LEAST_BATCH * sweep->groups.ngroups);
+  return PSTDDBlockFor(sweep->groups.ngroups);
 }
 
 /* A group has a queue for each sweep: its visits in that one, batch after batch. This is the k-th of them; its batch is nbatches after the last. */

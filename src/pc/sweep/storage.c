@@ -63,16 +63,18 @@ PetscErrorCode PSTDDSweepSetStorage(PSTDDSweep *sweep, const PetscInt sizes[], P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, const PetscScalar x[], PetscScalar stored[])
+/* Moves n columns, which are ldx apart. */
+PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, PetscInt n, const PetscScalar x[], size_t ldx, PetscScalar stored[])
 {
+  const size_t nstored = (size_t)sweep->nstored;
+
   PetscFunctionBegin;
-  if (sweep->holes) PetscCall(PetscArrayzero(stored, sweep->nstored));
-  for (PetscInt r = 0; r < sweep->nrows; r++)
-    if (sweep->local[r] >= 0) stored[sweep->local[r]] = x[r];
-  for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
-    PetscCall(PetscSFReduceBegin(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
-    PetscCall(PetscSFReduceEnd(sweep->scatter[s], MPIU_SCALAR, x, stored, MPI_REPLACE));
-  }
+  if (sweep->holes) PetscCall(PetscArrayzero(stored, n * nstored));
+  for (size_t k = 0; k < (size_t)n; k++)
+    for (PetscInt r = 0; r < sweep->nrows; r++)
+      if (sweep->local[r] >= 0) stored[k * nstored + sweep->local[r]] = x[k * ldx + r];
+  for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++)
+    PetscCall(PSTDDColumnsToRoots(sweep->scatter[s], n, (PSTDDColumns){x, ldx}, stored, nstored, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,14 +99,15 @@ PetscErrorCode PSTDDStoredRows(const PSTDDSweep *sweep, PetscInt *stored[])
 }
 
 /* A row that two groups store gets the sum. */
-PetscErrorCode PSTDDFromStorage(const PSTDDSweep *sweep, const PetscScalar stored[], PetscScalar y[])
+PetscErrorCode PSTDDFromStorage(const PSTDDSweep *sweep, PetscInt n, const PetscScalar stored[], PetscScalar y[], size_t ldy)
 {
+  const size_t nstored = (size_t)sweep->nstored;
+
   PetscFunctionBegin;
-  for (PetscInt r = 0; r < sweep->nrows; r++)
-    if (sweep->local[r] >= 0) y[r] = stored[sweep->local[r]];
-  for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++) {
-    PetscCall(PetscSFBcastBegin(sweep->scatter[s], MPIU_SCALAR, stored, y, s ? MPIU_SUM : MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(sweep->scatter[s], MPIU_SCALAR, stored, y, s ? MPIU_SUM : MPI_REPLACE));
-  }
+  for (size_t k = 0; k < (size_t)n; k++)
+    for (PetscInt r = 0; r < sweep->nrows; r++)
+      if (sweep->local[r] >= 0) y[k * ldy + r] = stored[k * nstored + sweep->local[r]];
+  for (PetscInt s = 0; s < 2 && sweep->scatter[s]; s++)
+    PetscCall(PSTDDColumnsToLeaves(sweep->scatter[s], n, (PSTDDColumns){stored, nstored}, y, ldy, s ? MPIU_SUM : MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -44,7 +44,7 @@ PetscErrorCode PSTDDSweepSolve(PSTDDSweep *sweep, PetscBool transpose, PetscInt 
   PetscFunctionBegin;
   PetscCall(PSTDDReserve(sweep, nrhs));
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
-  for (PetscInt k = 0; k < nrhs; k++) PetscCall(PSTDDToStorage(sweep, x + k * ldx, sweep->input + k * nstored));
+  PetscCall(PSTDDToStorage(sweep, nrhs, x, ldx, sweep->input));
   Weigh(sweep, transpose ? sweep->columnweights : sweep->rowweights, nrhs, sweep->input);
   if (sweep->output != sweep->input) PetscCall(PetscArrayzero(sweep->output, nstored * nrhs));
   PetscCall(PetscLogEventEnd(PSTDD_Scatter, 0, 0, 0, 0));
@@ -53,7 +53,7 @@ PetscErrorCode PSTDDSweepSolve(PSTDDSweep *sweep, PetscBool transpose, PetscInt 
   Weigh(sweep, transpose ? sweep->rowweights : sweep->columnweights, nrhs, sweep->output);
 
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
-  for (PetscInt k = 0; k < nrhs; k++) PetscCall(PSTDDFromStorage(sweep, sweep->output + k * nstored, y + k * ldy));
+  PetscCall(PSTDDFromStorage(sweep, nrhs, sweep->output, y, ldy));
   PetscCall(PetscLogEventEnd(PSTDD_Scatter, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,7 @@ typedef struct {
   PetscInt  n, *owned; /* this rank's unknowns, and the place among them of each that it stores for the subproblem's layers */
   IS        places;    /* holds `owned`, for all subproblems that have the same */
   PSTDDPort port[2];
+  PetscSF   halo[2];         /* for the products of their commutators with blocks */
   Vec       g, u, source[2]; /* without storage of their own */
   PetscBool borrowed;        /* whether the solver is that of an equal subproblem */
   PetscBool bare;            /* whether its solver is our factorisation, without monitors or viewers, and so may be called without its KSP */
@@ -74,6 +75,19 @@ struct PSTDDSweep {
   MPI_Request  *requests;
 };
 
+/* The sources that are under way between ranks, during one run of the schedule. */
+typedef struct {
+  PSTDDSweep *sweep;
+  int         nreceives, nsends, nsent; /* of the sweep's requests; the receives come first, and the first `nsent` sends are complete */
+  int         next;                     /* the first receive that has not been waited for */
+} PSTDDPost;
+
+/* One end of a message, for some right-hand sides. */
+typedef struct {
+  const PSTDDMessage *message;
+  PetscInt            sub, side, first, nrhs;
+} PSTDDLetter;
+
 static inline PetscBool PSTDDIsLocal(const PSTDDSweep *sweep, PetscInt s)
 {
   return (PetscBool)(s >= sweep->groups.firstsub && s < sweep->groups.firstsub + sweep->groups.nlocal);
@@ -88,8 +102,8 @@ static inline PetscInt PSTDDPortSize(const PSTDDSweep *sweep, PetscInt rank, Pet
   return sweep->portsizes[2 * (rank * PSTDDRoundCount(groups) + s - first) + side];
 }
 
-PetscErrorCode PSTDDToStorage(const PSTDDSweep *, const PetscScalar[], PetscScalar[]);
-PetscErrorCode PSTDDFromStorage(const PSTDDSweep *, const PetscScalar[], PetscScalar[]);
+PetscErrorCode PSTDDToStorage(const PSTDDSweep *, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
+PetscErrorCode PSTDDFromStorage(const PSTDDSweep *, PetscInt, const PetscScalar[], PetscScalar[], size_t);
 PetscErrorCode PSTDDStoredRows(const PSTDDSweep *, PetscInt *[]);
 PetscErrorCode PSTDDForgetStorage(PSTDDSweep *);
 PetscErrorCode PSTDDAreEqual(Mat, Mat, int *);
@@ -97,6 +111,11 @@ PetscErrorCode PSTDDListCuts(PSTDDSweep *);
 PetscInt       PSTDDBatchSize(const PSTDDSweep *, PetscInt);
 PetscErrorCode PSTDDPlanTurns(PSTDDSweep *, PetscInt);
 PetscErrorCode PSTDDVisitAll(PSTDDSweep *, PetscBool, PetscBool, PetscInt, int *);
+PetscErrorCode PSTDDPostExpect(PSTDDPost *, PSTDDLetter);
+PetscErrorCode PSTDDPostSend(PSTDDPost *, PSTDDLetter);
+PetscErrorCode PSTDDPostReceive(PSTDDPost *, PSTDDLetter);
+PetscErrorCode PSTDDPostPush(PSTDDPost *);
+PetscErrorCode PSTDDPostFinish(PSTDDPost *);
 PetscErrorCode PSTDDPlanVisits(PSTDDSweep *);
 PetscErrorCode PSTDDReserve(PSTDDSweep *, PetscInt);
 PetscErrorCode PSTDDFreeWorkSpace(PSTDDSweep *);

@@ -14,7 +14,8 @@ typedef struct {
   PetscBool      transpose, oncuts; /* on the cuts, the output is a source there and then its residual, and no field is formed */
   PetscBool      memos;             /* whether they are used */
   PetscInt       first, nrhs;       /* the columns of the batch */
-  int            nrequests, failed;
+  PSTDDPost      post;
+  int            failed;
   PetscErrorCode error; /* of a solve. The visits go on without solves, because other groups wait for their messages */
 } Run;
 
@@ -65,57 +66,19 @@ static void Replace(const Run *run, const PSTDDSubproblem *sub, const PetscScala
     for (PetscInt p = 0; p < part.n; p++) part.values[p] = field[part.index[p]];
 }
 
-typedef PetscErrorCode (*Transmit)(Run *, PetscScalar[], PetscMPIInt length, PetscMPIInt rank, PetscMPIInt tag);
-
-static PetscErrorCode Send(Run *run, PetscScalar values[], PetscMPIInt length, PetscMPIInt rank, PetscMPIInt tag)
+static PSTDDLetter Letter(const Run *run, PetscInt s, PetscInt side, const PSTDDMessage *message)
 {
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Isend(values, length, MPIU_SCALAR, rank, tag, PetscObjectComm((PetscObject)run->sweep->host->pc), &run->sweep->requests[run->nrequests++]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Receive(Run *run, PetscScalar values[], PetscMPIInt length, PetscMPIInt rank, PetscMPIInt tag)
-{
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Recv(values, length, MPIU_SCALAR, rank, tag, PetscObjectComm((PetscObject)run->sweep->host->pc), MPI_STATUS_IGNORE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Transmits this rank's part of a message at one side of a subproblem, unless it stays in place. The ranks at its other end may split the port differently. */
-static PetscErrorCode Post(Run *run, PetscInt s, PetscInt side, const PSTDDMessage *message, Transmit transmit)
-{
-  PSTDDSweep        *sweep  = run->sweep;
-  const PSTDDGroups *groups = &sweep->groups;
-  const PetscInt     step = side == PSTDD_HIGH ? 1 : -1, n = sweep->sub[s - sweep->groups.firstsub].port[side].n;
-  PetscInt           first, count, start = 0; /* of the other rank's unknowns, counted from this rank's first */
-
-  PetscFunctionBegin;
-  if (message->values[0] == message->values[1]) PetscFunctionReturn(PETSC_SUCCESS);
-  PSTDDGroupRanks(groups, groups->group, &first, &count);
-  for (PetscInt r = first; r < first + groups->rank; r++) start -= PSTDDPortSize(sweep, r, s, side);
-  PSTDDGroupRanks(groups, PSTDDShareOwner(groups->nsubs, groups->ngroups, s + step), &first, &count);
-  for (PetscInt r = first; r < first + count; start += PSTDDPortSize(sweep, r, s + step, 1 - side), r++) {
-    const PetscInt lo = PetscMax(start, 0), hi = PetscMin(start + PSTDDPortSize(sweep, r, s + step, 1 - side), n);
-    const PetscInt together = hi - lo == n && n == PSTDDPortSize(sweep, r, s + step, 1 - side) ? run->nrhs : 1;
-
-    for (PetscInt k = 0; k < run->nrhs && lo < hi; k += together) {
-      PetscScalar      *values = message->values[side != message->side] + (size_t)(run->first + k) * n + lo;
-      const PetscMPIInt length = (PetscMPIInt)(together * (hi - lo));
-
-      PetscCall(transmit(run, values, length, (PetscMPIInt)r, message->tag));
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PSTDDLetter){message, s, side, run->first, run->nrhs};
 }
 
 /* message = -[A, chi] field or, transposed, field -= [A, chi]^T message. */
-static PetscErrorCode Commute(const Run *run, const PSTDDSubproblem *sub, PetscInt side, const PSTDDMessage *message, PetscScalar field[])
+static PetscErrorCode Commute(const Run *run, PSTDDSubproblem *sub, PetscInt side, const PSTDDMessage *message, PetscScalar field[])
 {
   const PSTDDPort *port = &sub->port[side];
 
   PetscFunctionBegin;
-  if (run->nrhs > 1 && !run->transpose && run->sweep->groups.nranks == 1) {
-    PetscCall(PSTDDMultiplyLocalBlock(port->commutator, run->nrhs, field, (size_t)sub->n, INSERT_VALUES, MessagePart(run, sub, side, message).values));
+  if (run->nrhs > 1 && !run->transpose) {
+    PetscCall(PSTDDMultiplyBlock(port->commutator, &sub->halo[side], run->nrhs, field, (size_t)sub->n, MessagePart(run, sub, side, message).values));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt k = 0; k < run->nrhs; k++) {
@@ -236,16 +199,16 @@ static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PSTDDSolve *so
 
 static PetscErrorCode Give(Run *run, PetscInt s, const PSTDDSolve *solve, const PSTDDMessage *message)
 {
-  const PSTDDSubproblem *sub    = &run->sweep->sub[s - run->sweep->groups.firstsub];
-  const PetscInt         side   = message->side ^ (run->transpose ? 1 : 0);
-  const Part             source = MessagePart(run, sub, side, message);
+  PSTDDSubproblem *sub    = &run->sweep->sub[s - run->sweep->groups.firstsub];
+  const PetscInt   side   = message->side ^ (run->transpose ? 1 : 0);
+  const Part       source = MessagePart(run, sub, side, message);
 
   PetscFunctionBegin;
   if (run->transpose || (solve->to && !(solve->to >> side & 1))) PetscCall(PetscArrayzero(source.values, source.stride * run->nrhs));
   else PetscCall(Commute(run, sub, side, message, run->sweep->u));
   if (run->transpose) Collect(run, sub, run->sweep->u, NULL, source);
   else Collect(run, sub, run->sweep->g, sub->port[side].kept, source);
-  PetscCall(Post(run, s, side, message, Send));
+  PetscCall(PSTDDPostSend(&run->post, Letter(run, s, side, message)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -266,10 +229,11 @@ static PetscErrorCode Visit(Run *run, const PSTDDVisit *visit)
     const PSTDDMessage *message = &sweep->message[visit->message[in][k]];
     const PetscInt      side    = message->side ^ in;
 
-    PetscCall(Post(run, s, side, message, Receive));
+    PetscCall(PSTDDPostReceive(&run->post, Letter(run, s, side, message)));
     if (run->transpose) PetscCall(Commute(run, sub, side, message, sweep->g));
     else Spread(run, MessagePart(run, sub, side, message), NULL, sub, sweep->g);
   }
+  PetscCall(PSTDDPostPush(&run->post));
   PetscCall(PetscLogEventEnd(PSTDD_Transfer, 0, 0, 0, 0));
 
   PetscCall(Solve(run, sub, &solve, sweep->ksp[s - sweep->groups.firstsub]));
@@ -306,7 +270,7 @@ static PetscErrorCode GatherLeftovers(Run *run)
     Part                   part;
 
     if (message == sweep->message || !PSTDDIsLocal(sweep, s)) continue;
-    if (k % 2) PetscCall(Post(run, s, side, message, Receive));
+    if (k % 2) PetscCall(PSTDDPostReceive(&run->post, Letter(run, s, side, message)));
     sub  = &sweep->sub[s - sweep->groups.firstsub];
     part = MessagePart(run, sub, side, message);
     for (size_t c = 0; c < (size_t)run->nrhs; c++)
@@ -316,26 +280,65 @@ static PetscErrorCode GatherLeftovers(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ExpectSources(Run *run, const PSTDDVisit *visit)
+{
+  const PetscInt in = run->transpose ? 0 : 1;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < visit->nmessages[in]; k++) {
+    const PSTDDMessage *message = &run->sweep->message[visit->message[in][k]];
+
+    PetscCall(PSTDDPostExpect(&run->post, Letter(run, visit->sub, message->side ^ in, message)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExpectLeftovers(Run *run)
+{
+  const PSTDDSweep *sweep = run->sweep;
+
+  PetscFunctionBegin;
+  for (const PSTDDVisit *visit = sweep->visit; visit < sweep->visit + sweep->nvisits; visit++) {
+    const PSTDDMessage *message = &sweep->message[visit->leftover];
+    const PetscInt      s       = sweep->visit[message->visit[1]].sub;
+
+    if (visit->leftover && PSTDDIsLocal(sweep, s)) PetscCall(PSTDDPostExpect(&run->post, Letter(run, s, message->side ^ 1, message)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes through the group's turns, and on the cuts then through the leftovers of each batch. */
+static PetscErrorCode Walk(Run *run, PetscInt nrhs, PetscErrorCode (*atturn)(Run *, const PSTDDVisit *), PetscErrorCode (*atleftovers)(Run *))
+{
+  const PSTDDSweep *sweep = run->sweep;
+  const PetscInt    batch = PSTDDBatchSize(sweep, nrhs);
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < sweep->nturns; k++) {
+    const PSTDDTurn turn = sweep->turn[run->transpose ? sweep->nturns - 1 - k : k];
+
+    run->first = turn.batch * batch;
+    run->nrhs  = PetscMin(batch, nrhs - run->first);
+    PetscCall(atturn(run, &sweep->visit[turn.visit]));
+  }
+  for (run->first = 0; run->first < nrhs && run->oncuts; run->first += batch) {
+    run->nrhs = PetscMin(batch, nrhs - run->first);
+    PetscCall(atleftovers(run));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Makes this group's visits, for the nrhs right-hand sides in the sweep's work space. *failed tells of this rank's solves only. */
 PetscErrorCode PSTDDVisitAll(PSTDDSweep *sweep, PetscBool transpose, PetscBool oncuts, PetscInt nrhs, int *failed)
 {
   const PetscInt batch = PSTDDBatchSize(sweep, nrhs);
-  Run            run   = {.sweep = sweep, .transpose = transpose, .oncuts = oncuts, .memos = (PetscBool)(nrhs == 1 && !transpose && !oncuts)};
+  Run run = {.sweep = sweep, .transpose = transpose, .oncuts = oncuts, .memos = (PetscBool)(nrhs == 1 && !transpose && !oncuts), .post = {.sweep = sweep}};
 
   PetscFunctionBegin;
   PetscCall(PSTDDPlanTurns(sweep, (nrhs + batch - 1) / batch));
-  for (PetscInt k = 0; k < sweep->nturns; k++) {
-    const PSTDDTurn turn = sweep->turn[transpose ? sweep->nturns - 1 - k : k];
-
-    run.first = turn.batch * batch;
-    run.nrhs  = PetscMin(batch, nrhs - run.first);
-    PetscCall(Visit(&run, &sweep->visit[turn.visit]));
-  }
-  for (run.first = 0; run.first < nrhs && oncuts; run.first += batch) {
-    run.nrhs = PetscMin(batch, nrhs - run.first);
-    PetscCall(GatherLeftovers(&run));
-  }
-  PetscCallMPI(MPI_Waitall(run.nrequests, sweep->requests, MPI_STATUSES_IGNORE));
+  PetscCall(Walk(&run, nrhs, ExpectSources, ExpectLeftovers));
+  PetscCall(Walk(&run, nrhs, Visit, GatherLeftovers));
+  PetscCall(PSTDDPostFinish(&run.post));
   *failed = run.failed;
   PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)sweep->host->pc), run.error));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -14,7 +14,7 @@ static PetscBool StaysInPlace(const PSTDDSweep *sweep, const PSTDDMessage *messa
   return PETSC_TRUE;
 }
 
-/* Gives each message its places in the mail, if there is any yet, for n right-hand sides. Returns the entries that they take; and counts what may be sent. */
+/* Gives each message its places in the mail, if there is any yet, for n right-hand sides. Returns the entries that they take; and counts the requests that may be needed. */
 static size_t LayOutMail(PSTDDSweep *sweep, size_t n, size_t *nsent)
 {
   size_t used = 0;
