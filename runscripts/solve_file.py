@@ -41,6 +41,7 @@ def main() -> None:
     seconds = now() - ready
     PETSc.Sys.Print(f"{ksp.getIterationNumber()} iterations, true residual {(b - A * x).norm() / b.norm():.2e}, solve {seconds:.3f} s")
     PETSc.Sys.Print(f"peak memory {MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1024 / 1e6:.1f} MB")
+    ksp.destroy()
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@
 /* A method factors diag(scale) A diag(scale), which suits single precision whatever the units, and solves with A itself. */
 typedef struct {
   MPI_Comm            comm;
-  PetscMPIInt         size;
+  PetscMPIInt         size, rank;
   PetscInt            m; /* this rank's rows */
   PSTDDFactorConfig   config;
   PSTDDFactorControls controls;

@@ -83,35 +83,62 @@ static PetscErrorCode Measure(PSTDDJob *job, const PSTDDSparse *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Must follow a factorisation that succeeded. A solve that fails is noted in the report. */
+/* The size of this rank's part of a scaled right-hand side. Double precision needs to know only whether it is zero. */
+static double SizeOf(const PSTDDJob *job, const PSTDDSolve *solve, PetscInt column)
+{
+  const PSTDDComplex *b       = solve->b + (size_t)column * job->m;
+  const PetscBool     exact   = (PetscBool)(job->report.precision == PSTDD_DOUBLE);
+  double              largest = 0;
+
+  for (int run = 0; run < 2; run++) {
+    const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, job->m);
+
+    for (PetscInt i = 0; i < from.n; i++) {
+      const PetscInt r    = PSTDDUnknownAt(from, i);
+      const double   size = PSTDDMagnitude(b[r]) * job->scale[r];
+
+      if (isnan(size) || (exact && size > 0)) return 1;
+      largest = PetscMax(largest, size);
+    }
+  }
+  return largest;
+}
+
+/* A whole number that is small enough for the sum over the ranks to be exact. */
+static double SignLists(const PSTDDSolve *solve, PetscMPIInt rank, PetscMPIInt size)
+{
+  uint64_t hash = (uint64_t)rank;
+
+  for (int list = 0; list < 2; list++) {
+    hash = PSTDDHash(hash);
+    for (PetscInt k = 0; k < solve->nlisted[list]; k++) hash = hash * UINT64_C(0x100000001B3) + (uint64_t)solve->listed[list][k];
+  }
+  return (double)(1 + (PSTDDHash(hash) >> 12) / (uint64_t)size);
+}
+
+/*
+  Must follow a factorisation that succeeded. A solve that fails is noted in the report. All that the ranks must agree on goes into one sum.
+  Right-hand sides that are zero cost next to nothing.
+*/
 PetscErrorCode PSTDDFactorSolve(PSTDDFactor *factor, PSTDDSolve *solve)
 {
-  PSTDDJob       *job    = &factor->job;
-  const PetscBool single = (PetscBool)(job->report.precision != PSTDD_DOUBLE);
-  const double   *scale  = job->scale;
-  double         *gain   = solve->gain;
+  PSTDDJob      *job  = &factor->job;
+  const PetscInt nrhs = solve->nrhs;
+  double         sums[PSTDD_MAX_BLOCK + 1], total = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < solve->nrhs; k++) {
-    const PSTDDComplex *b       = solve->b + (size_t)k * job->m;
-    double              largest = 0;
-
-    for (int run = 0; run < 2 && single; run++) {
-      const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, run, job->m);
-
-      for (PetscInt i = 0; i < from.n; i++) {
-        const PetscInt r = PSTDDUnknownAt(from, i);
-
-        largest = PetscMax(largest, PSTDDMagnitude(b[r]) * scale[r]);
-      }
-    }
-    gain[k] = largest;
+  for (PetscInt k = 0; k < nrhs; k++) sums[k] = SizeOf(job, solve, k);
+  sums[nrhs] = job->size > 1 && (solve->from || solve->to) ? SignLists(solve, job->rank, job->size) : 0;
+  if (job->size > 1) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (PetscMPIInt)nrhs + 1, MPI_DOUBLE, MPI_SUM, job->comm));
+  if (solve->memo && solve->memo->held) sums[0] = PetscMax(sums[0], 1 / solve->memo->gain);
+  solve->signature = sums[nrhs];
+  for (PetscInt k = 0; k < nrhs; k++) {
+    total += sums[k];
+    solve->gain[k] = job->report.precision != PSTDD_DOUBLE && sums[k] > 1e-290 ? 1 / sums[k] : 1;
   }
-  if (single) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)solve->nrhs, MPI_DOUBLE, MPI_MAX, job->comm));
-  if (solve->memo && solve->memo->held && single) gain[0] = PetscMax(gain[0], 1 / solve->memo->gain);
-  for (PetscInt k = 0; k < solve->nrhs; k++) gain[k] = gain[k] > 1e-290 ? 1 / gain[k] : 1;
   if (job->config.symmetric) solve->transpose = PETSC_FALSE;
-  PSTDDCallWithoutSubnormals(factor->backend->solve(job, factor->data, solve));
+  if (total == 0) PetscCall(PetscArrayzero(solve->x, (size_t)nrhs * job->m));
+  else PSTDDCallWithoutSubnormals(factor->backend->solve(job, factor->data, solve));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -230,6 +257,7 @@ PetscErrorCode PSTDDFactorCompute(PSTDDFactor *factor, const PSTDDSparse *A, con
   factor->job.controls = *controls;
   factor->job.m        = A->m;
   PetscCallMPI(MPI_Comm_size(A->comm, &factor->job.size));
+  PetscCallMPI(MPI_Comm_rank(A->comm, &factor->job.rank));
   PSTDDSaveProcessState(&state);
   error = Compute(factor, A);
   PSTDDRestoreProcessState(&state);

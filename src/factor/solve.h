@@ -26,8 +26,11 @@ typedef struct {
   int                 to;   /* says in the same way where x is wanted; elsewhere x is undefined */
   PetscInt            nlisted[2];
   const PetscInt     *listed[2];
-  PSTDDMemo          *memo;                  /* may be NULL */
-  double              gain[PSTDD_MAX_BLOCK]; /* set by the solver: it multiplies b and divides x, to keep them within the range of a float */
+  PSTDDMemo          *memo; /* may be NULL */
+
+  /* Set by the solver. */
+  double gain[PSTDD_MAX_BLOCK]; /* multiplies b and divides x, to keep them within the range of a float */
+  double signature;             /* of all ranks' lists, on several ranks: equal lists have equal signatures, which are positive */
 } PSTDDSolve;
 
 typedef struct {

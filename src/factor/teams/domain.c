@@ -149,9 +149,8 @@ PetscErrorCode PSTDDDomainCreate(const PSTDDJob *job, const PSTDDSparse *A, PSTD
 
   PetscFunctionBegin;
   PetscCall(PetscNew(result));
-  domain  = *result;
-  *domain = (PSTDDDomain){.references = 1, .comm = A->comm, .size = job->size};
-  PetscCallMPI(MPI_Comm_rank(A->comm, &domain->rank));
+  domain          = *result;
+  *domain         = (PSTDDDomain){.references = 1, .comm = A->comm, .size = job->size, .rank = job->rank};
   domain->nlevels = PSTDDTeamsOf(domain->size, domain->rank, domain->team);
   PetscCall(PetscMalloc1(A->m + 1, &domain->part));
   PetscCall(FindParts(job, A, leaves.ongrid, domain));

@@ -45,28 +45,15 @@ static PetscErrorCode Reroute(PSTDDRoutes *routes, const PSTDDDomain *domain, Pe
   PetscCall(PetscSFBcastEnd(routes->forest[0], MPIU_INT, given, marks, MPI_REPLACE));
   for (int lists = 1; lists < 4; lists++) PetscCall(Select(domain, marks, lists, &routes->forest[lists]));
   for (int list = 0; list < 2; list++) {
-    PetscCall(PetscFree2(routes->given[list], routes->listed[list]));
+    PetscCall(PetscFree(routes->listed[list]));
     PetscCall(PetscSFGetGraph(routes->forest[1 << list], NULL, &routes->nlisted[list], NULL, NULL));
-    PetscCall(PetscMalloc2(solve->nlisted[list] + 1, &routes->given[list], routes->nlisted[list] + 1, &routes->listed[list]));
-    PetscCall(PetscArraycpy(routes->given[list], solve->listed[list], solve->nlisted[list]));
-    routes->ngiven[list] = solve->nlisted[list];
+    PetscCall(PetscMalloc1(routes->nlisted[list] + 1, &routes->listed[list]));
     for (PetscInt u = 0, k = 0; u < domain->n; u++)
       if (marks[u] >> list & 1) routes->listed[list][k++] = u;
   }
   PetscCall(PetscFree2(given, marks));
+  routes->signature = solve->signature;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether the forests are those of a solve's lists, as far as this rank can tell. */
-static PetscBool AreCurrent(const PSTDDRoutes *routes, const PSTDDSolve *solve)
-{
-  for (int list = 0; list < 2; list++) {
-    const size_t bytes = (size_t)solve->nlisted[list] * sizeof(PetscInt);
-
-    if (!routes->given[list] || routes->ngiven[list] != solve->nlisted[list] || (bytes && memcmp(routes->given[list], solve->listed[list], bytes) != 0))
-      return PETSC_FALSE;
-  }
-  return PETSC_TRUE;
 }
 
 /* Brings the right-hand sides of a solve, of which the caller has m rows, to the domain, and describes the solve there. Away from their homes they are zero. */
@@ -75,12 +62,7 @@ PetscErrorCode PSTDDRoutesBegin(PSTDDRoutes *routes, const PSTDDDomain *domain, 
   const size_t n = (size_t)domain->n;
 
   PetscFunctionBegin;
-  if (solve->from || solve->to) {
-    int current = AreCurrent(routes, solve);
-
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &current, 1, MPI_INT, MPI_LAND, domain->comm));
-    if (!current) PetscCall(Reroute(routes, domain, m, solve));
-  }
+  if ((solve->from || solve->to) && solve->signature != routes->signature) PetscCall(Reroute(routes, domain, m, solve));
   if (solve->nrhs > routes->capacity) {
     routes->capacity = 0;
     PetscCall(PetscFree2(routes->b, routes->x));
@@ -115,7 +97,7 @@ PetscErrorCode PSTDDRoutesDestroy(PSTDDRoutes **handle)
   *handle = NULL;
   if (!routes || --routes->references) PetscFunctionReturn(PETSC_SUCCESS);
   for (int lists = 0; lists < 4; lists++) PetscCall(PetscSFDestroy(&routes->forest[lists]));
-  for (int list = 0; list < 2; list++) PetscCall(PetscFree2(routes->given[list], routes->listed[list]));
+  for (int list = 0; list < 2; list++) PetscCall(PetscFree(routes->listed[list]));
   PetscCall(PetscFree2(routes->b, routes->x));
   PetscCall(PetscFree(routes));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,7 +7,7 @@
 typedef struct {
   PetscInt      references;
   PetscSF       forest[4];              /* for each value of a solve's `from` or `to`: from those rows to their homes */
-  PetscInt      ngiven[2], *given[2];   /* the caller's lists, for which the forests were made */
+  double        signature;              /* of the caller's lists, for which the forests were made */
   PetscInt      nlisted[2], *listed[2]; /* the same lists in the domain */
   PetscInt      capacity;               /* the columns of b and x */
   PSTDDComplex *b, *x;                  /* over the domain */

@@ -72,7 +72,10 @@ PetscErrorCode PSTDDAssembleSubproblem(const PSTDDGridPlan *plan, const PSTDDPla
     }
   }
   PetscCall(PetscFree2(at.neighbour, stretched));
-  for (PetscInt side = 0; side < 2; side++) PetscCall(PetscFree(pml[side].a));
+  for (PetscInt side = 0; side < 2; side++) {
+    if (pml[side].plane) PetscCall(PetscFree(pml[side].plane[0]));
+    PetscCall(PetscFree(pml[side].plane));
+  }
   PetscCall(PSTDDCSRToMat(plan->groups->comm, &csr, m, A));
   if (plan->traits.symmetric && PSTDDIsWide(plan) && !plan->stencil.star) PetscCall(Symmetrise(A));
   if (plan->traits.symmetric) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));

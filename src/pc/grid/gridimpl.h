@@ -39,16 +39,16 @@ typedef struct {
   int       *linkof; /* by PSTDDCoupling(), with no step along the sweep axis */
 } PSTDDStencil;
 
-/* The stencils of consecutive planes. A rank holds whole columns. */
+/* The stencils of this rank's columns, on the planes from lo up to hi. Each plane has its own memory, so that a slab can move on without a copy. */
 typedef struct {
-  PetscInt     lo, hi, ncolumns, nslots;
-  PetscScalar *a;
+  PetscInt      lo, hi, ncolumns, nslots;
+  PetscScalar **plane; /* by the plane's index; NULL outside the slab */
 } PSTDDSlab;
 
-/* The planes of a group's next slab. Those from fresh[0] to fresh[1] are not in its last one. */
+/* The planes from lo up to hi. */
 typedef struct {
-  PetscInt lo, hi, fresh[2];
-} PSTDDWanted;
+  PetscInt lo, hi;
+} PSTDDRange;
 
 /* The columns of other ranks that this rank's are linked to. In an array over columns they follow this rank's. */
 typedef struct {
@@ -188,7 +188,7 @@ static inline PetscScalar *PSTDDElementPart(const PSTDDElement *element, PetscIn
 /* The stencil of a plane in one of this rank's columns, counted from its first. */
 static inline PetscScalar *PSTDDSlabRow(const PSTDDSlab *slab, PetscInt column, PetscInt plane)
 {
-  return slab->a + ((size_t)column * (slab->hi - slab->lo) + (plane - slab->lo)) * slab->nslots;
+  return slab->plane[plane] + (size_t)column * slab->nslots;
 }
 
 /* find.c, dm.c, coordinates.c, numbering.c */
@@ -221,7 +221,8 @@ PetscErrorCode PSTDDStoreLayers(PSTDDGridPlan *, const PSTDDRows *);
 
 /* extract.c, halo.c, elements.c, pml.c, smooth.c, assemble.c, subproblems.c */
 PetscErrorCode PSTDDSortRows(const PSTDDGridPlan *, const PSTDDRows *, PetscInt *[], PetscInt *[]);
-PetscErrorCode PSTDDFetchSlab(const PSTDDGridPlan *, const PSTDDRows *, const PetscInt[], const PetscInt[], const PSTDDWanted[], PSTDDSlab *);
+PetscErrorCode PSTDDFetchPlanes(const PSTDDGridPlan *, const PSTDDRows *, const PetscInt[], const PetscInt[], const PSTDDRange[], PSTDDSlab *);
+PetscErrorCode PSTDDDropPlanes(PSTDDSlab *, PSTDDRange);
 PetscErrorCode PSTDDHaloCreate(PSTDDGridPlan *);
 PetscErrorCode PSTDDHaloDestroy(PSTDDGridPlan *);
 PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *, const PSTDDSlab *, PetscInt, PetscInt, PetscInt, PetscInt, const PetscScalar[], PSTDDElement[]);

@@ -149,7 +149,8 @@ static void AddElement(const PSTDDGridPlan *plan, const PSTDDElement *element, P
       const PetscScalar S = PSTDDElementPart(element, column, PSTDD_EVEN)[s], U = PSTDDElementPart(element, column, PSTDD_OUTWARD)[s];
       const PetscScalar V = PSTDDElementPart(element, column, PSTDD_BACK)[s], T = S - (U + V);
       const PetscInt    other = PSTDDStagger(plan, link[s].c), shift = (stagger | other) == -outward; /* the plane that stores what is inside */
-      PetscScalar      *near = PSTDDSlabRow(pml, c, j) + PSTDDSlot(plan, s), *far = near + pml->nslots, *inside = shift ? far : near;
+      PetscScalar      *near = PSTDDSlabRow(pml, c, j) + PSTDDSlot(plan, s), *far = j + 1 < pml->hi ? PSTDDSlabRow(pml, c, j + 1) + PSTDDSlot(plan, s) : near,
+                  *inside = shift ? far : near;
 
       if (stagger && other) inside[0] = S * inverse;
       else if (stagger) {
@@ -206,7 +207,7 @@ static void Pin(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane
   }
 }
 
-/* The rows that replace the subproblem's last plane on one side (plane 0 of pml) and continue it outward. */
+/* The rows that replace the subproblem's last plane on one side (plane 0 of pml) and continue it outward. Plane 0 holds the memory of all. */
 PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, const PSTDDSlab *slab, PetscInt side, PSTDDSlab *pml)
 {
   const PetscInt outward = side == PSTDD_HIGH ? 1 : -1, plane = side == PSTDD_HIGH ? sub->hi - 1 : sub->lo;
@@ -217,7 +218,9 @@ PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, 
 
   PetscFunctionBegin;
   *pml = (PSTDDSlab){.hi = PSTDDPMLPlanes(plan, side) + 1, .ncolumns = slab->ncolumns, .nslots = slab->nslots};
-  PetscCall(PetscCalloc1((size_t)pml->hi * slab->ncolumns * slab->nslots, &pml->a));
+  PetscCall(PetscMalloc1(pml->hi, &pml->plane));
+  PetscCall(PetscCalloc1((size_t)pml->hi * slab->ncolumns * slab->nslots + 1, &pml->plane[0]));
+  for (PetscInt j = 1; j < pml->hi; j++) pml->plane[j] = pml->plane[j - 1] + (size_t)slab->ncolumns * slab->nslots;
   PetscCall(PetscMalloc2(P, &elements, count * P, &weight));
   PetscCall(PSTDDElementsCreate(plan, slab, plane, outward, 1, 1, (PetscScalar[]){1}, &own));
   PetscCall(SlowestWave(plan, &own, &t));

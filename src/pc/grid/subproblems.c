@@ -1,34 +1,53 @@
 /* Builds the subproblems in rounds, one for each group in a round, so that only two matrices are ever held beside the factors. */
 #include "gridimpl.h"
 
-/* With thin layers the PML looks so far outward that most of a slab is in the next. In 3D a slab is too large to keep while its subproblem is factored, unless that saves sending it again. */
-static PetscBool KeepsSlabs(const PSTDDGridPlan *plan)
+/* The planes that a group needs in a round: its subproblem's, those that its PML looks at, and the far sides of the last elements. */
+static PSTDDRange Needed(const PSTDDGridPlan *plan, PetscInt group, PetscInt round)
 {
-  return (PetscBool)((PSTDDGridDimension(&plan->grid) < 3 || plan->groups->size > plan->groups->ngroups) &&
-                     plan->grid.n[plan->axes[0]] <= 2 * PSTDDPMLReach(plan) * plan->pieces[0]);
+  const PetscInt s = round < 0 ? -1 : PSTDDSubproblemOfRound(plan->groups, group, round);
+  PSTDDPlanes    sub;
+
+  if (s < 0) return (PSTDDRange){0, 0};
+  PSTDDDescribeSubproblem(plan, s, &sub);
+  return (PSTDDRange){PetscMax(sub.seen[PSTDD_LOW] - 1, 0), PetscMin(sub.seen[PSTDD_HIGH] + 2, plan->grid.n[plan->axes[0]])};
 }
 
-/* Moves each group on to the planes that it needs in a round: its subproblem's, those that its PML looks at, and the far sides of the last elements. */
-static void NextPlanes(const PSTDDGridPlan *plan, PetscInt round, PSTDDWanted wanted[])
+/* The planes of one range that are not in another, which reaches beyond one of its ends or is empty. */
+static PSTDDRange Without(PSTDDRange planes, PSTDDRange others)
 {
-  for (PetscInt g = 0; g < plan->groups->ngroups; g++) {
-    const PetscInt    s    = PSTDDSubproblemOfRound(plan->groups, g, round);
-    const PSTDDWanted held = KeepsSlabs(plan) ? wanted[g] : (PSTDDWanted){0};
-    PSTDDPlanes       sub  = {0};
-    PetscInt          lo, hi;
-
-    if (s >= 0) PSTDDDescribeSubproblem(plan, s, &sub);
-    lo        = PetscMax(sub.seen[PSTDD_LOW] - 1, 0);
-    hi        = s < 0 ? 0 : PetscMin(sub.seen[PSTDD_HIGH] + 2, plan->grid.n[plan->axes[0]]);
-    wanted[g] = (PSTDDWanted){lo, hi, {lo, hi}};
-    if (held.lo <= lo) wanted[g].fresh[0] = PetscClipInterval(held.hi, lo, hi);
-    else if (held.hi >= hi) wanted[g].fresh[1] = PetscMin(held.lo, hi);
-  }
+  if (others.lo <= planes.lo) planes.lo = PetscClipInterval(others.hi, planes.lo, planes.hi);
+  else if (others.hi >= planes.hi) planes.hi = PetscMin(others.lo, planes.hi);
+  return planes;
 }
 
-/* Gives the sweep the ports and the matrix of subproblem s. Frees the slab, unless the next round needs it. */
-static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PSTDDSlab *slab)
+/*
+  The rows of one subproblem lie on few of the application's ranks, for which a whole group would wait. So groups of several ranks fetch
+  all their planes in the first round. They drop them as their factors grow.
+*/
+static PetscBool FetchesAtOnce(const PSTDDGridPlan *plan)
 {
+  return (PetscBool)(plan->groups->size > plan->groups->ngroups);
+}
+
+/* The planes that a group keeps for the rounds after this one. In 3D a rank that is alone keeps none: they are too large to hold while it factors. */
+static PSTDDRange Kept(const PSTDDGridPlan *plan, PetscInt group, PetscInt round)
+{
+  return FetchesAtOnce(plan) || PSTDDGridDimension(&plan->grid) < 3 ? Needed(plan, group, round + 1) : (PSTDDRange){0, 0};
+}
+
+static PSTDDRange Wanted(const PSTDDGridPlan *plan, PetscInt group, PetscInt round)
+{
+  PSTDDRange planes = Needed(plan, group, round);
+
+  if (!FetchesAtOnce(plan)) return PSTDDGridDimension(&plan->grid) < 3 ? Without(planes, Needed(plan, group, round - 1)) : planes;
+  for (PSTDDRange later; (later = Needed(plan, group, ++round)).hi;) planes = (PSTDDRange){PetscMin(planes.lo, later.lo), PetscMax(planes.hi, later.hi)};
+  return planes;
+}
+
+/* Gives the sweep the ports and the matrix of a round's subproblem s. */
+static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscInt round, PSTDDSlab *slab)
+{
+  const PSTDDRange  needed = Needed(plan, plan->groups->group, round);
   PSTDDFactorConfig config = {
     .symmetric = plan->traits.symmetric, .method = PSTDDFactorMethod(plan->options), .precision = PSTDDFactorPrecision(plan->options)};
   PSTDDPlanes sub;
@@ -38,13 +57,15 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PST
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));
   PSTDDDescribeSubproblem(plan, s, &sub);
+  slab->lo = needed.lo;
+  slab->hi = needed.hi;
   for (PetscInt side = 0; side < 2; side++) {
     if (!sub.open[side]) continue;
     PetscCall(PSTDDAssemblePort(plan, s, side, slab, &port));
     PetscCall(PSTDDSweepSetPort(plan->sweep, s, side, port));
   }
   PetscCall(PSTDDAssembleSubproblem(plan, &sub, slab, &A));
-  if (last || !KeepsSlabs(plan)) PetscCall(PetscFree(slab->a));
+  PetscCall(PSTDDDropPlanes(slab, Without(needed, Kept(plan, plan->groups->group, round))));
   PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
   config.grid.dof = plan->grid.dof;
   for (PetscInt d = 0; d < 3; d++) {
@@ -56,35 +77,42 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscBool last, PST
   }
   if (config.grid.rim[0] && PSTDDIsWide(plan)) config.grid.rim[0] += (int)plan->pmlwidth; /* the PML may run on beyond an end */
   plan->current = config.grid;
-  if (last && !plan->host->recursion) PSTDDReturnFreePages(); /* the memory is about to peak */
+  if (round == PSTDDRoundCount(plan->groups) - 1 && !plan->host->recursion && plan->groups->nranks == 1)
+    PSTDDReturnFreePages(); /* the memory is about to peak */
   PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
-  PSTDDSlab    slab = {0};
-  PSTDDWanted *wanted;
-  PetscInt    *start, *order;
+  const PSTDDGroups *groups = plan->groups;
+  PSTDDSlab          slab   = {0};
+  PSTDDRange        *wanted;
+  PetscInt          *start, *order;
+  PetscErrorCode     error = PETSC_SUCCESS;
 
   PetscFunctionBegin;
   PetscCall(PSTDDStencilCreate(plan));
   PetscCall(PSTDDHaloCreate(plan));
   PetscCall(PSTDDSortRows(plan, rows, &start, &order));
-  PetscCall(PetscCalloc1(plan->groups->ngroups, &wanted));
-  for (PetscInt round = 0; round < PSTDDRoundCount(plan->groups); round++) {
-    const PetscInt s = PSTDDSubproblemOfRound(plan->groups, plan->groups->group, round);
+  slab.ncolumns = plan->ncolumns;
+  slab.nslots   = plan->stencil.nslots;
+  PetscCall(PetscCalloc2(groups->ngroups, &wanted, plan->grid.n[plan->axes[0]], &slab.plane));
+  for (PetscInt round = 0; round < PSTDDRoundCount(groups); round++) {
+    const PetscInt s = PSTDDSubproblemOfRound(groups, groups->group, round);
 
-    PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));
-    NextPlanes(plan, round, wanted);
-    PetscCall(PSTDDFetchSlab(plan, rows, start, order, wanted, &slab));
-    PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
-    PetscCall(PSTDDShareError(PSTDDPlanComm(plan), s < 0 ? PETSC_SUCCESS : Build(plan, s, (PetscBool)(round == PSTDDRoundCount(plan->groups) - 1), &slab)));
+    if (!round || !FetchesAtOnce(plan)) {
+      PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));
+      for (PetscInt g = 0; g < groups->ngroups; g++) wanted[g] = Wanted(plan, g, round);
+      PetscCall(PSTDDFetchPlanes(plan, rows, start, order, wanted, &slab));
+      PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
+    }
+    if (!error && s >= 0) error = Build(plan, s, round, &slab);
+    if (!FetchesAtOnce(plan) || round == PSTDDRoundCount(groups) - 1) PetscCall(PSTDDShareError(PSTDDPlanComm(plan), error));
   }
   PetscCall(PSTDDHaloDestroy(plan));
   PetscCall(PSTDDStencilDestroy(plan));
-  PetscCall(PetscFree(slab.a));
-  PetscCall(PetscFree(wanted));
+  PetscCall(PetscFree2(wanted, slab.plane));
   PetscCall(PetscFree2(start, order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -105,7 +105,7 @@ static PetscBool HasSource(const PSTDDSolve *solve, PetscInt n)
     for (PetscInt i = 0; i < from.n; i++)
       if (solve->b[(size_t)(k / 2) * n + PSTDDUnknownAt(from, i)] != 0) return PETSC_TRUE;
   }
-  return (PetscBool)(solve->memo && solve->memo->held);
+  return PETSC_FALSE;
 }
 
 static void ClearSource(const PSTDDSolve *solve, PetscInt n, PetscScalar g[])
@@ -172,10 +172,10 @@ static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PSTDDSolve *so
   const PetscInt     m       = sub->n;
   const PetscBool    log     = (PetscBool)(!sweep->nested);
   KSPConvergedReason reason  = KSP_CONVERGED_ITS;
-  int                nonzero = (int)HasSource(solve, m); /* until a sweep meets a point source, it carries nothing */
+  int                nonzero = sub->bare || HasSource(solve, m); /* until a sweep meets a point source, it carries nothing; our own solver sees that itself */
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &nonzero, 1, MPI_INT, MPI_LOR, sweep->groups.comm));
+  if (!sub->bare) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &nonzero, 1, MPI_INT, MPI_LOR, sweep->groups.comm));
   if (!nonzero) {
     PetscCall(PetscArrayzero(sweep->u, (size_t)m * run->nrhs));
     PetscFunctionReturn(PETSC_SUCCESS);

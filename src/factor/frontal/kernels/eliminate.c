@@ -159,11 +159,12 @@ static PetscBool EliminateDense(void *context, const PSTDDFront *front)
   return PETSC_TRUE;
 }
 
+/* The dense fronts are done, so the strips take their work space. */
 static PetscBool EliminateShared(void *context, const PSTDDFront *front)
 {
   Elimination *e = (Elimination *)context;
 
-  e->error = VARIANT(PSTDDEliminateTogether)(e->factors, front, e->values, e->stack, e->teamspace, &e->regular);
+  e->error = VARIANT(PSTDDEliminateTogether)(e->factors, front, e->values, e->stack, (Number *)e->pivot, e->teamspace, &e->regular);
   return (PetscBool)!e->error;
 }
 
@@ -173,13 +174,14 @@ PetscErrorCode VARIANT(PSTDDEliminate)(const PSTDDFactors *factors, const void *
   const size_t         ngroup = (size_t)GROUP * analysis->largest * AREA, nkept = analysis->npanels * AREA;
   const size_t         count = factors->ntriangles * (ngroup + nkept + analysis->nstack * AREA) + analysis->largest * sizeof(Pivot) / sizeof(Number) + 2 * AREA;
   Elimination          e     = {.factors = factors, .values = (const Number *)values, .regular = PETSC_TRUE};
-  const size_t         together = VARIANT(PSTDDRoomTogether)(factors);
-  Number              *space    = NULL;
+  const TeamRoom       team  = VARIANT(PSTDDRoomTogether)(factors);
+  const size_t         first = PetscMax(count, team.strips + AREA), total = first + team.other + AREA;
+  Number              *space = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDShareError(factors->comm, PetscMalloc1(count + together, &space)));
-  PSTDDAdviseHugePages(space, (count + together) * sizeof(Number));
-  e.teamspace = space + count;
+  PetscCall(PSTDDShareError(factors->comm, PetscMalloc1(total, &space)));
+  PSTDDAdviseHugePages(space, total * sizeof(Number));
+  e.teamspace = PSTDDAligned(space + first);
   e.pivot     = (Pivot *)PSTDDAligned(space);
   e.stack     = (Number *)(e.pivot + analysis->largest);
   for (int triangle = 0; triangle < factors->ntriangles; triangle++) {

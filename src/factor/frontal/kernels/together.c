@@ -33,33 +33,23 @@ KERNEL PetscInt PairsOfRank(const PSTDDFront *front, const PSTDDShared *shared)
   return (PSTDDCountPairs(front) + shared->size - 1) / shared->size;
 }
 
-/* The most entries of any shared front's strips, and of its buffer. Updates are read and written in whole columns of a tile, which may overshoot. */
-static void Measure(const PSTDDFactors *factors, size_t *strips, size_t *buffer)
+/* Updates are read and written in whole columns of a tile, which may overshoot. */
+TeamRoom VARIANT(PSTDDRoomTogether)(const PSTDDFactors *factors)
 {
   const PSTDDAnalysis *analysis = factors->analysis;
+  size_t               strips = 0, buffer = 0;
 
-  *strips = *buffer = 0;
+  if (!analysis->nshared) return (TeamRoom){0, 0};
   for (const PSTDDFront *front = analysis->front + analysis->nfronts - analysis->nshared; front < analysis->front + analysis->nfronts; front++) {
     const PSTDDShared *shared  = PSTDDSharedOf(analysis, front);
     size_t             updates = TILE;
 
     for (PetscMPIInt rank = 0; rank < shared->size; rank++) updates += shared->nsent[rank] + shared->nreceived[rank] + 2 * TILE;
-    *strips = PetscMax(*strips, shared->offset[(PSTDDCountPairs(front) + shared->size - 1 - shared->rank) / shared->size] * AREA);
-    *buffer = PetscMax(*buffer, PetscMax(updates, (size_t)PairsOfRank(front, shared) * shared->size * 2 * BLOCK * AREA));
+    strips = PetscMax(strips, shared->offset[(PSTDDCountPairs(front) + shared->size - 1 - shared->rank) / shared->size] * AREA);
+    buffer = PetscMax(buffer, PetscMax(updates, (size_t)PairsOfRank(front, shared) * shared->size * 2 * BLOCK * AREA));
   }
-  *strips *= factors->ntriangles;
-  *buffer *= factors->ntriangles;
-}
-
-/* The work space that all shared fronts need, in entries. */
-size_t VARIANT(PSTDDRoomTogether)(const PSTDDFactors *factors)
-{
-  const PSTDDAnalysis *analysis = factors->analysis;
-  size_t               strips, buffer;
-
-  if (!analysis->nshared) return 0;
-  Measure(factors, &strips, &buffer);
-  return AREA + sizeof(Diagonal) / sizeof(Number) + strips + buffer + 2 * (size_t)analysis->shared[analysis->nshared - 1].size;
+  return (TeamRoom){strips * factors->ntriangles,
+                    sizeof(Diagonal) / sizeof(Number) + 2 * (size_t)analysis->shared[analysis->nshared - 1].size + buffer * factors->ntriangles + AREA};
 }
 
 /* One of this rank's strips. The other of its pair lies the pair's width further on. */
@@ -292,21 +282,19 @@ KERNEL size_t Store(int half, const Team *team, size_t at)
   return at;
 }
 
-/* `space` is as large as PSTDDRoomTogether() says, and is left alone between the fronts. A zero pivot clears *regular. Collective on the team. */
-PetscErrorCode VARIANT(PSTDDEliminateTogether)(const PSTDDFactors *factors, const PSTDDFront *front, const Number values[], const Number stack[], void *space,
-                                               PetscBool *regular)
+/* `strips` is left alone between the fronts, and may overlap the stack. A zero pivot clears *regular. Collective on the team. */
+PetscErrorCode VARIANT(PSTDDEliminateTogether)(const PSTDDFactors *factors, const PSTDDFront *front, const Number values[], const Number stack[],
+                                               Number strips[], void *space, PetscBool *regular)
 {
   const int          half   = HAS_HALF && factors->precision == PSTDD_HALF;
   const PSTDDShared *shared = PSTDDSharedOf(factors->analysis, front);
   const double       border = (double)front->nborder, own = (double)front->size;
-  Team               team = {.factors = factors, .front = front, .shared = shared, .diagonal = (Diagonal *)PSTDDAligned(space)};
-  size_t             nstrips, nbuffer, at = FrontOffset(half, front);
+  Team               team = {.factors = factors, .front = front, .shared = shared, .strips = strips, .diagonal = (Diagonal *)space};
+  size_t             at   = FrontOffset(half, front);
 
   PetscFunctionBegin;
-  Measure(factors, &nstrips, &nbuffer);
-  team.strips = (Number *)(team.diagonal + 1);
-  team.buffer = team.strips + nstrips;
-  team.counts = (int *)(team.buffer + nbuffer);
+  team.counts = (int *)(team.diagonal + 1);
+  team.buffer = (Number *)PSTDDAligned(team.counts + 4 * (size_t)shared->size);
   PetscCall(Assemble(&team, values, stack));
   for (team.lo = 0; team.lo < PSTDDTiles(front->size); team.lo = team.hi) {
     team.hi = PetscMin(team.lo + BLOCK, PSTDDTiles(front->size));

@@ -10,7 +10,12 @@ KERNEL size_t UpdateStrip(const PSTDDFactors *factors, const PSTDDFront *front, 
   return factors->ntriangles * front->update + triangle * PSTDDTriangle(PSTDDTiles(front->nborder)) + PSTDDTriangle(strip);
 }
 
-size_t         VARIANT(PSTDDRoomTogether)(const PSTDDFactors *);
-PetscErrorCode VARIANT(PSTDDEliminateTogether)(const PSTDDFactors *, const PSTDDFront *, const Number[], const Number[], void *, PetscBool *);
+/* The entries of work space that all shared fronts need: for this rank's strips, and for all else. */
+typedef struct {
+  size_t strips, other;
+} TeamRoom;
+
+TeamRoom       VARIANT(PSTDDRoomTogether)(const PSTDDFactors *);
+PetscErrorCode VARIANT(PSTDDEliminateTogether)(const PSTDDFactors *, const PSTDDFront *, const Number[], const Number[], Number[], void *, PetscBool *);
 
 #endif
