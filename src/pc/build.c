@@ -77,6 +77,6 @@ PetscErrorCode PSTDDBuildSweep(PC pc, const PSTDDRows *rows)
   PetscCall(PSTDDReserveMatrices(pc, rows, BUILDING + (groups->ngroups < groups->size ? SHARING * (PetscReal)groups->ngroups / (PetscReal)groups->nsubs : 0)));
   if (groups->nranks > 1) PSTDDKeepFreePages();
   PetscCall(pst->partition->build(pst->state, rows));
-  if (!pst->host.recursion) PSTDDReturnFreePages();
+  if (!pst->host.recursion && groups->nranks == 1) PSTDDReturnFreePages();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -48,6 +48,7 @@ typedef struct {
 typedef struct {
   MPI_Comm    comm;
   PetscMPIInt size, rank;
+  PetscInt    panel, step;                /* this rank keeps that panel, and then one in every `step` */
   PetscInt    nchildren, nentries, *rows; /* `rows` holds the children's */
   PSTDDChild *child;
   PSTDDEntry *entry;             /* those in this rank's strips */

@@ -2,6 +2,9 @@
 #include "../teams/comms.h"
 #include "shared.h"
 
+#define SMALL 400  /* tiles, which a rank reads in about the time that a sum over the team takes */
+#define SPARE 0.05 /* the most that copies of one front may add to the interiors' factors */
+
 /* A half of a team tells the other of each of its fronts that has a border: these numbers, and then the border, counted from the end. */
 enum { NOWN, NBORDER, HEAD };
 
@@ -92,10 +95,16 @@ static void ListEntries(const PSTDDDomain *domain, const PSTDDFront *front, cons
   }
 }
 
-/* Finds what this rank works on, sends, receives and keeps. */
-static void LayOut(PSTDDShared *shared, PSTDDFront *front)
+/* Finds what this rank works on, sends, receives and keeps. `interior` is the mean of the entries in the factors of the ranks' interiors. */
+static void LayOut(PSTDDShared *shared, PSTDDFront *front, double interior)
 {
-  size_t ntiles = 0;
+  const PetscInt  nown   = PSTDDTiles(front->size);
+  const double    whole  = (double)PSTDDTriangle(nown) + (double)nown * (double)PSTDDTiles(front->nborder);
+  const PetscBool small  = (PetscBool)(whole <= SMALL && whole * PSTDD_AREA <= SPARE * interior);
+  size_t          ntiles = 0;
+
+  shared->panel = small ? 0 : shared->rank;
+  shared->step  = small ? 1 : shared->size;
 
   for (PetscInt pair = shared->rank, k = 0; pair < PSTDDCountPairs(front); pair += shared->size, k++)
     shared->offset[k + 1] = shared->offset[k] + 2 * (size_t)PSTDDPairWidth(front, pair);
@@ -107,7 +116,7 @@ static void LayOut(PSTDDShared *shared, PSTDDFront *front)
       if (bundle.receiver == shared->rank) shared->nreceived[bundle.sender] += count;
     }
   }
-  for (PetscInt panel = shared->rank; panel < PSTDDTiles(front->size); panel += shared->size) ntiles += (size_t)(panel + 1 + PSTDDTiles(front->nborder));
+  for (PetscInt panel = shared->panel; panel < nown; panel += shared->step) ntiles += (size_t)(panel + 1 + PSTDDTiles(front->nborder));
   front[1] = (PSTDDFront){.first  = front->first + front->size,
                           .border = front->border + front->nborder,
                           .factor = front->factor + ntiles * PSTDD_AREA,
@@ -119,11 +128,13 @@ PetscErrorCode PSTDDAnalyseShared(PSTDDAnalysis *analysis, const PSTDDDomain *do
 {
   const MPI_Comm *comms;
   PetscInt       *row;
+  double          interior = (double)analysis->front[analysis->nfronts].factor;
 
   PetscFunctionBegin;
   for (const PSTDDFront *front = analysis->front; front < analysis->front + analysis->nfronts; front++)
     for (PSTDDEntry *entry = analysis->entry + front->entry; entry < analysis->entry + front->entry + front->nentries; entry++)
       entry->source = domain->source[entry->source];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &interior, 1, MPI_DOUBLE, MPI_SUM, domain->comm));
   PetscCall(PSTDDTeamComms(domain->comm, &comms));
   PetscCall(PetscCalloc1(domain->nlevels, &analysis->shared));
   PetscCall(PetscMalloc1(domain->n - domain->start[1] + 1, &row));
@@ -140,7 +151,7 @@ PetscErrorCode PSTDDAnalyseShared(PSTDDAnalysis *analysis, const PSTDDDomain *do
     PetscCall(PetscCalloc4(shared->nentries + 1, &shared->entry, PSTDDCountPairs(front) / shared->size + 2, &shared->offset, shared->size, &shared->nsent,
                            shared->size, &shared->nreceived));
     ListEntries(domain, front, row, symmetric, shared);
-    LayOut(shared, front);
+    LayOut(shared, front, interior / domain->size);
     analysis->largest  = PetscMax(analysis->largest, 2 * PSTDDCountPairs(front));
     analysis->mostrows = PetscMax(analysis->mostrows, front->size + front->nborder);
     analysis->nfronts++;

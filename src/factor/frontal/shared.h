@@ -4,6 +4,7 @@
   While the front is factored, its strips are dealt to the ranks in pairs, in turn. What is kept is dealt by panels: with L11 the triangle of
   the own unknowns and L21 the rows of the border, a rank has some panels of the transposed inverse of L11, down to the diagonal, each
   followed by the same panel of L21. All tiles are whole. A substitution then needs one sum over the team, and no triangular solve.
+  Of a small front every rank keeps all panels, which saves the sum of the backward substitution.
 */
 #ifndef PSTDD_SHARED_H
 #define PSTDD_SHARED_H
@@ -29,10 +30,16 @@ static inline PetscInt PSTDDPairWidth(const PSTDDFront *front, PetscInt pair)
   return PetscMax(PSTDDTiles(front->size), 2 * pair + 2);
 }
 
-/* This rank keeps the panel with its own number, and then one in every `size`. Returns the last, which is negative if there is none. */
+/* The last panel that this rank keeps; negative if there is none. */
 static inline PetscInt PSTDDLastPanel(const PSTDDShared *shared, const PSTDDFront *front)
 {
-  return ((PSTDDTiles(front->size) + shared->size - 1 - shared->rank) / shared->size - 1) * shared->size + shared->rank;
+  return ((PSTDDTiles(front->size) + shared->step - 1 - shared->panel) / shared->step - 1) * shared->step + shared->panel;
+}
+
+/* Whether this rank's terms for the border count. If all ranks have the same, only the first rank's do. */
+static inline PetscBool PSTDDHandsUp(const PSTDDShared *shared)
+{
+  return (PetscBool)(shared->step > 1 || !shared->rank);
 }
 
 /* Rows of a child's update that are neighbours in a strip of the child and in one of the parent. They travel together, with all columns up to `end`. */

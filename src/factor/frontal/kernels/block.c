@@ -196,7 +196,7 @@ static PetscBool ForwardShared(void *context, const PSTDDFront *front)
   if (!SumOverTeam(shared, x, (size_t)front->size * nv * 2 * PER_PAIR)) return PETSC_FALSE;
   memset(w, 0, (size_t)nv * stride * sizeof(Pair));
   for (PetscInt k = 0; k < front->size * nv; k++) w[k % nv * stride + empty + k / nv] = x[k];
-  for (PetscInt panel = TILE * shared->rank; panel < own; panel += TILE * shared->size) {
+  for (PetscInt panel = TILE * shared->panel; panel < own; panel += TILE * shared->step) {
     for (PetscInt v = 0; v < nv; v++) memset(w + v * stride + end, 0, TILE * sizeof(Pair));
     for (PetscInt first = 0; first < end; first = first == panel ? own : first + TILE, tile += TileBytes(block->half, TILE, TILE)) {
       const Number *a = Entries(block, tile, AREA, 2048);
@@ -208,7 +208,7 @@ static PetscBool ForwardShared(void *context, const PSTDDFront *front)
     }
     for (PetscInt k = panel ? 0 : empty * nv; k < TILE * nv; k++) x[(panel - empty) * nv + k] = w[k % nv * stride + end + k / nv];
   }
-  for (PetscInt k = 0; k < front->nborder * nv; k++) {
+  for (PetscInt k = 0; k < front->nborder * nv && PSTDDHandsUp(shared); k++) {
     Pair       *to   = block->x + (size_t)border[k / nv] * nv + k % nv;
     const Pair *from = w + k % nv * stride + own + k / nv;
 
@@ -233,7 +233,7 @@ static PetscBool BackwardShared(void *context, const PSTDDFront *front)
 
     w[k % nv * stride + own + k / nv] = (Pair){-from->re, -from->im};
   }
-  for (PetscInt panel = TILE * PSTDDLastPanel(shared, front); panel >= 0; panel -= TILE * shared->size) {
+  for (PetscInt panel = TILE * PSTDDLastPanel(shared, front); panel >= 0; panel -= TILE * shared->step) {
     for (PetscInt k = 0; k < TILE * nv; k++) w[k % nv * stride + end + k / nv] = panel + k / nv < empty ? (Pair){{0}, {0}} : x[(panel - empty) * nv + k];
     for (PetscInt first = end > own ? end - TILE : panel; first >= 0; first = first == own ? panel : first - TILE) {
       const Number *a = Entries(block, tile -= TileBytes(block->half, TILE, TILE), AREA, -2048);
@@ -245,7 +245,7 @@ static PetscBool BackwardShared(void *context, const PSTDDFront *front)
     }
   }
   for (PetscInt k = 0; k < front->size * nv; k++) x[k] = w[k % nv * stride + empty + k / nv];
-  return SumOverTeam(shared, x, (size_t)front->size * nv * 2 * PER_PAIR);
+  return (PetscBool)(shared->step == 1 || SumOverTeam(shared, x, (size_t)front->size * nv * 2 * PER_PAIR));
 }
 
 /* The real part of an unknown of right-hand side k in x. The imaginary part is PER_PAIR further on. */

@@ -204,14 +204,14 @@ KERNEL PetscBool ForwardTogether(int half, const PSTDDAnalysis *analysis, const 
   if (!SumOverTeam(shared, own, 2 * (size_t)front->size)) return PETSC_FALSE;
   memset(w, 0, (size_t)(nown + nlater) * TILE * sizeof(Number));
   memcpy(w + empty, own, front->size * sizeof(Number));
-  for (PetscInt panel = shared->rank; panel < nown; panel += shared->size) {
+  for (PetscInt panel = shared->panel; panel < nown; panel += shared->step) {
     const PetscInt skip = panel ? 0 : empty;
 
     tile = GatherTiles(half, tile, 1, panel + 1, w, y);
     tile = SpreadTiles(half, tile, 1, nlater, y, w + TILE * nown);
     memcpy(own + TILE * panel + skip - empty, y + skip, (TILE - skip) * sizeof(Number));
   }
-  for (PetscInt i = 0; i < front->nborder; i++) x[border[i]] += w[TILE * nown + i];
+  for (PetscInt i = 0; i < front->nborder && PSTDDHandsUp(shared); i++) x[border[i]] += w[TILE * nown + i];
   return PETSC_TRUE;
 }
 
@@ -226,13 +226,13 @@ KERNEL PetscBool BackwardTogether(int half, const PSTDDAnalysis *analysis, const
   memset(w, 0, (size_t)(nown + nlater) * TILE * sizeof(Number));
   for (PetscInt i = 0; i < front->nborder; i++) w[TILE * nown + i] = x[border[i]];
   tile -= TileBytes(half, TILE, TILE);
-  for (PetscInt panel = PSTDDLastPanel(shared, front); panel >= 0; panel -= shared->size) {
+  for (PetscInt panel = PSTDDLastPanel(shared, front); panel >= 0; panel -= shared->step) {
     tile = GatherTiles(half, tile, -1, nlater, w + TILE * (nown + nlater - 1), y);
     for (PetscInt c = panel ? 0 : empty; c < TILE; c++) y[c] -= own[TILE * panel + c - empty];
     tile = SpreadTiles(half, tile, -1, panel + 1, y, w + TILE * panel);
   }
   memcpy(own, w + empty, front->size * sizeof(Number));
-  return SumOverTeam(shared, own, 2 * (size_t)front->size);
+  return (PetscBool)(shared->step == 1 || SumOverTeam(shared, own, 2 * (size_t)front->size));
 }
 
 /* Between the two substitutions: the first solve with a memo leaves x in it, and the second adds that to its own. */

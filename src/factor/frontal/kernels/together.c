@@ -272,7 +272,7 @@ KERNEL size_t Store(int half, const Team *team, size_t at)
   const PetscInt nown = PSTDDTiles(team->front->size), nstrips = nown + PSTDDTiles(team->front->nborder);
 
   for (PetscInt panel = team->lo; panel < team->hi; panel++) {
-    for (PetscInt strip = 0; strip < nstrips && panel % team->shared->size == team->shared->rank; strip = strip == panel ? nown : strip + 1) {
+    for (PetscInt strip = 0; strip < nstrips && panel % team->shared->step == team->shared->panel; strip = strip == panel ? nown : strip + 1) {
       for (int triangle = 0; triangle < ntriangles; triangle++)
         StoreTile(half, InBlock(team, strip < nown ? ntriangles - 1 - triangle : triangle, strip) + (panel - team->lo) * AREA, TILE, TILE,
                   team->factors->triangle[triangle] + at);
