@@ -155,6 +155,11 @@ $(BUILD)/bin/mumps-peer: $(call objects,apps/mumps-peer/*.c) $(MEASURE) $(ARCHIV
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $^ -Wl,--no-as-needed $(PEER_LIBS) $(PETSC_LIBS) $(NEEDED) -o $@
 
+# The benchmark preloads this to time a job as if each rank had a core.
+$(BUILD)/lib/libcores.so: runscripts/cores.c
+	@mkdir -p $(@D)
+	cc -O2 -Wall -Wextra $(if $(WERROR),-Werror) -shared -fPIC $< -ldl -lm -o $@
+
 $(BUILD)/bin/example-%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $< $(LINKED) -o $@

@@ -4,11 +4,12 @@ import shlex
 import statistics
 from pathlib import Path
 
-from comparisons import DEFAULTS, ORDERINGS, SINGLE, SYSTEMS, Comparison, Comparisons, cube, direct, fastest, plot, summary
+from comparisons import DEFAULTS, ORDERINGS, SINGLE, SYSTEMS, Comparison, cube, direct, fastest, plot, summary
 from runs import ROOT, TUNED, Result, compiled, extract, launch, table
+from scaling import Scaling
 
 
-class Benchmark(Comparisons):
+class Benchmark(Scaling):
     def rate(self, kind: str, when: str = "") -> float:
         return self.journal.get(f"{kind} {when}", lambda: {"rate": float(launch("runscripts/rates.py", kind, 2).split()[0])})["rate"]
 
@@ -92,7 +93,7 @@ class Benchmark(Comparisons):
 
 def main() -> None:
     grids = ["lens3d", "lens", "marmousi", "uniform"]
-    parts = [*grids, *SYSTEMS, "bandwidth", "growth2d", "growth3d", "ranks", "shots", "shots3d", "pipeline"]
+    parts = [*grids, *SYSTEMS, "bandwidth", "growth2d", "growth3d", "ranks", "shots", "shots3d", "pipeline", "scaling"]
     parser = argparse.ArgumentParser(prog="benchmark.sh", description=__doc__)
     parser.add_argument("size", choices=["quick", "full"])
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, metavar="PART", help=", ".join(parts))
@@ -100,11 +101,11 @@ def main() -> None:
     parser.add_argument("--no-others", action="store_true", help="compare with MUMPS only")
     parser.add_argument("--baseline", type=Path, metavar="PROGRAM", help="the pstdd-solve of another version, to run beside this one on the 3D lens")
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of, if one is under two minutes")
-    parser.add_argument("--out", type=Path, default=ROOT / "build/benchmark", help="gets the plot, and keeps finished runs; empty it to measure again")
+    parser.add_argument("--out", type=Path, default=ROOT / "build/benchmark", help="gets the plots, and keeps finished runs; empty it to measure again")
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments.out, arguments.size == "full", arguments.marmousi, arguments.repeats)
     extras = {"bandwidth": benchmark.bandwidth, "growth2d": lambda: benchmark.growth(2), "growth3d": lambda: benchmark.growth(3), "ranks": benchmark.ranks,
-              "shots": benchmark.shots, "shots3d": benchmark.shots3d, "pipeline": benchmark.pipeline}
+              "shots": benchmark.shots, "shots3d": benchmark.shots3d, "pipeline": benchmark.pipeline, "scaling": benchmark.scaling}
     comparisons: list[Comparison] = []
     for part in arguments.only:
         if part in extras:

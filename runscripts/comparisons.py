@@ -23,7 +23,8 @@ OTHERS = {
 PATTERNS = {"unknowns": r"(\d+) unknowns with", "setup": r"assembly .*, set-up (\S+) s", "factors": r"factors (\S+) MB",
             "iterations": r"(\d+) iterations, true", "residual": r"true residual (\S+),",
             "solve": r"true residual .* solve (\S+) s", "memory": r"peak memory (\S+) MB", "stopped": r"stopped after (\d+) s",
-            "solving": r"^total: .* solve (\S+) s", "applied": r"(?s).*applications of the preconditioner: (\d+)",
+            "largest": r"most memory on one rank: (\S+) MB", "stored": r"factor memory: (\S+) MB", "share": r"share of a rank: (\S+) MB",
+            "groups": r"groups: (\d+)", "solving": r"^total: .* solve (\S+) s", "applied": r"(?s).*applications of the preconditioner: (\d+)",
             "flops": r"^PSTDDSolve +\d+ \S+ \S+ +\S+ (\S+)", "substituting": r"^PSTDDSolve +\d+ \S+ (\S+)",
             "applications": r"^(?:PCApply|PSTDDSweep) +(\d+)", "applying": r"^(?:PCApply|PSTDDSweep) +\d+ \S+ (\S+)"}
 # Systems that an example writes: a title, the example, and its options for the full and the quick size.

@@ -16,17 +16,25 @@ TUNED = "-ksp_type pstdd -pc_pstdd_precision half"
 Result = dict[str, float]
 
 
-def launch(program: str, options: str, ranks: int, limit: Optional[float] = None) -> str:
+def emulation(ranks: int) -> list[str]:
+    """The options of mpiexec. With this slowdown the ranks together use two thirds of one core."""
+    subprocess.run(["make", "--silent", "-C", str(ROOT), "build/lib/libcores.so"], check=True)
+    return ["--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1", "-x", f"LD_PRELOAD={ROOT / 'build/lib/libcores.so'}",
+            "-x", f"CORES_SLOWDOWN={3 * ranks // 2}", "-x", "OMP_NUM_THREADS=1"]
+
+
+def launch(program: str, options: str, ranks: int, limit: Optional[float] = None, emulated: bool = False) -> str:
     """The output of one of the built programs, of any other given by its absolute path, or of a Python script given by its path in the project.
 
-    A run with a limit in seconds is one that may not suit the machine, and has its memory limited too.
+    A run with a limit in seconds is one that may not suit the machine, and has its memory limited too. An emulated run is timed as if each
+    rank had a core, by cores.c, and needs Open MPI.
     """
     def confine() -> None:
         share = int(0.85 * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE") / ranks)
         resource.setrlimit(resource.RLIMIT_DATA, (share, share))
 
     start = [sys.executable, str(ROOT / program)] if program.endswith(".py") else [str(ROOT / "build/bin" / program)]
-    command = ["mpiexec", "-n", str(ranks), *start, *shlex.split(options)]
+    command = ["mpiexec", "-n", str(ranks), *(emulation(ranks) if emulated else []), *start, *shlex.split(options)]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
                           preexec_fn=confine if limit else None,
                           env={**os.environ, "OPENBLAS_NUM_THREADS": "1"}) as process:

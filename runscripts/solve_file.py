@@ -40,8 +40,8 @@ def main() -> None:
     ksp.solve(b, x)
     seconds = now() - ready
     PETSc.Sys.Print(f"{ksp.getIterationNumber()} iterations, true residual {(b - A * x).norm() / b.norm():.2e}, solve {seconds:.3f} s")
-    PETSc.Sys.Print(f"peak memory {MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1024 / 1e6:.1f} MB")
-    ksp.destroy()
+    peaks = MPI.COMM_WORLD.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
+    PETSc.Sys.Print(f"most memory on one rank: {max(peaks):.1f} MB\npeak memory {sum(peaks):.1f} MB")
 
 
 if __name__ == "__main__":

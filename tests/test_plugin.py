@@ -1,13 +1,14 @@
 """The cases of the C programs, each on its rank counts and checked for leaks."""
+import os
 import re
 import unittest
 
 from support import BUILD, ROOT, SOLVE, debian_petsc, make_variable, run
 
 
-def run_case(program, case, ranks, options=""):
+def run_case(program, case, ranks, options="", **how):
     leaks = "" if program.name == "t_shortage" else "-malloc_dump"  # an error leaves the work space of its callers, as anywhere in PETSc
-    output = run(f"'{program}' -case {case} {leaks} -options_left 0 {options}", ranks)
+    output = run(f"'{program}' -case {case} {leaks} -options_left 0 {options}", ranks, **how)
     assert f"ok {case}" in output, output
     assert not re.search(r"\d+ bytes", output), f"memory leaked:\n{output[:3000]}"
     return output
@@ -28,6 +29,15 @@ class HalfPrecision(unittest.TestCase):
     def test_it_costs_an_iteration_at_most(self):
         for case in ("defaults", "anything", "unstructured", "systems"):
             run_case(BUILD / "tests/t_property", case, 1, "-against_half -draws 10")
+
+
+class Network(unittest.TestCase):
+    def test_tcp_without_shared_memory(self):
+        """With so low an eager limit, most messages wait for their receivers."""
+        tcp = {**os.environ, "OMPI_MCA_btl": "self,tcp", "OMPI_MCA_btl_tcp_if_include": "lo", "OMPI_MCA_btl_tcp_eager_limit": "256",
+               "OMPI_MCA_btl_tcp_rndv_eager_limit": "256", "MPIR_CVAR_NOLOCAL": "1"}
+        run_case(BUILD / "tests/t_teams", "equals_direct", 4, env=tcp)
+        run_case(BUILD / "tests/t_operator", "blocked", 5, env=tcp)
 
 
 class Diagnostics(unittest.TestCase):

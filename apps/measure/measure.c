@@ -17,14 +17,14 @@ PetscErrorCode TrueResidual(Mat A, Vec b, Vec x, PetscReal *residual)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The sum over the ranks of each one's largest resident size, in bytes. */
-PetscErrorCode PeakMemory(PetscLogDouble *bytes)
+/* Each rank's largest resident size in bytes, combined over the ranks. */
+PetscErrorCode PeakMemory(MPI_Op op, PetscLogDouble *bytes)
 {
   struct rusage usage;
 
   PetscFunctionBegin;
   *bytes = getrusage(RUSAGE_SELF, &usage) ? 0 : 1024.0 * (PetscLogDouble)usage.ru_maxrss;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, op, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,7 +6,7 @@
 #include "../../src/sys/compat.h"
 
 PetscErrorCode TrueResidual(Mat, Vec, Vec, PetscReal *);
-PetscErrorCode PeakMemory(PetscLogDouble *);
+PetscErrorCode PeakMemory(MPI_Op, PetscLogDouble *);
 PetscErrorCode Lap(PetscLogDouble *, PetscLogDouble *);
 
 #endif

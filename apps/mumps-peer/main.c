@@ -1,4 +1,6 @@
 /* The benchmark's strongest peer: MUMPS on the whole matrix, with every advantage that the plugin gives it on a subproblem. */
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for RTLD_NEXT */
+#include <dlfcn.h>
 #include "../measure/measure.h"
 #include "../../src/pc/sweep/factorpc.h"
 
@@ -6,6 +8,23 @@ static const char help[] = "mumps-peer: solves a complex symmetric system by MUM
                            "  -system FOLDER      with the files A and b, in PETSc's binary format\n"
                            "  -grid nx,ny[,nz]    dissect this grid; without it, METIS orders the matrix\n"
                            "  -mat_mumps_icntl_N  and -mat_mumps_cntl_N: for instance one of MUMPS's own orderings, or low-rank factors\n";
+
+/*
+  For low-rank factors MUMPS 5.5 builds a SCOTCH graph that it has not initialised, and SCOTCH 7 then crashes or not by what was on the stack.
+  A program's own function comes before a library's, so this one puts the missing call in. Only MUMPS's build with SCOTCH calls it.
+*/
+typedef void GraphInit(void *graph, int *error);
+typedef void GraphBuild(void *graph, void *base, void *n, void *start, void *end, void *weights, void *labels, void *nedges, void *edges, void *loads,
+                        int *error);
+
+__attribute__((visibility("default"))) GraphBuild scotchfgraphbuild_;
+
+void scotchfgraphbuild_(void *graph, void *base, void *n, void *start, void *end, void *weights, void *labels, void *nedges, void *edges, void *loads,
+                        int *error)
+{
+  ((GraphInit *)dlsym(RTLD_NEXT, "scotchfgraphinit_"))(graph, error);
+  ((GraphBuild *)dlsym(RTLD_NEXT, __func__))(graph, base, n, start, end, weights, labels, nedges, edges, loads, error);
+}
 
 static PetscErrorCode Open(const char folder[], const char name[], PetscViewer *viewer)
 {
@@ -68,7 +87,7 @@ int main(int argc, char **argv)
   PetscCall(Lap(&clock, &setup));
   PetscCall(KSPSolve(ksp, b, x));
   PetscCall(Lap(&clock, &solve));
-  PetscCall(PeakMemory(&memory));
+  PetscCall(PeakMemory(MPI_SUM, &memory));
 
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
   PetscCall(TrueResidual(A, b, x, &residual));

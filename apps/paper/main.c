@@ -89,7 +89,7 @@ int main(int argc, char **argv)
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "unknowns=%" PetscInt_FMT " converged=%d iterations=%" PetscInt_FMT " residual=%.2e setup=%.2f solve=%.2f", N,
                         reason > 0, iterations, residual, setup, solve));
   if (errors) PetscCall(PrintErrors(&example, x, direct));
-  PetscCall(PeakMemory(&memory));
+  PetscCall(PeakMemory(MPI_SUM, &memory));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, " memory_gb=%.2f\n", memory / 1e9));
   PetscCall(VecDestroy(&direct));
   PetscCall(VecDestroy(&x));

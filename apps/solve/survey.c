@@ -203,7 +203,7 @@ PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
   const size_t   stride  = ValuesOfFrequency(inputs);
   Survey         survey  = {.settings = settings, .inputs = inputs};
   Inputs         swapped = *inputs;
-  PetscLogDouble work = 0, memory = 0;
+  PetscLogDouble work = 0, memory = 0, largest = 0;
   PetscBool      anyswapped = PETSC_FALSE;
   PetscScalar   *data;
   Task          *tasks;
@@ -235,7 +235,9 @@ PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
   if (anyswapped) PetscCall(JournalRemove(settings, &swapped));
   PetscCall(JournalRemove(settings, inputs));
   PetscCall(PetscFree3(data, tasks, meshes));
-  PetscCall(PeakMemory(&memory));
+  PetscCall(PeakMemory(MPI_SUM, &memory));
+  PetscCall(PeakMemory(MPI_MAX, &largest));
+  if (largest < memory) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "most memory on one rank: %.1f MB\n", largest / 1e6));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "total: set-up %.3f s, solve %.3f s, peak memory %.1f MB\n", survey.setup, survey.solve, memory / 1e6));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

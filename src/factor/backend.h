@@ -16,7 +16,7 @@ typedef struct {
   double             *scale;   /* of this rank's rows, and then of its ghosts */
   uint64_t            pattern; /* a hash of everything that an analysis depends on */
   PSTDDSeparators     separators;
-  PSTDDFactorReport   report; /* the method reads `precision` and `pivoted`, and writes `status`, `cause` and `bytes` */
+  PSTDDFactorReport   report; /* the method reads `precision` and `pivoted`, and writes `status`, `cause` and the bytes */
 } PSTDDJob;
 
 /* Writes the scaled entries of a row to an array of complex numbers in the job's arithmetic, from the k-th on. */

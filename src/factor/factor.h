@@ -44,14 +44,15 @@ typedef enum {
   PSTDD_FACTOR_FAILED
 } PSTDDFactorStatus;
 
-/* The outcome of the last factorisation, or of a solve that has failed since. It is the same on all ranks. */
+/* The outcome of the last factorisation, or of a solve that has failed since. All but its last member is the same on all ranks. */
 typedef struct {
   PSTDDFactorStatus status;
   char              cause[PSTDD_MESSAGE_LENGTH / 2]; /* of a failure, in words */
   PSTDDMethod       method;                          /* this and the next two tell what was used, which may be more careful than what was asked for */
   PSTDDPrecision    precision;
   PetscBool         pivoted;
-  double            bytes; /* of the factors' entries, over all ranks */
+  double            bytes;    /* of the factors' entries, over all ranks */
+  double            ownbytes; /* those on this rank */
 } PSTDDFactorReport;
 
 typedef struct PSTDDFactor PSTDDFactor;

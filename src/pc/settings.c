@@ -373,7 +373,7 @@ PetscErrorCode PCPSTDDSetPMLDecay(PC pc, PetscReal decay)
 . -pc_pstdd_groups G - sets the same
 
   Note:
-  There are never more groups than ranks or subproblems. By default there are two, or one for each rank with the frontal solver.
+  There are never more groups than ranks or subproblems. By default there are two, unless so many solves are expected that more are faster.
 
   Level: advanced
 
@@ -427,7 +427,7 @@ PetscErrorCode PCPSTDDSetConvention(PC pc, PCPSTDDConvention convention)
 . -pc_pstdd_solver mumps|frontal - sets the same
 
   Note:
-  The default is MUMPS. It also stands in for the frontal solver in a group of several ranks, and on a subproblem that needs pivoting.
+  The default is MUMPS. It also stands in for the frontal solver on a subproblem that needs pivoting.
 
   Level: intermediate
 

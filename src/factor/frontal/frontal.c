@@ -172,8 +172,8 @@ static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *fron
   factors->triangle[1] = factors->triangle[0] + (ntriangles - 1) * (bytes + PSTDD_SLACK);
   PetscCall(KernelsFor(factors->precision, frontal->bits).eliminate(factors, values, &regular));
   for (int k = 0; k < ntriangles; k++) PetscCall(PetscMemzero(factors->triangle[k] + bytes, PSTDD_SLACK));
-  sums[0] = (double)(ntriangles * bytes);
-  sums[1] = !regular;
+  sums[0] = job->report.ownbytes = (double)(ntriangles * bytes);
+  sums[1]                        = !regular;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, job->comm));
   job->report.bytes = sums[0];
   if (sums[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);

@@ -212,6 +212,12 @@ static PetscErrorCode ProvideSpace(Mumps *mumps)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A negative count of entries is in millions. */
+static double BytesOf(MUMPS_INT count)
+{
+  return (count < 0 ? -1e6 : 1.0) * count * sizeof(Number);
+}
+
 static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
 {
   Mumps          *mumps = (Mumps *)*data;
@@ -264,8 +270,9 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   id->perm_in = id->irn = id->irn_loc = id->jcn = id->jcn_loc = NULL;
   id->a = id->a_loc = NULL;
   NoteFailure(id, &job->report);
-  mumps->nsolved    = job->size > 1 ? id->INFO(23) : 0;
-  job->report.bytes = (id->INFOG(9) < 0 ? -1e6 : 1.0) * id->INFOG(9) * sizeof(Number); /* a negative count is in millions */
+  mumps->nsolved       = job->size > 1 ? id->INFO(23) : 0;
+  job->report.bytes    = BytesOf(id->INFOG(9));
+  job->report.ownbytes = BytesOf(id->INFO(9));
   if (id->INFOG(1) >= 0) PetscCall(PetscLogFlops(id->RINFO(3)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

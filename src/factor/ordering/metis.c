@@ -85,8 +85,8 @@ static PetscErrorCode RunMETIS(const PSTDDAdjacency *graph, const PetscInt weigh
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 #else
-#define IndexWidth()                    0
-#define RunMETIS(graph, weight, result) PETSC_ERR_SUP
+#define IndexWidth()  0
+#define RunMETIS(...) PETSC_ERR_SUP
 #endif
 
 /* Finds the vertex at each position of the elimination. */

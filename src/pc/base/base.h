@@ -62,9 +62,19 @@ static inline PetscInt PSTDDBlockFor(PetscInt ngroups)
   return PetscClipInterval(2 * PSTDD_LEAST_BATCH * ngroups, PSTDD_MAX_BLOCK, PSTDD_MAX_GIVEN);
 }
 
+/* Two groups are always busy, so they get large batches. More groups need twice as many batches as there are groups, to fill the pipeline. */
+static inline PetscInt PSTDDBatchFor(PetscInt ngroups, PetscInt nrhs)
+{
+  const PetscInt most     = ngroups > 2 ? PetscClipInterval(nrhs / (2 * ngroups), PSTDD_LEAST_BATCH, PSTDD_MAX_BLOCK) : PSTDD_MAX_BLOCK;
+  const PetscInt nbatches = (nrhs + most - 1) / most;
+
+  return (nrhs + nbatches - 1) / nbatches;
+}
+
 /* cost.c */
 PSTDDCost      PSTDDEstimateCost(const PSTDDOptions *, PSTDDBody, PetscInt);
 PetscErrorCode PSTDDFactorBudget(MPI_Comm, const PSTDDOptions *, PetscReal *);
+PetscInt       PSTDDCheapestGroups(const PSTDDOptions *, PSTDDBody, PetscInt, PetscInt);
 PetscErrorCode PSTDDCheapestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, PetscInt *);
 
 #endif

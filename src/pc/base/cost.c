@@ -1,4 +1,4 @@
-/* Chooses the layers for the least time of a set-up and the solves that are expected. docs/tuning.md has the model. */
+/* Chooses the layers and the groups for the least time of a set-up and the solves that are expected. docs/tuning.md has the model. */
 #include "../../sys/room.h"
 #include "base.h"
 
@@ -11,6 +11,12 @@
 #define CUT_TIME     3e-7   /* for each unknown on the cuts, in an iteration there */
 #define ITERATIONS   6.0    /* on the cuts, for one solve with one cut */
 #define MEMORY_SHARE 0.4
+
+/* What a group of several ranks loses, for each doubling of its ranks. */
+#define FRONTAL_LOSS 0.2 /* of its speed */
+#define MUMPS_LOSS   0.45
+#define TEAM_LATENCY 2e-4 /* seconds, in a visit */
+#define FULL_BATCH   16.0 /* right-hand sides, of which fewer take nearly as long */
 
 typedef struct {
   PetscReal entries, flops;
@@ -69,22 +75,48 @@ PetscErrorCode PSTDDFactorBudget(MPI_Comm comm, const PSTDDOptions *options, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces the default *nlayers, if solves are expected. Every rank gets whole layers, as far as there is room for them. */
+/* The core seconds of a set-up and the expected solves, with the waiting of `size` ranks in so many groups. */
+static PetscReal Time(const PSTDDOptions *options, PSTDDCost cost, PetscInt nlayers, PetscInt size, PetscInt ngroups)
+{
+  const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, solves = (PetscReal)options->solves;
+  const PetscReal L = (PetscReal)nlayers, G = (PetscReal)ngroups, oncuts = ITERATIONS * PetscPowReal(L - 1, 0.2) * PetscPowReal(solves, -0.36);
+  const PetscReal visits = nlayers == 1 ? 5 - 2 * words : 2 * (6 - 2 * words + oncuts);
+  const PetscReal team = PetscFloorReal((PetscReal)size / G), doublings = PetscLog2Real(team); /* of the smallest group */
+  const PetscReal loss   = PetscPowReal(1 + (options->solver == PC_PSTDD_SOLVER_FRONTAL ? FRONTAL_LOSS : MUMPS_LOSS), doublings);
+  const PetscReal uneven = PetscCeilReal(L / G) / L * (PetscReal)size / team;
+  const PetscInt  given  = PetscMin(options->solves, PSTDDBlockFor(ngroups));
+  const PetscReal batch = (PetscReal)PSTDDBatchFor(ngroups, given), filling = ngroups > 2 ? 1 + (G - 2) * batch / (2 * (PetscReal)given) : 1;
+  const PetscReal narrow = PetscSqrtReal(PetscMin(solves, FULL_BATCH) / PetscMin(batch, FULL_BATCH));
+  const PetscReal visit  = cost.visit * narrow * loss + TEAM_LATENCY * doublings * team / batch;
+
+  return uneven * (cost.setup * loss + solves * L * visits * visit * filling) + solves * oncuts * CUT_TIME * 2 * (L - 1) * cost.plane;
+}
+
+/* One group for each sweep, unless so many solves are expected that a pipeline of more and smaller groups is sooner done. */
+PetscInt PSTDDCheapestGroups(const PSTDDOptions *options, PSTDDBody body, PetscInt nlayers, PetscInt size)
+{
+  const PSTDDCost cost = PSTDDEstimateCost(options, body, nlayers);
+  const PetscInt  most = PetscMin(size, nlayers);
+  PetscInt        best = PetscMin(options->groups == PETSC_DECIDE ? 2 : options->groups, most);
+
+  for (PetscInt G = 3; G <= most && options->groups == PETSC_DECIDE && options->solves > 1; G++)
+    if (Time(options, cost, nlayers, size, G) < Time(options, cost, nlayers, size, best)) best = G;
+  return best;
+}
+
+/* Replaces the default *nlayers, if solves are expected. */
 PetscErrorCode PSTDDCheapestLayers(MPI_Comm comm, const PSTDDOptions *options, PSTDDBody body, PetscInt *nlayers)
 {
-  const PetscReal words = (options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1), solves = (PetscReal)options->solves;
-  PetscReal       memory = 0, least = PETSC_MAX_REAL;
-  PetscMPIInt     size;
+  PetscReal   memory = 0, least = PETSC_MAX_REAL;
+  PetscMPIInt size;
 
   PetscFunctionBegin;
   if (options->solves <= 1 || options->pieces[1] > 1 || options->pieces[2] > 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PSTDDFactorBudget(comm, options, &memory));
-  for (PetscInt N = PetscMin(size, body.most); N <= body.most; N += N == 1 ? 1 : PetscMax(size, 2)) {
+  for (PetscInt N = size > 1 && body.most > 1 ? 2 : 1; N <= body.most; N += N == 1 ? 1 : 2) {
     const PSTDDCost cost = PSTDDEstimateCost(options, body, N);
-    const PetscReal L = (PetscReal)N, oncuts = ITERATIONS * PetscPowReal(L - 1, 0.2) * PetscPowReal(solves, -0.36);
-    const PetscReal visits = N == 1 ? 5 - 2 * words : 2 * (6 - 2 * words + oncuts);
-    const PetscReal time   = cost.setup + solves * (L * visits * cost.visit + oncuts * CUT_TIME * 2 * (L - 1) * cost.plane);
+    const PetscReal time = Time(options, cost, N, size, PSTDDCheapestGroups(options, body, N, size));
 
     if (time >= least || cost.bytes > memory) continue;
     least    = time;

@@ -74,7 +74,7 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   refusal = Examine(plan, &graph);
   PetscCall(PSTDDGraphDestroy(&graph));
   PetscCall(refusal);
-  if (!*sweep) PetscCall(PSTDDSweepCreate(host, plan->nlayers, PETSC_FALSE, (PetscBool)(host->options->pieces[1] > 1), sweep));
+  if (!*sweep) PetscCall(PSTDDSweepCreate(host, PSTDDGraphBody(plan), plan->nlayers, PETSC_FALSE, (PetscBool)(host->options->pieces[1] > 1), sweep));
   plan->sweep  = *sweep;
   plan->groups = PSTDDSweepGroups(*sweep);
   PetscFunctionReturn(PETSC_SUCCESS);

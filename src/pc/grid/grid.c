@@ -75,7 +75,7 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   PetscCall(CheckStability(plan, rows));
   PetscCall(CheckSeam(plan));
   if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PSTDDSweepCreate(host, plan->pieces[0], (PetscBool)(plan->options->transfer == PC_PSTDD_TRANSFER_LAYER),
+  PetscCall(PSTDDSweepCreate(host, PSTDDGridBody(plan), plan->pieces[0], (PetscBool)(plan->options->transfer == PC_PSTDD_TRANSFER_LAYER),
                              (PetscBool)(plan->pieces[1] * plan->pieces[2] > 1), sweep));
   plan->sweep  = *sweep;
   plan->groups = PSTDDSweepGroups(*sweep);

@@ -48,9 +48,10 @@ const char *PSTDDFactorPCFailure(PC pc)
   return Context(pc) ? Context(pc)->failure : "";
 }
 
+/* Of the factors on this rank. */
 PetscLogDouble PSTDDFactorPCBytes(PC pc)
 {
-  return Context(pc) && Context(pc)->factor ? PSTDDFactorGetReport(Context(pc)->factor)->bytes : 0;
+  return Context(pc) && Context(pc)->factor ? PSTDDFactorGetReport(Context(pc)->factor)->ownbytes : 0;
 }
 
 size_t PSTDDFactorPCMemoBytes(PC pc)

@@ -1,8 +1,23 @@
 /* Deals the subproblems to groups of ranks, and keeps what their maker says of each. */
 #include "sweepimpl.h"
 
+/* Another solver that the options put in the frontal solver's place may be sequential, and gets a group for each rank. */
+static PetscErrorCode DefaultGroups(const PSTDDSweep *sweep, PSTDDBody body, PetscInt *ngroups)
+{
+  const PSTDDHost *host = sweep->host;
+  PetscBool        named[2];
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(((PetscObject)host->pc)->options, host->leafprefix, "-pc_type", &named[0]));
+  PetscCall(PetscOptionsHasName(((PetscObject)host->pc)->options, host->leafprefix, "-pc_factor_mat_solver_type", &named[1]));
+  if (sweep->nested) *ngroups = 2;
+  else if (host->options->solver == PC_PSTDD_SOLVER_FRONTAL && (named[0] || named[1])) *ngroups = sweep->groups.size;
+  else *ngroups = PSTDDCheapestGroups(host->options, body, sweep->groups.nsubs, sweep->groups.size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With `overlap`, a subproblem is two layers, as in the paper. With `nested`, its solver is a sweep again. */
-PetscErrorCode PSTDDSweepCreate(const PSTDDHost *host, PetscInt nlayers, PetscBool overlap, PetscBool nested, PSTDDSweep **result)
+PetscErrorCode PSTDDSweepCreate(const PSTDDHost *host, PSTDDBody body, PetscInt nlayers, PetscBool overlap, PetscBool nested, PSTDDSweep **result)
 {
   MPI_Comm     comm = PetscObjectComm((PetscObject)host->pc);
   PetscInt     firstrank, wanted = host->options->groups;
@@ -17,7 +32,7 @@ PetscErrorCode PSTDDSweepCreate(const PSTDDHost *host, PetscInt nlayers, PetscBo
   *result = sweep;
   *sweep  = (PSTDDSweep){.host = host, .nested = nested, .groups = {.size = size, .nlayers = nlayers, .nsubs = overlap ? PetscMax(nlayers - 1, 1) : nlayers}};
   groups  = &sweep->groups;
-  if (wanted == PETSC_DECIDE) wanted = 2; /* one for each sweep */
+  if (wanted == PETSC_DECIDE) PetscCall(DefaultGroups(sweep, body, &wanted));
   groups->ngroups = PetscMin(wanted, PetscMin(size, groups->nsubs));
   groups->group   = PSTDDShareOwner(size, groups->ngroups, rank);
   PSTDDGroupRanks(groups, groups->group, &firstrank, &groups->nranks);

@@ -4,13 +4,9 @@
 */
 #include "sweepimpl.h"
 
-/* Two groups are always busy, so they get large batches. More groups need twice as many batches as there are groups, to fill the pipeline. */
 PetscInt PSTDDBatchSize(const PSTDDSweep *sweep, PetscInt nrhs)
 {
-  const PetscInt most = sweep->groups.ngroups > 2 ? PetscClipInterval(nrhs / (2 * sweep->groups.ngroups), PSTDD_LEAST_BATCH, PSTDD_MAX_BLOCK) : PSTDD_MAX_BLOCK;
-  const PetscInt nbatches = (nrhs + most - 1) / most;
-
-  return (nrhs + nbatches - 1) / nbatches;
+  return PSTDDBatchFor(sweep->groups.ngroups, nrhs);
 }
 
 /* How many right-hand sides are best given together. */

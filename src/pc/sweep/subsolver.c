@@ -174,7 +174,7 @@ PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFac
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds what one solver has factored, on the first rank of its group. */
+/* Adds what one solver has factored: their number on the first rank of its group, and this rank's bytes. */
 static PetscErrorCode Tally(const PSTDDSweep *sweep, KSP ksp, PetscLogDouble total[2])
 {
   PetscLogDouble    count = 1, bytes;
@@ -190,18 +190,18 @@ static PetscErrorCode Tally(const PSTDDSweep *sweep, KSP ksp, PetscLogDouble tot
   bytes = PSTDDFactorPCBytes(subpc);
   if (inner) {
     count = inner->outcome.count;
-    bytes = inner->outcome.bytes;
+    bytes = inner->outcome.own;
   } else if (petsc) {
     MatInfo info;
     Mat     F;
 
     PetscCall(PCFactorGetMatrix(subpc, &F));
     PetscCall(MatGetInfo(F, MAT_GLOBAL_SUM, &info));
-    bytes = info.nz_used * sizeof(PetscScalar);
+    bytes = info.nz_used * sizeof(PetscScalar) / (PetscLogDouble)sweep->groups.nranks;
   }
   PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)ksp), &rank));
   total[0] += rank ? 0 : count;
-  total[1] += rank ? 0 : bytes;
+  total[1] += bytes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,6 +226,8 @@ PetscErrorCode PSTDDTallySubsolvers(PSTDDSweep *sweep)
   }
   for (PetscInt k = 0; k < sweep->groups.nlocal && !reason; k++)
     if (!sweep->sub[k].borrowed) PetscCall(Tally(sweep, sweep->ksp[k], total));
+  sweep->outcome.own = total[1];
+  PetscCallMPI(MPI_Allreduce(&sweep->outcome.own, &sweep->outcome.most, 1, MPI_DOUBLE, MPI_MAX, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 2, MPI_DOUBLE, MPI_SUM, comm));
   sweep->outcome.count = total[0];
   sweep->outcome.bytes = total[1];

@@ -57,6 +57,7 @@ typedef struct {
 
 typedef struct {
   PetscLogDouble bytes, count; /* of the factors, over all ranks */
+  PetscLogDouble own, most;    /* the bytes on this rank, and on the one that has the most */
   char           failure[PSTDD_MESSAGE_LENGTH];
 } PSTDDOutcome;
 
@@ -80,7 +81,7 @@ static inline PetscInt PSTDDSubproblemOfRound(const PSTDDGroups *groups, PetscIn
   return 2 * group < groups->ngroups ? lo + round : hi - 1 - round;
 }
 
-PetscErrorCode      PSTDDSweepCreate(const PSTDDHost *, PetscInt, PetscBool, PetscBool, PSTDDSweep **);
+PetscErrorCode      PSTDDSweepCreate(const PSTDDHost *, PSTDDBody, PetscInt, PetscBool, PetscBool, PSTDDSweep **);
 PetscErrorCode      PSTDDSweepDestroy(PSTDDSweep **);
 const PSTDDGroups  *PSTDDSweepGroups(const PSTDDSweep *);
 const PSTDDOutcome *PSTDDSweepOutcome(const PSTDDSweep *);

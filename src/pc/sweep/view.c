@@ -42,6 +42,7 @@ PetscErrorCode PSTDDSweepView(const PSTDDSweep *sweep, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "groups: %" PetscInt_FMT " on %" PetscInt_FMT " rank%s\n", sweep->groups.ngroups, size, size > 1 ? "s" : ""));
   if (outcome->failure[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", outcome->failure));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "factor memory: %.1f MB in %.0f distinct factors\n", outcome->bytes / 1e6, outcome->count));
+  if (!outcome->failure[0] && size > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "largest share of a rank: %.1f MB\n", outcome->most / 1e6));
   PetscCall(ViewLeaf(sweep, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
