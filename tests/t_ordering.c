@@ -1,5 +1,6 @@
 /* The orderings and the symbolic factorisation, against a dense symbolic elimination. Links without the PC. */
 #include "../src/factor/frontal/analysis.h"
+#include "../src/factor/ordering/adjacency.h"
 #include "patterns.h"
 
 /* filled[p + n q], for p > q, tells whether the factor has an entry there. Without an order, the natural one is taken. */
@@ -133,9 +134,54 @@ static PetscErrorCode Grids(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether any path leads from a fixed vertex of the first side to one of the second, without the vertices in the set `without`. */
+static PetscBool Connected(const PSTDDAdjacency *graph, const PetscBool fixed[], const PetscInt side[], unsigned without)
+{
+  unsigned reached = 0, goal = 0;
+
+  for (PetscInt v = 0; v < graph->n; v++) *(side[v] == PSTDD_FIRST_SIDE ? &reached : &goal) |= fixed[v] ? 1U << v & ~without : 0;
+  for (PetscInt step = 0; step < graph->n; step++)
+    for (PetscInt v = 0; v < graph->n; v++)
+      for (PetscInt k = graph->i[v]; k < graph->i[v + 1] && reached >> v & 1; k++) reached |= 1U << graph->j[k] & ~without;
+  return (PetscBool)((reached & goal) != 0);
+}
+
+/* Against a search through all sets of vertices. */
+static PetscErrorCode Separators(void)
+{
+  enum { N = 12 };
+
+  PetscFunctionBegin;
+  for (uint64_t seed = 1; seed <= 300; seed++) {
+    uint64_t       state    = seed << 24;
+    PetscInt       i[N + 1] = {0}, j[3 * N], given[N], side[N];
+    PetscBool      fixed[N];
+    PSTDDAdjacency graph;
+    int            size = 0;
+
+    for (PetscInt v = 0; v < N; v++) {
+      i[v + 1] = i[v] + Pick(&state, 1, 3);
+      for (PetscInt k = i[v]; k < i[v + 1]; k++) j[k] = (v + Pick(&state, 1, seed % 2 ? 3 : N)) % N;
+      given[v] = side[v] = 2 * v >= N;
+      fixed[v]           = (PetscBool)!Pick(&state, 0, 1);
+    }
+    PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){N, i, j}, &graph));
+    PetscCall(PSTDDLeastSeparator(&graph, fixed, side));
+    for (PetscInt v = 0; v < N; v++) {
+      size += side[v] == PSTDD_SEPARATOR;
+      Check(!fixed[v] || side[v] != !given[v], "a fixed vertex has crossed");
+      for (PetscInt k = i[v]; k < i[v + 1]; k++) Check(side[v] + side[j[k]] != 1, "an edge joins the two sides");
+    }
+    for (unsigned set = 0; set < 1U << N; set++)
+      Check(__builtin_popcount(set) != size - 1 || Connected(&graph, fixed, given, set), "the separator has %d vertices, and fewer would do", size);
+    PetscCall(PSTDDAdjacencyDestroy(&graph));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"graphs", "1", Graphs}, {"grids", "1", Grids}};
+  const Case cases[] = {{"graphs", "1", Graphs}, {"grids", "1", Grids}, {"separators", "1", Separators}};
 
   return RunCasesAfter(argc, argv, COUNT(cases), cases, NULL);
 }

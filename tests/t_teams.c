@@ -134,7 +134,7 @@ static PetscErrorCode FactorMemory(MPI_Comm comm, const Trial *trial, double *to
 static PetscErrorCode Shares(void)
 {
   const Trial samples[] = {{"-pc_pstdd_layers 1" TUNED, .grid = {{12, 44, 40}, .lens = PETSC_TRUE}},
-                           {"-pc_pstdd_layers 1" TUNED, .mesh = {{2, 5, 5}, 2.6, BRICK, QUADRATIC}}};
+                           {"-pc_pstdd_layers 1" TUNED, .mesh = {{2, 10, 9}, 2.6, BRICK, QUADRATIC}}};
   PetscMPIInt rank, size;
 
   PetscFunctionBegin;
