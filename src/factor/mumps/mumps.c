@@ -153,6 +153,7 @@ static PetscErrorCode Create(const PSTDDJob *job, const PSTDDSparse *A, void **d
   id->ICNTL(7)                               = 1;                      /* our ordering */
   id->ICNTL(8)                               = 0;                      /* scaled already */
   id->ICNTL(12)                              = 1;                      /* no compressed graph */
+  id->ICNTL(13)                              = 1;                      /* the root is split like any large front, which is faster than ScaLAPACK */
   id->ICNTL(14)                              = job->size > 1 ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
   /* Threads on subtrees, which newer releases use by default, keep factors outside our space, and fail if their number changes before a solve. */
   id->ICNTL(48) = 0;
