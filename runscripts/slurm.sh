@@ -10,7 +10,7 @@
 # sbatch runscripts/slurm.sh -velocity model.rsf -frequency 3,4,5 -sources shots.txt -receivers line.txt -data data.npy
 #
 # Load your site's MPI and PETSc modules first. PSTDD_SOLVE names the program if it is not on the PATH.
-# After a time-out, submit the same command again: finished frequencies are kept. docs/tuning.md helps to choose the ranks.
+# After a time-out, submit the same command again: finished frequencies are kept. docs/clusters.md helps to choose the ranks.
 set -euo pipefail
 
 export OMP_NUM_THREADS="${SLURM_CPUS_PER_TASK:-1}"

@@ -113,7 +113,8 @@ static double SignLists(const PSTDDSolve *solve, PetscMPIInt rank, PetscMPIInt s
     hash = PSTDDHash(hash);
     for (PetscInt k = 0; k < solve->nlisted[list]; k++) hash = hash * UINT64_C(0x100000001B3) + (uint64_t)solve->listed[list][k];
   }
-  return (double)(1 + (PSTDDHash(hash) >> 12) / (uint64_t)size);
+  hash = (PSTDDHash(hash) >> 12) / (uint64_t)size;
+  return (double)(hash + 1);
 }
 
 /*

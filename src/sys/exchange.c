@@ -59,8 +59,11 @@ PetscErrorCode PSTDDExchangeCreate(MPI_Comm comm, const size_t count[], PSTDDExc
 PetscErrorCode PSTDDExchangeRun(const PSTDDExchange *exchange, size_t bytes, const void *out, void *in)
 {
   MPI_Datatype chunk;
+  PetscMPIInt  size;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)exchange->forest), &size));
+  if (size == 1) PetscFunctionReturn(PetscMemcpy(in, out, exchange->nreceived * bytes)); /* a PETSc without MPI has no long types */
   PetscCallMPI(MPI_Type_contiguous((int)(PSTDD_CHUNK * bytes / sizeof(int)), MPI_INT, &chunk));
   PetscCallMPI(MPI_Type_commit(&chunk));
   PetscCall(PetscSFBcastBegin(exchange->forest, chunk, out, in, MPI_REPLACE));

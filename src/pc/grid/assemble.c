@@ -65,8 +65,8 @@ PetscErrorCode PSTDDAssembleSubproblem(const PSTDDGridPlan *plan, const PSTDDPla
       const PetscScalar *stencil = stretched;
 
       if (PSTDDIsWide(plan)) PSTDDStretchRow(plan, sub, slab, c, p, stretched);
-      else if (sub->open[PSTDD_LOW] && p <= last[PSTDD_LOW]) stencil = PSTDDSlabRow(&pml[PSTDD_LOW], c, last[PSTDD_LOW] - p);
-      else if (sub->open[PSTDD_HIGH] && p >= last[PSTDD_HIGH]) stencil = PSTDDSlabRow(&pml[PSTDD_HIGH], c, p - last[PSTDD_HIGH]);
+      else if (pml[PSTDD_LOW].plane && p <= last[PSTDD_LOW]) stencil = PSTDDSlabRow(&pml[PSTDD_LOW], c, last[PSTDD_LOW] - p);
+      else if (pml[PSTDD_HIGH].plane && p >= last[PSTDD_HIGH]) stencil = PSTDDSlabRow(&pml[PSTDD_HIGH], c, p - last[PSTDD_HIGH]);
       else stencil = PSTDDSlabRow(slab, c, p);
       CSRAppend(plan, &at, stencil, NULL, &csr);
     }

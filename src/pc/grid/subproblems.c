@@ -77,7 +77,7 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscInt round, PST
   }
   if (config.grid.rim[0] && PSTDDIsWide(plan)) config.grid.rim[0] += (int)plan->pmlwidth; /* the PML may run on beyond an end */
   plan->current = config.grid;
-  if (round == PSTDDRoundCount(plan->groups) - 1 && !plan->host->recursion && plan->groups->nranks == 1)
+  if (round >= PSTDDRoundCount(plan->groups) - 2 && !plan->host->recursion && plan->groups->nranks == 1)
     PSTDDReturnFreePages(); /* the memory is about to peak */
   PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -71,11 +71,9 @@ static PetscErrorCode StartPieces(const PSTDDSweep *sweep, PSTDDLetter letter, S
 
   PetscFunctionBegin;
   for (Piece piece = NoPiece(sweep, letter); NextPiece(sweep, letter, &piece);) {
-    MPI_Datatype columns = MPIU_SCALAR;
+    MPI_Datatype columns = MPI_DATATYPE_NULL;
 
-#if !defined(PETSC_HAVE_MPIUNI)
     PetscCallMPI(MPI_Type_vector((int)letter.nrhs, (int)(piece.hi - piece.lo), (int)n, MPIU_SCALAR, &columns));
-#endif
     PetscCallMPI(MPI_Type_commit(&columns));
     PetscCallMPI(start(values + piece.lo, 1, columns, (int)piece.rank, message->tag, PetscObjectComm((PetscObject)sweep->host->pc), &requests[(*count)++]));
     PetscCallMPI(MPI_Type_free(&columns));
