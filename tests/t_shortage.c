@@ -137,6 +137,14 @@ static PetscErrorCode InGroups(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* So does a team of the frontal solver, from its ordering on. */
+static PetscErrorCode InTeams(void)
+{
+  PetscFunctionBegin;
+  PetscCall(StarveInTurn((Spec){.n = {200, 130}, .boundary = IMPEDANCE}, "-pc_pstdd_layers 1 -pc_pstdd_partition graph" OWN_HALF, 4));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A random graph has no small separator, and leaves a front with more rows than the frontal solver can number. */
 static PetscErrorCode LargeFront(void)
 {
@@ -173,7 +181,8 @@ static PetscErrorCode LargeFront(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"on_grid", "2", OnGrid}, {"on_graph", "2", OnGraph}, {"in_groups", "4", InGroups}, {"large_front", "1", LargeFront}};
+  const Case cases[] = {
+    {"on_grid", "2", OnGrid}, {"on_graph", "2", OnGraph}, {"in_groups", "4", InGroups}, {"in_teams", "2", InTeams}, {"large_front", "1", LargeFront}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }

@@ -111,14 +111,21 @@ void PSTDDReturnFreePages(void)
 }
 
 /*
-  Each subproblem takes and frees the same large buffers, and fresh pages cost more than the work on them. The GNU C library keeps freed
-  blocks up to the size of the largest that it has seen freed, but at most 32 MB, unless the program has set a limit. So it is shown one.
+  Each subproblem takes and frees the same large buffers, and fresh pages cost more than the work on them. Unless the program has set
+  limits, the GNU C library keeps freed blocks up to the size of the largest that it has seen freed, at most 32 MB, and twice that much at the
+  end of its heap. So it is shown one such block. The next then comes from the heap, and leaves huge pages there for blocks too small to ask for them.
 */
 void PSTDDKeepFreePages(void)
 {
 #if defined(__GLIBC__)
-  void *volatile block = malloc((size_t)31 << 20);
+  const size_t bytes      = (size_t)31 << 20;
+  void *volatile block[2] = {malloc(bytes), NULL};
 
-  free(block);
+  free(block[0]);
+  for (int k = 0; k < 2; k++) {
+    block[k] = malloc(bytes - HUGE_PAGE / 4);
+    if (block[k]) PSTDDAdviseHugePages(block[k], bytes - HUGE_PAGE / 4);
+  }
+  for (int k = 0; k < 2; k++) free(block[k]);
 #endif
 }

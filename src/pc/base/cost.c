@@ -95,11 +95,13 @@ static PetscReal Time(const PSTDDOptions *options, PSTDDCost cost, PetscInt nlay
 /* One group for each sweep, unless so many solves are expected that a pipeline of more and smaller groups is sooner done. */
 PetscInt PSTDDCheapestGroups(const PSTDDOptions *options, PSTDDBody body, PetscInt nlayers, PetscInt size)
 {
-  const PSTDDCost cost = PSTDDEstimateCost(options, body, nlayers);
-  const PetscInt  most = PetscMin(size, nlayers);
-  PetscInt        best = PetscMin(options->groups == PETSC_DECIDE ? 2 : options->groups, most);
+  const PetscInt most = PetscMin(size, nlayers);
+  PetscInt       best = PetscMin(options->groups == PETSC_DECIDE ? 2 : options->groups, most);
+  PSTDDCost      cost;
 
-  for (PetscInt G = 3; G <= most && options->groups == PETSC_DECIDE && options->solves > 1; G++)
+  if (options->groups != PETSC_DECIDE || options->solves <= 1) return best;
+  cost = PSTDDEstimateCost(options, body, nlayers);
+  for (PetscInt G = 3; G <= most; G++)
     if (Time(options, cost, nlayers, size, G) < Time(options, cost, nlayers, size, best)) best = G;
   return best;
 }
