@@ -277,7 +277,7 @@ static PetscErrorCode LayersByCost(void)
     PetscCall(PCPSTDDGetLayers(pc, &layers[k]));
     PetscCall(KSPDestroy(&ksp));
   }
-  Check(layers[0] == 8 && layers[1] == size && layers[2] == 8, "%d, %d and %d layers", (int)layers[0], (int)layers[1], (int)layers[2]);
+  Check(layers[0] == 8 && layers[1] == PetscMin(size, 2) && layers[2] == 8, "%d, %d and %d layers", (int)layers[0], (int)layers[1], (int)layers[2]);
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

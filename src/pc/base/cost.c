@@ -116,7 +116,7 @@ PetscErrorCode PSTDDCheapestLayers(MPI_Comm comm, const PSTDDOptions *options, P
   if (options->solves <= 1 || options->pieces[1] > 1 || options->pieces[2] > 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PSTDDFactorBudget(comm, options, &memory));
-  for (PetscInt N = size > 1 && body.most > 1 ? 2 : 1; N <= body.most; N += N == 1 ? 1 : 2) {
+  for (PetscInt N = size > 1 && body.most > 1 ? 2 : 1; N <= body.most; N += N == 1 || size > 2 ? 1 : 2) {
     const PSTDDCost cost = PSTDDEstimateCost(options, body, N);
     const PetscReal time = Time(options, cost, N, size, PSTDDCheapestGroups(options, body, N, size));
 
