@@ -85,6 +85,8 @@ PSTDD_EXTERN PetscErrorCode PCPSTDDSetSolver(PC, PCPSTDDSolver);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetSolver(PC, PCPSTDDSolver *);
 PSTDD_EXTERN PetscErrorCode PCPSTDDSetPrecision(PC, PCPSTDDPrecision);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetPrecision(PC, PCPSTDDPrecision *);
+PSTDD_EXTERN PetscErrorCode PCPSTDDSetLowRankTolerance(PC, PetscReal);
+PSTDD_EXTERN PetscErrorCode PCPSTDDGetLowRankTolerance(PC, PetscReal *);
 PSTDD_EXTERN PetscErrorCode PCPSTDDSetExpectedSolves(PC, PetscInt);
 PSTDD_EXTERN PetscErrorCode PCPSTDDGetExpectedSolves(PC, PetscInt *);
 PSTDD_EXTERN PetscErrorCode PCPSTDDSetMemoryLimit(PC, PetscReal);

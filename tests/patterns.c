@@ -101,9 +101,76 @@ PetscErrorCode SampleOnGrid(uint64_t seed, Sample *sample)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* All entries are random, so no block has a low rank. */
+PetscErrorCode SampleFull(uint64_t seed, Sample *sample)
+{
+  uint64_t       state = seed << 24;
+  const PetscInt n     = Pick(&state, 270, 400);
+
+  PetscFunctionBegin;
+  *sample = (Sample){.n = n, .config = {.unstructured = PETSC_TRUE, .symmetric = (PetscBool)(seed % 2)}};
+  PetscCall(PetscCalloc1(n * n, &sample->dense));
+  for (PetscInt k = 0; k < n * n; k++) Couple(&state, sample, k % n, k / n);
+  PetscCall(Compress(&state, sample));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The 7-point Helmholtz equation in a random medium, with about 8 points per wavelength and this share of loss. Odd seeds add a flow, and every second pair has no grid. */
+PetscErrorCode SampleOfWaves(uint64_t seed, const PetscInt sides[3], double loss, Sample *sample)
+{
+  uint64_t       state = seed << 24;
+  const PetscInt n = sides[0] * sides[1] * sides[2], steps[3] = {1, sides[0], sides[0] * sides[1]};
+
+  PetscFunctionBegin;
+  *sample =
+    (Sample){.n = n, .config = {{.n = {sides[0], sides[1], sides[2]}, .dof = 1, .reach = {1, 1, 1}}, (PetscBool)(seed / 2 % 2), (PetscBool)(seed % 2 == 0)}};
+  PetscCall(PetscCalloc3(n + 1, &sample->i, 7 * n, &sample->j, 7 * n, &sample->a));
+  for (PetscInt r = 0, k = 0; r < n; sample->i[++r] = k) {
+    for (int way = -3; way <= 3; way++) {
+      const int      d = way ? abs(way) - 1 : 0, sign = (way > 0) - (way < 0);
+      const PetscInt x = r / steps[d] % sides[d] + sign;
+
+      if (x < 0 || x >= sides[d]) continue;
+      sample->j[k] = r + sign * steps[d];
+      sample->a[k++] =
+        way ? -cexp(0.1 * PETSC_i * sign * (double)(seed % 2)) : (sides[2] > 1 ? 6 : 4) - (0.6 + 0.1 * creal(PickNumber(&state))) * (1 + loss * PETSC_i);
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On several ranks all of a rank's entries are given as off-diagonal ones, with each column a ghost. The shares are random, and often empty. */
+PetscErrorCode SampleSpread(uint64_t *state, Sample *sample, PSTDDSparse *A)
+{
+  const PetscInt n = sample->n;
+  PetscLayout    layout;
+  PetscMPIInt    rank, size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  *A = (PSTDDSparse){.comm = PETSC_COMM_WORLD, .N = n, .m = n, .diagonal = {sample->i, sample->j, sample->a}};
+  if (size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc2(n + 1, &sample->none, n, &sample->ghost));
+  for (PetscInt k = 0, first = 0, m; k < size; k++, first += m) {
+    m = k == size - 1 ? n - first : Pick(state, -n / size, 3 * n / size);
+    m = PetscClipInterval(m, 0, n - first);
+    if (k == rank) *A = (PSTDDSparse){A->comm, n, first, m, {sample->none, NULL, NULL}, {sample->i + first, sample->j, sample->a}, n, sample->ghost};
+  }
+  for (PetscInt r = 0; r < n; r++) sample->ghost[r] = r;
+  PetscCall(PetscLayoutCreateFromSizes(A->comm, A->m, n, 1, &layout));
+  PetscCall(PetscSFCreate(A->comm, &sample->halo));
+  PetscCall(PetscSFSetGraphLayout(sample->halo, layout, n, NULL, PETSC_COPY_VALUES, sample->ghost));
+  PetscCall(PetscLayoutDestroy(&layout));
+  A->halo = sample->halo;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SampleDestroy(Sample *sample)
 {
   PetscFunctionBegin;
+  PetscCall(PetscFree2(sample->none, sample->ghost));
+  PetscCall(PetscSFDestroy(&sample->halo));
   PetscCall(PetscFree3(sample->i, sample->j, sample->a));
   PetscCall(PetscFree(sample->dense));
   PetscFunctionReturn(PETSC_SUCCESS);

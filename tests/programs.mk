@@ -13,7 +13,7 @@ $(BUILD)/tests/t_%: $(BUILD)/obj/tests/t_%.o $(call objects,tests/cases.c tests/
 	$(CC) $(LDFLAGS) -rdynamic $(filter %.o,$^) $(LINKED) -o $@
 
 # These link only the part that they test.
-$(BUILD)/tests/t_factor $(BUILD)/tests/t_ordering: $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/cases.c tests/patterns.c) $(FACTOR) $(SYS)
+$(BUILD)/tests/t_factor $(BUILD)/tests/t_lowrank $(BUILD)/tests/t_ordering: $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/cases.c tests/patterns.c) $(FACTOR) $(SYS)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $^ $(PETSC_LIBS) $(NEEDED) -o $@
 

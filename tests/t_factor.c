@@ -10,36 +10,17 @@ static const double tolerances[] = {[PSTDD_DOUBLE] = 1e-12, [PSTDD_SINGLE] = 1e-
 typedef struct {
   Sample        sample;
   PSTDDSparse   A;
-  PetscInt     *none, *ghost;
   PSTDDComplex *b, *exact[2], *x;
   PetscInt      nlisted[2], *listed[2];
 } Problem;
 
-/* On several ranks all of a rank's entries are given as off-diagonal ones, with each column a ghost. The shares are random, and often empty. */
 static PetscErrorCode Distribute(uint64_t *state, Problem *problem)
 {
-  const Sample  *sample = &problem->sample;
-  const PetscInt n      = sample->n;
-  PSTDDSparse   *A      = &problem->A;
-  PetscLayout    layout;
-  PetscMPIInt    rank, size;
+  const PetscInt n = problem->sample.n;
+  PSTDDSparse   *A = &problem->A;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  *A = (PSTDDSparse){.comm = PETSC_COMM_WORLD, .N = n, .m = n, .diagonal = {sample->i, sample->j, sample->a}};
-  PetscCall(PetscCalloc2(n + 1, &problem->none, n, &problem->ghost));
-  if (size == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 0, first = 0, m; k < size; k++, first += m) {
-    m = k == size - 1 ? n - first : Pick(state, -n / size, 3 * n / size);
-    m = PetscClipInterval(m, 0, n - first);
-    if (k == rank) *A = (PSTDDSparse){A->comm, n, first, m, {problem->none, NULL, NULL}, {sample->i + first, sample->j, sample->a}, n, problem->ghost};
-  }
-  for (PetscInt r = 0; r < n; r++) problem->ghost[r] = r;
-  PetscCall(PetscLayoutCreateFromSizes(A->comm, A->m, n, 1, &layout));
-  PetscCall(PetscSFCreate(A->comm, &A->halo));
-  PetscCall(PetscSFSetGraphLayout(A->halo, layout, n, NULL, PETSC_COPY_VALUES, problem->ghost));
-  PetscCall(PetscLayoutDestroy(&layout));
+  PetscCall(SampleSpread(state, &problem->sample, A));
   for (PetscInt k = 0; k < A->m * NRHS; k++) problem->b[k] = problem->b[k / A->m * n + A->first + k % A->m];
   for (int list = 0; list < 2; list++) {
     PetscInt *listed = problem->listed[list], count = 0;
@@ -88,8 +69,7 @@ static PetscErrorCode ProblemDestroy(Problem *problem)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree6(problem->b, problem->exact[0], problem->exact[1], problem->x, problem->listed[0], problem->listed[1]));
-  PetscCall(PetscFree2(problem->none, problem->ghost));
-  PetscCall(PetscSFDestroy(&problem->A.halo));
+
   PetscCall(SampleDestroy(&problem->sample));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,10 +151,12 @@ static PetscErrorCode Fronts(void)
       config.method    = PSTDD_BY_FRONTAL;
       config.precision = (PSTDDPrecision)(variant % 3);
       config.unchecked = PETSC_TRUE; /* or MUMPS would cover up for a wrong factor */
+      config.tolerance = seed % 3 == 1 ? tolerances[config.precision] / 100 : 0;
       PetscCall(PSTDDFactorCreate(&factor));
       if (previous) PetscCall(PSTDDFactorShareAnalysis(factor, previous));
       PetscCall(PSTDDFactorDestroy(&previous));
-      PetscCall(PSTDDFactorCompute(factor, &problem.A, &config, &(PSTDDFactorControls){.bits = 128 << (variant / 3 + variant + seed / 2) % 3}));
+      PetscCall(
+        PSTDDFactorCompute(factor, &problem.A, &config, &(PSTDDFactorControls){.bits = 128 << (variant / 3 + variant + seed / 2) % 3, .compressed = 16}));
       Check(PSTDDFactorGetReport(factor)->method == PSTDD_BY_FRONTAL && PSTDDFactorGetReport(factor)->precision == config.precision, "another solver stood in");
       PetscCall(CheckBlocks(factor, &problem));
       PetscCall(CheckLists(factor, &problem));

@@ -67,7 +67,8 @@ static PetscErrorCode CheckDissection(Sample *sample, PSTDDDissection *dissectio
 {
   const PSTDDSupernode last = dissection->supernode[dissection->nsupernodes - 1];
   PSTDDAnalysis       *analysis;
-  PetscInt             count;
+  const PSTDDPattern   pattern = {sample->n, sample->i, sample->j};
+  PetscInt             count, *place;
   char                *filled;
 
   PetscFunctionBegin;
@@ -78,7 +79,12 @@ static PetscErrorCode CheckDissection(Sample *sample, PSTDDDissection *dissectio
   PetscCall(PetscFree(filled));
   PetscCall(Fill(sample, dissection->order, &filled, &count));
   total[0] += (double)count;
-  PetscCall(PSTDDAnalysisCreate((PSTDDPattern){sample->n, sample->i, sample->j}, dissection, sample->config.symmetric, &analysis));
+  PetscCall(PetscMalloc1(sample->n, &place));
+  PetscCall(PSTDDPlaceUnknowns(pattern, dissection, PETSC_MAX_INT, place));
+  PetscCall(PSTDDAnalysisCreate(pattern, dissection, place, (PSTDDAnalysisConfig){.symmetric = sample->config.symmetric}, &analysis));
+  PetscCall(PSTDDPlaceUnknowns(pattern, dissection, 2, place));
+  PetscCall(CheckPermutation(sample->n, place));
+  PetscCall(PetscFree(place));
   for (PetscInt f = 0; f < analysis->nfronts; f++) PetscCall(CheckFront(analysis, f, filled));
   total[2] += (double)analysis->front[analysis->nfronts].factor;
   PetscCall(PSTDDAnalysisDestroy(&analysis));
@@ -179,9 +185,84 @@ static PetscErrorCode Separators(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Quadratic elements on a grid of cubes: the points of a finer grid, of which two are coupled if they share a cube. */
+static PetscErrorCode QuadraticElements(PetscInt side, PSTDDAdjacency *graph)
+{
+  const PetscInt n = side * side * side;
+
+  PetscFunctionBegin;
+  graph->n = n;
+  PetscCall(PetscCalloc1(n + 1, &graph->i));
+  PetscCall(PetscMalloc1(125 * n, &graph->j));
+  for (PetscInt v = 0, used = 0; v < n; graph->i[++v] = used) {
+    for (PetscInt k = 0; k < 125; k++) {
+      PetscInt u = 0, near = k != 62;
+
+      for (PetscInt step = 1, digit = 1; step < n; step *= side, digit *= 5) {
+        const PetscInt x = v / step % side, apart = k / digit % 5 - 2;
+
+        near = near && x + apart >= 0 && x + apart < side && PetscAbsInt(apart) <= 2 - x % 2;
+        u += (x + apart) * step;
+      }
+      if (near) graph->j[used++] = u;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CountFill(const PSTDDAdjacency *graph, const PetscInt order[], double *fill)
+{
+  PetscInt *position, *parent, *below;
+
+  PetscFunctionBegin;
+  PetscCall(CheckPermutation(graph->n, order));
+  PetscCall(PetscMalloc3(graph->n, &position, graph->n, &parent, graph->n + 1, &below));
+  for (PetscInt p = 0; p < graph->n; p++) position[order[p]] = p;
+  PSTDDFindTree(graph, order, position, parent, below);
+  PetscCall(PSTDDCountColumns(graph, order, position, parent, below));
+  *fill = 0;
+  for (PetscInt p = 0; p < graph->n; p++) *fill += (double)below[p];
+  PetscCall(PetscFree3(position, parent, below));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The counts of the columns are those of a dense elimination, and dissecting only the corners of elements costs little fill. */
+static PetscErrorCode Skeleton(void)
+{
+  PSTDDAdjacency graph;
+  PetscInt      *order, count;
+  double         fill[2];
+  char          *filled;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(17 * 17 * 17, &order));
+  for (uint64_t seed = 7; seed < 60; seed++) {
+    Sample sample;
+
+    PetscCall(SampleOnGraph(seed, &sample));
+    PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){sample.n, sample.i, sample.j}, &graph));
+    PetscCall(PSTDDOrderBySkeleton(&graph, order));
+    PetscCall(CountFill(&graph, order, fill));
+    PetscCall(Fill(&sample, order, &filled, &count));
+    Check(fill[0] == (double)count, "%g entries were counted, and there are %d", fill[0], (int)count);
+    PetscCall(PetscFree(filled));
+    PetscCall(PSTDDAdjacencyDestroy(&graph));
+    PetscCall(SampleDestroy(&sample));
+  }
+  PetscCall(QuadraticElements(17, &graph));
+  for (int k = 0; k < 2; k++) {
+    PetscCall((k ? PSTDDNestedDissection : PSTDDOrderBySkeleton)(&graph, order));
+    PetscCall(CountFill(&graph, order, &fill[k]));
+  }
+  Check(fill[0] < 1.1 * fill[1], "the skeleton leaves %g entries, and the whole graph %g", fill[0], fill[1]);
+  PetscCall(PSTDDAdjacencyDestroy(&graph));
+  PetscCall(PetscFree(order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"graphs", "1", Graphs}, {"grids", "1", Grids}, {"separators", "1", Separators}};
+  const Case cases[] = {{"graphs", "1", Graphs}, {"grids", "1", Grids}, {"separators", "1", Separators}, {"skeleton", "1", Skeleton}};
 
   return RunCasesAfter(argc, argv, COUNT(cases), cases, NULL);
 }

@@ -297,9 +297,64 @@ static PetscErrorCode Units(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Solves in the tuned configuration with more options, and gives the tolerance and the layers that were used. */
+static PetscErrorCode SolveTuned(Mat A, Vec b, const char options[], PetscInt most, const char shown[], PetscReal *tolerance, PetscInt *layers)
+{
+  char all[256];
+  KSP  ksp;
+  PC   pc;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(all, sizeof(all), "%s%s", options, OWN_HALF));
+  PetscCall(CreateSolver(A, all, &ksp));
+  PetscCall(SolveAndCheck(ksp, b, 1e-6, most, all));
+  PetscCall(ExpectInView(ksp, shown));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCPSTDDGetLowRankTolerance(pc, tolerance));
+  PetscCall(PCPSTDDGetLayers(pc, layers));
+  PetscCall(KSPDestroy(&ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Low-rank blocks come with half precision, one option turns them off, and a tolerance that holds the sweep back is tightened. */
+static PetscErrorCode LowRank(void)
+{
+  PetscReal tolerance;
+  PetscInt  layers;
+  Problem   p;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){{44, 42, 40}, .lens = PETSC_TRUE}, &p));
+  PetscCall(SolveTuned(p.A, p.b, "", 9, "low-rank blocks, at the tolerance 0.0001", &tolerance, &layers));
+  Check(tolerance == 1e-4, "the tolerance is %g", (double)tolerance);
+  PetscCall(SolveTuned(p.A, p.b, "-pc_pstdd_low_rank_tolerance 0", 9, "half precision", &tolerance, &layers));
+  Check(tolerance == 0, "the tolerance is %g", (double)tolerance);
+  PetscCall(SolveTuned(p.A, p.b, "-pc_pstdd_low_rank_tolerance 0.02", 12, "plan: the low-rank tolerance 0.002", &tolerance, &layers));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A flat mesh is cheapest in one piece, unless that does not fit or layers are given. */
+static PetscErrorCode LayersOfMeshes(void)
+{
+  PetscReal   tolerance;
+  PetscInt    layers[3];
+  MeshProblem p;
+
+  PetscFunctionBegin;
+  PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{22, 12}, 4, BRICK, QUADRATIC}, &p));
+  PetscCall(SolveTuned(p.A, p.b, "", 5, "half precision", &tolerance, &layers[0]));
+  PetscCall(SolveTuned(p.A, p.b, "-pc_pstdd_memory_limit 0.1", 25, "half precision", &tolerance, &layers[1]));
+  PetscCall(SolveTuned(p.A, p.b, "-pc_pstdd_layers 3", 25, "half precision", &tolerance, &layers[2]));
+  Check(layers[0] == 1 && layers[1] == 4 && layers[2] == 3, "%d, %d and %d layers", (int)layers[0], (int)layers[1], (int)layers[2]);
+  PetscCall(MeshProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"search", "2", Search}, {"cost", "2", Cost}, {"given_choices", "2", GivenChoices}, {"wrapped", "13", Wrapped}, {"units", "12", Units}};
+  const Case cases[] = {{"search", "2", Search}, {"cost", "2", Cost},        {"given_choices", "2", GivenChoices},     {"wrapped", "13", Wrapped},
+                        {"units", "12", Units},  {"low_rank", "2", LowRank}, {"layers_of_meshes", "2", LayersOfMeshes}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }

@@ -42,7 +42,8 @@ class Programs(Scratch):
         program = self.build(ROOT / "examples/dmda.c", make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
         self.solves(f"{program} {PLUGIN}", 10)
         text = run(f"{program} {PLUGIN} -help")
-        for option in ("partition", "zone_depth", "grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups",
+        for option in ("partition", "zone_depth", "low_rank_tolerance",
+                       "grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups",
                        "convention", "solver", "precision", "advice", "expected_solves", "memory_limit"):
             self.assertRegex(text, f"-pc_pstdd_{option}[ :]")
 

@@ -79,7 +79,7 @@ static PetscErrorCode Measure(PSTDDJob *job, const PSTDDSparse *A)
   for (PetscInt d = 0; d < 3; d++) pattern = PSTDDHash(pattern + 2 * (uint64_t)n[d] + job->config.grid.periodic[d]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &diagonal, 1, MPI_INT, MPI_LAND, A->comm));
   job->separators = diagonal ? PSTDD_DIAGONAL_PLANES_TOO : PSTDD_AXIS_PLANES;
-  job->pattern    = PSTDDHash(pattern + job->config.symmetric) | 1;
+  job->pattern    = PSTDDHash(pattern + job->config.symmetric + (job->config.tolerance > 0 ? 2 * (uint64_t)job->controls.compressed : 0)) | 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,7 +182,8 @@ static PetscErrorCode ChooseBackend(PSTDDFactor *factor, const PSTDDBackend **ba
     *backend       = &PSTDDFrontal;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  report->method = PSTDD_BY_MUMPS;
+  report->method    = PSTDD_BY_MUMPS;
+  report->tolerance = 0;
 #if defined(PSTDD_HAVE_CMUMPS)
   if (report->precision == PSTDD_HALF) report->precision = PSTDD_SINGLE;
   *backend = report->precision == PSTDD_SINGLE ? &PSTDDMumpsSingle : &PSTDDMumpsDouble;
@@ -198,7 +199,7 @@ static PetscErrorCode ChooseBackend(PSTDDFactor *factor, const PSTDDBackend **ba
 static double Tolerance(const PSTDDJob *job)
 {
   if (job->report.method == PSTDD_BY_MUMPS && job->controls.icntl[ICNTL_BLR - 1]) return job->report.pivoted ? PETSC_MAX_REAL : 0.5;
-  if (job->report.pivoted) return 1e-1;
+  if (job->report.pivoted || job->config.precision == PSTDD_HALF || job->config.tolerance > 0) return 1e-1;
   return job->config.precision == PSTDD_DOUBLE ? 1e-10 : 1e-2;
 }
 
@@ -231,16 +232,24 @@ static PetscErrorCode Attempt(PSTDDFactor *factor, const PSTDDSparse *A, PSTDDFa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What to try after factors that were too inaccurate. Where a loose tolerance has compressed something, that is the likeliest cause. */
+static PSTDDFactorReport MoreCareful(const PSTDDFactorReport *report)
+{
+  if (report->saved > 0 && report->tolerance > PSTDD_USUAL_TOLERANCE)
+    return (PSTDDFactorReport){.precision = report->precision, .tolerance = report->tolerance / 10};
+  if (report->precision == PSTDD_HALF)
+    return (PSTDDFactorReport){.precision = PSTDD_SINGLE, .tolerance = PetscMin(report->tolerance, PSTDD_USUAL_TOLERANCE) / 100};
+  return (PSTDDFactorReport){.precision = PSTDD_DOUBLE, .pivoted = (PetscBool)(report->precision == PSTDD_DOUBLE && report->saved == 0)};
+}
+
 static PetscErrorCode Compute(PSTDDFactor *factor, const PSTDDSparse *A)
 {
   const PSTDDFactorReport *report = &factor->job.report;
 
   PetscFunctionBegin;
   PetscCall(Measure(&factor->job, A));
-  PetscCall(Attempt(factor, A, (PSTDDFactorReport){.precision = factor->job.config.precision}));
-  while (report->status == PSTDD_FACTOR_SINGULAR && report->precision != PSTDD_DOUBLE)
-    PetscCall(Attempt(factor, A, (PSTDDFactorReport){.precision = report->precision == PSTDD_HALF ? PSTDD_SINGLE : PSTDD_DOUBLE}));
-  if (report->status == PSTDD_FACTOR_SINGULAR) PetscCall(Attempt(factor, A, (PSTDDFactorReport){.precision = PSTDD_DOUBLE, .pivoted = PETSC_TRUE}));
+  PetscCall(Attempt(factor, A, (PSTDDFactorReport){.precision = factor->job.config.precision, .tolerance = factor->job.config.tolerance}));
+  while (report->status == PSTDD_FACTOR_SINGULAR && !report->pivoted) PetscCall(Attempt(factor, A, MoreCareful(report)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -257,6 +266,7 @@ PetscErrorCode PSTDDFactorCompute(PSTDDFactor *factor, const PSTDDSparse *A, con
   factor->job.config   = *config;
   factor->job.controls = *controls;
   factor->job.m        = A->m;
+  if (!controls->compressed) factor->job.controls.compressed = PSTDD_COMPRESSED;
   PetscCallMPI(MPI_Comm_size(A->comm, &factor->job.size));
   PetscCallMPI(MPI_Comm_rank(A->comm, &factor->job.rank));
   PSTDDSaveProcessState(&state);

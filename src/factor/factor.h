@@ -2,7 +2,7 @@
   A sparse direct solver for complex matrices, with MUMPS and a multifrontal method of its own behind one interface.
 
   PSTDDFactorCompute() scales the matrix, eliminates it in a fixed order and checks the factors with one solve. If they are inaccurate it
-  turns to more precision, and at last to MUMPS with pivoting. All functions but the last two are collective.
+  turns to a tighter tolerance, to more precision, and at last to MUMPS with pivoting. All functions but the last two are collective.
 */
 #ifndef PSTDD_FACTOR_H
 #define PSTDD_FACTOR_H
@@ -10,6 +10,9 @@
 #include "../sys/shortage.h"
 #include "ordering/lattice.h"
 #include "solve.h"
+
+#define PSTDD_COMPRESSED      500  /* rows, from which a front gets low-rank blocks */
+#define PSTDD_USUAL_TOLERANCE 1e-4 /* of those: about what half precision loses anyway */
 
 #define PSTDD_NICNTL 60
 #define PSTDD_NCNTL  15
@@ -24,11 +27,13 @@ typedef struct {
   PetscBool      unchecked; /* whether to leave out the check of the factors */
   PSTDDMethod    method;
   PSTDDPrecision precision;
+  double         tolerance; /* of the frontal solver's low-rank blocks, in a matrix whose rows have the largest entry 1; 0 for none */
 } PSTDDFactorConfig;
 
 /* Settings for experts. */
 typedef struct {
-  PetscInt    bits; /* the width of the widest vectors that the frontal solver may use */
+  PetscInt    bits;       /* the width of the widest vectors that the frontal solver may use */
+  PetscInt    compressed; /* replaces PSTDD_COMPRESSED, unless it is 0 */
   PetscBool   icntlset[PSTDD_NICNTL], cntlset[PSTDD_NCNTL];
   PetscInt    icntl[PSTDD_NICNTL]; /* MUMPS's ICNTL(k + 1), where icntlset[k] says so */
   PetscReal   cntl[PSTDD_NCNTL];   /* likewise CNTL(k + 1) */
@@ -48,11 +53,13 @@ typedef enum {
 typedef struct {
   PSTDDFactorStatus status;
   char              cause[PSTDD_MESSAGE_LENGTH / 2]; /* of a failure, in words */
-  PSTDDMethod       method;                          /* this and the next two tell what was used, which may be more careful than what was asked for */
+  PSTDDMethod       method;                          /* this and the next three tell what was used, which may be more careful than what was asked for */
   PSTDDPrecision    precision;
+  double            tolerance;
   PetscBool         pivoted;
-  double            bytes;    /* of the factors' entries, over all ranks */
-  double            ownbytes; /* those on this rank */
+  double            saved, widened; /* the bytes that low-rank blocks have saved, and those in single precision among factors in half */
+  double            bytes;          /* of the factors' entries, over all ranks */
+  double            ownbytes;       /* those on this rank */
 } PSTDDFactorReport;
 
 typedef struct PSTDDFactor PSTDDFactor;

@@ -41,7 +41,8 @@ PSTDDOptions PSTDDOptionsInUse(const PC_PSTDD *pst)
   PSTDDOptions options = pst->options;
 
   if (!pst->sweep) return options;
-  options.groups = PSTDDSweepGroups(pst->sweep)->ngroups;
+  options.groups    = PSTDDSweepGroups(pst->sweep)->ngroups;
+  options.tolerance = PSTDDFactorTolerance(pst->host.options);
   pst->partition->report(pst->state, &options);
   return options;
 }

@@ -47,6 +47,9 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   PetscCall(PetscOptionsEnum("-pc_pstdd_precision", "Precision of the factors", "PCPSTDDSetPrecision", PSTDDPrecisions, (PetscEnum)o.precision,
                              (PetscEnum *)&o.precision, &set));
   if (set) PetscCall(PCPSTDDSetPrecision(pc, o.precision));
+  PetscCall(PetscOptionsReal("-pc_pstdd_low_rank_tolerance", "What the frontal solver's low-rank blocks may leave out; 0 for none",
+                             "PCPSTDDSetLowRankTolerance", o.tolerance, &o.tolerance, &set));
+  if (set) PetscCall(PCPSTDDSetLowRankTolerance(pc, o.tolerance));
   PetscCall(PetscOptionsInt("-pc_pstdd_expected_solves", "Right-hand sides to choose the layers for", "PCPSTDDSetExpectedSolves", o.solves, &o.solves, &set));
   if (set) PetscCall(PCPSTDDSetExpectedSolves(pc, o.solves));
   PetscCall(PetscOptionsReal("-pc_pstdd_memory_limit", "Megabytes of factors that this choice may take", "PCPSTDDSetMemoryLimit", o.memory, &o.memory, &set));

@@ -10,6 +10,8 @@
 #define QUICK     22.0 /* iterations */
 #define WRONG     30.0 /* a sweep that stalls, and amplifies more than this, is at fault itself */
 #define NOISY     10.0 /* a sweep that amplifies more than this spreads the errors of rounded factors beyond the cuts */
+#define INEXACT   0.2  /* with more of its residual off the cuts, the factors hold a sweep back, */
+#define HARMLESS  0.02 /* unless that is less than this of the source */
 #define USELESS   1e8  /* no Krylov method recovers from this */
 #define FEWER     4    /* times as few layers in each step */
 
@@ -91,6 +93,26 @@ static PetscErrorCode Compete(Search *search, const PSTDDOptions *plan)
   search->best    = candidate;
   search->body    = pst->partition->body(pst->state);
   search->isbuilt = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tightens the tolerance of low-rank blocks, and then turns from half to single precision, for as long as the factors' errors hold the sweep back. */
+static PetscErrorCode Sharpen(Search *search, PetscReal trusted, Candidate *candidate)
+{
+  PetscFunctionBegin;
+  while (candidate->trial.noise > PetscMax(INEXACT * candidate->trial.growth, HARMLESS)) {
+    const PetscReal tolerance = PSTDDFactorTolerance(&candidate->plan);
+    PSTDDOptions    plan      = candidate->plan;
+
+    plan.tolerance = tolerance / 10;
+    if (tolerance < PSTDD_USUAL_TOLERANCE / 2 || candidate->cost.front < PSTDD_COMPRESSED) {
+      if (plan.precision != PC_PSTDD_PRECISION_HALF) break;
+      plan.precision = PC_PSTDD_PRECISION_SINGLE;
+    }
+    PetscCall(Build(search, &plan));
+    PetscCall(Judge(search->pc, trusted, candidate));
+    search->isbuilt = PETSC_TRUE;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,11 +214,13 @@ static PetscErrorCode BlameTheRest(PC pc, PetscReal growth)
 /* Writes down, for the view, how the plan differs from the first and why. */
 static PetscErrorCode Explain(PC_PSTDD *pst, const Candidate *first, const Candidate *last)
 {
-  char changes[96] = "", cause[64] = "a subproblem was singular", *end = changes;
+  char changes[128] = "", cause[64] = "a subproblem was singular", *end = changes;
 
   PetscFunctionBegin;
   if (last->used.convention != first->used.convention && !PSTDDIsWhole(last->used)) end += sprintf(end, ", the other time convention");
   if (last->used.axis != first->used.axis && !PSTDDIsWhole(last->used)) end += sprintf(end, ", the axis %s", PSTDDAxes[last->used.axis]);
+  if (last->plan.precision != first->plan.precision) end += sprintf(end, ", single precision");
+  else if (last->plan.tolerance != first->plan.tolerance) end += sprintf(end, ", the low-rank tolerance %.2g", (double)last->plan.tolerance);
   if (last->plan.pieces[0] != first->plan.pieces[0]) (void)sprintf(end, ", %d of %d layers", (int)last->used.pieces[0], (int)first->used.pieces[0]);
   if (isfinite(first->trial.growth)) PetscCall(PetscSNPrintf(cause, sizeof(cause), "its sweep left %.2g of the residual", (double)first->trial.growth));
   if (changes[0]) PetscCall(PetscSNPrintf(pst->changes, sizeof(pst->changes), "%s, in place of the first guess: %s", changes + 2, cause));
@@ -212,17 +236,19 @@ PetscErrorCode PSTDDCheckPlan(PC pc, const PSTDDRows *rows)
   Candidate       first    = {.used = PSTDDOptionsInUse(pst)};
 
   PetscFunctionBegin;
-  pst->trial    = (PSTDDTrial){0, 0};
+  pst->trial    = (PSTDDTrial){0, 0, 0};
   pst->blame[0] = 0;
   if (PSTDDIsWhole(first.used)) PetscFunctionReturn(PETSC_SUCCESS); /* the factor has had a trial of its own */
   if (pc->failedreason && pc->failedreason != PC_FACTOR_NUMERIC_ZEROPIVOT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Judge(pc, doubtful ? SURE : AMPLIFIES, &first));
-  pst->trial = first.trial;
-  if (first.trial.iterations == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  search.best      = first;
+  search.best = first;
+  PetscCall(Sharpen(&search, doubtful ? SURE : AMPLIFIES, &search.best));
+  pst->trial = search.best.trial;
+  PetscCall(Explain(pst, &first, &search.best));
+  if (pst->trial.iterations == 0) PetscFunctionReturn(PETSC_SUCCESS);
   search.otheraxes = pst->partition->otheraxes(pst->state);
   if (!pc->failedreason) PetscCall(VaryConvention(&search, doubtful));
-  if (first.trial.growth > AMPLIFIES && (!doubtful || search.best.trial.growth > AMPLIFIES)) {
+  if (pst->trial.growth > AMPLIFIES && (!doubtful || search.best.trial.growth > AMPLIFIES)) {
     PetscCall(VaryAxis(&search));
     if (!pst->blame[0]) PetscCall(VaryLayers(&search));
   }
@@ -244,6 +270,6 @@ PetscErrorCode PSTDDCheckPlan(PC pc, const PSTDDRows *rows)
 */
 PetscBool PSTDDCutsHoldResidual(const PC_PSTDD *pst)
 {
-  if (pst->options.precision != PC_PSTDD_PRECISION_DOUBLE && pst->trial.growth > NOISY) return PETSC_FALSE;
+  if (PSTDDIsRounded(&pst->plan) && pst->trial.growth > NOISY) return PETSC_FALSE;
   return (PetscBool)(PSTDDSweepHasCuts(pst->sweep) && !pst->partition->leavesout(pst->state));
 }

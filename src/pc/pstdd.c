@@ -164,6 +164,7 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
     .groups     = PETSC_DECIDE,
     .pmlwidth   = PETSC_DECIDE,
     .zonedepth  = PETSC_DECIDE,
+    .tolerance  = PETSC_DECIDE,
     .solves     = 1,
     .memory     = PETSC_DECIDE,
     .pmldecay   = 1e-3,

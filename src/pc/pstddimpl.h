@@ -11,10 +11,11 @@
 #define PSTDD_EXAMINING 4.0           /* copies of the matrix that examining it may allocate: a transposed and a scaled one, or the graph and its clusters */
 #define PSTDD_INNER_KEY "pstdd_inner" /* under which a PCSHELL holds its PCPSTDD */
 
-/* What a sweep did to a pseudo-random source. Both are 0 if it was not tried, and infinite if it failed. */
+/* What a sweep did to a pseudo-random source. All are 0 if it was not tried, and the first two infinite if it failed. */
 typedef struct {
   PetscReal growth;     /* the residual after one application, over that before */
   PetscReal iterations; /* that a solve is expected to take, at most PSTDD_STALLED; 0 if the growth gave no cause to ask, and infinite if it is hopeless */
+  PetscReal noise;      /* the part of the growth that lies off the cuts, where exact factors would leave nothing */
 } PSTDDTrial;
 
 typedef struct {
@@ -29,7 +30,7 @@ typedef struct {
   PetscBool             doubtful;        /* whether the losses leave both conventions likely */
   PetscReal            *rowsizes;        /* of the weighted matrix, for PSTDDRowSizes() */
   PSTDDTrial            trial;
-  char                  changes[200];                /* how the trials changed the plan, if they did */
+  char                  changes[240];                /* how the trials changed the plan, if they did */
   char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
   PetscReal             refuted;                     /* the true residual of the last solve, if that overruled the Krylov method's verdict */
   PetscInt64            nsetups;                     /* of any PCPSTDD in this process, up to this one's last */
@@ -42,6 +43,12 @@ typedef struct {
 static inline PetscBool PSTDDIsWhole(PSTDDOptions used)
 {
   return (PetscBool)(used.pieces[0] == 1 && used.pieces[1] <= 1 && used.pieces[2] <= 1);
+}
+
+/* Whether the factors are meant to be inexact. */
+static inline PetscBool PSTDDIsRounded(const PSTDDOptions *options)
+{
+  return (PetscBool)(options->precision != PC_PSTDD_PRECISION_DOUBLE || PSTDDFactorTolerance(options) > 0);
 }
 
 static inline const char *PSTDDPrefix(void *object)

@@ -410,6 +410,34 @@ PetscErrorCode PCPSTDDGetPrecision(PC pc, PCPSTDDPrecision *precision)
 }
 
 /*@
+  PCPSTDDGetLowRankTolerance - Gets the error that the frontal solver may make in a large front, by storing its blocks in low rank.
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner, of type `PCPSTDD`
+
+  Output Parameter:
+. tolerance - relative to the largest entry in a row of the matrix; 0 for no low-rank blocks; or `PETSC_DECIDE`
+
+  Note:
+  After the set-up this is the value that the subproblems started from, and before it the one that was given.
+
+  Level: advanced
+
+.seealso: `PCPSTDD`, `PCPSTDDSetLowRankTolerance()`
+@*/
+PetscErrorCode PCPSTDDGetLowRankTolerance(PC pc, PetscReal *tolerance)
+{
+  PC_PSTDD *pst = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDGetContext(pc, &pst));
+  *tolerance = PSTDDOptionsInUse(pst).tolerance;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
   PCPSTDDGetExpectedSolves - Gets the number of right-hand sides that will be solved with one set-up.
 
   Not Collective

@@ -474,6 +474,36 @@ PetscErrorCode PCPSTDDSetPrecision(PC pc, PCPSTDDPrecision precision)
 }
 
 /*@
+  PCPSTDDSetLowRankTolerance - Sets the error that the frontal solver may make in a large front, by storing its blocks in low rank.
+
+  Logically Collective
+
+  Input Parameters:
++ pc        - the preconditioner
+- tolerance - at most 0.1, relative to the largest entry in a row of the matrix; 0 for no low-rank blocks; or `PETSC_DECIDE`
+
+  Options Database Key:
+. -pc_pstdd_low_rank_tolerance TOL - sets the same
+
+  Note:
+  By default it is 1e-4 in half precision, and else 0. The set-up tightens it where the factors turn out too inaccurate. It has no effect on MUMPS.
+
+  Level: advanced
+
+.seealso: `PCPSTDD`, `PCPSTDDGetLowRankTolerance()`, `PCPSTDDSetPrecision()`, `PCPSTDDSetSolver()`
+@*/
+PetscErrorCode PCPSTDDSetLowRankTolerance(PC pc, PetscReal tolerance)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidLogicalCollectiveReal(pc, tolerance, 2);
+  PetscCheck((tolerance >= 0 && tolerance <= 0.1) || tolerance == PETSC_DECIDE, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "-pc_pstdd_low_rank_tolerance must be from 0 to 0.1, not %g", (double)tolerance);
+  PetscCall(STORE(pc, tolerance, tolerance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
   PCPSTDDSetExpectedSolves - Sets the number of right-hand sides that will be solved with one set-up.
 
   Logically Collective

@@ -81,6 +81,28 @@ static PetscErrorCode Probe(const System *system, Vec residual, Vec image, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Finds the norm of a residual off the cuts, if only the factors' errors can have left anything there. Spoils the residual. */
+static PetscErrorCode MeasureNoise(const PC_PSTDD *pst, Vec residual, PetscReal *norm)
+{
+  PetscScalar *values, *zeros;
+  PetscInt     ncut;
+  PetscSF      forest;
+
+  PetscFunctionBegin;
+  *norm = 0;
+  if (!PSTDDIsRounded(&pst->plan) || !PSTDDSweepHasCuts(pst->sweep) || pst->partition->leavesout(pst->state)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDSweepCreateCutForest(pst->sweep, &ncut, &forest));
+  PetscCall(PetscCalloc1(ncut + 1, &zeros));
+  PetscCall(VecGetArray(residual, &values));
+  PetscCall(PetscSFReduceBegin(forest, MPIU_SCALAR, zeros, values, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(forest, MPIU_SCALAR, zeros, values, MPI_REPLACE));
+  PetscCall(VecRestoreArray(residual, &values));
+  PetscCall(PetscFree(zeros));
+  PetscCall(PetscSFDestroy(&forest));
+  PetscCall(VecNorm(residual, NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* If one application leaves no more than `trusted` of the residual, that is all; otherwise a few more tell how fast a Krylov method would converge. */
 PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
 {
@@ -90,7 +112,7 @@ PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
   Vec             image;
 
   PetscFunctionBegin;
-  *trial = (PSTDDTrial){INFINITY, INFINITY};
+  *trial = (PSTDDTrial){INFINITY, INFINITY, 0};
   if (PSTDDSweepOutcome(pst->sweep)->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLocalSize(pc->pmat, &system.m, NULL));
   PetscCall(PetscMalloc1(system.m + 1, &system.scale));
@@ -104,6 +126,8 @@ PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
   PetscCall(VecAXPY(system.work, -1, image));
   PetscCall(VecNorm(system.work, NORM_2, &after));
   if (isfinite(after)) trial->growth = after / before;
+  if (isfinite(after)) PetscCall(MeasureNoise(pst, system.work, &trial->noise));
+  trial->noise /= before;
   if (trial->growth <= trusted) trial->iterations = 0;
   else if (trial->growth <= HOPELESS) {
     Vec source;
@@ -117,6 +141,7 @@ PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
   PetscCall(VecDestroy(&system.work));
   PetscCall(PetscFree(system.scale));
   pc->failedreason = PC_NOERROR; /* a sub-solve that failed here has made the growth infinite */
-  PetscCall(PetscInfo(pc, "A trial sweep left %g of the residual; expected iterations, unless 0: %g\n", (double)trial->growth, (double)trial->iterations));
+  PetscCall(PetscInfo(pc, "A trial sweep left %g of the residual, and %g off the cuts; expected iterations, unless 0: %g\n", (double)trial->growth,
+                      (double)trial->noise, (double)trial->iterations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -40,17 +40,23 @@ static PetscErrorCode DealEntries(PSTDDAnalysis *analysis, const PetscInt i[], c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts what a front stores, and so finds where the next one starts in the factor. */
-static void LayOutFactor(PSTDDAnalysis *analysis, PSTDDFront *front)
+/* Chooses a front's kind and counts what it stores, and so finds where the next one starts in the factor. */
+static void LayOutFactor(PSTDDAnalysis *analysis, PSTDDAnalysisConfig config, PSTDDFront *front)
 {
   const PetscInt nown = PSTDDTiles(front->size), nstrips = nown + PSTDDTiles(front->nborder);
 
-  front[1].factor = front->factor;
-  front[1].scales = front->scales + front->size + PSTDDTriangle(nstrips) - PSTDDTriangle(nstrips - nown) - nown;
-  for (PetscInt k = front->size; k > 0; k -= PSTDD_TILE) /* from the last panel to the first */
-    front[1].factor += (size_t)(front->size + front->nborder - PetscMax(k - PSTDD_TILE, 0)) * PetscMin(PSTDD_TILE, k);
   analysis->largest = PetscMax(analysis->largest, nstrips);
   analysis->npanels = PetscMax(analysis->npanels, (size_t)nown * nstrips);
+  front->kind       = PSTDDIsLarge(config, front) ? PSTDD_FRONT_LOW_RANK : PSTDD_FRONT_DENSE;
+  front[1].factor   = front->factor;
+  front[1].scales   = front->scales;
+  if (front->kind == PSTDD_FRONT_LOW_RANK) {
+    analysis->nstepped += PSTDDFrontTiles(front);
+    return;
+  }
+  front[1].scales += front->size + PSTDDFrontTiles(front) - nown;
+  for (PetscInt k = front->size; k > 0; k -= PSTDD_TILE) /* from the last panel to the first */
+    front[1].factor += (size_t)(front->size + front->nborder - PetscMax(k - PSTDD_TILE, 0)) * PetscMin(PSTDD_TILE, k);
 }
 
 /* A front writes its update matrix while it reads its children's. So odd and even depths of the tree use two stacks, which grow towards each other. */
@@ -104,7 +110,7 @@ static PetscErrorCode FindBorders(PSTDDAnalysis *analysis, const PetscInt rows[]
         seen[p] = f + 1;
       }
     }
-    PetscCall(PetscSortInt(front->nborder, list));
+    PetscCall(PetscIntSortSemiOrdered(front->nborder, list));
     m                  = front->size + front->nborder;
     analysis->mostrows = PetscMax(analysis->mostrows, m);
     if (used + front->nborder > room) {
@@ -129,15 +135,15 @@ static PetscErrorCode FindBorders(PSTDDAnalysis *analysis, const PetscInt rows[]
       for (PetscInt k = child->border; k < child->border + child->nborder; k++) analysis->inparent[k] = row[analysis->position[k]];
     }
     waiting[nwaiting++] = f;
-    LayOutFactor(analysis, front);
   }
   analysis->front[analysis->nfronts].border = used;
   PetscCall(PetscFree4(seen, row, list, waiting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Unknowns that the dissection does not have are the last, and get no front here. With `symmetric`, the values of only one triangle will be read. */
-PetscErrorCode PSTDDAnalysisCreate(PSTDDPattern A, const PSTDDDissection *dissection, PetscBool symmetric, PSTDDAnalysis **result)
+/* `place` is as PSTDDPlaceUnknowns() gives it. Unknowns that the dissection does not have are the last, and get no front here. */
+PetscErrorCode PSTDDAnalysisCreate(PSTDDPattern A, const PSTDDDissection *dissection, const PetscInt place[], PSTDDAnalysisConfig config,
+                                   PSTDDAnalysis **result)
 {
   PSTDDAnalysis *analysis;
   PetscInt      *rows = NULL;
@@ -150,14 +156,15 @@ PetscErrorCode PSTDDAnalysisCreate(PSTDDPattern A, const PSTDDDissection *dissec
   for (PetscInt f = 0; f < analysis->nfronts; f++) {
     const PSTDDSupernode supernode = dissection->supernode[f];
 
-    analysis->front[f]           = (PSTDDFront){.first = supernode.first, .size = supernode.size, .nchildren = supernode.nchildren, .kind = PSTDD_FRONT_DENSE};
+    analysis->front[f]           = (PSTDDFront){.first = supernode.first, .size = supernode.size, .nchildren = supernode.nchildren};
     analysis->front[f + 1].first = supernode.first + supernode.size;
   }
   PetscCall(PetscMalloc1(A.n, &analysis->place));
-  for (PetscInt p = 0; p < A.n; p++) analysis->place[p < analysis->front[analysis->nfronts].first ? dissection->order[p] : p] = p;
-  PetscCall(DealEntries(analysis, A.i, A.j, analysis->place, symmetric, &rows));
+  PetscCall(PetscArraycpy(analysis->place, place, A.n));
+  PetscCall(DealEntries(analysis, A.i, A.j, analysis->place, config.symmetric, &rows));
   PetscCall(FindBorders(analysis, rows, A.j, analysis->place));
   PetscCall(PetscFree(rows));
+  for (PetscInt f = 0; f < analysis->nfronts; f++) LayOutFactor(analysis, config, &analysis->front[f]);
   PetscCall(LayOutStack(analysis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

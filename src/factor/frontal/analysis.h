@@ -12,8 +12,16 @@
 #define PSTDD_AREA      ((size_t)PSTDD_TILE * PSTDD_TILE)
 #define PSTDD_MAX_FRONT 65000 /* rows, which are numbered in 16 bits. An analysis with a larger front must not be used */
 
-/* How a front is stored and worked on: by one rank, or by a team. Each kind has its own kernels. */
-typedef enum { PSTDD_FRONT_DENSE, PSTDD_FRONT_SHARED } PSTDDFrontKind;
+#define PSTDD_BLOCK 16 /* strips along a block of a low-rank front; an even number */
+
+/* How a front is worked on: by one rank, as a dense matrix or as blocks that may be of low rank, or by a team. Each kind has its own kernels. */
+typedef enum { PSTDD_FRONT_DENSE, PSTDD_FRONT_LOW_RANK, PSTDD_FRONT_SHARED } PSTDDFrontKind;
+
+/* What the analysis depends on beside the pattern. With `symmetric`, the values of only one triangle will be read. */
+typedef struct {
+  PetscBool symmetric;
+  PetscInt  compressed; /* the rows from which a front is of the low-rank kind, if an eighth of them are its own; 0 for never */
+} PSTDDAnalysisConfig;
 
 /*
   The dense matrix in which one supernode is eliminated. Its rows are the supernode's own unknowns, and then their border: the later unknowns
@@ -26,7 +34,7 @@ typedef struct {
   PetscInt       parent;             /* is 0 for a root */
   PetscInt       nchildren, sibling; /* the last child comes just before its parent, and each child names the one before it */
   PSTDDFrontKind kind;
-  size_t         factor, scales; /* the entries that precede it in a triangular factor, and the scales that do so in half precision */
+  size_t         factor, scales; /* the entries of the dense fronts before it, and their scales in half precision */
   size_t         update;         /* the tile of the stack at which its update matrix waits for the parent */
 } PSTDDFront;
 
@@ -48,7 +56,8 @@ typedef struct {
 typedef struct {
   MPI_Comm    comm;
   PetscMPIInt size, rank;
-  PetscInt    panel, step;                /* this rank keeps that panel, and then one in every `step` */
+  PetscBool   compressed;                 /* whether blocks may be of low rank */
+  PetscBool   copied;                     /* whether every rank keeps all panels */
   PetscInt    nchildren, nentries, *rows; /* `rows` holds the children's */
   PSTDDChild *child;
   PSTDDEntry *entry;             /* those in this rank's strips */
@@ -65,6 +74,7 @@ typedef struct {
   PetscInt    *place;               /* the position of each unknown in the elimination */
   PetscInt    *position, *inparent; /* for each row of a border: its position in the elimination, and its row in the parent */
   PSTDDEntry  *entry;
+  size_t       nstepped;        /* the most tiles that the fronts of the other kinds leave in a triangular factor */
   size_t       nstack, npanels; /* the tiles of the stack, and the most tiles that the own columns of one front take */
 } PSTDDAnalysis;
 
@@ -79,7 +89,37 @@ static inline size_t PSTDDTriangle(PetscInt n)
   return (size_t)n * (n + 1) / 2;
 }
 
-/* The byte at which a front starts in a triangular factor. */
+/* The tiles of a front's own columns, from the diagonal down. */
+static inline size_t PSTDDFrontTiles(const PSTDDFront *front)
+{
+  return PSTDDTriangle(PSTDDTiles(front->size)) + (size_t)PSTDDTiles(front->size) * PSTDDTiles(front->nborder);
+}
+
+static inline PetscBool PSTDDIsLarge(PSTDDAnalysisConfig config, const PSTDDFront *front)
+{
+  return (PetscBool)(config.compressed && front->size + front->nborder >= config.compressed && 8 * front->size >= config.compressed);
+}
+
+/* A front's strips form blocks: first the own ones, and then those of the border. The last of each may be smaller. */
+static inline PetscInt PSTDDBlocks(PetscInt rows)
+{
+  return (PSTDDTiles(rows) + PSTDD_BLOCK - 1) / PSTDD_BLOCK;
+}
+
+static inline PetscInt PSTDDCountBlocks(const PSTDDFront *front)
+{
+  return PSTDDBlocks(front->size) + PSTDDBlocks(front->nborder);
+}
+
+/* The first strip of a block, or for the block after the last, their number. */
+static inline PetscInt PSTDDBlockStart(const PSTDDFront *front, PetscInt block)
+{
+  const PetscInt later = block - PSTDDBlocks(front->size);
+
+  return later < 0 ? PSTDD_BLOCK * block : PSTDDTiles(front->size) + PetscMin(PSTDD_BLOCK * later, PSTDDTiles(front->nborder));
+}
+
+/* The byte at which a dense front starts in a triangular factor. */
 static inline size_t PSTDDFrontOffset(const PSTDDFront *front, PSTDDPrecision precision)
 {
   return (front->factor + (precision == PSTDD_HALF ? front->scales : 0)) * PSTDDEntryBytes(precision);
@@ -90,7 +130,7 @@ static inline const PSTDDShared *PSTDDSharedOf(const PSTDDAnalysis *analysis, co
   return analysis->shared + (front - analysis->front) - (analysis->nfronts - analysis->nshared);
 }
 
-PetscErrorCode PSTDDAnalysisCreate(PSTDDPattern, const PSTDDDissection *, PetscBool, PSTDDAnalysis **);
+PetscErrorCode PSTDDAnalysisCreate(PSTDDPattern, const PSTDDDissection *, const PetscInt[], PSTDDAnalysisConfig, PSTDDAnalysis **);
 PetscErrorCode PSTDDAnalysisDestroy(PSTDDAnalysis **);
 
 #endif

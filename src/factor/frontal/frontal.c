@@ -7,6 +7,10 @@
 #define LEAF   PSTDD_TILE /* a grid's leaves are one panel; larger ones take more memory, and no less time */
 #define MERGED (2 * LEAF) /* a graph's subtrees of up to this many unknowns become one front */
 
+/* The least separators that are reordered. A grid's small ones are best in its own order. */
+#define SORTED_ON_GRAPH MERGED
+#define SORTED_ON_GRID  (PSTDD_BLOCK * PSTDD_TILE)
+
 typedef struct {
   uint64_t       pattern; /* the hash of the pattern that was analysed, or 0 */
   PSTDDAnalysis *analysis;
@@ -51,7 +55,7 @@ static PetscErrorCode Clear(Frontal *frontal)
 {
   PetscFunctionBegin;
   frontal->pattern = 0;
-  PetscCall(PetscFree(frontal->factors.triangle[0]));
+  PetscCall(PSTDDFactorsFree(&frontal->factors));
   PetscCall(PetscFree(frontal->scale));
   PetscCall(PSTDDWorkDestroy(&frontal->work));
   PetscCall(PSTDDAnalysisDestroy(&frontal->analysis));
@@ -94,29 +98,57 @@ size_t PSTDDFrontalMemoBytes(const void *data)
   return PSTDD_TILE * (size_t)PetscMax(PSTDDTiles(frontal->analysis->n), 1) * PSTDDNumberBytes(frontal->factors.precision);
 }
 
+static PSTDDAnalysisConfig AnalysisConfig(const PSTDDJob *job)
+{
+  return (PSTDDAnalysisConfig){job->config.symmetric, job->config.tolerance > 0 ? job->controls.compressed : 0};
+}
+
+/* A grid's separators need another order only for the sake of compression. */
+static PetscInt LeastSorted(const PSTDDJob *job)
+{
+  if (job->config.unstructured) return SORTED_ON_GRAPH;
+  return job->config.tolerance > 0 && job->config.grid.n[2] > 1 ? SORTED_ON_GRID : PETSC_MAX_INT;
+}
+
+static PetscErrorCode Place(const PSTDDJob *job, PSTDDPattern pattern, const PSTDDDissection *dissection, PetscInt *place[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(pattern.n + 1, place));
+  PetscCall(PSTDDPlaceUnknowns(pattern, dissection, LeastSorted(job), *place));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AnalyseAlone(const PSTDDJob *job, const PSTDDSparse *A, Frontal *frontal)
 {
   const PSTDDPattern pattern = {A->N, A->diagonal.i, A->diagonal.j};
   PSTDDDissection    dissection;
+  PetscInt          *place;
 
   PetscFunctionBegin;
   if (job->config.unstructured) PetscCall(PSTDDDissectGraph(pattern, A->N, MERGED, &dissection));
   else PetscCall(PSTDDDissectGrid(&job->config.grid, job->separators, LEAF, &dissection));
-  PetscCall(PSTDDAnalysisCreate(pattern, &dissection, job->config.symmetric, &frontal->analysis));
+  PetscCall(Place(job, pattern, &dissection, &place));
+  PetscCall(PSTDDAnalysisCreate(pattern, &dissection, place, AnalysisConfig(job), &frontal->analysis));
   PetscCall(PSTDDDissectionDestroy(&dissection));
+  PetscCall(PetscFree(place));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode AnalyseTogether(const PSTDDJob *job, const PSTDDSparse *A, Frontal *frontal)
 {
   PSTDDDomain *domain;
+  PSTDDPattern pattern;
+  PetscInt    *place = NULL;
 
   PetscFunctionBegin;
   PetscCall(PSTDDDomainCreate(job, A, (PSTDDLeaves){LEAF, MERGED}, &frontal->domain));
-  domain = frontal->domain;
-  PetscCall(PSTDDShareError(
-    job->comm, PSTDDAnalysisCreate((PSTDDPattern){domain->n, domain->i, domain->j}, &domain->interior, job->config.symmetric, &frontal->analysis)));
-  PetscCall(PSTDDAnalyseShared(frontal->analysis, domain, job->config.symmetric));
+  domain  = frontal->domain;
+  pattern = (PSTDDPattern){domain->n, domain->i, domain->j};
+  PetscCall(PSTDDShareError(job->comm, Place(job, pattern, &domain->interior, &place)));
+  PetscCall(PSTDDPlaceSeparators(domain, LeastSorted(job), place));
+  PetscCall(PSTDDShareError(job->comm, PSTDDAnalysisCreate(pattern, &domain->interior, place, AnalysisConfig(job), &frontal->analysis)));
+  PetscCall(PetscFree(place));
+  PetscCall(PSTDDAnalyseShared(frontal->analysis, domain, AnalysisConfig(job)));
   PetscCall(PSTDDDomainTrim(domain));
   PetscCall(PSTDDRoutesCreate(domain, &frontal->routes));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,24 +190,28 @@ static PetscErrorCode ValuesTogether(const PSTDDJob *job, const PSTDDSparse *A, 
 
 static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *frontal)
 {
-  const PSTDDAnalysis *analysis   = frontal->analysis;
-  const int            ntriangles = job->config.symmetric ? 1 : 2;
-  const size_t         bytes      = PSTDDFrontOffset(&analysis->front[analysis->nfronts], job->report.precision); /* of one triangular factor */
-  PSTDDFactors        *factors    = &frontal->factors;
-  PetscBool            regular    = PETSC_FALSE;
-  double               sums[2];
+  PSTDDFactors *factors = &frontal->factors;
+  PetscBool     regular = PETSC_FALSE;
+  double        sums[4];
 
   PetscFunctionBegin;
-  *factors = (PSTDDFactors){job->comm, analysis, frontal->domain ? frontal->scale : job->scale, job->report.precision, ntriangles, {NULL, NULL}};
-  PetscCall(PSTDDShareError(job->comm, PetscMalloc1(ntriangles * (bytes + PSTDD_SLACK), &factors->triangle[0])));
-  PSTDDAdviseHugePages(factors->triangle[0], ntriangles * bytes);
-  factors->triangle[1] = factors->triangle[0] + (ntriangles - 1) * (bytes + PSTDD_SLACK);
+  *factors = (PSTDDFactors){.comm       = job->comm,
+                            .analysis   = frontal->analysis,
+                            .scale      = frontal->domain ? frontal->scale : job->scale,
+                            .precision  = job->report.precision,
+                            .tolerance  = job->report.tolerance,
+                            .ntriangles = job->config.symmetric ? 1 : 2};
+  PetscCall(PSTDDShareError(job->comm, PSTDDFactorsReserve(factors)));
   PetscCall(KernelsFor(factors->precision, frontal->bits).eliminate(factors, values, &regular));
-  for (int k = 0; k < ntriangles; k++) PetscCall(PetscMemzero(factors->triangle[k] + bytes, PSTDD_SLACK));
-  sums[0] = job->report.ownbytes = (double)(ntriangles * bytes);
-  sums[1]                        = !regular;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, job->comm));
-  job->report.bytes = sums[0];
+  PetscCall(PSTDDShareError(job->comm, PSTDDFactorsTrim(factors, &job->report.ownbytes)));
+  sums[0] = job->report.ownbytes;
+  sums[1] = !regular;
+  sums[2] = factors->saved;
+  sums[3] = factors->widened;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPI_DOUBLE, MPI_SUM, job->comm));
+  job->report.bytes   = sums[0];
+  job->report.saved   = sums[2] * (double)(PSTDD_AREA * PSTDDEntryBytes(factors->precision));
+  job->report.widened = sums[3] * (double)(PSTDD_AREA * PSTDDEntryBytes(PSTDD_SINGLE));
   if (sums[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);
   job->report.status = PSTDD_FACTOR_SINGULAR;
   PetscCall(PetscStrncpy(job->report.cause, "a pivot is zero", sizeof(job->report.cause)));
@@ -192,7 +228,7 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   PetscFunctionBegin;
   if (!frontal) PetscCall(PetscNew(&frontal));
   *data = frontal;
-  PetscCall(PetscFree(frontal->factors.triangle[0]));
+  PetscCall(PSTDDFactorsFree(&frontal->factors));
   frontal->bits = PetscMin(job->controls.bits, WidestVectors());
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &frontal->bits, 1, MPIU_INT, MPI_MIN, job->comm));
   if (frontal->pattern != job->pattern) PetscCall(Analyse(job, A, frontal));

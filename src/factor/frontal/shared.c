@@ -54,7 +54,7 @@ static PetscErrorCode FindChildren(PSTDDAnalysis *analysis, PSTDDShared *shared)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds the front's border, and gives each of its unknowns its row in `row`, which starts at the front's first position. */
+/* Finds the front's border, and gives each of its positions its row in `row`, which starts at the front's first position. */
 static PetscErrorCode FindBorder(PSTDDAnalysis *analysis, const PSTDDDomain *domain, const PSTDDShared *shared, PSTDDFront *front, PetscInt row[])
 {
   const PetscInt first = front->first, end = first + front->size, own = PSTDD_TILE * PSTDDTiles(front->size);
@@ -65,7 +65,7 @@ static PetscErrorCode FindBorder(PSTDDAnalysis *analysis, const PSTDDDomain *dom
     for (PetscInt k = 0; k < child->nborder; k++) row[child->row[k] - first] = 1;
   for (PetscInt u = first; u < analysis->n; u++)
     for (PetscInt k = domain->i[u]; k < domain->i[u + 1]; k++)
-      if (domain->j[k] >= first && PetscMin(u, domain->j[k]) < end) row[PetscMax(u, domain->j[k]) - first] = 1;
+      if (domain->j[k] >= first && PetscMin(u, domain->j[k]) < end) row[analysis->place[PetscMax(u, domain->j[k])] - first] = 1;
   PetscCall(PetscRealloc((size_t)(front->border + analysis->n - end + 1) * sizeof(PetscInt), &analysis->position));
   for (PetscInt u = first; u < analysis->n; u++) {
     if (u < end) row[u - first] = own - (end - u);
@@ -80,32 +80,30 @@ static PetscErrorCode FindBorder(PSTDDAnalysis *analysis, const PSTDDDomain *dom
 }
 
 /* Counts the matrix's entries in this rank's strips, and lists them if there is room. */
-static void ListEntries(const PSTDDDomain *domain, const PSTDDFront *front, const PetscInt row[], PetscBool symmetric, PSTDDShared *shared)
+static void ListEntries(const PSTDDDomain *domain, const PetscInt place[], const PSTDDFront *front, const PetscInt row[], PetscBool symmetric,
+                        PSTDDShared *shared)
 {
   shared->nentries = 0;
   for (PetscInt u = front->first; u < domain->n; u++) {
     for (PetscInt k = domain->i[u]; k < domain->i[u + 1]; k++) {
-      const PetscInt v = domain->j[k];
+      const PetscInt p = place[u] - front->first, q = place[domain->j[k]] - front->first;
 
-      if (v < front->first || PetscMin(u, v) >= front->first + front->size || (symmetric && u < v)) continue;
-      if (PSTDDStripOwner(row[PetscMax(u, v) - front->first] / PSTDD_TILE, shared->size) != shared->rank) continue;
-      if (shared->entry) shared->entry[shared->nentries] = (PSTDDEntry){domain->source[k], (uint16_t)row[u - front->first], (uint16_t)row[v - front->first]};
+      if (q < 0 || PetscMin(p, q) >= front->size || (symmetric && p < q)) continue;
+      if (PSTDDStripOwner(row[PetscMax(p, q)] / PSTDD_TILE, shared->size) != shared->rank) continue;
+      if (shared->entry) shared->entry[shared->nentries] = (PSTDDEntry){domain->source[k], (uint16_t)row[p], (uint16_t)row[q]};
       shared->nentries++;
     }
   }
 }
 
-/* Finds what this rank works on, sends, receives and keeps. `interior` is the mean of the entries in the factors of the ranks' interiors. */
-static void LayOut(PSTDDShared *shared, PSTDDFront *front, double interior)
+/* Finds what this rank works on, sends, receives and keeps, and returns the tiles of the last. `interior` is the mean of the entries in the factors of the ranks' interiors. */
+static size_t LayOut(PSTDDShared *shared, PSTDDFront *front, PSTDDAnalysisConfig config, double interior)
 {
-  const PetscInt  nown   = PSTDDTiles(front->size);
-  const double    whole  = (double)PSTDDTriangle(nown) + (double)nown * (double)PSTDDTiles(front->nborder);
-  const PetscBool small  = (PetscBool)(whole <= SMALL && whole * PSTDD_AREA <= SPARE * interior);
-  size_t          ntiles = 0;
+  const double whole  = (double)PSTDDFrontTiles(front);
+  size_t       ntiles = 0;
 
-  shared->panel = small ? 0 : shared->rank;
-  shared->step  = small ? 1 : shared->size;
-
+  shared->copied     = (PetscBool)(whole <= SMALL && whole * PSTDD_AREA <= SPARE * interior);
+  shared->compressed = (PetscBool)(!shared->copied && PSTDDIsLarge(config, front) && PSTDDBlocks(front->size) >= shared->size);
   for (PetscInt pair = shared->rank, k = 0; pair < PSTDDCountPairs(front); pair += shared->size, k++)
     shared->offset[k + 1] = shared->offset[k] + 2 * (size_t)PSTDDPairWidth(front, pair);
   for (const PSTDDChild *child = shared->child; child < shared->child + shared->nchildren; child++) {
@@ -116,19 +114,44 @@ static void LayOut(PSTDDShared *shared, PSTDDFront *front, double interior)
       if (bundle.receiver == shared->rank) shared->nreceived[bundle.sender] += count;
     }
   }
-  for (PetscInt panel = shared->panel; panel < nown; panel += shared->step) ntiles += (size_t)(panel + 1 + PSTDDTiles(front->nborder));
-  front[1] = (PSTDDFront){.first  = front->first + front->size,
-                          .border = front->border + front->nborder,
-                          .factor = front->factor + ntiles * PSTDD_AREA,
-                          .scales = front->scales + ntiles};
+  for (PetscInt panel = 0; panel < PSTDDTiles(front->size); panel++)
+    if (PSTDDKeepsPanel(shared, front, panel)) ntiles += (size_t)(panel + 1 + PSTDDTiles(front->nborder));
+  front[1] = (PSTDDFront){.first = front->first + front->size, .border = front->border + front->nborder, .factor = front->factor, .scales = front->scales};
+  return ntiles;
+}
+
+/* Goes on from PSTDDPlaceUnknowns() with the separators of the teams, for which the interiors count as ordered rank by rank. Collective. */
+PetscErrorCode PSTDDPlaceSeparators(const PSTDDDomain *domain, PetscInt least, PetscInt place[])
+{
+  const PSTDDPattern pattern  = {domain->n, domain->i, domain->j};
+  const PetscInt     interior = domain->start[1];
+  const MPI_Comm    *comms;
+  PSTDDKeyed        *keyed;
+  double            *keys;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDTeamComms(domain->comm, &comms));
+  PetscCall(PetscMalloc2(domain->n - interior + 1, &keyed, domain->n - interior + 1, &keys));
+  for (int level = 1; level <= domain->nlevels; level++) {
+    const PSTDDSupernode separator = {.first = domain->start[level], .size = domain->start[level + 1] - domain->start[level]};
+
+    if (separator.size < least) continue;
+    for (PetscInt k = 0; k < separator.size; k++)
+      keys[k] = domain->rank + PSTDDFirstNeighbour(pattern, place, separator.first + k, interior) / (double)domain->n;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, keys, (PetscMPIInt)separator.size, MPI_DOUBLE, MPI_MIN, comms[level]));
+    for (PetscInt k = 0; k < separator.size; k++) keyed[k] = (PSTDDKeyed){keys[k], separator.first + k};
+    PSTDDSortSeparator(pattern, separator, keyed, place);
+  }
+  PetscCall(PetscFree2(keyed, keys));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Also makes the entries of the interior refer to what the domain's exchange brings. Collective. */
-PetscErrorCode PSTDDAnalyseShared(PSTDDAnalysis *analysis, const PSTDDDomain *domain, PetscBool symmetric)
+PetscErrorCode PSTDDAnalyseShared(PSTDDAnalysis *analysis, const PSTDDDomain *domain, PSTDDAnalysisConfig config)
 {
   const MPI_Comm *comms;
   PetscInt       *row;
-  double          interior = (double)analysis->front[analysis->nfronts].factor;
+  double          interior = (double)(analysis->front[analysis->nfronts].factor + PSTDD_AREA * analysis->nstepped);
 
   PetscFunctionBegin;
   for (const PSTDDFront *front = analysis->front; front < analysis->front + analysis->nfronts; front++)
@@ -147,11 +170,11 @@ PetscErrorCode PSTDDAnalyseShared(PSTDDAnalysis *analysis, const PSTDDDomain *do
     front->size = domain->start[level + 1] - domain->start[level];
     PetscCall(FindChildren(analysis, shared));
     PetscCall(FindBorder(analysis, domain, shared, front, row));
-    ListEntries(domain, front, row, symmetric, shared);
+    ListEntries(domain, analysis->place, front, row, config.symmetric, shared);
     PetscCall(PetscCalloc4(shared->nentries + 1, &shared->entry, PSTDDCountPairs(front) / shared->size + 2, &shared->offset, shared->size, &shared->nsent,
                            shared->size, &shared->nreceived));
-    ListEntries(domain, front, row, symmetric, shared);
-    LayOut(shared, front, interior / domain->size);
+    ListEntries(domain, analysis->place, front, row, config.symmetric, shared);
+    analysis->nstepped += LayOut(shared, front, config, interior / domain->size);
     analysis->largest  = PetscMax(analysis->largest, 2 * PSTDDCountPairs(front));
     analysis->mostrows = PetscMax(analysis->mostrows, front->size + front->nborder);
     analysis->nfronts++;

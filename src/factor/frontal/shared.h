@@ -3,7 +3,8 @@
 
   While the front is factored, its strips are dealt to the ranks in pairs, in turn. What is kept is dealt by panels: with L11 the triangle of
   the own unknowns and L21 the rows of the border, a rank has some panels of the transposed inverse of L11, down to the diagonal, each
-  followed by the same panel of L21. All tiles are whole. A substitution then needs one sum over the team, and no triangular solve.
+  followed by the same panel of L21. A substitution then needs one sum over the team, and no triangular solve. If blocks may be of
+  low rank, a rank keeps whole blocks of panels.
   Of a small front every rank keeps all panels, which saves the sum of the backward substitution.
 */
 #ifndef PSTDD_SHARED_H
@@ -30,16 +31,19 @@ static inline PetscInt PSTDDPairWidth(const PSTDDFront *front, PetscInt pair)
   return PetscMax(PSTDDTiles(front->size), 2 * pair + 2);
 }
 
-/* The last panel that this rank keeps; negative if there is none. */
-static inline PetscInt PSTDDLastPanel(const PSTDDShared *shared, const PSTDDFront *front)
+/* Later panels are longer, so blocks are dealt from the last, to and fro. */
+static inline PetscBool PSTDDKeepsPanel(const PSTDDShared *shared, const PSTDDFront *front, PetscInt panel)
 {
-  return ((PSTDDTiles(front->size) + shared->step - 1 - shared->panel) / shared->step - 1) * shared->step + shared->panel;
+  const PetscInt turn = (PSTDDBlocks(front->size) - 1 - panel / PSTDD_BLOCK) % (2 * shared->size);
+
+  if (shared->compressed) return (PetscBool)(PetscMin(turn, 2 * shared->size - 1 - turn) == shared->rank);
+  return (PetscBool)(shared->copied || panel % shared->size == shared->rank);
 }
 
 /* Whether this rank's terms for the border count. If all ranks have the same, only the first rank's do. */
 static inline PetscBool PSTDDHandsUp(const PSTDDShared *shared)
 {
-  return (PetscBool)(shared->step > 1 || !shared->rank);
+  return (PetscBool)(!shared->copied || !shared->rank);
 }
 
 /* Rows of a child's update that are neighbours in a strip of the child and in one of the parent. They travel together, with all columns up to `end`. */
@@ -61,6 +65,7 @@ static inline PetscBool PSTDDNextBundle(const PSTDDShared *shared, const PSTDDCh
   return PETSC_TRUE;
 }
 
-PetscErrorCode PSTDDAnalyseShared(PSTDDAnalysis *, const PSTDDDomain *, PetscBool);
+PetscErrorCode PSTDDPlaceSeparators(const PSTDDDomain *, PetscInt, PetscInt[]);
+PetscErrorCode PSTDDAnalyseShared(PSTDDAnalysis *, const PSTDDDomain *, PSTDDAnalysisConfig);
 
 #endif

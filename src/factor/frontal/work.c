@@ -14,13 +14,13 @@ PetscErrorCode PSTDDWorkCreate(const PSTDDAnalysis *analysis, PSTDDWork **result
   PetscCall(PetscMalloc3(analysis->n, &work->listed[0], analysis->n, &work->listed[1], analysis->nfronts, &work->marks));
   PetscCall(PetscArrayzero(work->marks, analysis->nfronts));
   work->nlisted[0] = work->nlisted[1] = -1;
-  work->nrows                         = (size_t)analysis->n + PSTDD_TILE * (size_t)(analysis->largest + 2);
+  work->nrows                         = (size_t)analysis->n + PSTDD_TILE * (size_t)(2 * analysis->largest + 2);
   work->nmarked[0]                    = analysis->front[analysis->nfronts].factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  Gives the buffer room for all unknowns, a front and two tiles, with this many bytes for each row. `pointer` is the address of a pointer
+  Gives the buffer room for all unknowns, a front, its results and two tiles, with this many bytes for each row. `pointer` is the address of a pointer
   of any type, which is set to the buffer's first cache line. Collective.
 */
 PetscErrorCode PSTDDWorkReserve(PSTDDWork *work, MPI_Comm comm, size_t width, void *pointer)

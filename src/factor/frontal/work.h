@@ -10,7 +10,7 @@ typedef struct {
   PetscInt references;
   PetscInt nlisted[2], *listed[2]; /* the two lists of unknowns for which the fronts are marked */
   uint8_t *marks;                  /* has bit k set for each front that eliminates an unknown of list k, and for its ancestors */
-  size_t   nmarked[4];             /* for each set of marks, the entries of the fronts that have any of them; for the empty set, of all fronts */
+  size_t   nmarked[4];             /* for each set of marks, the entries of the dense fronts that have any of them; for the empty set, of all */
   size_t   nrows, width;           /* of the buffer, the second in bytes */
   char    *buffer;
 } PSTDDWork;

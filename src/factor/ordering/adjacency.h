@@ -21,6 +21,14 @@ PetscErrorCode PSTDDAdjacencyDestroy(PSTDDAdjacency *);
 PetscErrorCode PSTDDNestedDissection(const PSTDDAdjacency *, PetscInt[]);
 PetscErrorCode PSTDDDealGraph(const PSTDDAdjacency *, const PetscInt[], PSTDDTeam, PetscInt[]);
 
+/* tree.c */
+void           PSTDDFindTree(const PSTDDAdjacency *, const PetscInt[], const PetscInt[], PetscInt[], PetscInt[]);
+PetscErrorCode PSTDDPostorder(PetscInt, const PetscInt[], const PetscInt[], PetscInt[], PetscInt[]);
+PetscErrorCode PSTDDCountColumns(const PSTDDAdjacency *, const PetscInt[], const PetscInt[], const PetscInt[], PetscInt[]);
+
+/* skeleton.c */
+PetscErrorCode PSTDDOrderBySkeleton(const PSTDDAdjacency *, PetscInt[]);
+
 /* mincut.c */
 PetscErrorCode PSTDDLeastSeparator(const PSTDDAdjacency *, const PetscBool[], PetscInt[]);
 

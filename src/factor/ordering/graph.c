@@ -6,60 +6,6 @@
 
 #define PADDING 0.08 /* the share of zeros that joining a child may add to a supernode */
 
-/* Finds the elimination tree of the first n unknowns, in which a root has the parent n, and counts the entries below the diagonal in each column of the factor. */
-static PetscErrorCode FindTree(const PSTDDAdjacency *graph, PetscInt n, const PetscInt order[], PetscInt parent[], PetscInt below[])
-{
-  PetscInt *position, *seen;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(graph->n, &position, n, &seen));
-  for (PetscInt p = 0; p < graph->n; p++) position[p < n ? order[p] : p] = p;
-  for (PetscInt p = 0; p < graph->n; p++) { /* row p of the factor is the paths from its entries up to p */
-    const PetscInt row = p < n ? order[p] : p, end = PetscMin(p, n);
-
-    if (p < n) {
-      parent[p] = n;
-      below[p]  = 0;
-      seen[p]   = p;
-    }
-    for (PetscInt k = graph->i[row]; k < graph->i[row + 1]; k++) {
-      for (PetscInt q = position[graph->j[k]]; q < end && seen[q] != p; q = parent[q]) {
-        if (parent[q] == n) parent[q] = end;
-        seen[q] = p;
-        below[q]++;
-      }
-    }
-  }
-  PetscCall(PetscFree2(position, seen));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Finds the place of each position in a postorder, and the size of its subtree. The child with the longest column comes last, next to its parent. */
-static PetscErrorCode Postorder(PetscInt n, const PetscInt parent[], const PetscInt below[], PetscInt place[], PetscInt size[])
-{
-  PetscInt *heir, *next;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(n + 1, &heir, n + 1, &next));
-  for (PetscInt p = 0; p <= n; p++) {
-    heir[p] = -1;
-    size[p] = 1;
-  }
-  for (PetscInt p = 0; p < n; p++) {
-    size[parent[p]] += size[p];
-    if (heir[parent[p]] < 0 || below[p] >= below[heir[parent[p]]]) heir[parent[p]] = p;
-  }
-  place[n] = n;
-  next[n]  = 0;
-  for (PetscInt p = n - 1; p >= 0; p--) {
-    if (heir[parent[p]] == p) place[p] = place[parent[p]] - 1;
-    else place[p] = (next[parent[p]] += size[p]) - 1;
-    next[p] = place[p] + 1 - size[p];
-  }
-  PetscCall(PetscFree2(heir, next));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Relaxed amalgamation: a supernode absorbs its last child for as long as that adds few zeros, or leaves it with at most `leaf` unknowns. */
 static PetscErrorCode FormSupernodes(PetscInt n, const PetscInt nchildren[], const PetscInt below[], PetscInt leaf, PSTDDDissection *result)
 {
@@ -97,7 +43,7 @@ static PetscErrorCode Order(const PSTDDAdjacency *graph, PetscInt n, PSTDDDissec
   PetscCall(PetscMalloc1(graph->n + 1, &result->order));
   for (PetscInt v = 0; v < graph->n; v++) result->order[v] = v < n ? v : -1;
   if (n < graph->n) PetscCall(PSTDDSubgraph(graph, result->order, &first));
-  PetscCall(PSTDDNestedDissection(&first, result->order));
+  PetscCall(PSTDDOrderBySkeleton(&first, result->order));
   if (n < graph->n) PetscCall(PSTDDAdjacencyDestroy(&first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -123,11 +69,13 @@ PetscErrorCode PSTDDDissectGraph(PSTDDPattern A, PetscInt n, PetscInt leaf, PSTD
   PetscFunctionBegin;
   PetscCall(PSTDDAdjacencyCreate(A, &graph));
   PetscCall(Order(&graph, n, result));
-  PetscCall(PetscMalloc5(n, &order, n, &parent, n, &below, n + 1, &place, n + 1, &size));
+  PetscCall(PetscMalloc5(A.n + 1, &order, A.n + 1, &parent, A.n + 1, &below, A.n + 1, &place, n + 1, &size));
   PetscCall(PetscMalloc1(n + PSTDD_MAX_LEVELS, &result->supernode));
-  PetscCall(PetscArraycpy(order, result->order, n));
-  PetscCall(FindTree(&graph, n, order, parent, below));
-  PetscCall(Postorder(n, parent, below, place, size));
+  for (PetscInt p = 0; p < A.n; p++) place[order[p] = p < n ? result->order[p] : p] = p;
+  PSTDDFindTree(&graph, order, place, parent, below);
+  PetscCall(PSTDDCountColumns(&graph, order, place, parent, below));
+  for (PetscInt p = 0; p < n; p++) parent[p] = PetscMin(parent[p], n);
+  PetscCall(PSTDDPostorder(n, parent, below, place, size));
   for (PetscInt p = 0; p < n; p++) result->order[place[p]] = order[p];
   PetscCall(PetscArrayzero(size, n + 1)); /* `size` now counts the children of each place, and `order` takes its column count */
   for (PetscInt p = 0; p < n; p++) {

@@ -31,10 +31,20 @@ typedef struct {
   PetscInt    first, m, *part;
 } PSTDDGridShare;
 
+typedef struct {
+  double   key;
+  PetscInt unknown;
+} PSTDDKeyed;
+
 PetscErrorCode PSTDDDissectGrid(const PSTDDGrid *, PSTDDSeparators, PetscInt, PSTDDDissection *);
 PetscErrorCode PSTDDSplitGrid(const PSTDDGrid *, PSTDDSeparators, PetscInt, PSTDDGridShare, PSTDDDissection *);
 PetscErrorCode PSTDDDissectGraph(PSTDDPattern, PetscInt, PetscInt, PSTDDDissection *);
 PetscErrorCode PSTDDOrderGraph(PSTDDPattern, PetscInt, PSTDDDissection *);
+
+/* clusters.c */
+double         PSTDDFirstNeighbour(PSTDDPattern, const PetscInt[], PetscInt, PetscInt);
+void           PSTDDSortSeparator(PSTDDPattern, PSTDDSupernode, PSTDDKeyed[], PetscInt[]);
+PetscErrorCode PSTDDPlaceUnknowns(PSTDDPattern, const PSTDDDissection *, PetscInt, PetscInt[]);
 
 static inline PetscErrorCode PSTDDDissectionDestroy(PSTDDDissection *dissection)
 {

@@ -16,6 +16,7 @@ typedef struct {
   PetscInt          pieces[3]; /* layers, then blocks along each further axis */
   PetscInt          groups, pmlwidth, solves;
   PetscReal         pmldecay, zonedepth, memory; /* memory in MB */
+  PetscReal         tolerance;                   /* of low-rank blocks */
   PCPSTDDPartition  partition;
   PCPSTDDAxis       axis;
   PCPSTDDTransfer   transfer;
@@ -32,6 +33,14 @@ extern const char *const PSTDDPartitions[],
 static inline PSTDDPrecision PSTDDFactorPrecision(const PSTDDOptions *options)
 {
   return options->precision == PC_PSTDD_PRECISION_DOUBLE ? PSTDD_DOUBLE : (options->precision == PC_PSTDD_PRECISION_SINGLE ? PSTDD_SINGLE : PSTDD_HALF);
+}
+
+/* Only the frontal solver compresses, and unless it is told to, only in half precision. */
+static inline double PSTDDFactorTolerance(const PSTDDOptions *options)
+{
+  if (options->solver != PC_PSTDD_SOLVER_FRONTAL) return 0;
+  if (options->tolerance != PETSC_DECIDE) return options->tolerance;
+  return options->precision == PC_PSTDD_PRECISION_HALF ? PSTDD_USUAL_TOLERANCE : 0;
 }
 
 static inline PSTDDMethod PSTDDFactorMethod(const PSTDDOptions *options)
@@ -51,6 +60,7 @@ typedef struct {
   PetscReal setup, application; /* in seconds; the application is to one right-hand side */
   PetscReal visit;              /* to one layer, for each right-hand side of a block */
   PetscReal bytes, plane;       /* of the factors; the unknowns of a plane */
+  PetscReal unknowns, front;    /* of a subproblem, and of its largest front */
 } PSTDDCost;
 
 #define PSTDD_LEAST_BATCH 4   /* right-hand sides in a visit of a pipeline */
@@ -75,6 +85,7 @@ static inline PetscInt PSTDDBatchFor(PetscInt ngroups, PetscInt nrhs)
 PSTDDCost      PSTDDEstimateCost(const PSTDDOptions *, PSTDDBody, PetscInt);
 PetscErrorCode PSTDDFactorBudget(MPI_Comm, const PSTDDOptions *, PetscReal *);
 PetscInt       PSTDDCheapestGroups(const PSTDDOptions *, PSTDDBody, PetscInt, PetscInt);
+PetscErrorCode PSTDDLightestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, PetscReal, PetscInt *);
 PetscErrorCode PSTDDCheapestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, PetscInt *);
 
 #endif

@@ -18,19 +18,27 @@
 #define TEAM_LATENCY 2e-4 /* seconds, in a visit */
 #define FULL_BATCH   16.0 /* right-hand sides, of which fewer take nearly as long */
 
+/* A mesh with one right-hand side. */
+#define MESH_FILL       0.5  /* of the entries and flops of its box, since a graph's separators may run in any direction */
+#define MESH_ITERATIONS 25.0 /* which hardly depend on the number of layers, */
+#define REFINEMENTS     4.0  /* except for one */
+#define ENTRY_TIME      8e-8 /* to extract, order and analyse an entry of a subproblem; a matrix in one piece takes half */
+#define ENTRY_BYTES     44.0 /* for it meanwhile; likewise a quarter */
+#define FRONT_BYTES     6.0  /* of work space, for the square of the largest front's rows */
+
 typedef struct {
-  PetscReal entries, flops;
+  PetscReal entries, flops, rows; /* the last of the largest front */
 } Work;
 
-/* Nested dissection of a box, level by level: each halves the longest side of all boxes. */
-static Work Dissect(const PetscReal n[3], PetscReal dof)
+/* Nested dissection of a box, level by level: each halves the longest side of all boxes. Fronts of more than `compressed` rows are the cheaper for it. */
+static Work Dissect(const PetscReal n[3], PetscReal dof, PetscReal compressed)
 {
   PetscReal parts[3] = {1, 1, 1};
-  Work      work     = {0, 0};
+  Work      work     = {0, 0, 0};
 
   for (;;) {
     const PetscReal count = parts[0] * parts[1] * parts[2], volume = dof * n[0] * n[1] * n[2] / count;
-    PetscReal       border  = 0, size;
+    PetscReal       border  = 0, size, left;
     int             longest = 0;
 
     for (int d = 0; d < 3; d++) {
@@ -38,26 +46,30 @@ static Work Dissect(const PetscReal n[3], PetscReal dof)
       if (n[d] / parts[d] > n[longest] / parts[longest]) longest = d;
     }
     size = volume * parts[longest] / n[longest];
-    work.entries += count * size * (size / 2 + border);
-    work.flops += count * 4 * (PetscPowRealInt(size + border, 3) - PetscPowRealInt(border, 3)) / 3;
+    left = PetscSqrtReal(PetscMin(compressed / (size + border), 1));
+    work.entries += count * size * (size / 2 + border) * PetscSqrtReal(left);
+    work.flops += count * 4 * (PetscPowRealInt(size + border, 3) - PetscPowRealInt(border, 3)) / 3 * left;
+    work.rows = PetscMax(work.rows, size + border);
     if (n[longest] < 3 * parts[longest]) return work;
     parts[longest] *= 2;
   }
 }
 
-/* Half precision is given the times of single, so that both lead to the same plan. */
+/* Half precision is given the times of single. */
 PSTDDCost PSTDDEstimateCost(const PSTDDOptions *options, PSTDDBody body, PetscInt nlayers)
 {
   const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, sides = body.symmetric ? 1 : 2, L = (PetscReal)nlayers;
   const PetscReal n[3] = {body.n[0] / L + body.added * (L - 1) / L, body.n[1], body.n[2]}, unknowns = body.dof * n[0] * n[1] * n[2];
-  const Work      work  = Dissect(n, body.dof);
+  const Work      work  = Dissect(n, body.dof, PSTDDFactorTolerance(options) > 0 ? PSTDD_COMPRESSED : PETSC_MAX_REAL);
   const PetscReal bytes = (PetscReal)PSTDDEntryBytes(PSTDDFactorPrecision(options)) * work.entries;
 
   return (PSTDDCost){.setup       = L * (sides * words * work.flops / FACTOR_RATE + SETUP_TIME * unknowns),
                      .application = (nlayers > 1 ? 2 * L : 1) * (16 * words * work.entries / STREAM_RATE + 2 * VISIT_TIME * unknowns),
                      .visit       = 16 * words * work.entries / SOLVE_RATE + VISIT_TIME * unknowns,
                      .bytes       = sides * L * bytes,
-                     .plane       = unknowns / n[0]};
+                     .plane       = unknowns / n[0],
+                     .unknowns    = unknowns,
+                     .front       = work.rows};
 }
 
 /* The bytes that the factors may take, over all ranks. */
@@ -104,6 +116,36 @@ PetscInt PSTDDCheapestGroups(const PSTDDOptions *options, PSTDDBody body, PetscI
   for (PetscInt G = 3; G <= most; G++)
     if (Time(options, cost, nlayers, size, G) < Time(options, cost, nlayers, size, best)) best = G;
   return best;
+}
+
+/* The product of the time and the peak memory of a set-up and one solve on a mesh, whose rows have so many entries. */
+static PetscReal Burden(const PSTDDOptions *options, PSTDDBody body, PetscReal entries, PetscInt nlayers, PetscInt size)
+{
+  const PSTDDCost cost = PSTDDEstimateCost(options, body, nlayers);
+  const PetscReal L = (PetscReal)nlayers, G = (PetscReal)PetscMin(PetscMin(size, nlayers), 2), whole = nlayers == 1 ? 0.5 : 1;
+  const PetscReal applications = nlayers == 1 ? REFINEMENTS : MESH_ITERATIONS * (L - 1) / L, matrix = entries * body.dof * body.n[0] * body.n[1] * body.n[2];
+  const PetscReal time  = MESH_FILL * (cost.setup + applications * cost.application / 2) + whole * ENTRY_TIME * L * entries * cost.unknowns;
+  const PetscReal bytes = MESH_FILL * cost.bytes + (PetscReal)(sizeof(PetscScalar) + sizeof(PetscInt)) * matrix +
+                          G * (whole * whole * ENTRY_BYTES * entries * cost.unknowns + FRONT_BYTES * PetscSqr(cost.front));
+
+  return time * PetscPowReal(1 + FRONTAL_LOSS, PetscLog2Real((PetscReal)size / G)) * bytes;
+}
+
+/* Replaces the default *nlayers of a mesh by fewer, if with low-rank factors that is less of a burden for one solve. */
+PetscErrorCode PSTDDLightestLayers(MPI_Comm comm, const PSTDDOptions *options, PSTDDBody body, PetscReal entries, PetscInt *nlayers)
+{
+  PetscReal   memory = 0;
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  if (options->solves > 1 || options->pieces[1] > 1 || PSTDDFactorTolerance(options) == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCall(PSTDDFactorBudget(comm, options, &memory));
+  for (PetscInt N = 1; N < body.most; N += N == 1 ? 1 : 2) {
+    if (MESH_FILL * PSTDDEstimateCost(options, body, N).bytes > memory) continue;
+    if (Burden(options, body, entries, N, size) < Burden(options, body, entries, *nlayers, size)) *nlayers = N;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Replaces the default *nlayers, if solves are expected. */

@@ -47,10 +47,10 @@ PetscErrorCode PSTDDSmooth(const PSTDDGraph *graph, PetscInt steps, PetscReal va
   PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, values));
   while (steps--) {
     for (PetscInt r = 0; r < graph->m; r++) {
-      PetscReal sum = values[r];
+      PetscReal sum[4] = {values[r]};
 
-      for (PetscInt k = graph->i[r]; k < graph->i[r + 1]; k++) sum += values[graph->j[k]];
-      means[r] = sum / (PetscReal)(graph->i[r + 1] - graph->i[r] + 1);
+      PSTDD_SUM_EDGES(graph, r, k, sum, values[graph->j[k]]);
+      means[r] = sum[0] / (PetscReal)(graph->i[r + 1] - graph->i[r] + 1);
     }
     PetscCall(PetscArraycpy(values, means, graph->m));
     PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, values));

@@ -117,7 +117,8 @@ static PetscErrorCode Build(void *state, const PSTDDRows *rows)
 
   PetscFunctionBegin;
   PetscCall(ViewLayers(plan, rows));
-  PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)plan->host->pc), plan->dim, PSTDDBuildLayers(plan, rows));
+  PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)plan->host->pc), plan->dim,
+                        (plan->nlayers == 1 && plan->options->pieces[1] <= 1 ? PSTDDBuildWhole : PSTDDBuildLayers)(plan, rows));
   PetscCall(ForgetWaves(plan));
   PetscCall(PSTDDSweepSetUp(plan->sweep, plan->dim));
   PetscFunctionReturn(PETSC_SUCCESS);

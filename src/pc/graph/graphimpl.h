@@ -17,6 +17,17 @@ typedef struct {
   PetscScalar     *diagonal; /* of the owned rows */
 } PSTDDGraph;
 
+/* Adds a term for each edge k of a row to sum[0]. The other three sums start at zero, and keep one addition from waiting for the last. */
+#define PSTDD_SUM_EDGES(graph, r, k, sum, term)                                                                                                                \
+  do {                                                                                                                                                         \
+    const PetscInt end_ = (graph)->i[(r) + 1];                                                                                                                 \
+    PetscInt       k    = (graph)->i[r]; /* NOLINT(bugprone-macro-parentheses) */                                                                              \
+    while ((k) + 4 <= end_)                                                                                                                                    \
+      for (int lane_ = 0; lane_ < 4; lane_++, (k)++) (sum)[lane_] += (term);                                                                                   \
+    for (; (k) < end_; (k)++) (sum)[0] += (term);                                                                                                              \
+    (sum)[0] += (sum)[1] + ((sum)[2] + (sum)[3]);                                                                                                              \
+  } while (0)
+
 /* The zone adds -V k^2, with V linear between 0 and these values at equal steps of its depth. Beyond, the field goes on as exp(onward k distance), or is zero. */
 typedef struct {
   const char *name;
@@ -86,6 +97,7 @@ PetscReal      PSTDDDeepZone(const PSTDDGraphPlan *);
 void           PSTDDChooseProfile(PSTDDGraphPlan *);
 PetscReal      PSTDDDepth(const PSTDDGraphPlan *, PetscInt, PetscInt);
 PetscScalar    PSTDDPotential(const PSTDDProfile *, PetscReal);
+PetscErrorCode PSTDDBuildWhole(PSTDDGraphPlan *, const PSTDDRows *);
 PetscErrorCode PSTDDBuildLayers(PSTDDGraphPlan *, const PSTDDRows *);
 
 #endif

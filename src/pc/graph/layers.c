@@ -104,12 +104,24 @@ static PetscErrorCode DropEmpty(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ChooseByCost(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+{
+  const PSTDDBody body    = PSTDDGraphBody(plan);
+  PetscReal       entries = (PetscReal)(graph->i[graph->m] + graph->m);
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPIU_REAL, MPI_SUM, graph->comm));
+  PetscCall(PSTDDLightestLayers(graph->comm, plan->options, body, entries / (PetscReal)graph->rows->A->rmap->N, &plan->nlayers));
+  PetscCall(PSTDDCheapestLayers(graph->comm, plan->options, body, &plan->nlayers));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* There may be fewer layers than were asked for, if the mesh has no room for them. */
 PetscErrorCode PSTDDChooseLayers(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   PetscFunctionBegin;
   plan->nlayers = PetscMin(plan->options->pieces[0] == PETSC_DECIDE ? DefaultLayers(plan) : plan->options->pieces[0], NBINS);
-  if (plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(graph->comm, plan->options, PSTDDGraphBody(plan), &plan->nlayers));
+  if (plan->options->pieces[0] == PETSC_DECIDE) PetscCall(ChooseByCost(plan, graph));
   PetscCall(PlaceCuts(plan, graph));
   PetscCall(PetscCalloc1(graph->n + 1, &plan->layer));
   for (PetscInt r = 0; r < graph->m; r++)

@@ -4,6 +4,8 @@
 */
 #include "graphimpl.h"
 
+#define TOGETHER 2 /* groups that are sent their subproblems at once */
+
 /* An unknown of a subproblem. `side` is its layer less the subproblem's, between -2 and 2; `ports` has a bit for each that it is in. */
 typedef struct {
   PetscInt row, length, side, ports;
@@ -16,11 +18,12 @@ typedef struct {
   int         side;
 } Entry;
 
-/* Unknowns, and the entries of their rows. */
+/* Unknowns, and the entries of their rows. The members of the entries travel apart, so that they arrive as the arrays of a matrix. */
 typedef struct {
-  PetscInt n, nentries;
   Unknown *unknowns;
-  Entry   *entries;
+  PSTDDCSR csr;
+  int     *side;
+  float   *mass; /* only for blocks */
 } Parcel;
 
 typedef struct {
@@ -28,6 +31,7 @@ typedef struct {
   const PSTDDRows *rows;
   PSTDDRows        mass;
   PetscScalar      massphase;
+  Entry           *row;         /* has room for the longest */
   PetscInt        *touches;     /* for each node, a bit for each side on which it is coupled to the next layer */
   PetscInt       **ids, *sizes; /* the application's rows that this rank stores for each layer of its group */
 } Builder;
@@ -127,103 +131,140 @@ static PetscInt WriteRow(const Builder *builder, PetscInt s, const PetscInt inde
   return count;
 }
 
-static PetscErrorCode ParcelDestroy(Parcel *parcel)
+static PetscBool SendsMass(const PSTDDGraphPlan *plan)
+{
+  return (PetscBool)(plan->mass && plan->options->pieces[1] > 1);
+}
+
+static PetscErrorCode ParcelCreate(const PSTDDGraphPlan *plan, size_t n, size_t nentries, Parcel *parcel)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(parcel->unknowns, parcel->entries));
+  PetscCall(PetscMalloc3(n + 1, &parcel->unknowns, nentries + 1, &parcel->side, SendsMass(plan) ? nentries + 1 : 0, &parcel->mass));
+  PSTDDAdviseHugePages(parcel->side, nentries * sizeof(int));
+  PetscCall(PSTDDCSRCreate((PetscInt)n, nentries, &parcel->csr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Writes this rank's rows of one group's subproblem s, which has `total` unknowns, as two exchanges want them. Counts the unknowns for each rank, and the entries. */
-static PetscErrorCode Pack(const Builder *builder, PetscInt group, PetscInt s, const PetscInt index[], PetscInt total, size_t *count[2], Parcel *out)
+/* Leaves the compressed rows, which a matrix may have taken over. */
+static PetscErrorCode ParcelDestroy(Parcel *parcel)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree3(parcel->unknowns, parcel->side, parcel->mass));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The entries that a row may have in a subproblem, where it always has a diagonal. */
+static size_t RowRoom(const PSTDDRows *rows, PetscInt r)
+{
+  size_t room = 1;
+
+  for (PetscInt p = 0; p < rows->nparts; p++) room += (size_t)(rows->i[p][r + 1] - rows->i[p][r]);
+  return room;
+}
+
+/* Writes this rank's rows of a group's subproblem s, which has `total` unknowns, as two exchanges want them. Counts the unknowns for each rank, and the entries. */
+static void PackSubproblem(const Builder *builder, PetscInt group, const PetscInt index[], PetscInt s, PetscInt total, size_t *count[2], size_t used[2],
+                           Parcel *out)
 {
   const PSTDDRows *rows = builder->rows;
   PetscInt         first, nranks;
-  size_t           room[2] = {0, 0}, used[2] = {0, 0};
 
-  PetscFunctionBegin;
   PSTDDGroupRanks(builder->plan->groups, group, &first, &nranks);
-  for (PetscInt r = 0; r < rows->m; r++) {
-    for (PetscInt p = 0; p < rows->nparts && index[r] >= 0; p++) room[1] += (size_t)(rows->i[p][r + 1] - rows->i[p][r]);
-    room[0] += index[r] >= 0;
-  }
-  PetscCall(PetscMalloc2(room[0] + (size_t)nranks * PSTDD_CHUNK, &out->unknowns, room[0] + room[1] + (size_t)nranks * PSTDD_CHUNK, &out->entries));
   for (PetscInt r = 0; r < rows->m; r++) {
     PetscInt rank, length;
 
     if (index[r] < 0) continue;
     rank = first + PSTDDShareOwner(total, nranks, index[r]);
     for (int kind = 0; kind < 2 && !count[0][rank]; kind++) used[kind] = PSTDDRunRoom(used[kind]);
-    length                   = WriteRow(builder, s, index, r, out->entries + used[1]);
+    length                   = WriteRow(builder, s, index, r, builder->row);
     out->unknowns[used[0]++] = (Unknown){rows->start + r, length, PetscClipInterval(builder->plan->layer[r] - s, -2, 2), PortsOf(builder, s, r)};
+    for (const Entry *entry = builder->row; entry < builder->row + length; entry++, used[1]++) {
+      out->csr.a[used[1]] = entry->value;
+      out->csr.j[used[1]] = entry->column;
+      out->side[used[1]]  = entry->side;
+      if (out->mass) out->mass[used[1]] = entry->mass;
+    }
     count[0][rank]++;
     count[1][rank] += (size_t)length;
-    used[1] += (size_t)length;
   }
+}
+
+/* Packs the subproblems of the groups from lo up to hi in a round. A rank often has rows of only one, so one after the other they would keep the ranks waiting for each other. */
+static PetscErrorCode Pack(const Builder *builder, PetscInt round, PetscInt lo, PetscInt hi, size_t *count[2], Parcel *out)
+{
+  const PSTDDRows   *rows   = builder->rows;
+  const PSTDDGroups *groups = builder->plan->groups;
+  const size_t       nnodes = (size_t)(rows->m + rows->nghost + 1), padding = (size_t)groups->size * PSTDD_CHUNK;
+  size_t             room[2] = {padding, padding}, used[2] = {0, 0};
+  PetscInt          *index, total[TOGETHER]                = {0};
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(TOGETHER * nnodes, &index));
+  for (PetscInt g = lo; g < hi; g++) {
+    PetscInt *number = index + (g - lo) * nnodes;
+
+    if (PSTDDSubproblemOfRound(groups, g, round) < 0) continue;
+    PetscCall(Number(builder, PSTDDSubproblemOfRound(groups, g, round), number, &total[g - lo]));
+    for (PetscInt r = 0; r < rows->m; r++) {
+      room[0] += number[r] >= 0;
+      room[1] += number[r] >= 0 ? RowRoom(rows, r) : 0;
+    }
+  }
+  PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)rows->A), ParcelCreate(builder->plan, room[0], room[1], out)));
+  for (PetscInt g = lo; g < hi; g++)
+    if (total[g - lo]) PackSubproblem(builder, g, index + (g - lo) * nnodes, PSTDDSubproblemOfRound(groups, g, round), total[g - lo], count, used, out);
+  PetscCall(PetscFree(index));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sends a subproblem's rows to the ranks of its group, which get them in `in`. On other ranks `in` is left as it is. */
-static PetscErrorCode Send(const Builder *builder, PetscInt group, PetscInt s, Parcel *in)
+/* Sends the groups from lo up to hi their subproblems of a round, which they get in `in`. On other ranks `in` is left as it is. */
+static PetscErrorCode Send(const Builder *builder, PetscInt round, PetscInt lo, PetscInt hi, Parcel *in)
 {
   const PSTDDGroups *groups = builder->plan->groups;
   MPI_Comm           comm   = PetscObjectComm((PetscObject)builder->plan->host->pc);
-  Parcel             out = {0}, arrived = {0};
+  const PetscBool    mine   = (PetscBool)(groups->group >= lo && groups->group < hi && PSTDDSubproblemOfRound(groups, groups->group, round) >= 0);
+  Parcel             out    = {0};
   PSTDDExchange      exchange[2];
-  PetscInt          *index, total = 0;
   size_t            *count[2];
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(builder->rows->m + builder->rows->nghost + 1, &index, groups->size, &count[0], groups->size, &count[1]));
-  PetscCall(Number(builder, s, index, &total));
-  PetscCall(PSTDDShareError(comm, Pack(builder, group, s, index, total, count, &out)));
+  PetscCall(PetscCalloc2(groups->size, &count[0], groups->size, &count[1]));
+  PetscCall(Pack(builder, round, lo, hi, count, &out));
   for (int kind = 0; kind < 2; kind++) PetscCall(PSTDDExchangeCreate(comm, count[kind], &exchange[kind]));
-  PetscCall(PetscFree3(index, count[0], count[1]));
-  PetscCall(PSTDDShareError(comm, PetscMalloc2(exchange[0].inroom + 1, &arrived.unknowns, exchange[1].inroom + 1, &arrived.entries)));
-  PetscCall(PSTDDExchangeRun(&exchange[0], sizeof(Unknown), out.unknowns, arrived.unknowns));
-  PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(Entry), out.entries, arrived.entries));
-  arrived.n        = (PetscInt)exchange[0].nreceived;
-  arrived.nentries = (PetscInt)exchange[1].nreceived;
+  PetscCall(PetscFree2(count[0], count[1]));
+  PetscCall(PSTDDShareError(comm, mine ? ParcelCreate(builder->plan, exchange[0].inroom, exchange[1].inroom, in) : PETSC_SUCCESS));
+  PetscCall(PSTDDExchangeRun(&exchange[0], sizeof(Unknown), out.unknowns, in->unknowns));
+  PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(PetscScalar), out.csr.a, in->csr.a));
+  PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(PetscInt), out.csr.j, in->csr.j));
+  PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(int), out.side, in->side));
+  if (out.mass) PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(float), out.mass, in->mass));
+  for (PSTDDCSR *csr = &in->csr; mine && (size_t)csr->m < exchange[0].nreceived; csr->m++) csr->i[csr->m + 1] = csr->i[csr->m] + in->unknowns[csr->m].length;
   for (int kind = 0; kind < 2; kind++) PetscCall(PSTDDExchangeDestroy(&exchange[kind]));
+  PetscCall(PetscFree(out.csr.a));
   PetscCall(ParcelDestroy(&out));
-  if (group == groups->group) *in = arrived;
-  else PetscCall(ParcelDestroy(&arrived));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscScalar ValueOf(const Entry *entry)
+static PetscErrorCode AssembleMass(const PSTDDGroups *groups, const Parcel *in, Mat *mass)
 {
-  return entry->value;
-}
-
-static PetscScalar MassOf(const Entry *entry)
-{
-  return entry->mass;
-}
-
-/* Makes a matrix with the subproblem's pattern, and with one member of each entry for its value. */
-static PetscErrorCode Assemble(const PSTDDGroups *groups, const Parcel *in, PetscScalar (*member)(const Entry *), Mat *A)
-{
-  const PetscInt n = in->n, nentries = in->nentries;
+  const PetscInt n = in->csr.m, nentries = in->csr.i[n];
   PSTDDCSR       csr;
 
   PetscFunctionBegin;
   PetscCall(PSTDDCSRCreate(n, (size_t)nentries, &csr));
-  for (csr.m = 0; csr.m < n; csr.m++) csr.i[csr.m + 1] = csr.i[csr.m] + in->unknowns[csr.m].length;
-  for (PetscInt k = 0; k < nentries; k++) {
-    csr.j[k] = in->entries[k].column;
-    csr.a[k] = member(&in->entries[k]);
-  }
-  PetscCall(PSTDDCSRToMat(groups->comm, &csr, n, A));
+  PetscCall(PetscArraycpy(csr.i, in->csr.i, n + 1));
+  PetscCall(PetscArraycpy(csr.j, in->csr.j, nentries));
+  for (PetscInt k = 0; k < nentries; k++) csr.a[k] = in->mass[k];
+  csr.m = n;
+  PetscCall(PSTDDCSRToMat(groups->comm, &csr, n, mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* chi is 1 on the layer and 0 beyond it, so the commutator is the couplings across the cut. */
 static PetscErrorCode AssemblePort(const PSTDDGroups *groups, const Parcel *in, PetscInt side, PSTDDPort *port)
 {
-  const PetscInt n = in->n, beyond = side == PSTDD_HIGH ? 1 : -1;
-  const Entry   *entry = in->entries;
-  size_t         room  = 0;
+  const PetscInt n = in->csr.m, beyond = side == PSTDD_HIGH ? 1 : -1;
+  size_t         room = 0;
   PSTDDCSR       csr;
 
   PetscFunctionBegin;
@@ -236,14 +277,14 @@ static PetscErrorCode AssemblePort(const PSTDDGroups *groups, const Parcel *in, 
   PetscCall(PetscMalloc1(port->n, &port->index));
   PetscCall(PetscMalloc1(port->n, &port->kept));
   PetscCall(PSTDDCSRCreate(port->n, room, &csr));
-  for (PetscInt k = 0, used = 0; k < n; entry += in->unknowns[k++].length) {
+  for (PetscInt k = 0, used = 0; k < n; k++) {
     const PetscInt mine = in->unknowns[k].side;
 
     if (!(in->unknowns[k].ports >> side & 1)) continue;
-    for (const Entry *e = entry; e < entry + in->unknowns[k].length; e++) {
-      if (e->side != beyond - mine) continue;
-      csr.j[used]   = e->column;
-      csr.a[used++] = mine ? -e->value : e->value;
+    for (PetscInt e = in->csr.i[k]; e < in->csr.i[k + 1]; e++) {
+      if (in->side[e] != beyond - mine) continue;
+      csr.j[used]   = in->csr.j[e];
+      csr.a[used++] = mine ? -in->csr.a[e] : in->csr.a[e];
     }
     port->index[csr.m] = k;
     port->kept[csr.m]  = mine != 0;
@@ -254,14 +295,14 @@ static PetscErrorCode AssemblePort(const PSTDDGroups *groups, const Parcel *in, 
 }
 
 /* Tells the sweep all of subproblem s but its matrix, which it returns. */
-static PetscErrorCode Unpack(Builder *builder, PetscInt s, const Parcel *in, Mat *A)
+static PetscErrorCode Unpack(Builder *builder, PetscInt s, Parcel *in, Mat *A)
 {
   const PSTDDGraphPlan *plan   = builder->plan;
   const PSTDDGroups    *groups = plan->groups;
-  const PetscInt        n = in->n, l = s - groups->firstsub;
+  const PetscInt        n = in->csr.m, l = s - groups->firstsub;
   PetscInt             *owned;
   PSTDDPort             port;
-  Mat                   mass;
+  Mat                   mass = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(n, &owned));
@@ -277,11 +318,10 @@ static PetscErrorCode Unpack(Builder *builder, PetscInt s, const Parcel *in, Mat
     PetscCall(AssemblePort(groups, in, side, &port));
     PetscCall(PSTDDSweepSetPort(plan->sweep, s, side, port));
   }
-  PetscCall(Assemble(groups, in, ValueOf, A));
+  if (SendsMass(plan)) PetscCall(AssembleMass(groups, in, &mass));
+  PetscCall(PSTDDCSRToMat(groups->comm, &in->csr, n, A));
   if (plan->symmetric) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
-  if (!plan->mass || plan->options->pieces[1] <= 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Assemble(groups, in, MassOf, &mass)); /* for the blocks */
-  PetscCall(PetscObjectCompose((PetscObject)*A, PSTDD_MASS_KEY, (PetscObject)mass));
+  if (mass) PetscCall(PetscObjectCompose((PetscObject)*A, PSTDD_MASS_KEY, (PetscObject)mass));
   PetscCall(MatDestroy(&mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -310,20 +350,50 @@ static PetscErrorCode Store(Builder *builder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the sweep subproblem s, from the rows that this rank has received. */
+static PSTDDFactorConfig ConfigOf(const PSTDDGraphPlan *plan)
+{
+  return (PSTDDFactorConfig){.unstructured = PETSC_TRUE,
+                             .symmetric    = plan->symmetric,
+                             .method       = PSTDDFactorMethod(plan->options),
+                             .precision    = PSTDDFactorPrecision(plan->options),
+                             .tolerance    = PSTDDFactorTolerance(plan->options)};
+}
+
+/* Gives the sweep subproblem s, from the rows that this rank has received. The memory peaks while the last is factored. */
 static PetscErrorCode Build(Builder *builder, PetscInt s, Parcel *in)
 {
   const PSTDDGraphPlan   *plan   = builder->plan;
-  const PSTDDFactorConfig config = {
-    .unstructured = PETSC_TRUE, .symmetric = plan->symmetric, .method = PSTDDFactorMethod(plan->options), .precision = PSTDDFactorPrecision(plan->options)};
-  Mat A = NULL;
+  const PSTDDGroups      *groups = plan->groups;
+  const PSTDDFactorConfig config = ConfigOf(plan);
+  Mat                     A      = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));
   PetscCall(Unpack(builder, s, in, &A));
   PetscCall(ParcelDestroy(in));
   PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
+  if (groups->nranks == 1 && !plan->host->recursion && s == PSTDDSubproblemOfRound(groups, groups->group, groups->nlocal - 1)) PSTDDReturnFreePages();
   PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One layer on all ranks is the matrix as it stands. */
+PetscErrorCode PSTDDBuildWhole(PSTDDGraphPlan *plan, const PSTDDRows *rows)
+{
+  const PSTDDFactorConfig config = ConfigOf(plan);
+  PetscInt               *owned, *ids, count = rows->m;
+  Builder                 builder = {.plan = plan, .rows = rows, .ids = &ids, .sizes = &count};
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(count, &owned));
+  PetscCall(PetscMalloc1(count, &ids));
+  for (PetscInt r = 0; r < count; r++) {
+    owned[r] = r;
+    ids[r]   = rows->start + r;
+  }
+  PetscCall(PSTDDSweepSetUnknowns(plan->sweep, 0, count, count, owned));
+  PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)rows->A), PSTDDSweepLendMatrix(plan->sweep, &config, rows->A)));
+  PetscCall(Store(&builder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -331,25 +401,28 @@ PetscErrorCode PSTDDBuildLayers(PSTDDGraphPlan *plan, const PSTDDRows *rows)
 {
   const PSTDDGroups *groups  = plan->groups;
   Builder            builder = {.plan = plan, .rows = rows, .massphase = plan->massphase};
+  size_t             longest = 1;
 
   PetscFunctionBegin;
   if (plan->mass) PetscCall(PSTDDRowsOpen(plan->mass, &builder.mass));
   if (plan->mass && plan->host->rowweights) PetscCall(PSTDDRowsWeigh(&builder.mass, plan->host->rowweights, plan->host->columnweights));
   PetscCall(FindPorts(&builder));
+  for (PetscInt r = 0; r < rows->m; r++) longest = PetscMax(longest, RowRoom(rows, r));
+  PetscCall(PetscMalloc1(longest, &builder.row));
   PetscCall(PetscCalloc2(groups->nlocal, &builder.ids, groups->nlocal, &builder.sizes));
   for (PetscInt round = 0; round < PSTDDRoundCount(groups); round++) {
     const PetscInt s  = PSTDDSubproblemOfRound(groups, groups->group, round);
     Parcel         in = {0};
 
     PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));
-    for (PetscInt g = 0; g < groups->ngroups; g++)
-      if (PSTDDSubproblemOfRound(groups, g, round) >= 0) PetscCall(Send(&builder, g, PSTDDSubproblemOfRound(groups, g, round), &in));
+    for (PetscInt g = 0; g < groups->ngroups; g += TOGETHER) PetscCall(Send(&builder, round, g, PetscMin(g + TOGETHER, groups->ngroups), &in));
     PetscCall(PetscLogEventEnd(PSTDD_Extract, 0, 0, 0, 0));
     PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)rows->A), in.unknowns ? Build(&builder, s, &in) : PETSC_SUCCESS));
   }
   PetscCall(Store(&builder));
   PetscCall(PetscFree2(builder.ids, builder.sizes));
   PetscCall(PetscFree(builder.touches));
+  PetscCall(PetscFree(builder.row));
   if (plan->mass) PetscCall(PSTDDRowsClose(&builder.mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,31 +19,45 @@
 #define EDGE_ROW       1.8 /* and those of edge elements this many times more */
 #define RIM            3.0 /* a row whose sum is this much more imaginary than its neighbours' are large has an impedance */
 
+/* A relaxation's weights along the edges of the graph. */
+static void WeighEdges(const PSTDDGraphPlan *plan, const PSTDDGraph *graph, PetscInt r, float weight[])
+{
+  PetscScalar sum  = 0;
+  PetscReal   size = 0;
+  PetscInt    k    = graph->i[r];
+
+  PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
+    if (c == r || !PSTDDInBody(plan, graph, r) || !PSTDDInBody(plan, graph, c)) continue;
+    sum += a;
+    size += PSTDDMagnitude(a);
+  }
+  if (sum != 0) sum *= 1.5 / (PetscAbsScalar(sum) * (size + PetscAbsScalar(sum)));
+  PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
+    if (k < graph->i[r + 1] && graph->j[k] == c) weight[k++] = PSTDDInBody(plan, graph, c) ? (float)PetscRealPart(a * PetscConj(sum)) : 0;
+  }
+}
+
 /* Jacobi steps with the stiffness make the level smooth as the elements see it, and not only as the graph does. */
 PetscErrorCode PSTDDRelaxLevel(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   PetscReal *level = plan->level, *change;
+  float     *weight;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(graph->m, &change));
-  for (int step = 0; step < RELAXATION && plan->nodal; step++) {
+  if (!plan->nodal) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(graph->m, &change, graph->i[graph->m], &weight));
+  for (PetscInt r = 0; r < graph->m; r++) WeighEdges(plan, graph, r, weight);
+  for (int step = 0; step < RELAXATION; step++) {
     for (PetscInt r = 0; r < graph->m; r++) {
-      PetscScalar force = 0, sum = 0;
-      PetscReal   size = 0;
+      PetscReal sum = 0;
 
-      if (!PSTDDInBody(plan, graph, r)) continue;
-      PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
-        if (c == r || !PSTDDInBody(plan, graph, c)) continue;
-        force += a * (level[c] - level[r]);
-        sum += a;
-        size += PSTDDMagnitude(a);
-      }
-      change[r] = sum == 0 ? 0 : 1.5 * PetscRealPart(force * PetscConj(sum)) / (PetscAbsScalar(sum) * (size + PetscAbsScalar(sum)));
+      for (PetscInt k = graph->i[r]; k < graph->i[r + 1]; k++) sum += weight[k] * (level[graph->j[k]] - level[r]);
+      change[r] = sum;
     }
     for (PetscInt r = 0; r < graph->m; r++) level[r] += change[r];
     PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, level));
   }
-  PetscCall(PetscFree(change));
+  PetscCall(PetscFree2(change, weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,10 +154,10 @@ static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph
     for (PetscInt r = 0; r < graph->m && pass; r++) v[r] -= 1.5 * energy[r] / bound;
     PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, v));
     for (PetscInt r = 0; r < graph->m; r++) {
-      PetscReal sum = PetscRealPart(graph->diagonal[r] * PetscConj(plan->phase)) * scale[r] * scale[r] * v[r];
+      PetscReal sum[4] = {PetscRealPart(graph->diagonal[r] * PetscConj(plan->phase)) * scale[r] * scale[r] * v[r]};
 
-      for (PetscInt k = graph->i[r]; k < graph->i[r + 1]; k++) sum += edges[k] * v[graph->j[k]];
-      energy[r] = sum;
+      PSTDD_SUM_EDGES(graph, r, k, sum, edges[k] * v[graph->j[k]]);
+      energy[r] = sum[0];
     }
   }
   PetscCall(PetscFree(edges));

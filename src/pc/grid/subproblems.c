@@ -48,11 +48,13 @@ static PSTDDRange Wanted(const PSTDDGridPlan *plan, PetscInt group, PetscInt rou
 static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscInt round, PSTDDSlab *slab)
 {
   const PSTDDRange  needed = Needed(plan, plan->groups->group, round);
-  PSTDDFactorConfig config = {
-    .symmetric = plan->traits.symmetric, .method = PSTDDFactorMethod(plan->options), .precision = PSTDDFactorPrecision(plan->options)};
-  PSTDDPlanes sub;
-  PSTDDPort   port;
-  Mat         A;
+  PSTDDFactorConfig config = {.symmetric = plan->traits.symmetric,
+                              .method    = PSTDDFactorMethod(plan->options),
+                              .precision = PSTDDFactorPrecision(plan->options),
+                              .tolerance = PSTDDFactorTolerance(plan->options)};
+  PSTDDPlanes       sub;
+  PSTDDPort         port;
+  Mat               A;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PSTDD_Extract, 0, 0, 0, 0));

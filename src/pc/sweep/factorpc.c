@@ -208,6 +208,11 @@ static PetscErrorCode PCView_PSTDDFactor(PC pc, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  %s by %s in %s precision, %s pivoting\n", context->config.symmetric ? "LDL^T" : "LU",
                                    report->method == PSTDD_BY_FRONTAL ? "the frontal solver" : "MUMPS", PSTDDPrecisionNames[report->precision],
                                    report->pivoted || context->controls.cntl[0] > 0 ? "with" : "without"));
+  if (report->saved > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  low-rank blocks, at the tolerance %g, save %.0f%% of its memory\n", report->tolerance,
+                                     100 * report->saved / (report->saved + report->bytes)));
+  if (report->widened > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %.2g%% of it is in single precision, where entries have grown\n", 100 * report->widened / report->bytes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,6 @@
 /* The KSP of a subproblem: a factorisation or, with blocks, this same preconditioner along the next axis. */
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/matimpl.h>
 #include "sweepimpl.h"
 
 static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, Mat A, KSP *ksp)
@@ -32,19 +33,28 @@ static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A direct solver without monitors or viewers needs no matrix once it has factored it. So an empty shell of the same size takes its place. */
-static PetscErrorCode ReleaseMatrix(KSP ksp, Mat A)
+/* A direct solver without monitors or viewers needs no matrix once it has factored it. */
+static PetscErrorCode NeedsMatrix(const PSTDDSweep *sweep, KSP ksp, PetscBool *needs)
 {
   PetscBool preonly, direct;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &preonly, KSPPREONLY, KSPNONE, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &direct, PCPSTDDFACTOR, PCPSTDD, PCLU, PCCHOLESKY, ""));
+  *needs = (PetscBool)(sweep->host->keepmatrices || !preonly || !direct || ksp->numbermonitors || ksp->viewFinalRes || ksp->viewMat || ksp->viewPMat);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An empty shell of the same size takes the place of a matrix that is not needed. */
+static PetscErrorCode ReleaseMatrix(const PSTDDSweep *sweep, KSP ksp, Mat A)
+{
+  PetscBool needed = PETSC_TRUE;
   PetscInt  m, M;
-  PC        subpc;
   Mat       shell;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &subpc));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &preonly, KSPPREONLY, KSPNONE, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)subpc, &direct, PCPSTDDFACTOR, PCPSTDD, PCLU, PCCHOLESKY, ""));
-  if (!preonly || !direct || ksp->numbermonitors || ksp->viewFinalRes || ksp->viewMat || ksp->viewPMat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(NeedsMatrix(sweep, ksp, &needed));
+  if (needed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLocalSize(A, &m, NULL));
   PetscCall(MatGetSize(A, &M, NULL));
   PetscCall(MatCreateShell(PetscObjectComm((PetscObject)A), m, m, M, M, NULL, &shell));
@@ -139,7 +149,7 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
   if (error == PETSC_ERR_MEM) PetscCall(NoteShortage(sweep, *ksp));
   else PetscCall(NoteFailure(sweep, subpc, error));
   if (!sweep->host->pc->failedreason) PetscCall(NoteConjugation(sweep, *ksp, A));
-  if (!sweep->host->keepmatrices) PetscCall(ReleaseMatrix(*ksp, A));
+  PetscCall(ReleaseMatrix(sweep, *ksp, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,6 +181,29 @@ PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFac
   }
   PetscCall(PetscObjectTypeCompare((PetscObject)(*ksp)->pc, PCPSTDDFACTOR, &sub->bare));
   sub->bare = (PetscBool)(sub->bare && (*ksp)->pc->pmat != sweep->last && !(*ksp)->view && !(*ksp)->numberreasonviews);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a sweep of one subproblem, whose matrix stays the caller's. It is copied unless the solver only reads it, and only now. */
+PetscErrorCode PSTDDSweepLendMatrix(PSTDDSweep *sweep, const PSTDDFactorConfig *config, Mat A)
+{
+  const PetscBool erroriffailure = A->erroriffailure; /* which setting a PC up overwrites */
+  PetscBool       needed         = PETSC_TRUE, own;
+  Mat             given          = A;
+  PetscErrorCode  error;
+
+  PetscFunctionBegin;
+  if (!sweep->ksp[0]) PetscCall(CreateKSP(sweep, config->symmetric, A, &sweep->ksp[0]));
+  PetscCall(NeedsMatrix(sweep, sweep->ksp[0], &needed));
+  PetscCall(PetscObjectTypeCompare((PetscObject)sweep->ksp[0]->pc, PCPSTDDFACTOR, &own));
+  if (own && !needed) PetscCall(PetscObjectReference((PetscObject)A));
+  else {
+    PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &given));
+    if (config->symmetric) PetscCall(MatSetOption(given, MAT_SYMMETRIC, PETSC_TRUE));
+  }
+  error = PSTDDSweepSetMatrix(sweep, 0, config, &given);
+  PetscCall(MatSetErrorIfFailure(A, erroriffailure));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -91,6 +91,7 @@ PetscErrorCode      PSTDDSweepSetStorage(PSTDDSweep *, const PetscInt[], PetscSF
 PetscErrorCode      PSTDDSweepSetUnknowns(PSTDDSweep *, PetscInt, PetscInt, PetscInt, PetscInt[]);
 PetscErrorCode      PSTDDSweepSetPort(PSTDDSweep *, PetscInt, PetscInt, PSTDDPort);
 PetscErrorCode      PSTDDSweepSetMatrix(PSTDDSweep *, PetscInt, const PSTDDFactorConfig *, Mat *);
+PetscErrorCode      PSTDDSweepLendMatrix(PSTDDSweep *, const PSTDDFactorConfig *, Mat);
 PetscErrorCode      PSTDDSweepSetUp(PSTDDSweep *, PetscInt);
 PetscErrorCode      PSTDDSweepApply(PSTDDSweep *, PetscBool, Vec, Vec);
 PetscErrorCode      PSTDDSweepMatApply(PSTDDSweep *, PetscBool, Mat, Mat);

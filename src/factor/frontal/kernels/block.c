@@ -2,6 +2,7 @@
   The solve for a block of right-hand sides, as products of each tile with the block. Here each real lane of a vector is a right-hand side,
   and an unknown has nv pairs of vectors: the real parts and the imaginary.
 */
+#include "steps.h"
 #include "traverse.h"
 
 #define PER_PAIR (2 * LANES) /* right-hand sides in a pair */
@@ -14,12 +15,14 @@ typedef struct {
 
 /* The work space has, for each v in turn, a front's rows: those of its first panel, and from row TILE on the others. */
 typedef struct {
-  const PSTDDAnalysis *analysis;
-  const char          *triangle; /* the factor that is being read */
-  int                  half;
-  PetscInt             nv;
-  Pair                *x, *w;
-  Number               widened[AREA];
+  const PSTDDFactors    *factors;
+  const PSTDDAnalysis   *analysis;
+  const PSTDDTriangular *triangle; /* the factor that is being read */
+  int                    half;
+  PetscInt               nv;
+  Pair                  *x, *w;
+  size_t                 ntiles; /* that the steps have read */
+  Number                 widened[AREA];
 } Block;
 
 /* y -= a x, where entry (i, k) is a[i * down + k * across]. The rows are rounded up, and the extra ones get rubbish. */
@@ -54,10 +57,10 @@ KERNEL void Subtract(PetscInt rows, PetscInt depth, const Number a[], PetscInt d
 }
 
 /* Returns the numbers of the tile, and fetches those that are `ahead` bytes from it. */
-KERNEL const Number *Entries(Block *block, const char *tile, PetscInt count, ptrdiff_t ahead)
+KERNEL const Number *Entries(Block *block, int half, const char *tile, PetscInt count, ptrdiff_t ahead)
 {
-  for (size_t k = 0; k < count * EntryBytes(block->half); k += 64) __builtin_prefetch(tile + ahead + k);
-  if (!HAS_HALF || !block->half) return (const Number *)tile;
+  for (size_t k = 0; k < count * EntryBytes(half); k += 64) __builtin_prefetch(tile + ahead + k);
+  if (!HAS_HALF || !half) return (const Number *)tile;
   for (PetscInt k = 0; k < count; k += LANES) *(Vector *)(block->widened + k) = Scaled(1, tile, Load(1, tile, 1, k));
   return block->widened;
 }
@@ -126,21 +129,141 @@ KERNEL void Scatter(Rows rows, PetscInt lo, PetscInt hi)
   }
 }
 
+/* The work space of a stepped front has one more strip, for what passes between the two sides of a step. */
+KERNEL PetscInt StrideOf(const PSTDDFront *front)
+{
+  return SteppedRowsOf(front).end + TILE;
+}
+
+/* The numbers of the next tile. */
+KERNEL const Number *NextTile(Block *block, Steps *steps, int half, ptrdiff_t way)
+{
+  const char *before = steps->edge;
+
+  steps->edge += way * (ptrdiff_t)TileBytes(half, TILE, TILE);
+  block->ntiles++;
+  return Entries(block, half, way > 0 ? before : steps->edge, AREA, way * 2048);
+}
+
+KERNEL void TakeSteps(Block *block, const PSTDDFront *front, ptrdiff_t way)
+{
+  const PetscInt stride = StrideOf(front);
+  Pair          *end    = block->w + block->nv * stride;
+
+  for (Steps steps = StepsOf(block->factors, block->triangle, front, way); steps.left;) {
+    const PSTDDStep step   = NextStep(&steps, way);
+    const PetscInt  middle = !step.nfrom ? TILE * step.from : (!step.nto ? TILE * step.to : stride - TILE);
+    const int       both   = step.nfrom && step.nto;
+
+    for (Pair *w = block->w; w < end && both; w += stride) memset(w + middle, 0, TILE * sizeof(Pair));
+    for (PetscInt k = 0; k < step.nfrom; k++) {
+      const Number *a = NextTile(block, &steps, step.half, way);
+
+      for (Pair *w = block->w; w < end; w += stride) Subtract(TILE, TILE, a, TILE, 1, w + TILE * (step.from + (way > 0 ? k : step.nfrom - 1 - k)), w + middle);
+    }
+    for (Pair *w = block->w; w < end && both; w += stride)
+      for (PetscInt i = middle; i < middle + TILE; i++) w[i] = (Pair){-w[i].re, -w[i].im};
+    for (PetscInt k = 0; k < step.nto; k++) {
+      const Number *a = NextTile(block, &steps, step.half, way);
+
+      for (Pair *w = block->w; w < end; w += stride) Subtract(TILE, TILE, a, 1, TILE, w + middle, w + TILE * (step.to + (way > 0 ? k : step.nto - 1 - k)));
+    }
+  }
+}
+
+/* Clears the work space of a stepped front, and copies its own unknowns there from the row `in` on, and its border. */
+static void StartSteps(const Block *block, const PSTDDFront *front, PetscInt in, PetscInt nborder)
+{
+  const Rows     rows   = RowsOf(block, front, StrideOf(front));
+  const PetscInt border = SteppedRowsOf(front).border - front->size;
+
+  memset(rows.w, 0, (size_t)rows.nv * rows.stride * sizeof(Pair));
+  for (PetscInt i = 0; i < front->size + nborder; i++)
+    for (PetscInt v = 0; v < rows.nv; v++) rows.w[v * rows.stride + i + (i < front->size ? in : border)] = InSolution(rows, i)[v];
+}
+
+/* Copies the own unknowns back from the row `out` on, and the border. */
+static void EndSteps(const Block *block, const PSTDDFront *front, PetscInt out, PetscInt nborder)
+{
+  const Rows     rows   = RowsOf(block, front, StrideOf(front));
+  const PetscInt border = SteppedRowsOf(front).border - front->size;
+
+  for (PetscInt i = 0; i < front->size + nborder; i++)
+    for (PetscInt v = 0; v < rows.nv; v++) InSolution(rows, i)[v] = rows.w[v * rows.stride + i + (i < front->size ? out : border)];
+}
+
+/* `nborder` is 0 if the terms for the border do not count. */
+static void ForwardSteps(Block *block, const PSTDDFront *front, PetscInt nborder)
+{
+  StartSteps(block, front, SteppedRowsOf(front).own, nborder);
+  TakeSteps(block, front, 1);
+  EndSteps(block, front, SteppedRowsOf(front).results, nborder);
+}
+
+KERNEL Real *OwnOf(const Block *block, const PSTDDFront *front)
+{
+  return (Real *)(block->x + (size_t)front->first * block->nv);
+}
+
+KERNEL size_t CountOwn(const Block *block, const PSTDDFront *front)
+{
+  return (size_t)front->size * block->nv * 2 * PER_PAIR;
+}
+
+static PetscBool ForwardLowRank(void *context, const PSTDDFront *front)
+{
+  Block *block = (Block *)context;
+
+  if (!IsZero(OwnOf(block, front), CountOwn(block, front))) ForwardSteps(block, front, front->nborder);
+  return PETSC_TRUE;
+}
+
+static PetscBool BackwardLowRank(void *context, const PSTDDFront *front)
+{
+  Block *block = (Block *)context;
+
+  StartSteps(block, front, SteppedRowsOf(front).results, front->nborder);
+  TakeSteps(block, front, -1);
+  EndSteps(block, front, SteppedRowsOf(front).own, 0);
+  return PETSC_TRUE;
+}
+
+/* As for one right-hand side: x holds a rank's own terms until they are summed, and then the results of its panels. */
+static PetscBool ForwardShared(void *context, const PSTDDFront *front)
+{
+  Block             *block  = (Block *)context;
+  const PSTDDShared *shared = PSTDDSharedOf(block->analysis, front);
+
+  if (!SumOverTeam(shared, OwnOf(block, front), CountOwn(block, front))) return PETSC_FALSE;
+  ForwardSteps(block, front, PSTDDHandsUp(shared) ? front->nborder : 0);
+  return PETSC_TRUE;
+}
+
+static PetscBool BackwardShared(void *context, const PSTDDFront *front)
+{
+  Block             *block  = (Block *)context;
+  const PSTDDShared *shared = PSTDDSharedOf(block->analysis, front);
+
+  (void)BackwardLowRank(context, front);
+  return (PetscBool)(shared->copied || SumOverTeam(shared, OwnOf(block, front), CountOwn(block, front)));
+}
+
 static PetscBool ForwardDense(void *context, const PSTDDFront *front)
 {
   Block         *block = (Block *)context;
-  const char    *tile  = block->triangle + FrontOffset(block->half, front);
+  const char    *tile  = block->triangle->tiles + FrontOffset(block->half, front);
   const PetscInt nv = block->nv, own = TILE * PSTDDTiles(front->size), end = own + front->nborder, stride = end + HEIGHT;
   Pair          *x = block->x + (size_t)front->first * nv;
 
-  if (IsZero((const Real *)x, (size_t)front->size * nv * 2 * PER_PAIR)) return PETSC_TRUE;
+  if (IsStepped(block->factors, front)) return ForwardLowRank(context, front);
+  if (IsZero(OwnOf(block, front), CountOwn(block, front))) return PETSC_TRUE;
   Gather(RowsOf(block, front, stride), front->size + front->nborder);
   for (PetscInt panel = 0, columns = FirstWidth(front); panel < own; panel += TILE, x += columns * nv, columns = TILE) {
     Diagonal(block, tile, columns, 0, block->w + panel, stride, x, nv, 1);
     tile += DiagonalBytes(block->half, columns);
     for (PetscInt first = panel + TILE; first < end; first += TILE) {
       const PetscInt rows = PetscMin(end - first, TILE);
-      const Number  *a    = Entries(block, tile, rows * columns, 2048);
+      const Number  *a    = Entries(block, block->half, tile, rows * columns, 2048);
 
       for (Pair *w = block->w; w < block->w + nv * stride; w += stride) {
         if (rows == TILE && columns == TILE) Subtract(TILE, TILE, a, 1, TILE, w + panel, w + first);
@@ -157,9 +280,10 @@ static PetscBool ForwardDense(void *context, const PSTDDFront *front)
 static PetscBool BackwardDense(void *context, const PSTDDFront *front)
 {
   Block         *block = (Block *)context;
-  const char    *tile  = block->triangle + FrontOffset(block->half, front + 1);
+  const char    *tile  = block->triangle->tiles + FrontOffset(block->half, front + 1);
   const PetscInt own = TILE * PSTDDTiles(front->size), end = own + front->nborder, stride = end + HEIGHT;
 
+  if (IsStepped(block->factors, front)) return BackwardLowRank(context, front);
   Gather(RowsOf(block, front, stride), front->size + front->nborder);
   for (PetscInt panel = own - TILE; panel >= 0; panel -= TILE) {
     const PetscInt columns = panel ? TILE : FirstWidth(front);
@@ -170,7 +294,7 @@ static PetscBool BackwardDense(void *context, const PSTDDFront *front)
       const Number  *a;
 
       tile -= TileBytes(block->half, rows, columns);
-      a = Entries(block, tile, rows * columns, -2048);
+      a = Entries(block, block->half, tile, rows * columns, -2048);
       for (Pair *w = block->w; w < block->w + block->nv * stride; w += stride) {
         if (rows == TILE && columns == TILE) Subtract(TILE, TILE, a, TILE, 1, w + first, w + panel);
         else Subtract(columns, rows, a, rows, 1, w + first, w + panel);
@@ -180,72 +304,6 @@ static PetscBool BackwardDense(void *context, const PSTDDFront *front)
   }
   Scatter(RowsOf(block, front, stride), 0, front->size);
   return PETSC_TRUE;
-}
-
-/* As for one right-hand side: x holds a rank's own terms until they are summed, and then the negated results of its panels. The work space has all rows of the tiles, and then a panel's unknowns. */
-static PetscBool ForwardShared(void *context, const PSTDDFront *front)
-{
-  Block             *block  = (Block *)context;
-  const PSTDDShared *shared = PSTDDSharedOf(block->analysis, front);
-  const char        *tile   = block->triangle + FrontOffset(block->half, front);
-  const PetscInt     nv = block->nv, own = TILE * PSTDDTiles(front->size), empty = own - front->size, end = own + TILE * PSTDDTiles(front->nborder),
-                 stride  = end + TILE;
-  const PetscInt *border = block->analysis->position + front->border;
-  Pair           *x = block->x + (size_t)front->first * nv, *w = block->w;
-
-  if (!SumOverTeam(shared, x, (size_t)front->size * nv * 2 * PER_PAIR)) return PETSC_FALSE;
-  memset(w, 0, (size_t)nv * stride * sizeof(Pair));
-  for (PetscInt k = 0; k < front->size * nv; k++) w[k % nv * stride + empty + k / nv] = x[k];
-  for (PetscInt panel = TILE * shared->panel; panel < own; panel += TILE * shared->step) {
-    for (PetscInt v = 0; v < nv; v++) memset(w + v * stride + end, 0, TILE * sizeof(Pair));
-    for (PetscInt first = 0; first < end; first = first == panel ? own : first + TILE, tile += TileBytes(block->half, TILE, TILE)) {
-      const Number *a = Entries(block, tile, AREA, 2048);
-
-      for (Pair *rows = w; rows < w + nv * stride; rows += stride) {
-        if (first < own) Subtract(TILE, TILE, a, TILE, 1, rows + first, rows + end);
-        else Subtract(TILE, TILE, a, 1, TILE, rows + end, rows + first);
-      }
-    }
-    for (PetscInt k = panel ? 0 : empty * nv; k < TILE * nv; k++) x[(panel - empty) * nv + k] = w[k % nv * stride + end + k / nv];
-  }
-  for (PetscInt k = 0; k < front->nborder * nv && PSTDDHandsUp(shared); k++) {
-    Pair       *to   = block->x + (size_t)border[k / nv] * nv + k % nv;
-    const Pair *from = w + k % nv * stride + own + k / nv;
-
-    *to = (Pair){to->re - from->re, to->im - from->im};
-  }
-  return PETSC_TRUE;
-}
-
-static PetscBool BackwardShared(void *context, const PSTDDFront *front)
-{
-  Block             *block  = (Block *)context;
-  const PSTDDShared *shared = PSTDDSharedOf(block->analysis, front);
-  const char        *tile   = block->triangle + FrontOffset(block->half, front + 1);
-  const PetscInt     nv = block->nv, own = TILE * PSTDDTiles(front->size), empty = own - front->size, end = own + TILE * PSTDDTiles(front->nborder),
-                 stride  = end + TILE;
-  const PetscInt *border = block->analysis->position + front->border;
-  Pair           *x = block->x + (size_t)front->first * nv, *w = block->w;
-
-  memset(w, 0, (size_t)nv * stride * sizeof(Pair));
-  for (PetscInt k = 0; k < front->nborder * nv; k++) {
-    const Pair *from = block->x + (size_t)border[k / nv] * nv + k % nv;
-
-    w[k % nv * stride + own + k / nv] = (Pair){-from->re, -from->im};
-  }
-  for (PetscInt panel = TILE * PSTDDLastPanel(shared, front); panel >= 0; panel -= TILE * shared->step) {
-    for (PetscInt k = 0; k < TILE * nv; k++) w[k % nv * stride + end + k / nv] = panel + k / nv < empty ? (Pair){{0}, {0}} : x[(panel - empty) * nv + k];
-    for (PetscInt first = end > own ? end - TILE : panel; first >= 0; first = first == own ? panel : first - TILE) {
-      const Number *a = Entries(block, tile -= TileBytes(block->half, TILE, TILE), AREA, -2048);
-
-      for (Pair *rows = w; rows < w + nv * stride; rows += stride) {
-        if (first < own) Subtract(TILE, TILE, a, 1, TILE, rows + end, rows + first);
-        else Subtract(TILE, TILE, a, TILE, 1, rows + first, rows + end);
-      }
-    }
-  }
-  for (PetscInt k = 0; k < front->size * nv; k++) x[k] = w[k % nv * stride + empty + k / nv];
-  return (PetscBool)(shared->step == 1 || SumOverTeam(shared, x, (size_t)front->size * nv * 2 * PER_PAIR));
 }
 
 /* The real part of an unknown of right-hand side k in x. The imaginary part is PER_PAIR further on. */
@@ -295,18 +353,19 @@ static void LanesToColumns(const Block *block, const double scale[], const PSTDD
 PetscErrorCode VARIANT(PSTDDSubstituteBlock)(const PSTDDFactors *factors, PSTDDWork *work, const PSTDDSolve *solve)
 {
   const PSTDDAnalysis *analysis = factors->analysis;
-  Block                block    = {.analysis = analysis, .half = HAS_HALF && factors->precision == PSTDD_HALF, .nv = (solve->nrhs + PER_PAIR - 1) / PER_PAIR};
-  PetscBool            done;
+  Block block = {.factors = factors, .analysis = analysis, .half = HAS_HALF && factors->precision == PSTDD_HALF, .nv = (solve->nrhs + PER_PAIR - 1) / PER_PAIR};
+  PetscBool done;
 
   PetscFunctionBegin;
   PetscCall(PSTDDWorkReserve(work, factors->comm, block.nv * sizeof(Pair), &block.x));
   block.w = block.x + (size_t)block.nv * analysis->n;
   if (solve->from || solve->nrhs % PER_PAIR) ClearUnknowns(analysis, work, solve, block.nv * sizeof(Pair), block.x);
   for (int run = 0; run < 2; run++) ColumnsToLanes(&block, factors->scale, solve, PSTDDUnknownsOf(solve, solve->from, run, analysis->n));
-  block.triangle = factors->triangle[solve->transpose];
-  done           = Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, (FrontKernels){ForwardDense, ForwardShared}, &block);
-  block.triangle = factors->triangle[!solve->transpose];
-  if (done) done = Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, (FrontKernels){BackwardDense, BackwardShared}, &block);
+  block.triangle = PSTDDTriangleOf(factors, solve->transpose);
+  done           = Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, (FrontKernels){ForwardDense, ForwardLowRank, ForwardShared}, &block);
+  block.triangle = PSTDDTriangleOf(factors, !solve->transpose);
+  if (done) done = Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, (FrontKernels){BackwardDense, BackwardLowRank, BackwardShared}, &block);
+  PetscCall(PetscLogFlops(2.0 * (double)solve->nrhs * (double)(AREA * block.ntiles)));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_MPI, "A sum over a team of ranks failed");
   for (int run = 0; run < 2; run++) LanesToColumns(&block, factors->scale, solve, PSTDDUnknownsOf(solve, solve->to, run, analysis->n));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,81 +3,16 @@
   also has its upper triangle, which is stored transposed. That is the layout a product wants, so nothing is ever packed, as the BLAS would.
   A group of strips at a time is assembled, has its part of the factor computed, and leaves its update on the stack.
 */
-#include "pivot.h"
+#include "elimination.h"
 #include "product.h"
 #include "store.h"
-#include "together.h"
 #include "traverse.h"
 
-#define GROUP 8 /* strips */
-
-typedef struct {
-  const PSTDDFactors *factors;
-  const Number       *values;
-  Number             *group[2]; /* the strips in hand */
-  Number             *kept[2];  /* the own columns of all strips so far, as in a Cholesky factor: the update is kept[0] kept[1]^T */
-  Pivot              *pivot;    /* of each own panel */
-  Number             *stack;
-  double              flops;
-  PetscBool           regular; /* whether all pivots so far were nonzero */
-  void               *teamspace;
-  PetscErrorCode      error;
-
-  const PSTDDFront *front;
-  PetscInt          empty, nown, nstrips; /* its rows before the first node, its own strips, and all */
-  PetscInt          lo, hi;               /* the group */
-} Elimination;
-
-KERNEL Number *InGroup(const Elimination *e, int triangle, PetscInt strip, PetscInt panel)
-{
-  return e->group[triangle] + ((size_t)(strip - e->lo) * e->nstrips + panel) * AREA;
-}
+#define GROUP 8 /* strips; at most a block */
 
 KERNEL Number *Kept(const Elimination *e, int triangle, PetscInt strip, PetscInt panel)
 {
   return e->kept[triangle] + ((size_t)strip * e->nown + panel) * AREA;
-}
-
-/* Strips and panels are counted from the front's border. */
-KERNEL Number *OnStack(const Elimination *e, const PSTDDFront *front, int triangle, PetscInt strip, PetscInt panel)
-{
-  return e->stack + (UpdateStrip(e->factors, front, triangle, strip) + panel) * AREA;
-}
-
-/* Adds a child's update, in runs of rows that are neighbours in a strip of the child and in a vector of the parent. */
-static void AddUpdate(const Elimination *e, const PSTDDFront *child, int triangle)
-{
-  const PetscInt *row  = e->factors->analysis->inparent + child->border;
-  const Mask      lane = {EACH(LANE)};
-  PetscInt        i    = 0;
-
-  while (i < child->nborder && row[i] < e->lo * TILE) i++;
-  for (PetscInt end; i < child->nborder && row[i] < e->hi * TILE; i = end) {
-    const PetscInt first = row[i] % LANES;
-    const Number  *from  = OnStack(e, child, triangle, i / TILE, 0) + i % TILE - first;
-    Number        *to    = InGroup(e, triangle, row[i] / TILE, 0) + row[i] % TILE - first;
-    Mask           run;
-
-    for (end = i + 1; end < child->nborder && row[end] == row[end - 1] + 1 && end % TILE && row[end] % LANES;) end++;
-    run = (lane >= (Integer)first) & (lane < (Integer)(first + end - i));
-    for (PetscInt j = 0; j < end; j++) *(Vector *)(to + TILE * row[j]) += (Vector)((Mask) * (const Vector *)(from + TILE * j) & run);
-  }
-}
-
-static void Assemble(const Elimination *e)
-{
-  const PSTDDAnalysis *analysis = e->factors->analysis;
-  const PSTDDFront    *child    = e->front - 1;
-
-  for (int triangle = 0; triangle < e->factors->ntriangles; triangle++)
-    for (PetscInt strip = e->lo; strip < e->hi; strip++) memset(InGroup(e, triangle, strip, 0), 0, (strip + 1) * AREA * sizeof(Number));
-  for (const PSTDDEntry *entry = analysis->entry + e->front->entry, *end = entry + e->front->nentries; entry < end; entry++) {
-    const PetscInt row = PetscMax(entry->row, entry->column), column = PetscMin(entry->row, entry->column), strip = row / TILE;
-
-    if (strip >= e->lo && strip < e->hi) InGroup(e, entry->row < entry->column, strip, 0)[row % TILE + TILE * column] = e->values[entry->source];
-  }
-  for (PetscInt c = 0; c < e->front->nchildren; c++, child = analysis->front + child->sibling)
-    for (int triangle = 0; triangle < e->factors->ntriangles; triangle++) AddUpdate(e, child, triangle);
 }
 
 /* Subtracts the contributions of all earlier own columns from a panel of the group. A panel of the border is then final, and goes to the stack. */
@@ -119,7 +54,7 @@ KERNEL void FinishPanel(int half, const Elimination *e, int triangle, PetscInt p
   if (guard) memcpy(end, next, sizeof(next));
 }
 
-static PetscBool EliminateGroup(const Elimination *e)
+static PetscBool EliminateGroup(Elimination *e)
 {
   const int half = HAS_HALF && e->factors->precision == PSTDD_HALF, ntriangles = e->factors->ntriangles;
   size_t    at = FrontOffset(half, e->front);
@@ -129,69 +64,99 @@ static PetscBool EliminateGroup(const Elimination *e)
     const PetscInt empty = panel ? 0 : e->empty;
 
     for (int triangle = 0; triangle < ntriangles && panel; triangle++) UpdatePanel(e, triangle, panel);
+    if (half && panel >= e->lo) {
+      const Number *diagonal = panel < e->nown ? InGroup(e, 0, panel, panel) : OnStack(e, e->front, 0, panel - e->nown, panel - e->nown);
+
+      e->largest = PetscMax(e->largest, LargestOnDiagonal(diagonal, empty));
+    }
     if (panel >= e->nown) continue;
-    if (panel >= e->lo && !Invert(ntriangles, empty, InGroup(e, 0, panel, panel), InGroup(e, ntriangles - 1, panel, panel), &e->pivot[panel]))
+    if (panel >= e->lo &&
+        !Invert(ntriangles, empty, LeastPivot(e->factors), InGroup(e, 0, panel, panel), InGroup(e, ntriangles - 1, panel, panel), &e->pivot[panel]))
       return PETSC_FALSE;
     for (int triangle = 0; triangle < ntriangles; triangle++) {
-      if (half) FinishPanel(1, e, triangle, panel, e->factors->triangle[triangle] + at);
-      else FinishPanel(0, e, triangle, panel, e->factors->triangle[triangle] + at);
+      if (half) FinishPanel(1, e, triangle, panel, e->factors->triangle[triangle].tiles + at);
+      else FinishPanel(0, e, triangle, panel, e->factors->triangle[triangle].tiles + at);
     }
     at += PanelBytes(half, TILE * (e->nown - 1 - panel) + e->front->nborder, TILE - empty);
   }
   return PETSC_TRUE;
 }
 
-/* After a zero pivot the loop goes on idly, to the shared fronts at which other ranks wait. */
+/*
+  After a zero pivot the loop goes on idly, to the shared fronts at which other ranks wait. A front whose entries grow too much for half
+  precision is done again in steps, which have a precision each. Its children's updates are still on the stack.
+*/
 static PetscBool EliminateDense(void *context, const PSTDDFront *front)
 {
   Elimination *e      = (Elimination *)context;
   const double border = (double)front->nborder, rows = border + (double)front->size;
 
-  e->front   = front;
-  e->empty   = TILE - FirstWidth(front);
-  e->nown    = PSTDDTiles(front->size);
-  e->nstrips = e->nown + PSTDDTiles(front->nborder);
+  TakeFront(e, front);
+  e->largest = 0;
   e->flops += e->factors->ntriangles * (rows * rows * rows - border * border * border) / 3;
   for (e->lo = 0; e->lo < e->nstrips && e->regular; e->lo = e->hi) {
     e->hi      = PetscMin(e->lo + GROUP, e->nstrips);
     e->regular = EliminateGroup(e);
   }
-  return PETSC_TRUE;
+  if (!HAS_HALF || e->largest <= GROWN * GROWN * GROWN * GROWN || e->factors->spare < 2 * PSTDDFrontTiles(front)) return PETSC_TRUE;
+  e->factors->spare -= PSTDDFrontTiles(front);
+  return VARIANT(PSTDDEliminateLowRank)(e, front);
 }
 
-/* The dense fronts are done, so the strips take their work space. */
 static PetscBool EliminateShared(void *context, const PSTDDFront *front)
 {
   Elimination *e = (Elimination *)context;
 
-  e->error = VARIANT(PSTDDEliminateTogether)(e->factors, front, e->values, e->stack, (Number *)e->pivot, e->teamspace, &e->regular);
+  e->error = VARIANT(PSTDDEliminateTogether)(e->factors, front, e->values, e->stack, e->scratch, e->teamspace, &e->regular);
   return (PetscBool)!e->error;
 }
 
-PetscErrorCode VARIANT(PSTDDEliminate)(const PSTDDFactors *factors, const void *values, PetscBool *regular)
+/* Takes so many bytes of a work space, from the start of a cache line. Without a space it only counts. */
+static void *Take(char *space, size_t *used, size_t bytes)
 {
-  const PSTDDAnalysis *analysis = factors->analysis;
-  const size_t         ngroup = (size_t)GROUP * analysis->largest * AREA, nkept = analysis->npanels * AREA;
-  const size_t         count = factors->ntriangles * (ngroup + nkept + analysis->nstack * AREA) + analysis->largest * sizeof(Pivot) / sizeof(Number) + 2 * AREA;
-  Elimination          e     = {.factors = factors, .values = (const Number *)values, .regular = PETSC_TRUE};
-  const TeamRoom       team  = VARIANT(PSTDDRoomTogether)(factors);
-  const size_t         first = PetscMax(count, team.strips + AREA), total = first + team.other + AREA;
-  Number              *space = NULL;
+  const size_t start = *used;
+
+  *used += (bytes + 63) / 64 * 64;
+  return space ? space + start : NULL;
+}
+
+/*
+  Lays the work space out, and returns its size. What only the shared fronts need lies over what only the others do, except
+  that the stack must outlast the first exchange. A team's strips lie over the stack.
+*/
+static size_t LayOut(Elimination *e, char *space)
+{
+  const PSTDDAnalysis *analysis   = e->factors->analysis;
+  const int            ntriangles = e->factors->ntriangles;
+  const TeamRoom       team       = VARIANT(PSTDDRoomTogether)(e->factors);
+  const size_t         tile = AREA * sizeof(Number), side = (size_t)analysis->largest / BLOCK + 2;
+  size_t               used = 0, end;
+
+  e->scratch   = (Scratch *)Take(space, &used, sizeof(Scratch));
+  e->stack     = (Number *)Take(space, &used, PetscMax(ntriangles * analysis->nstack * tile, team.strips * sizeof(Number)) + tile);
+  e->teamspace = Take(space, &used, 0);
+  end          = used + team.other * sizeof(Number);
+  e->pivot     = (Pivot *)Take(space, &used, analysis->largest * sizeof(Pivot));
+  e->blocks    = (Block *)Take(space, &used, ntriangles * side * side * sizeof(Block));
+  for (int triangle = 0; triangle < ntriangles; triangle++) e->group[triangle] = (Number *)Take(space, &used, (size_t)BLOCK * analysis->largest * tile);
+  for (int triangle = 0; triangle < ntriangles; triangle++) e->kept[triangle] = (Number *)Take(space, &used, analysis->npanels * tile);
+  return PetscMax(used, end) + tile;
+}
+
+PetscErrorCode VARIANT(PSTDDEliminate)(PSTDDFactors *factors, const void *values, PetscBool *regular)
+{
+  Elimination  e     = {.factors = factors, .values = (const Number *)values, .regular = PETSC_TRUE};
+  const size_t bytes = LayOut(&e, NULL);
+  char        *space = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDShareError(factors->comm, PetscMalloc1(total, &space)));
-  PSTDDAdviseHugePages(space, total * sizeof(Number));
-  e.teamspace = PSTDDAligned(space + first);
-  e.pivot     = (Pivot *)PSTDDAligned(space);
-  e.stack     = (Number *)(e.pivot + analysis->largest);
-  for (int triangle = 0; triangle < factors->ntriangles; triangle++) {
-    e.group[triangle] = e.stack;
-    e.kept[triangle]  = e.group[triangle] + ngroup;
-    e.stack           = e.kept[triangle] + nkept;
-  }
-  (void)Traverse((Selection){.analysis = analysis}, LEAVES_FIRST, (FrontKernels){EliminateDense, EliminateShared}, &e);
+  PetscCall(PSTDDShareError(factors->comm, PetscMalloc1(bytes + 64, &space)));
+  PSTDDAdviseHugePages(space, bytes);
+  (void)LayOut(&e, (char *)PSTDDAligned(space));
+  e.scratch->flops = 0;
+  (void)Traverse((Selection){.analysis = factors->analysis}, LEAVES_FIRST, (FrontKernels){EliminateDense, VARIANT(PSTDDEliminateLowRank), EliminateShared}, &e);
   *regular = e.regular;
-  PetscCall(PetscLogFlops(e.flops));
+  PetscCall(PetscLogFlops(e.flops + e.scratch->flops));
   PetscCall(PetscFree(space));
   PetscCall(e.error);
   PetscFunctionReturn(PETSC_SUCCESS);

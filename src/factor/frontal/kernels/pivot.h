@@ -9,9 +9,28 @@ typedef struct {
   Number root[2][AREA], transposed[2][AREA];
 } Pivot;
 
+/*
+  A small pivot makes later entries as large as its inverse, and their rounding errors with them. Rounded factors are better off with a
+  change to those few entries of the diagonal, of about the root of the arithmetic's precision.
+*/
+
+KERNEL Real LeastPivot(const PSTDDFactors *factors)
+{
+  return (Real)(factors->precision == PSTDD_DOUBLE ? 0 : (factors->precision == PSTDD_HALF ? 1e-3 : 3e-4));
+}
+
 KERNEL Real Square(Number z)
 {
   return __real__ z * __real__ z + __imag__ z * __imag__ z;
+}
+
+/* The largest squared magnitude on a tile's diagonal, from a row on. */
+KERNEL Real LargestOnDiagonal(const Number tile[], PetscInt first)
+{
+  Real largest = 0;
+
+  for (PetscInt r = first; r < TILE; r++) largest = PetscMax(largest, Square(tile[r * (TILE + 1)]));
+  return largest;
 }
 
 KERNEL Vector Times(Vector v, Number z)
@@ -50,8 +69,8 @@ KERNEL void EliminateColumn(Number tile[], int p, Number inverse, int nleft, con
   }
 }
 
-/* The block has the rows and columns from `first` on, and is given by the lower triangles of itself and of its transpose. Returns whether it is regular. */
-static inline PetscBool Invert(int ntriangles, PetscInt first, const Number lower[], const Number upper[], Pivot *pivot)
+/* The block has the rows and columns from `first` on, and is given by the lower triangles of itself and of its transpose. Pivots smaller than `least` are raised to it. Returns whether none is zero. */
+static inline PetscBool Invert(int ntriangles, PetscInt first, Real least, const Number lower[], const Number upper[], Pivot *pivot)
 {
   const Mask lane               = {EACH(LANE)};
   Mask       eliminated[COLUMN] = {{0}};
@@ -76,6 +95,7 @@ static inline PetscBool Invert(int ntriangles, PetscInt first, const Number lowe
       largest = PetscMax(square, largest);
     }
     if (largest == 0) return PETSC_FALSE;
+    if (largest < least * least) largest = least * (Real)sqrt((double)largest);
     p          = left[best];
     left[best] = left[--nleft];
     inverse    = __builtin_complex(__real__ tile[p * (TILE + 1)] / largest, -__imag__ tile[p * (TILE + 1)] / largest);
@@ -90,11 +110,7 @@ static inline PetscBool Invert(int ntriangles, PetscInt first, const Number lowe
       for (int v = 0; v < COLUMN; v++) column[v] = Times((Vector)((Mask)column[v] & eliminated[v]), root);
     }
   }
-  for (int triangle = 0; triangle < ntriangles; triangle++)
-    for (int j = 0; j < TILE; j++) {
-      UNROLLED
-      for (int i = 0; i < TILE; i++) pivot->transposed[triangle][j + i * TILE] = pivot->root[triangle][i + j * TILE];
-    }
+  for (int triangle = 0; triangle < ntriangles; triangle++) Transpose(pivot->root[triangle], pivot->transposed[triangle]);
   return PETSC_TRUE;
 }
 

@@ -7,14 +7,6 @@
 #define ROUNDER 12582912.0F /* 1.5 * 2^23: a float that has it added holds the nearest integer in its last bits */
 #define TINY    0x10000000  /* the bits of 2.5e-29, whose reciprocal may still be multiplied by INT16_MAX */
 
-/* The larger of two non-negative floats in each lane. Such floats are ordered as their bits are when read as integers. */
-KERNEL Mask Larger(Mask a, Mask b)
-{
-  const Mask first = a > b;
-
-  return (a & first) | (b & ~first);
-}
-
 /* The bits of the largest part in each of a vector of rows. */
 KERNEL Mask LargestInRows(const Number rows[], PetscInt columns)
 {

@@ -1,4 +1,5 @@
 /* The solve for one right-hand side, which does nothing but stream the factor: forwards, and then backwards. */
+#include "steps.h"
 #include "traverse.h"
 
 #define LOOK_AHEAD 4096 /* bytes */
@@ -193,46 +194,106 @@ KERNEL const char *SpreadTiles(int half, const char *tile, ptrdiff_t step, Petsc
   return tile;
 }
 
-/* Each rank has its own terms of x on the separators, until they are summed here. It keeps the results of its panels only, negated. */
-KERNEL PetscBool ForwardTogether(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *tile, Number *restrict x, Number *restrict w)
+/* What the kernels of one pass over a triangular factor share. */
+typedef struct {
+  const PSTDDFactors    *factors;
+  const PSTDDAnalysis   *analysis;
+  const PSTDDTriangular *triangle;
+  Number                *x, *w;
+  size_t                *ntiles; /* that the steps have read */
+} Pass;
+
+/* Takes a step whose tiles start at `edge`, or backwards, end there. Returns their other edge. */
+KERNEL const char *TakeStep(int half, ptrdiff_t way, PSTDDStep step, const char *edge, Number w[])
 {
-  const PSTDDShared *shared = PSTDDSharedOf(analysis, front);
-  const PetscInt    *border = analysis->position + front->border, nown = PSTDDTiles(front->size), nlater = PSTDDTiles(front->nborder),
-                 empty = TILE * nown - front->size;
-  Number *own          = x + front->first, y[TILE];
+  const ptrdiff_t back = way < 0 ? (ptrdiff_t)TileBytes(half, TILE, TILE) : 0;
+  const char     *tile = edge - back;
+  Number          y[TILE];
 
-  if (!SumOverTeam(shared, own, 2 * (size_t)front->size)) return PETSC_FALSE;
-  memset(w, 0, (size_t)(nown + nlater) * TILE * sizeof(Number));
-  memcpy(w + empty, own, front->size * sizeof(Number));
-  for (PetscInt panel = shared->panel; panel < nown; panel += shared->step) {
-    const PetscInt skip = panel ? 0 : empty;
+  if (step.nfrom) tile = GatherTiles(half, tile, way, step.nfrom, w + TILE * (step.from + (way < 0 ? step.nfrom - 1 : 0)), y);
+  else
+    for (int k = 0; k < TILE; k++) y[k] = -w[TILE * step.from + k];
+  if (step.nto) tile = SpreadTiles(half, tile, way, step.nto, y, w + TILE * (step.to + (way < 0 ? step.nto - 1 : 0)));
+  else
+    for (int k = 0; k < TILE; k++) w[TILE * step.to + k] += y[k];
+  return tile + back;
+}
 
-    tile = GatherTiles(half, tile, 1, panel + 1, w, y);
-    tile = SpreadTiles(half, tile, 1, nlater, y, w + TILE * nown);
-    memcpy(own + TILE * panel + skip - empty, y + skip, (TILE - skip) * sizeof(Number));
+KERNEL void TakeSteps(const Pass *pass, const PSTDDFront *front, ptrdiff_t way)
+{
+  for (Steps steps = StepsOf(pass->factors, pass->triangle, front, way); steps.left;) {
+    const PSTDDStep step = NextStep(&steps, way);
+
+    steps.edge = HAS_HALF && step.half ? TakeStep(HAS_HALF, way, step, steps.edge, pass->w) : TakeStep(0, way, step, steps.edge, pass->w);
+    *pass->ntiles += step.nfrom + step.nto;
   }
-  for (PetscInt i = 0; i < front->nborder && PSTDDHandsUp(shared); i++) x[border[i]] += w[TILE * nown + i];
+}
+
+/* Leaves the results in x, and the terms for the border in the work space. */
+static void ForwardSteps(const Pass *pass, const PSTDDFront *front)
+{
+  const SteppedRows rows = SteppedRowsOf(front);
+  Number           *own  = pass->x + front->first;
+
+  memset(pass->w, 0, rows.end * sizeof(Number));
+  memcpy(pass->w + rows.own, own, front->size * sizeof(Number));
+  TakeSteps(pass, front, 1);
+  memcpy(own, pass->w + rows.results, front->size * sizeof(Number));
+}
+
+static void HandUp(const Pass *pass, const PSTDDFront *front)
+{
+  const PetscInt *border = pass->analysis->position + front->border;
+  const Number   *w      = pass->w + SteppedRowsOf(front).border;
+
+  for (PetscInt i = 0; i < front->nborder; i++) pass->x[border[i]] += w[i];
+}
+
+static PetscBool ForwardLowRank(void *context, const PSTDDFront *front)
+{
+  const Pass *pass = (const Pass *)context;
+
+  if (IsZero((const Real *)(pass->x + front->first), 2 * (size_t)front->size)) return PETSC_TRUE;
+  ForwardSteps(pass, front);
+  HandUp(pass, front);
   return PETSC_TRUE;
 }
 
-/* Its transpose, which gives all ranks the solution. `tile` points just past the front. */
-KERNEL PetscBool BackwardTogether(int half, const PSTDDAnalysis *analysis, const PSTDDFront *front, const char *tile, Number *restrict x, Number *restrict w)
+static PetscBool BackwardLowRank(void *context, const PSTDDFront *front)
 {
-  const PSTDDShared *shared = PSTDDSharedOf(analysis, front);
-  const PetscInt    *border = analysis->position + front->border, nown = PSTDDTiles(front->size), nlater = PSTDDTiles(front->nborder),
-                 empty = TILE * nown - front->size;
-  Number *own          = x + front->first, y[TILE];
+  const Pass       *pass   = (const Pass *)context;
+  const PetscInt   *border = pass->analysis->position + front->border;
+  const SteppedRows rows   = SteppedRowsOf(front);
+  Number           *own    = pass->x + front->first;
 
-  memset(w, 0, (size_t)(nown + nlater) * TILE * sizeof(Number));
-  for (PetscInt i = 0; i < front->nborder; i++) w[TILE * nown + i] = x[border[i]];
-  tile -= TileBytes(half, TILE, TILE);
-  for (PetscInt panel = PSTDDLastPanel(shared, front); panel >= 0; panel -= shared->step) {
-    tile = GatherTiles(half, tile, -1, nlater, w + TILE * (nown + nlater - 1), y);
-    for (PetscInt c = panel ? 0 : empty; c < TILE; c++) y[c] -= own[TILE * panel + c - empty];
-    tile = SpreadTiles(half, tile, -1, panel + 1, y, w + TILE * panel);
-  }
-  memcpy(own, w + empty, front->size * sizeof(Number));
-  return (PetscBool)(shared->step == 1 || SumOverTeam(shared, own, 2 * (size_t)front->size));
+  memset(pass->w, 0, rows.end * sizeof(Number));
+  memcpy(pass->w + rows.results, own, front->size * sizeof(Number));
+  for (PetscInt i = 0; i < front->nborder; i++) pass->w[rows.border + i] = pass->x[border[i]];
+  TakeSteps(pass, front, -1);
+  memcpy(own, pass->w + rows.own, front->size * sizeof(Number));
+  return PETSC_TRUE;
+}
+
+/* Each rank has its own terms of x on the separators, until they are summed here. It keeps the results of its panels only. */
+static PetscBool ForwardShared(void *context, const PSTDDFront *front)
+{
+  const Pass        *pass   = (const Pass *)context;
+  const PSTDDShared *shared = PSTDDSharedOf(pass->analysis, front);
+
+  if (!SumOverTeam(shared, pass->x + front->first, 2 * (size_t)front->size)) return PETSC_FALSE;
+  ForwardSteps(pass, front);
+  if (PSTDDHandsUp(shared)) HandUp(pass, front);
+  return PETSC_TRUE;
+}
+
+/* Its transpose, which gives all ranks the solution. */
+static PetscBool BackwardShared(void *context, const PSTDDFront *front)
+{
+  const Pass        *pass   = (const Pass *)context;
+  const PSTDDShared *shared = PSTDDSharedOf(pass->analysis, front);
+
+  (void)BackwardLowRank(context, front);
+  return (PetscBool)(shared->copied || SumOverTeam(shared, pass->x + front->first, 2 * (size_t)front->size));
 }
 
 /* Between the two substitutions: the first solve with a memo leaves x in it, and the second adds that to its own. */
@@ -247,47 +308,37 @@ static void Consult(PSTDDMemo *memo, double gain, PetscInt n, Number x[])
   memo->gain = gain;
 }
 
-/* What the kernels of one pass over a triangular factor share. */
-typedef struct {
-  const PSTDDAnalysis *analysis;
-  const char          *triangle;
-  Number              *x, *w;
-} Pass;
-
-/* Half precision has kernels of its own, in which `half` is a constant. */
-#define FRONT_KERNEL(name, step, half, next)                                                                                                                   \
+/* Half precision has kernels of its own, in which `half` is a constant. There a dense front may have been stored in steps. */
+#define FRONT_KERNEL(name, way, half, next)                                                                                                                    \
   static inline PetscBool name(void *context, const PSTDDFront *front)                                                                                         \
   {                                                                                                                                                            \
     const Pass *pass = (const Pass *)context;                                                                                                                  \
-    return step(half, pass->analysis, front, pass->triangle + FrontOffset(half, front + (next)), pass->x, pass->w);                                            \
+    if ((half) && IsStepped(pass->factors, front)) return way##LowRank(context, front);                                                                        \
+    return way(half, pass->analysis, front, pass->triangle->tiles + FrontOffset(half, front + (next)), pass->x, pass->w);                                      \
   }
 
 FRONT_KERNEL(ForwardDense, Forward, 0, 0)
 FRONT_KERNEL(BackwardDense, Backward, 0, 1)
-FRONT_KERNEL(ForwardShared, ForwardTogether, 0, 0)
-FRONT_KERNEL(BackwardShared, BackwardTogether, 0, 1)
 FRONT_KERNEL(ForwardDenseHalf, Forward, HAS_HALF, 0)
 FRONT_KERNEL(BackwardDenseHalf, Backward, HAS_HALF, 1)
-FRONT_KERNEL(ForwardSharedHalf, ForwardTogether, HAS_HALF, 0)
-FRONT_KERNEL(BackwardSharedHalf, BackwardTogether, HAS_HALF, 1)
 
-KERNEL PetscBool Substitute(FrontKernels forward, FrontKernels backward, const PSTDDFactors *factors, const PSTDDWork *work, const PSTDDSolve *solve,
-                            Number x[], Number w[])
+KERNEL PetscBool Substitute(FrontKernel *forward, FrontKernel *backward, Pass pass, const PSTDDWork *work, const PSTDDSolve *solve)
 {
-  const PSTDDAnalysis *analysis = factors->analysis;
-
-  if (!Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, forward, &(Pass){analysis, factors->triangle[solve->transpose], x, w}))
+  pass.triangle = PSTDDTriangleOf(pass.factors, solve->transpose);
+  if (!Traverse((Selection){pass.analysis, work->marks, solve->from}, LEAVES_FIRST, (FrontKernels){forward, ForwardLowRank, ForwardShared}, &pass))
     return PETSC_FALSE;
-  if (solve->memo) Consult(solve->memo, solve->gain[0], analysis->n, x);
-  return Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, backward, &(Pass){analysis, factors->triangle[!solve->transpose], x, w});
+  if (solve->memo) Consult(solve->memo, solve->gain[0], pass.analysis->n, pass.x);
+  pass.triangle = PSTDDTriangleOf(pass.factors, !solve->transpose);
+  return Traverse((Selection){pass.analysis, work->marks, solve->to}, ROOTS_FIRST, (FrontKernels){backward, BackwardLowRank, BackwardShared}, &pass);
 }
 
 PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, PSTDDWork *work, const PSTDDSolve *solve)
 {
   const PetscInt *place = factors->analysis->place, n = factors->analysis->n;
-  const size_t    nwork = (size_t)(factors->analysis->largest + 1) * TILE;
+  const size_t    nwork = (size_t)(2 * factors->analysis->largest + 1) * TILE;
   const double   *scale = factors->scale, gain = solve->gain[0], loss = 1 / gain;
   Number         *w, *x;
+  size_t          ntiles = 0;
   PetscBool       done;
 
   PetscFunctionBegin;
@@ -305,8 +356,9 @@ PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, PSTDDWor
     }
   }
   if (HAS_HALF && factors->precision == PSTDD_HALF)
-    done = Substitute((FrontKernels){ForwardDenseHalf, ForwardSharedHalf}, (FrontKernels){BackwardDenseHalf, BackwardSharedHalf}, factors, work, solve, x, w);
-  else done = Substitute((FrontKernels){ForwardDense, ForwardShared}, (FrontKernels){BackwardDense, BackwardShared}, factors, work, solve, x, w);
+    done = Substitute(ForwardDenseHalf, BackwardDenseHalf, (Pass){factors, factors->analysis, NULL, x, w, &ntiles}, work, solve);
+  else done = Substitute(ForwardDense, BackwardDense, (Pass){factors, factors->analysis, NULL, x, w, &ntiles}, work, solve);
+  PetscCall(PetscLogFlops(2.0 * (double)(AREA * ntiles)));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_MPI, "A sum over a team of ranks failed");
   for (int run = 0; run < 2; run++) {
     const PSTDDUnknowns to = PSTDDUnknownsOf(solve, solve->to, run, n);

@@ -1,31 +1,36 @@
 /*
   A team factors a shared front a block of panels at a time. Every rank factors the block's diagonal, and computes its strips' part of the
-  block; the ranks gather that, and each updates its strips. A strip that has been eliminated starts again as rows of the identity. It is
+  block; the ranks gather that, and each updates its strips. A strip that has been eliminated starts again as rows of the negated identity. It is
   then treated as the border is, and so ends as a strip of the transposed inverse.
+
+  In a low-rank front the ranks then compress the blocks of that column in turn, and gather them too. An update is then the product of a
+  rank's own strips, which are dense, and a compressed block.
 */
-#include "pivot.h"
-#include "product.h"
-#include "store.h"
+#include "record.h"
 #include "together.h"
 
-#define BLOCK 16 /* panels; an even number */
-#define GROUP 4  /* pairs of strips that are updated with one reading of the block */
+#define GROUP 4 /* pairs of strips that are updated together */
 
-/* What lasts for one block. Its diagonal, as in a Cholesky factor, is in `strip`. */
+/* What lasts for one block. */
 typedef struct {
   Pivot  pivot[BLOCK];
-  Number strip[2][BLOCK][BLOCK * AREA];
-} Diagonal;
+  Number C[2][BLOCK * BLOCK * AREA], L[2][BLOCK * BLOCK * AREA];
+} Room;
 
 typedef struct {
-  const PSTDDFactors *factors;
-  const PSTDDFront   *front;
-  const PSTDDShared  *shared;
-  Diagonal           *diagonal;
-  Number             *strips; /* this rank's; they hold the update until the parent has taken it */
-  Number             *buffer; /* for the children's updates, and then for the block: the pairs of each rank in turn */
-  int                *counts; /* four lists with an entry for each rank, for MPI */
-  PetscInt            lo, hi; /* the panels of the block */
+  PSTDDFactors      *factors;
+  const PSTDDFront  *front;
+  const PSTDDShared *shared;
+  Scratch           *scratch;
+  Room              *room;
+  Diagonal           diagonal;
+  Number            *strips; /* this rank's; they hold the update until the parent has taken it */
+  Number            *buffer; /* for the children's updates, and then for the block: the pairs of each rank in turn */
+  Number            *column; /* follows that block, and has it again as blocks */
+  Block             *blocks; /* those, with their triangles side by side */
+  int               *counts; /* four lists with an entry for each rank, for MPI */
+  int               *ranks;  /* of the blocks */
+  PetscInt           lo, hi; /* the panels of the block */
 } Team;
 
 KERNEL PetscInt PairsOfRank(const PSTDDFront *front, const PSTDDShared *shared)
@@ -33,11 +38,22 @@ KERNEL PetscInt PairsOfRank(const PSTDDFront *front, const PSTDDShared *shared)
   return (PSTDDCountPairs(front) + shared->size - 1) / shared->size;
 }
 
+/* The entries of one triangle of a block of panels. */
+KERNEL size_t BlockRoom(const PSTDDFront *front, const PSTDDShared *shared)
+{
+  return (size_t)PairsOfRank(front, shared) * shared->size * 2 * BLOCK * AREA;
+}
+
+KERNEL size_t MostBlocks(const PSTDDFactors *factors)
+{
+  return (size_t)factors->ntriangles * (factors->analysis->largest / BLOCK + 2);
+}
+
 /* Updates are read and written in whole columns of a tile, which may overshoot. */
 TeamRoom VARIANT(PSTDDRoomTogether)(const PSTDDFactors *factors)
 {
   const PSTDDAnalysis *analysis = factors->analysis;
-  size_t               strips = 0, buffer = 0;
+  size_t               strips = 0, buffer = 0, bytes;
 
   if (!analysis->nshared) return (TeamRoom){0, 0};
   for (const PSTDDFront *front = analysis->front + analysis->nfronts - analysis->nshared; front < analysis->front + analysis->nfronts; front++) {
@@ -46,10 +62,10 @@ TeamRoom VARIANT(PSTDDRoomTogether)(const PSTDDFactors *factors)
 
     for (PetscMPIInt rank = 0; rank < shared->size; rank++) updates += shared->nsent[rank] + shared->nreceived[rank] + 2 * TILE;
     strips = PetscMax(strips, shared->offset[(PSTDDCountPairs(front) + shared->size - 1 - shared->rank) / shared->size] * AREA);
-    buffer = PetscMax(buffer, PetscMax(updates, (size_t)PairsOfRank(front, shared) * shared->size * 2 * BLOCK * AREA));
+    buffer = PetscMax(buffer, PetscMax(updates, 2 * BlockRoom(front, shared)));
   }
-  return (TeamRoom){strips * factors->ntriangles,
-                    sizeof(Diagonal) / sizeof(Number) + 2 * (size_t)analysis->shared[analysis->nshared - 1].size + buffer * factors->ntriangles + AREA};
+  bytes = sizeof(Room) + MostBlocks(factors) * (sizeof(Block) + sizeof(int)) + 4 * sizeof(int) * analysis->shared[analysis->nshared - 1].size;
+  return (TeamRoom){strips * factors->ntriangles, bytes / sizeof(Number) + buffer * factors->ntriangles + AREA};
 }
 
 /* One of this rank's strips. The other of its pair lies the pair's width further on. */
@@ -137,14 +153,16 @@ static PetscErrorCode Assemble(const Team *team, const Number values[], const Nu
   PetscFunctionBegin;
   for (int rank = 0; rank < size; rank++) {
     nout[rank] = ntriangles * (int)shared->nsent[rank];
-    nin[rank]  = ntriangles * (int)shared->nreceived[rank];
+    nin[rank]  = rank == shared->rank ? 0 : ntriangles * (int)shared->nreceived[rank];
     out[rank]  = rank ? out[rank - 1] + nout[rank - 1] + TILE : 0;
     in[rank]   = rank ? in[rank - 1] + nin[rank - 1] : 0;
   }
   arrived = team->buffer + out[size - 1] + nout[size - 1] + TILE;
   Pack(team, stack, out);
   for (int rank = 0; rank < size; rank++) out[rank] -= nout[rank];
+  nout[shared->rank] = 0;
   PetscCallMPI(MPI_Alltoallv(team->buffer, nout, out, MPI_NUMBER, arrived, nin, in, MPI_NUMBER, shared->comm));
+  in[shared->rank] = out[shared->rank] - (int)(arrived - team->buffer); /* its own bundles stay where they are */
   for (PetscInt pair = shared->rank; pair < PSTDDCountPairs(front); pair += size)
     PetscCall(PetscArrayzero(StripOf(team, front, 0, 2 * pair), 2 * AREA * ntriangles * PSTDDPairWidth(front, pair)));
   for (PetscInt r = 0; r < TILE * PSTDDTiles(front->size) - front->size && !shared->rank; r++) StripOf(team, front, 0, 0)[r * (TILE + 1)] = 1;
@@ -155,25 +173,6 @@ static PetscErrorCode Assemble(const Team *team, const Number values[], const Nu
   }
   Unpack(team, arrived, in);
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* C -= A B^T for a tile in both strips of a pair. */
-static void SubtractInPair(PetscInt depth, const Number *A, size_t astep, const Number *B, Number *C, size_t cstep)
-{
-  for (PetscInt s = 0; s < 2;) s += StripProduct(2 - s, depth, A + s * astep, astep, B, C + s * cstep, cstep, C + s * cstep, cstep, 1);
-}
-
-/* The two steps that turn panel k of a pair's part C of the block into that of its factor L. The pivot is found between them. */
-static void UpdatePanel(const Team *team, int triangle, PetscInt k, Number *C, size_t cstep, const Number *L, size_t lstep)
-{
-  SubtractInPair(k * TILE, L, lstep, team->diagonal->strip[team->factors->ntriangles - 1 - triangle][k], C + k * AREA, cstep);
-}
-
-static void FinishPanel(const Team *team, int triangle, PetscInt k, const Number *C, size_t cstep, Number *L, size_t lstep)
-{
-  const Number *root = team->diagonal->pivot[k].transposed[triangle];
-
-  for (PetscInt s = 0; s < 2;) s += StripProduct(2 - s, TILE, C + s * cstep + k * AREA, cstep, root, NULL, 0, L + s * lstep + k * AREA, lstep, 0);
 }
 
 /* Gives all ranks the block's diagonal as it stands. */
@@ -199,40 +198,44 @@ static PetscErrorCode GatherDiagonal(const Team *team)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Returns whether all pivots were nonzero. */
-static PetscBool FactorDiagonal(const Team *team)
+/* Copies the strips from lo up to hi of the block. */
+static void CopyOut(const Team *team, int triangle, PetscInt lo, PetscInt hi, Strips to)
 {
-  const int ntriangles = team->factors->ntriangles;
-  PetscBool regular    = PETSC_TRUE;
+  for (PetscInt strip = lo; strip < hi; strip++) memcpy(TileOf(to, strip - lo, 0), InBlock(team, triangle, strip), BlockStep(team) * sizeof(Number));
+}
 
-  for (PetscInt k = 0, n = team->hi - team->lo; k < n; k++) {
-    for (int triangle = 0; triangle < ntriangles; triangle++)
-      for (PetscInt s = k - k % 2; s < n; s += 2)
-        UpdatePanel(team, triangle, k, InBlock(team, triangle, team->lo + s), BlockStep(team), team->diagonal->strip[triangle][s], BLOCK * AREA);
-    if (!Invert(ntriangles, 0, InBlock(team, 0, team->lo + k) + k * AREA, InBlock(team, ntriangles - 1, team->lo + k) + k * AREA, &team->diagonal->pivot[k]))
-      regular = PETSC_FALSE;
-    for (int triangle = 0; triangle < ntriangles; triangle++)
-      for (PetscInt s = k - k % 2; s < n; s += 2)
-        FinishPanel(team, triangle, k, InBlock(team, triangle, team->lo + s), BlockStep(team), team->diagonal->strip[triangle][s], BLOCK * AREA);
-  }
-  return regular;
+/* Returns whether all pivots were nonzero. */
+static PetscBool FactorDiagonal(Team *team)
+{
+  const PetscInt n    = team->hi - team->lo;
+  const Strips   C[2] = {Packed(team->room->C[0], n), Packed(team->room->C[1], n)};
+
+  team->diagonal = (Diagonal){team->factors->ntriangles, n, team->room->pivot, {Packed(team->room->L[0], n), Packed(team->room->L[1], n)}, 1};
+  for (int triangle = 0; triangle < team->factors->ntriangles; triangle++) CopyOut(team, triangle, team->lo, team->hi, C[triangle]);
+  return VARIANT(PSTDDFactorDiagonal)(team->scratch, &team->diagonal, LeastPivot(team->factors), C);
+}
+
+static Strips PairOf(const Team *team, int triangle, PetscInt pair)
+{
+  return Packed(StripOf(team, team->front, triangle, 2 * pair), PSTDDPairWidth(team->front, pair));
+}
+
+static Strips PairInBlock(const Team *team, int triangle, PetscInt pair)
+{
+  return (Strips){InBlock(team, triangle, 2 * pair), BlockStep(team)};
 }
 
 /* Computes a pair's part of the block. */
 static void SolvePair(const Team *team, int triangle, PetscInt pair)
 {
-  const size_t step = PSTDDPairWidth(team->front, pair) * AREA;
-  Number      *C = StripOf(team, team->front, triangle, 2 * pair) + team->lo * AREA, *L = InBlock(team, triangle, 2 * pair);
+  const Strips C = From(PairOf(team, triangle, pair), 0, team->lo);
 
   for (PetscInt strip = 2 * pair; strip < 2 * pair + 2; strip++) {
     if (strip < team->lo || strip >= team->hi) continue;
-    memset(C + strip % 2 * step, 0, (PSTDDTiles(team->front->size) - team->lo) * AREA * sizeof(Number));
-    for (size_t r = 0; r < TILE; r++) C[strip % 2 * step + (strip - team->lo) * AREA + r * (TILE + 1)] = 1;
+    memset(TileOf(C, strip % 2, 0), 0, (PSTDDTiles(team->front->size) - team->lo) * AREA * sizeof(Number));
+    for (size_t r = 0; r < TILE; r++) TileOf(C, strip % 2, strip - team->lo)[r * (TILE + 1)] = -1;
   }
-  for (PetscInt k = 0; k < team->hi - team->lo; k++) {
-    UpdatePanel(team, triangle, k, C, step, L, BlockStep(team));
-    FinishPanel(team, triangle, k, C, step, L, BlockStep(team));
-  }
+  VARIANT(PSTDDSolveStrips)(team->scratch, &team->diagonal, triangle, 2, C, PairInBlock(team, triangle, pair));
 }
 
 /* The panels that the block changes in a pair end here: strips of the inverse have only the own columns. */
@@ -241,61 +244,171 @@ KERNEL PetscInt EndOfUpdate(const Team *team, PetscInt pair)
   return 2 * pair + 1 < team->hi ? PSTDDTiles(team->front->size) : 2 * pair + 2;
 }
 
-static void Update(const Team *team, int triangle)
+static void UpdateDense(const Team *team, int triangle)
 {
   const PetscInt size = team->shared->size, npairs = PSTDDCountPairs(team->front);
 
   for (PetscInt first = team->shared->rank; first < npairs; first += GROUP * size) {
-    const Number *A[GROUP];
-    Number       *C[GROUP];
-    PetscInt      n = 0, end = 0;
+    Strips   A[GROUP], C[GROUP];
+    PetscInt n = 0, end = 0;
 
     for (PetscInt pair = first; pair < npairs && n < GROUP; pair += size, n++) {
-      A[n] = InBlock(team, triangle, 2 * pair);
-      C[n] = StripOf(team, team->front, triangle, 2 * pair);
+      A[n] = PairInBlock(team, triangle, pair);
+      C[n] = PairOf(team, triangle, pair);
       end  = PetscMax(end, EndOfUpdate(team, pair));
     }
     for (PetscInt panel = team->hi; panel < end; panel++) {
-      const Number *B = InBlock(team, team->factors->ntriangles - 1 - triangle, panel);
+      const Strips B = {InBlock(team, team->factors->ntriangles - 1 - triangle, panel), 0};
 
       for (PetscInt k = 0, pair = first; k < n; k++, pair += size)
-        if (panel < EndOfUpdate(team, pair))
-          SubtractInPair(TILE * (team->hi - team->lo), A[k], BlockStep(team), B, C[k] + panel * AREA, PSTDDPairWidth(team->front, pair) * AREA);
+        if (panel < EndOfUpdate(team, pair)) VARIANT(PSTDDSubtractStrips)(team->scratch, 2, 1, team->hi - team->lo, A[k], B, From(C[k], 0, panel));
     }
   }
 }
 
-/* Stores this rank's panels of the block from the byte `at` of the factors on, and returns their end. The inverse in one triangle's factor comes from the other triangle. */
-KERNEL size_t Store(int half, const Team *team, size_t at)
+/* Records this rank's panels of the block. The inverse in one triangle's factor comes from the other triangle. */
+static void RecordDense(const Team *team, int triangle)
 {
-  const int      ntriangles = team->factors->ntriangles;
-  const PetscInt nown = PSTDDTiles(team->front->size), nstrips = nown + PSTDDTiles(team->front->nborder);
+  const PetscInt nown = PSTDDTiles(team->front->size), nborder = PSTDDTiles(team->front->nborder);
 
   for (PetscInt panel = team->lo; panel < team->hi; panel++) {
-    for (PetscInt strip = 0; strip < nstrips && panel % team->shared->step == team->shared->panel; strip = strip == panel ? nown : strip + 1) {
-      for (int triangle = 0; triangle < ntriangles; triangle++)
-        StoreTile(half, InBlock(team, strip < nown ? ntriangles - 1 - triangle : triangle, strip) + (panel - team->lo) * AREA, TILE, TILE,
-                  team->factors->triangle[triangle] + at);
-      at += TileBytes(half, TILE, TILE);
-    }
+    const Block inverse = PackedBlock(panel + 1, 1, FULL_RANK, team->column), below = PackedBlock(nborder, 1, FULL_RANK, team->column + nown * AREA);
+
+    if (!PSTDDKeepsPanel(team->shared, team->front, panel)) continue;
+    for (PetscInt strip = 0; strip < nown + nborder; strip = strip == panel ? nown : strip + 1)
+      memcpy(team->column + strip * AREA, InBlock(team, strip < nown ? team->factors->ntriangles - 1 - triangle : triangle, strip) + (panel - team->lo) * AREA,
+             AREA * sizeof(Number));
+    VARIANT(PSTDDRecordInverse)(team->factors, triangle, team->front, (Corner){0, panel}, &inverse, team->diagonal.largest);
+    VARIANT(PSTDDRecordFactor)(team->factors, triangle, team->front, (Corner){nown, panel}, &below);
   }
-  return at;
 }
 
-/* `strips` is left alone between the fronts, and may overlap the stack. A zero pivot clears *regular. Collective on the team. */
-PetscErrorCode VARIANT(PSTDDEliminateTogether)(const PSTDDFactors *factors, const PSTDDFront *front, const Number values[], const Number stack[],
-                                               Number strips[], void *space, PetscBool *regular)
+static void FinishDense(const Team *team)
 {
-  const int          half   = HAS_HALF && factors->precision == PSTDD_HALF;
-  const PSTDDShared *shared = PSTDDSharedOf(factors->analysis, front);
-  const double       border = (double)front->nborder, own = (double)front->size;
-  Team               team = {.factors = factors, .front = front, .shared = shared, .strips = strips, .diagonal = (Diagonal *)space};
-  size_t             at   = FrontOffset(half, front);
+  for (int triangle = 0; triangle < team->factors->ntriangles; triangle++) {
+    RecordDense(team, triangle);
+    UpdateDense(team, triangle);
+  }
+}
+
+/* The column is compressed after its division, so what is left out gets multiplied by its other entries. The tolerance allows for large ones. */
+static Real ColumnTolerance(const Team *team)
+{
+  const PetscInt npanels = team->hi - team->lo;
+  Real           largest = 1;
+
+  for (int triangle = 0; triangle < team->factors->ntriangles; triangle++)
+    for (PetscInt pair = team->lo / 2; pair < PSTDDCountPairs(team->front); pair++)
+      largest = PetscMax(largest, VARIANT(PSTDDLargestPart)(2, npanels, PairInBlock(team, triangle, pair)));
+  return (Real)team->factors->tolerance / largest;
+}
+
+/* The k-th block of the column, counted with the triangles. Ranks take them in turn. */
+static Block BlockOfColumn(const Team *team, PetscInt k, PetscInt rank, Number *tiles)
+{
+  const PetscInt row = k / team->factors->ntriangles;
+
+  return PackedBlock(PSTDDBlockStart(team->front, row + 1) - PSTDDBlockStart(team->front, row), team->hi - team->lo, rank, tiles);
+}
+
+/* Compresses this rank's blocks to the start of `column`. */
+static void CompressShare(const Team *team, PetscInt nblocks)
+{
+  const Real tolerance = ColumnTolerance(team);
+  Number    *next      = team->column;
+
+  for (PetscInt k = team->shared->rank; k < nblocks; k += team->shared->size) {
+    const PetscInt first = PSTDDBlockStart(team->front, k / team->factors->ntriangles);
+    Block          block = BlockOfColumn(team, k, FULL_RANK, next);
+
+    CopyOut(team, (int)(k % team->factors->ntriangles), first, first + block.m, block.X);
+    block          = VARIANT(PSTDDCompress)(team->scratch, block.m, block.n, block.X, first == team->lo ? 0 : tolerance, next);
+    team->ranks[k] = (int)block.rank;
+    next += BlockTiles(&block) * AREA;
+  }
+}
+
+/* Gives all ranks the column as blocks. */
+static PetscErrorCode CompressColumn(const Team *team)
+{
+  const PSTDDShared *shared  = team->shared;
+  const PetscInt     nblocks = team->factors->ntriangles * PSTDDCountBlocks(team->front);
+  int               *counts = team->counts, *starts = counts + shared->size, used = 0;
 
   PetscFunctionBegin;
-  team.counts = (int *)(team.diagonal + 1);
+  PetscCall(PetscArrayzero(team->ranks, nblocks));
+  CompressShare(team, nblocks);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, team->ranks, (int)nblocks, MPI_INT, MPI_SUM, shared->comm));
+  for (PetscMPIInt rank = 0; rank < shared->size; rank++) {
+    starts[rank] = used;
+    for (PetscInt k = rank; k < nblocks; k += shared->size) {
+      team->blocks[k] = BlockOfColumn(team, k, team->ranks[k], team->column + used);
+      used += (int)(BlockTiles(&team->blocks[k]) * AREA);
+    }
+    counts[rank] = used - starts[rank];
+  }
+  PetscCall(PetscArraymove(team->column + starts[shared->rank], team->column, counts[shared->rank]));
+  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, team->column, counts, starts, MPI_NUMBER, shared->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void UpdateLowRank(const Team *team, int triangle)
+{
+  const int      ntriangles = team->factors->ntriangles;
+  const PetscInt size = team->shared->size, npairs = PSTDDCountPairs(team->front);
+
+  for (PetscInt first = team->shared->rank; first < npairs; first += GROUP * size) {
+    for (PetscInt row = team->lo / BLOCK + 1; row < PSTDDCountBlocks(team->front); row++) {
+      const PetscInt start = PSTDDBlockStart(team->front, row);
+
+      for (PetscInt pair = first; pair < PetscMin(npairs, first + GROUP * size); pair += size) {
+        const Block own   = {.m = 2, .n = team->hi - team->lo, .rank = FULL_RANK, .X = PairInBlock(team, triangle, pair)};
+        Block       other = team->blocks[(row + 1) * ntriangles - 1 - triangle];
+
+        other.m = PetscMin(other.m, EndOfUpdate(team, pair) - start);
+        if (other.m > 0) VARIANT(PSTDDSubtractBlocks)(team->scratch, &own, &other, PETSC_FALSE, 0, From(PairOf(team, triangle, pair), 0, start));
+      }
+    }
+  }
+}
+
+static void RecordLowRank(const Team *team, int triangle)
+{
+  const PSTDDFront *front      = team->front;
+  const int         ntriangles = team->factors->ntriangles;
+
+  for (PetscInt row = 0; row <= team->lo / BLOCK; row++) VARIANT(PSTDDRecordInverse)
+  (team->factors, triangle, front, (Corner){BLOCK * row, team->lo}, &team->blocks[(row + 1) * ntriangles - 1 - triangle], team->diagonal.largest);
+  for (PetscInt row = PSTDDBlocks(front->size); row < PSTDDCountBlocks(front); row++)
+    VARIANT(PSTDDRecordFactor)(team->factors, triangle, front, (Corner){PSTDDBlockStart(front, row), team->lo}, &team->blocks[row * ntriangles + triangle]);
+}
+
+static PetscErrorCode FinishLowRank(const Team *team)
+{
+  PetscFunctionBegin;
+  PetscCall(CompressColumn(team));
+  for (int triangle = 0; triangle < team->factors->ntriangles; triangle++) {
+    if (PSTDDKeepsPanel(team->shared, team->front, team->lo)) RecordLowRank(team, triangle);
+    UpdateLowRank(team, triangle);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The strips take the place of the stack, which is left alone between the fronts. A zero pivot clears *regular. Collective on the team. */
+PetscErrorCode VARIANT(PSTDDEliminateTogether)(PSTDDFactors *factors, const PSTDDFront *front, const Number values[], Number stack[], Scratch *scratch,
+                                               void *space, PetscBool *regular)
+{
+  const PSTDDShared *shared = PSTDDSharedOf(factors->analysis, front);
+  Team               team   = {.factors = factors, .front = front, .shared = shared, .scratch = scratch, .strips = stack, .room = (Room *)space};
+
+  PetscFunctionBegin;
+  team.blocks = (Block *)(team.room + 1);
+  team.ranks  = (int *)(team.blocks + MostBlocks(factors));
+  team.counts = team.ranks + MostBlocks(factors);
   team.buffer = (Number *)PSTDDAligned(team.counts + 4 * (size_t)shared->size);
+  team.column = team.buffer + factors->ntriangles * BlockRoom(front, shared);
   PetscCall(Assemble(&team, values, stack));
+  VARIANT(PSTDDRecordFront)(factors, front);
   for (team.lo = 0; team.lo < PSTDDTiles(front->size); team.lo = team.hi) {
     team.hi = PetscMin(team.lo + BLOCK, PSTDDTiles(front->size));
     PetscCall(GatherDiagonal(&team));
@@ -304,9 +417,8 @@ PetscErrorCode VARIANT(PSTDDEliminateTogether)(const PSTDDFactors *factors, cons
       for (int triangle = 0; triangle < factors->ntriangles; triangle++) SolvePair(&team, triangle, pair);
     PetscCallMPI(
       MPI_Allgather(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, team.buffer, (int)(PairsOfRank(front, shared) * SlotLength(&team)), MPI_NUMBER, shared->comm));
-    at = half ? Store(1, &team, at) : Store(0, &team, at);
-    for (int triangle = 0; triangle < factors->ntriangles; triangle++) Update(&team, triangle);
+    if (shared->compressed) PetscCall(FinishLowRank(&team));
+    else FinishDense(&team);
   }
-  PetscCall(PetscLogFlops(factors->ntriangles * (pow(own + border, 3) - pow(border, 3) + pow(own, 3)) / 3 / shared->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

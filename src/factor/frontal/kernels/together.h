@@ -2,7 +2,7 @@
 #ifndef PSTDD_TOGETHER_H
 #define PSTDD_TOGETHER_H
 
-#include "vector.h"
+#include "blocks.h"
 
 /* The tile of the stack at which a strip of a dense front's update starts. */
 KERNEL size_t UpdateStrip(const PSTDDFactors *factors, const PSTDDFront *front, int triangle, PetscInt strip)
@@ -16,6 +16,6 @@ typedef struct {
 } TeamRoom;
 
 TeamRoom       VARIANT(PSTDDRoomTogether)(const PSTDDFactors *);
-PetscErrorCode VARIANT(PSTDDEliminateTogether)(const PSTDDFactors *, const PSTDDFront *, const Number[], const Number[], Number[], void *, PetscBool *);
+PetscErrorCode VARIANT(PSTDDEliminateTogether)(PSTDDFactors *, const PSTDDFront *, const Number[], Number[], Scratch *, void *, PetscBool *);
 
 #endif

@@ -9,7 +9,7 @@ typedef PetscBool FrontKernel(void *context, const PSTDDFront *);
 
 /* A kernel for each kind of front. They are passed by value, so that the compiler can inline them into the loop. */
 typedef struct {
-  FrontKernel *dense, *shared;
+  FrontKernel *dense, *lowrank, *shared;
 } FrontKernels;
 
 typedef enum { LEAVES_FIRST, ROOTS_FIRST } Direction;
@@ -34,6 +34,9 @@ KERNEL PetscBool Traverse(Selection some, Direction direction, FrontKernels kern
     switch (front[f].kind) {
     case PSTDD_FRONT_DENSE:
       more = kernels.dense(context, &front[f]);
+      break;
+    case PSTDD_FRONT_LOW_RANK:
+      more = kernels.lowrank(context, &front[f]);
       break;
     case PSTDD_FRONT_SHARED:
       more = kernels.shared(context, &front[f]);

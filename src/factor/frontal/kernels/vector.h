@@ -77,6 +77,22 @@ KERNEL Vector TimesI(Vector v)
   return SHUFFLE(v, v, SWAPPED) * (Vector){EACH(TURN)};
 }
 
+/* The larger of two non-negative reals in each lane. They are ordered as their bits are when read as integers. */
+KERNEL Mask Larger(Mask a, Mask b)
+{
+  const Mask first = a > b;
+
+  return (a & first) | (b & ~first);
+}
+
+KERNEL void Transpose(const Number *restrict from, Number *restrict to)
+{
+  for (int j = 0; j < TILE; j++) {
+    UNROLLED
+    for (int i = 0; i < TILE; i++) to[j + i * TILE] = from[i + j * TILE];
+  }
+}
+
 KERNEL size_t EntryBytes(int half)
 {
   return PSTDDEntryBytes(half ? PSTDD_HALF : PRECISION);
