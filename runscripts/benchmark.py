@@ -4,8 +4,8 @@ import shlex
 import statistics
 from pathlib import Path
 
-from comparisons import DEFAULTS, ORDERINGS, SINGLE, SYSTEMS, Comparison, cube, direct, fastest, plot, summary
-from runs import ROOT, TUNED, Result, compiled, extract, launch, table
+from comparisons import BLR, DEFAULTS, ORDERINGS, SINGLE, SYSTEMS, Comparison, cube, direct, fastest, plot, summary
+from runs import ROOT, TUNED, Result, built, compiled, extract, launch, table
 from scaling import Scaling
 
 
@@ -71,16 +71,28 @@ class Benchmark(Scaling):
                 rows.append([self.grids[name].title, label, f"{factors / 1e3:.2f}", f"{ratio * reading:.3f}", f"{reading:.3f}", f"{ratio:.2f}"])
         return "### One application\n\n" + table(["problem", "pstdd", "factors (GB)", "application (s)", "reading them four times (s)", "ratio"], rows)
 
-    def growth(self, dim: int) -> str:
-        sides = {2: (632, 2000) if self.full else (126, 400), 3: (48, 96, 144, 208) if self.full else (24, 36)}[dim]
-        rows = []
-        for label, solver in (("defaults", DEFAULTS), ("tuned", TUNED))[dim - 2:]:
-            first = self.median(cube("lens", sides[0], dim), solver)
+    def growth(self) -> str:
+        sides, rows = (632, 2000) if self.full else (126, 400), []
+        for label, solver in (("defaults", DEFAULTS), ("tuned", TUNED)):
+            first = self.median(cube("lens", sides[0]), solver)
             for side in sides:
-                r = self.median(cube("lens", side, dim), solver)
-                rows.append([label, f"{side}^{dim}", f"{r['iterations']:.0f}", f"{r['total']:.1f}", f"{r['memory'] / 1e3:.2f}"]
+                r = self.median(cube("lens", side), solver)
+                rows.append([label, f"{side}^2", f"{r['iterations']:.0f}", f"{r['total']:.1f}", f"{r['memory'] / 1e3:.2f}"]
                             + [f"{r[key] / first[key]:.1f}" for key in ("unknowns", "total", "memory")])
-        return f"### Growth in {dim}D (lens)\n\n" + table(["pstdd", "grid", "iterations", "total (s)", "memory (GB)", "unknowns x", "time x", "memory x"], rows)
+        return "### Growth in 2D (lens)\n\n" + table(["pstdd", "grid", "iterations", "total (s)", "memory (GB)", "unknowns x", "time x", "memory x"], rows)
+
+    def frequencies(self) -> str:
+        """The lens in 3D, with the frequency in proportion to the side. The strongest MUMPS runs as far as it is likely to fit."""
+        rows = []
+        for side in (48, 64, 96, 144, 208) if self.full else (24, 36):
+            results = [self.median(cube("lens", side, 3), TUNED)]
+            if side <= 96:
+                system = self.write("lens3d" if side == self.grids["lens3d"].shape[0] else f"lens{side}", "pstdd-solve", cube("lens", side, 3)) or ""
+                results.append(self.run(system, f"-grid {side},{side},{side} {BLR.format(tolerance=1e-3)}", program=built("mumps-peer")))
+            cells = [cell for r in results for cell in (f"{r['iterations']:.0f}", f"{r['total']:.1f}", f"{r['memory'] / 1e3:.2f}")]
+            rows.append([f"{side}^3", f"{(side - 14) / 8:.0f}", *cells, *[""] * (6 - len(cells))])
+        return "### Growth in 3D (lens)\n\n" + table(
+            ["grid", "wavelengths", "tuned: iterations", "time (s)", "memory (GB)", "strongest MUMPS: iterations", "time (s)", "memory (GB)"], rows)
 
     def ranks(self) -> str:
         side, rows = 1000 if self.full else 400, []
@@ -104,7 +116,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=ROOT / "build/benchmark", help="gets the plots, and keeps finished runs; empty it to measure again")
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments.out, arguments.size == "full", arguments.marmousi, arguments.repeats)
-    extras = {"bandwidth": benchmark.bandwidth, "growth2d": lambda: benchmark.growth(2), "growth3d": lambda: benchmark.growth(3), "ranks": benchmark.ranks,
+    extras = {"bandwidth": benchmark.bandwidth, "growth2d": benchmark.growth, "growth3d": benchmark.frequencies, "ranks": benchmark.ranks,
               "shots": benchmark.shots, "shots3d": benchmark.shots3d, "pipeline": benchmark.pipeline, "scaling": benchmark.scaling}
     comparisons: list[Comparison] = []
     for part in arguments.only:

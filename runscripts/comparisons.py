@@ -160,12 +160,14 @@ class Comparisons:
         trials = {label: self.run(system, options, limit=60, program=built("mumps-peer")) for label, options in orderings((side,) * dim).items()}
         return {label: orderings(shape)[label] for label in sorted(trials, key=lambda label: trials[label]["total"])[:2]}
 
-    def strongest(self, system: str, orderings: dict[str, str], tolerance: float) -> tuple[dict[str, Result], Result]:
-        """Each ordering with low-rank factors, and the fastest of them without."""
-        program, blr = built("mumps-peer"), BLR.format(tolerance=tolerance)
-        solvers = {f"MUMPS in single, {label}, BLR": f"{options} {blr}" for label, options in orderings.items()}
+    def strongest(self, system: str, orderings: dict[str, str], tolerances: tuple[float, ...]) -> tuple[dict[str, Result], Result]:
+        """Each ordering with low-rank factors at the first tolerance, and the fastest of them at the others, of which 0 is without."""
+        program, blr = built("mumps-peer"), BLR.format(tolerance=tolerances[0])
+        solvers = {f"MUMPS in single, {label}, BLR at {tolerances[0]:g}": f"{options} {blr}" for label, options in orderings.items()}
         best = fastest({label: self.run(system, f"{options} {blr}", program=program) for label, options in orderings.items()})
-        solvers[f"MUMPS in single, {best}"] = orderings[best]
+        for tolerance in tolerances[1:]:
+            label, blr = (f", BLR at {tolerance:g}", BLR.format(tolerance=tolerance)) if tolerance else ("", "")
+            solvers[f"MUMPS in single, {best}{label}"] = f"{orderings[best]} {blr}"
         results = {label: self.run(system, solver, program=program) for label, solver in solvers.items()}
         label = fastest(results)
         results[label] = self.median(system, solvers[label], program)
@@ -180,7 +182,7 @@ class Comparisons:
         results = self.medians(grid.options, {**solvers, f"PETSc's MUMPS, {ordering}": (direct(ordering), "")})
         usual = results[f"PETSc's MUMPS, {ordering}"]
         variants, strongest = self.strongest(self.write(name, "pstdd-solve", grid.options) or "", self.peer_orderings(grid.shape),
-                                             1e-3 if len(grid.shape) == 3 else 1e-6)
+                                             (1e-3, 1e-4) if len(grid.shape) == 3 else (1e-6, 0))
         results.update(variants)
         results.update({label: self.run(grid.options, solver, limit=min(10 + 1.1 * usual["total"], 100)) for label, solver in OTHERS.items() if others})
         return Comparison(grid.title, results, usual, strongest)
@@ -194,7 +196,7 @@ class Comparisons:
         plugin = f"-dll_append {shlex.quote(str(ROOT / 'build/lib/libpstdd.so'))} -pc_type pstdd"
         results = self.medians(system, {"pstdd, tuned": (f"{plugin} {TUNED}", ""), "pstdd, defaults": (plugin, ""),
                                         "PETSc's MUMPS, PORD": (direct("PORD"), "")})
-        variants, strongest = self.strongest(system, {"METIS": ""}, 1e-6 if name.endswith("2d") else 1e-4)
+        variants, strongest = self.strongest(system, {"METIS": ""}, (1e-6, 0) if name.endswith("2d") else (1e-4, 1e-3, 1e-5))
         results.update(variants)
         results.update({label: self.run(system, OTHERS[label], limit=100) for label in ("ASM with LU", "BiCGStab alone") if others})
         return Comparison(f"{title}, {results['pstdd, tuned']['unknowns']:,.0f} unknowns", results, results["PETSc's MUMPS, PORD"], strongest)
