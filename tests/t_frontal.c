@@ -195,7 +195,7 @@ static PetscErrorCode BeyondRange(void)
 
   PetscFunctionBegin;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Spec){.n = {40, 40}, .ppw = 2 * PETSC_PI / (2 + 3e-3), .boundary = IMPEDANCE}, &p));
-  PetscCall(SolveIn(&p, "-pc_pstdd_layers 1" HALF, 3, "frontal solver in single precision", NULL, NULL));
+  PetscCall(SolveIn(&p, "-pc_pstdd_layers 1" HALF, 3, "of it is in single precision", NULL, NULL));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,8 +10,8 @@
 #define QUICK     22.0 /* iterations */
 #define WRONG     30.0 /* a sweep that stalls, and amplifies more than this, is at fault itself */
 #define NOISY     10.0 /* a sweep that amplifies more than this spreads the errors of rounded factors beyond the cuts */
-#define INEXACT   0.2  /* with more of its residual off the cuts, the factors hold a sweep back, */
-#define HARMLESS  0.02 /* unless that is less than this of the source */
+#define INEXACT   0.2  /* with more of its residual off the cuts, the factors hold a sweep back */
+#define TRAPPED   1.0  /* a sweep that leaves more than this may meet resonances, which half precision shifts */
 #define USELESS   1e8  /* no Krylov method recovers from this */
 #define FEWER     4    /* times as few layers in each step */
 
@@ -100,7 +100,7 @@ static PetscErrorCode Compete(Search *search, const PSTDDOptions *plan)
 static PetscErrorCode Sharpen(Search *search, PetscReal trusted, Candidate *candidate)
 {
   PetscFunctionBegin;
-  while (candidate->trial.noise > PetscMax(INEXACT * candidate->trial.growth, HARMLESS)) {
+  while (candidate->trial.noise > PetscMax(INEXACT * candidate->trial.growth, PSTDD_HARMLESS)) {
     const PetscReal tolerance = PSTDDFactorTolerance(&candidate->plan);
     PSTDDOptions    plan      = candidate->plan;
 
@@ -192,6 +192,40 @@ static PetscErrorCode VaryLayers(Search *search)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Trapped waves take half precision twice the iterations of double, and single a third more. That is bought unless one layer can be. */
+static PetscErrorCode Widen(Search *search)
+{
+  const PC_PSTDD *pst    = (PC_PSTDD *)search->pc->data;
+  Candidate      *best   = &search->best;
+  PetscReal       budget = 0;
+
+  PetscFunctionBegin;
+  if (best->plan.precision != PC_PSTDD_PRECISION_HALF || PSTDDIsWhole(best->used) || best->trial.growth <= TRAPPED || best->trial.growth > NOISY)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDFactorBudget(PetscObjectComm((PetscObject)search->pc), &pst->options, &budget));
+  if (2 * best->cost.bytes > budget || (pst->options.pieces[0] == PETSC_DECIDE && PSTDDEstimateCost(&best->plan, search->body, 1).bytes <= budget))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  best->plan.tolerance = PSTDDFactorTolerance(&best->plan) / 100;
+  best->plan.precision = PC_PSTDD_PRECISION_SINGLE;
+  search->isbuilt      = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Looks for a better plan than one whose trial gave cause for doubt. */
+static PetscErrorCode Explore(Search *search, PetscBool doubtful)
+{
+  const PC_PSTDD *pst    = (PC_PSTDD *)search->pc->data;
+  const PetscReal growth = search->best.trial.growth;
+
+  PetscFunctionBegin;
+  search->otheraxes = pst->partition->otheraxes(pst->state);
+  if (!search->pc->failedreason) PetscCall(VaryConvention(search, doubtful));
+  if (growth <= AMPLIFIES || (doubtful && search->best.trial.growth <= AMPLIFIES)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VaryAxis(search));
+  if (!pst->blame[0]) PetscCall(VaryLayers(search));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Names the options that kept the search from a plan that works. */
 static PetscErrorCode BlameTheRest(PC pc, PetscReal growth)
 {
@@ -234,6 +268,7 @@ PetscErrorCode PSTDDCheckPlan(PC pc, const PSTDDRows *rows)
   const PetscBool doubtful = (PetscBool)(pst->doubtful && pst->plan.convention == PC_PSTDD_CONVENTION_AUTO);
   Search          search   = {.pc = pc, .rows = rows, .body = pst->partition->body(pst->state), .isbuilt = PETSC_TRUE};
   Candidate       first    = {.used = PSTDDOptionsInUse(pst)};
+  PetscBool       unsure;
 
   PetscFunctionBegin;
   pst->trial    = (PSTDDTrial){0, 0, 0};
@@ -243,17 +278,11 @@ PetscErrorCode PSTDDCheckPlan(PC pc, const PSTDDRows *rows)
   PetscCall(Judge(pc, doubtful ? SURE : AMPLIFIES, &first));
   search.best = first;
   PetscCall(Sharpen(&search, doubtful ? SURE : AMPLIFIES, &search.best));
-  pst->trial = search.best.trial;
-  PetscCall(Explain(pst, &first, &search.best));
-  if (pst->trial.iterations == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  search.otheraxes = pst->partition->otheraxes(pst->state);
-  if (!pc->failedreason) PetscCall(VaryConvention(&search, doubtful));
-  if (pst->trial.growth > AMPLIFIES && (!doubtful || search.best.trial.growth > AMPLIFIES)) {
-    PetscCall(VaryAxis(&search));
-    if (!pst->blame[0]) PetscCall(VaryLayers(&search));
-  }
+  unsure = (PetscBool)(search.best.trial.iterations > 0);
+  if (unsure) PetscCall(Explore(&search, doubtful));
+  PetscCall(Widen(&search));
   if (!search.isbuilt) PetscCall(Build(&search, &search.best.plan));
-  if (doubtful) pst->plan.convention = search.best.used.convention; /* which spares the next matrix with this pattern the doubt */
+  if (doubtful && unsure) pst->plan.convention = search.best.used.convention; /* which spares the next matrix with this pattern the doubt */
   pst->trial = search.best.trial;
   PetscCall(Explain(pst, &first, &search.best));
   if (pc->failedreason || !IsWrong(pst->trial)) PetscFunctionReturn(PETSC_SUCCESS);

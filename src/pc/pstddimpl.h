@@ -8,6 +8,7 @@
 #include "grid/grid.h"
 
 #define PSTDD_STALLED   1000.0        /* iterations */
+#define PSTDD_HARMLESS  0.02          /* of a source, as what the errors of the factors leave of it */
 #define PSTDD_EXAMINING 4.0           /* copies of the matrix that examining it may allocate: a transposed and a scaled one, or the graph and its clusters */
 #define PSTDD_INNER_KEY "pstdd_inner" /* under which a PCSHELL holds its PCPSTDD */
 

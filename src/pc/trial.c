@@ -81,16 +81,13 @@ static PetscErrorCode Probe(const System *system, Vec residual, Vec image, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds the norm of a residual off the cuts, if only the factors' errors can have left anything there. Spoils the residual. */
-static PetscErrorCode MeasureNoise(const PC_PSTDD *pst, Vec residual, PetscReal *norm)
+static PetscErrorCode KeepOffCuts(const PC_PSTDD *pst, Vec residual, PetscReal *norm)
 {
   PetscScalar *values, *zeros;
   PetscInt     ncut;
   PetscSF      forest;
 
   PetscFunctionBegin;
-  *norm = 0;
-  if (!PSTDDIsRounded(&pst->plan) || !PSTDDSweepHasCuts(pst->sweep) || pst->partition->leavesout(pst->state)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDSweepCreateCutForest(pst->sweep, &ncut, &forest));
   PetscCall(PetscCalloc1(ncut + 1, &zeros));
   PetscCall(VecGetArray(residual, &values));
@@ -100,6 +97,34 @@ static PetscErrorCode MeasureNoise(const PC_PSTDD *pst, Vec residual, PetscReal 
   PetscCall(PetscFree(zeros));
   PetscCall(PetscSFDestroy(&forest));
   PetscCall(VecNorm(residual, NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Finds the share of a source of this norm that lies off the cuts in its residual, the work vector, if only the factors' errors can have left
+  anything there. A large share must outlast a second application: rounding drops the couplings to penalty rows, which does no lasting harm.
+*/
+static PetscErrorCode MeasureNoise(const System *system, PetscReal source, PetscReal *noise)
+{
+  const PC_PSTDD *pst = (PC_PSTDD *)system->pc->data;
+  PetscReal       first, second;
+  Vec             left, image;
+
+  PetscFunctionBegin;
+  if (!PSTDDIsRounded(&pst->plan) || !PSTDDSweepHasCuts(pst->sweep) || pst->partition->leavesout(pst->state)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KeepOffCuts(pst, system->work, &first));
+  *noise = first / source;
+  if (*noise <= PSTDD_HARMLESS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(system->work, &left));
+  PetscCall(VecDuplicate(system->work, &image));
+  PetscCall(VecCopy(system->work, left));
+  PetscCall(VecCopy(left, image));
+  PetscCall(Apply(system, image));
+  PetscCall(VecAXPY(left, -1, image));
+  PetscCall(KeepOffCuts(pst, left, &second));
+  *noise = PetscMin(*noise, second / first);
+  PetscCall(VecDestroy(&left));
+  PetscCall(VecDestroy(&image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,8 +151,7 @@ PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
   PetscCall(VecAXPY(system.work, -1, image));
   PetscCall(VecNorm(system.work, NORM_2, &after));
   if (isfinite(after)) trial->growth = after / before;
-  if (isfinite(after)) PetscCall(MeasureNoise(pst, system.work, &trial->noise));
-  trial->noise /= before;
+  if (isfinite(after)) PetscCall(MeasureNoise(&system, before, &trial->noise));
   if (trial->growth <= trusted) trial->iterations = 0;
   else if (trial->growth <= HOPELESS) {
     Vec source;
