@@ -9,9 +9,11 @@ version_of = $(shell sed -n 's/^.define PSTDD_VERSION_$(1) *//p' include/pstdd.h
 MAJOR   := $(call version_of,MAJOR)
 VERSION := $(MAJOR).$(call version_of,MINOR).$(call version_of,PATCH)
 
-# PETSc: the one named by PETSC_DIR and PETSC_ARCH, else Debian's complex build, else whichever pkg-config knows.
+# PETSc: the one named by PETSC_DIR and PETSC_ARCH, else that of the active conda environment, else Debian's complex build, else whichever pkg-config knows.
 ifneq ($(PETSC_DIR),)
 PETSC_PC := $(firstword $(wildcard $(foreach dir,$(PETSC_DIR)/$(PETSC_ARCH) $(PETSC_DIR),$(dir)/lib/pkgconfig/PETSc.pc $(dir)/lib/pkgconfig/petsc.pc)))
+else ifneq ($(and $(CONDA_PREFIX),$(wildcard $(CONDA_PREFIX)/lib/pkgconfig/PETSc.pc)),)
+PETSC_PC := $(CONDA_PREFIX)/lib/pkgconfig/PETSc.pc
 else
 PETSC_PC := $(lastword $(sort $(wildcard /usr/lib/petscdir/petsc[0-9].*/*-complex/lib/pkgconfig/PETSc.pc)))
 PETSC_PC := $(or $(PETSC_PC),$(shell pkg-config --exists PETSc 2>/dev/null && echo PETSc))
@@ -25,12 +27,18 @@ petsc_variable = $(shell pkg-config --variable=$(1) $(PETSC_PC))
 PETSC_PREFIX := $(call petsc_variable,prefix)
 PETSC_CONF   := $(call petsc_variable,includedir)/petscconf.h
 ifeq ($(shell grep -sw 'define PETSC_USE_COMPLEX' $(PETSC_CONF)),)
-$(error The PETSc in $(PETSC_PREFIX) has real scalars, and pstdd needs complex ones. Point PETSC_DIR at a build with --with-scalar-type=complex (Debian: libpetsc-complex-dev))
+$(error The PETSc in $(PETSC_PREFIX) has real scalars, and pstdd needs complex ones. Point PETSC_DIR at a build with --with-scalar-type=complex (Debian: libpetsc-complex-dev; conda-forge: "petsc=*=complex*"))
 endif
 ifeq ($(shell grep -sw 'define PETSC_HAVE_MUMPS' $(PETSC_CONF)),)
 $(error The PETSc in $(PETSC_PREFIX) has no MUMPS. Configure it with --download-mumps --download-scalapack)
 endif
-ifeq ($(origin CC),default)
+# A conda environment sets CC to a compiler without MPI and CFLAGS to -O2, or has no compiler at all for its mpicc to call.
+ifneq ($(wildcard $(PETSC_PREFIX)/conda-meta),)
+CONDA_CC := $(if $(filter environment,$(origin CC)),$(CC),cc)
+CC       := $(if $(wildcard $(PETSC_PREFIX)/bin/mpicc),env MPICH_CC=$(CONDA_CC) OMPI_CC=$(CONDA_CC) $(PETSC_PREFIX)/bin/mpicc,$(CONDA_CC))
+CFLAGS   += -O3
+OPTIONAL := PKG_CONFIG_LIBDIR=$(PETSC_PREFIX)/lib/pkgconfig
+else ifeq ($(origin CC),default)
 CC := $(call petsc_variable,ccompiler)
 endif
 configured    = $(shell sed -n 's/^$(1) *= *//p' $(call petsc_variable,libdir)/petsc/conf/petscvariables)
@@ -53,12 +61,12 @@ endif
 endif
 
 # The optional libraries of pstdd-solve: pkg-config packages, or nothing to do without one. Debian's libmatio links its serial HDF5.
-package = $(firstword $(foreach name,$(1),$(shell pkg-config --exists $(name) 2>/dev/null && echo $(name))))
+package = $(firstword $(foreach name,$(1),$(shell $(OPTIONAL) pkg-config --exists $(name) 2>/dev/null && echo $(name))))
 ZLIB  := $(call package,zlib)
 HDF5  := $(call package,hdf5-serial hdf5)
 MATIO := $(call package,matio)
 PNG   := $(call package,libpng)
-packages   = $(if $(ZLIB)$(HDF5)$(MATIO)$(PNG),$(shell pkg-config $(1) $(HDF5) $(MATIO) $(PNG) $(ZLIB)))
+packages   = $(if $(ZLIB)$(HDF5)$(MATIO)$(PNG),$(shell $(OPTIONAL) pkg-config $(1) $(HDF5) $(MATIO) $(PNG) $(ZLIB)))
 IO_CFLAGS := $(foreach name,ZLIB HDF5 MATIO PNG,$(if $($(name)),-DPSTDD_HAVE_$(name))) $(patsubst -I%,-isystem %,$(call packages,--cflags))
 IO_LIBS   := $(call packages,--libs) -lm
 
@@ -86,7 +94,7 @@ MEASURE := $(call objects,apps/measure/*.c)
 SYS     := $(call objects,src/sys/*.c)
 FACTOR  := $(call objects,src/factor/*.c src/factor/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/factor/mumps/mumps.single.o)
 FACTOR  += $(foreach variant,$(VARIANTS),$(patsubst %.o,%.$(variant).o,$(call objects,src/factor/frontal/kernels/*.c)))
-PLUGIN  := $(SYS) $(FACTOR) $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c)
+PLUGIN  := $(SYS) $(FACTOR) $(call objects,src/ksp/*.c src/mat/*.c src/pc/*.c src/pc/*/*.c)
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,apps/solve/io/*.c apps/solve/io/*/*.c)
 ARCHIVE := $(BUILD)/lib/libpstdd.a
@@ -102,7 +110,8 @@ library: $(LIBRARY) $(ARCHIVE)
 # Objects depend on these files, which change when the build is pointed at another PETSc, or finds other libraries.
 $(BUILD)/petsc.stamp: FORCE
 	@mkdir -p $(@D)
-	@echo '$(PETSC_PC) $(METIS_LIBS) $(CMUMPS)' | cmp -s - $@ || echo '$(PETSC_PC) $(METIS_LIBS) $(CMUMPS)' >$@
+	@echo '$(PETSC_PC) $(METIS_LIBS) $(CMUMPS)' | cmp -s - $@ || { echo '$(PETSC_PC) $(METIS_LIBS) $(CMUMPS)' >$@; \
+	  echo "pstdd: building for PETSc $$(pkg-config --modversion $(PETSC_PC)) in $(PETSC_PREFIX), with $(lastword $(CC))"; }
 
 $(BUILD)/io.stamp: FORCE
 	@mkdir -p $(@D)
@@ -185,10 +194,11 @@ uninstall:
 	rm -f $(foreach file,libpstdd.a libpstdd.so libpstdd.so.$(MAJOR) libpstdd.so.$(VERSION) pkgconfig/pstdd.pc,"$(DESTDIR)$(libdir)/$(file)")
 	rm -f "$(DESTDIR)$(prefix)/include/pstdd.h" "$(DESTDIR)$(prefix)/bin/pstdd-solve" "$(DESTDIR)$(mandir)/man1/pstdd-solve.1"
 
-DISTRIBUTED := LICENSE README.md makefile pstdd.pc.in setup.cfg .ci .clang-format .clang-tidy .gitignore apps docs examples include runscripts src tests
+DISTRIBUTED := LICENSE MANIFEST.in README.md makefile pstdd.pc.in pyproject.toml setup.cfg setup.py .ci .clang-format .clang-tidy .gitignore \
+               apps docs examples include python runscripts src tests
 dist:
 	@mkdir -p $(BUILD)
-	tar -czf $(BUILD)/pstdd-$(VERSION).tar.gz --exclude=__pycache__ --owner=0 --group=0 --transform 's|^|pstdd-$(VERSION)/|' $(DISTRIBUTED)
+	tar -czf $(BUILD)/pstdd-$(VERSION).tar.gz --exclude=__pycache__ --exclude='*.egg-info' --owner=0 --group=0 --transform 's|^|pstdd-$(VERSION)/|' $(DISTRIBUTED)
 
 clean:
 	rm -rf $(BUILD)

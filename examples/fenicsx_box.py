@@ -2,6 +2,7 @@
 
     -box X,Y[,Z]  -radius R  -cells CELLS_PER_WAVELENGTH  -order P
 """
+import importlib.util
 import sys
 from typing import Any
 
@@ -12,9 +13,13 @@ import gmsh  # noqa: E402 (the options must reach PETSc first)
 import numpy as np  # noqa: E402
 import ufl  # noqa: E402
 from dolfinx import fem, mesh  # noqa: E402
-from dolfinx.io import gmshio  # noqa: E402
+from dolfinx.fem import petsc  # noqa: E402
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
+
+# DOLFINx has renamed both.
+gmshio = importlib.import_module("dolfinx.io.gmsh" if importlib.util.find_spec("dolfinx.io.gmsh") else "dolfinx.io.gmshio")
+functionspace = getattr(fem, "functionspace", fem.FunctionSpace)
 
 
 class Box:
@@ -22,7 +27,7 @@ class Box:
         options = PETSc.Options()
         self.size = [float(side) for side in options.getString("box", size).split(",")]
         self.mesh = self.triangulate(options.getReal("radius", 1), 1 / options.getReal("cells", 4))
-        self.space = fem.FunctionSpace(self.mesh, (family, options.getInt("order", 2)))
+        self.space = functionspace(self.mesh, (family, options.getInt("order", 2)))
         self.k = fem.Constant(self.mesh, PETSc.ScalarType(2 * np.pi))
         x = ufl.SpatialCoordinate(self.mesh)
         self.source = ufl.exp(-9 * sum((x[d] - 0.3 * side)**2 for d, side in enumerate(self.size)))
@@ -54,14 +59,14 @@ class Box:
         return result
 
     def matrix(self, form: Any) -> Any:
-        result = fem.petsc.assemble_matrix(fem.form(form), self.zero)
+        result = petsc.assemble_matrix(fem.form(form), bcs=self.zero)
         result.assemble()
         return result
 
     def solve(self, A: Any, load: Any) -> Any:
-        b = fem.petsc.assemble_vector(fem.form(load))
+        b = petsc.assemble_vector(fem.form(load))
         b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-        fem.petsc.set_bc(b, self.zero)
+        petsc.set_bc(b, self.zero)
         ksp = PETSc.KSP().create(self.mesh.comm)
         ksp.setOperators(A)
         ksp.setFromOptions()

@@ -1,4 +1,4 @@
-"""A perfect conductor in Maxwell's equations, by edge elements in FEniCSx 0.5. One line hands the preconditioner the mass matrix.
+"""A perfect conductor in Maxwell's equations, by edge elements in FEniCSx. One line hands the preconditioner the mass matrix, which saves iterations.
 
     mpiexec -n 2 python3 fenicsx_maxwell.py -dll_append $(pkg-config --variable=plugin pstdd) -pc_type pstdd
 """

@@ -1,4 +1,4 @@
-"""A sound-soft scatterer, by Lagrange elements on a Gmsh mesh in FEniCSx 0.5. No line of it knows of the preconditioner.
+"""A sound-soft scatterer, by Lagrange elements on a Gmsh mesh in FEniCSx. No line of it knows of the preconditioner.
 
     mpiexec -n 2 python3 fenicsx_scatterer.py -dll_append $(pkg-config --variable=plugin pstdd) -pc_type pstdd
 """

@@ -14,8 +14,9 @@
 #define PSTDD_EXTERN extern __attribute__((visibility("default")))
 #endif
 
-#define PCPSTDD  "pstdd"
-#define KSPPSTDD "pstdd"
+#define PCPSTDD        "pstdd"
+#define KSPPSTDD       "pstdd"
+#define MATSOLVERPSTDD "pstdd"
 
 /*E
   PCPSTDDPartition - How the subproblems are made: from the planes of a grid, from the matrix's graph, or (AUTO) from a grid if there is one.

@@ -148,7 +148,7 @@ static PetscErrorCode BadMeshes(void)
   PetscFunctionBegin;
   PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{6, 2}, 8, BRICK, EDGE}, &p));
   PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{6, 2}, 8}, &other));
-  PetscCall(Expect(p.A, "-pc_pstdd_layers 3", "mass matrix", "PCPSTDDSetMassMatrix()"));
+
   PetscCall(PetscObjectCompose((PetscObject)p.A, "PCPSTDD_mass", (PetscObject)other.M));
   PetscCall(Expect(p.A, "", "mass matrix must have the sizes", "one space"));
   PetscCall(Expect(other.A, "-pc_pstdd_transfer layer", "needs a grid", "-pc_pstdd_transfer interface"));

@@ -76,6 +76,21 @@ class Programs(Scratch):
         for name, most in (("scatterer", 16), ("maxwell", 25)):
             self.solves(f"{sys.executable} -B '{ROOT}/examples/fenicsx_{name}.py' {PLUGIN} -ksp_pc_side right", most, env=self.python("dolfinx, gmsh"))
 
+    def test_slepc_gives_the_eigenvalues_of_mumps(self):
+        output = run(f"{sys.executable} '{ROOT}/examples/with_slepc.py' -dll_append '{BUILD}/lib/libpstdd.so'", 2, env=self.python("slepc4py.SLEPc"))
+        self.assertLess(float(output.split()[-1]), 1e-9)
+
+    def test_the_switch_through_the_environment(self):
+        options = f"-dll_append {BUILD}/lib/libpstdd.so -ksp_type preonly -pc_type lu -pc_factor_mat_solver_type pstdd"
+        self.solves(f"{sys.executable} '{ROOT}/examples/with_petsc4py.py'", 1, env={**self.python("petsc4py.PETSc"), "PETSC_OPTIONS": options})
+
+    def test_make_takes_the_petsc_of_a_conda_environment(self):
+        """A stand-in for one, whose only file leads to the PETSc in use."""
+        (self.folder / "lib/pkgconfig").mkdir(parents=True)
+        shutil.copy(make_variable("PETSC_PC"), self.folder / "lib/pkgconfig/PETSc.pc")
+        self.assertEqual(make_variable("PETSC_PC", f"PETSC_DIR= CONDA_PREFIX='{self.folder}'"), f"{self.folder}/lib/pkgconfig/PETSc.pc")
+        self.assertIn("building for PETSc 3.", run(f"make -C '{ROOT}' BUILD='{self.folder}' '{self.folder}/petsc.stamp'"))
+
     def test_plex_on_a_gmsh_file(self):
         random = np.random.default_rng(0)
         points = np.indices((49, 21)).reshape(2, -1).T / 4 - (6, 2.5)

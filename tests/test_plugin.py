@@ -45,6 +45,11 @@ class Diagnostics(unittest.TestCase):
         output = run_case(BUILD / "tests/t_contract", "frequency_loop", 1, "-info :pc")
         self.assertEqual(output.count("Analysing a subproblem"), 4)
 
+    def test_a_small_step_in_frequency_keeps_the_analyses_of_a_mesh(self):
+        output = run_case(BUILD / "tests/t_untuned", "frequencies", 1, "-info :pc,mat")
+        counts = [part.count("Analysing a subproblem") for part in re.split(r"Frequency \d", output)[1:]]
+        self.assertEqual(counts, [1, 4, 0])
+
     def test_layers_by_cost_heed_a_limit_on_the_process(self):
         output = run(f"sh -c 'ulimit -d 2000000; exec \"{BUILD}/tests/t_krylov\" -case layers_by_cost -info'")
         megabytes = float(re.search(r"The factors may take (\d+) MB under ulimit -d", output)[1])

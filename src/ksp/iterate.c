@@ -11,6 +11,7 @@
 #define BESIDE_NOISE  0.3  /* a round on the cuts stops at this share of the residual off them, since another must follow */
 #define LITTLE        0.3  /* a reflection below which the round's last application is counted on as one more iteration */
 #define TRUSTED       10.0 /* a true residual within this factor of an estimate bears it out */
+#define ROUNDING      1e-7 /* a relative residual below this may be all that rounding allows, whatever the preconditioner */
 #define MOST_KEPT     4000 /* directions */
 #define LEAST_ON_CUTS 200  /* directions by default, and as many for each 12 right-hand sides; without cuts a quarter */
 
@@ -33,6 +34,7 @@ struct PSTDDBlock {
   PetscReal         *norms;
   PetscBool          alone;      /* one right-hand side, which the KSP's convergence test judges */
   PetscBool          minimising; /* the space is at work, and holds a correction that X lacks */
+  PetscBool          replanning; /* the preconditioner is to be set up again when the round has ended */
   PetscReal          accepted;   /* the estimate at which the program's own test ended the round, if it did */
 };
 
@@ -108,6 +110,31 @@ static PetscErrorCode Report(KSP ksp, PetscReal norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The worst ratio of a residual to its tolerance, leaving out those that rounding may hold up. `norms`, if any, are those in the space. */
+static PetscReal Distance(const PSTDDBlock *block, const PetscReal norms[])
+{
+  PetscReal distance = 0;
+
+  for (PetscInt k = 0; k < block->n; k++) {
+    const Column   *column = &block->column[k];
+    const PetscReal norm   = column->norm * (norms ? norms[k] * column->unit / column->equilibrated : 1);
+
+    if (column->norm > ROUNDING * column->first) distance = PetscMax(distance, norm / PetscMax(column->tolerance, PETSC_MACHINE_EPSILON * column->first));
+  }
+  return distance;
+}
+
+/* Tells a sweeping preconditioner how the iteration goes. Without a norm the iterations are fixed, and none would be saved. */
+static PetscErrorCode Watch(KSP ksp, PSTDDBlock *block, const PetscReal norms[])
+{
+  const PSTDDSweeper *sweeper = &((KSP_PSTDD *)ksp->data)->system.sweeper;
+
+  PetscFunctionBegin;
+  if (sweeper->ops && !ksp->reason && !block->replanning && ksp->normtype != KSP_NORM_NONE)
+    PetscCall(sweeper->ops->watch(sweeper->pc, ksp->its, block->n, Distance(block, norms), &block->replanning));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The KSP's own test judges one right-hand side. It may ask for more than the tolerances do. */
 static PetscErrorCode JudgeOne(KSP ksp, Column *column)
 {
@@ -154,15 +181,17 @@ static void Confirm(KSP ksp, PSTDDBlock *block)
 /* Rounds that achieve nothing mean that the space does not fit the matrix, or that the cuts do not hold the residual, or that rounding has won. */
 static PetscErrorCode MendStagnation(KSP ksp, PSTDDBlock *block, int *remedies)
 {
-  const KSP_PSTDD *method  = (KSP_PSTDD *)ksp->data;
-  PetscBool        stalled = PETSC_FALSE;
+  const KSP_PSTDD    *method  = (KSP_PSTDD *)ksp->data;
+  const PSTDDSweeper *sweeper = &method->system.sweeper;
+  PetscBool           stalled = PETSC_FALSE;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < block->n && block->sincechange >= (method->oncuts ? 3 : 1); k++)
     if (block->column[k].norm > block->column[k].earlier[method->oncuts ? 1 : 0] / 2) stalled = PETSC_TRUE;
   if (!stalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(ksp, "The true residual stalls; starting a new space on all unknowns\n"));
-  if (++*remedies > 2) ksp->reason = KSP_DIVERGED_BREAKDOWN;
+  if (++*remedies > 1 && sweeper->ops && Distance(block, NULL) > 0) PetscCall(sweeper->ops->rescue(sweeper->pc, &block->replanning));
+  if (*remedies > 2 && !block->replanning) ksp->reason = KSP_DIVERGED_BREAKDOWN;
   PetscCall(ksp->reason ? PSTDDRestartOnCuts(ksp) : PSTDDRestartOnAll(ksp));
   block->sincechange = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -246,8 +275,9 @@ static PetscErrorCode Minimise(KSP ksp, PSTDDBlock *block)
       /* The default test would only repeat what the round's goal says. */
       if (block->alone && ksp->converged != KSPConvergedDefault) PetscCall(ksp->converged(ksp, ksp->its, estimate, &ksp->reason, ksp->cnvP));
       block->accepted = estimate;
+      PetscCall(Watch(ksp, block, block->norms));
     }
-    if (over || ksp->reason) break;
+    if (over || ksp->reason || block->replanning) break;
     PetscCall(PSTDDSpacePropose(&method->space, goal, method->oncuts, &n));
     if (n) PetscCall(PSTDDImages(ksp, n));
     PetscCall(PSTDDSpaceExtend(&method->space, &n));
@@ -317,6 +347,20 @@ static PetscErrorCode Round(KSP ksp, PSTDDBlock *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solution so far is kept, and the space is not. */
+static PetscErrorCode Replan(KSP ksp, PSTDDBlock *block)
+{
+  const PSTDDSweeper sweeper = ((KSP_PSTDD *)ksp->data)->system.sweeper;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDSystemDestroy(ksp));
+  PetscCall(sweeper.ops->replan(sweeper.pc));
+  PetscCall(PSTDDSystemUpdate(ksp));
+  block->replanning = PETSC_FALSE;
+  block->round = block->sincechange = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Iterate(KSP ksp, PSTDDBlock *block)
 {
   int remedies = 0;
@@ -325,11 +369,17 @@ static PetscErrorCode Iterate(KSP ksp, PSTDDBlock *block)
   PetscCall(ResidualsOfZero(ksp, block));
   if (!ksp->guess_zero) PetscCall(TrueResiduals(ksp, block));
   PetscCall(Judge(ksp, block));
+  PetscCall(Watch(ksp, block, NULL));
   while (!ksp->reason) {
+    if (block->replanning) {
+      PetscCall(Replan(ksp, block));
+      remedies = 0;
+    }
     PetscCall(Round(ksp, block));
     if (ksp->reason) Confirm(ksp, block);
     else PetscCall(Judge(ksp, block));
-    if (!ksp->reason) PetscCall(MendStagnation(ksp, block, &remedies));
+    PetscCall(Watch(ksp, block, NULL));
+    if (!ksp->reason && !block->replanning) PetscCall(MendStagnation(ksp, block, &remedies));
   }
   /* Without a norm there is no tolerance to stop at, but one that was met is no failure. */
   if (ksp->normtype == KSP_NORM_NONE && ksp->reason < 0 && block->alone && block->column->norm <= ksp->rtol * block->column->first)

@@ -32,6 +32,12 @@ typedef struct {
   PetscErrorCode (*cuts)(PC, PetscInt *ncut, PetscSF *forest, Vec *weights);
   /* Replaces n sources on the cuts by the residuals that an application to them would leave there. */
   PetscErrorCode (*reflect)(PC, PetscInt n, PetscScalar V[]);
+  /* Takes note of each iteration, from 0 on, after which the worst residual is `distance` times its tolerance. Says whether another set-up would pay. */
+  PetscErrorCode (*watch)(PC, PetscInt iteration, PetscInt nrhs, PetscReal distance, PetscBool *due);
+  /* Says whether another set-up might help a solve that makes no progress at all. */
+  PetscErrorCode (*rescue)(PC, PetscBool *due);
+  /* Makes the set-up that is due. All that the other operations gave before is then out of date. */
+  PetscErrorCode (*replan)(PC);
   /* Tells the user why the solve that the KSP has just ended failed, if it did. */
   PetscErrorCode (*advise)(PC, KSP);
 } PSTDDSweeperOps;

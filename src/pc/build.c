@@ -31,6 +31,22 @@ static PetscErrorCode Inspect(PC pc, const PSTDDRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A plan is made for one wavelength. Solvers that the user holds must stay, and so must their layers. */
+static PetscErrorCode InspectAfresh(PC pc, const PSTDDRows *rows)
+{
+  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(Inspect(pc, rows));
+  if (pst->host.recursion || pst->host.keepmatrices || !PSTDDHasDrifted(pst->partition->drift(pst->state))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(pc, "The wavelength has changed; planning again\n"));
+  PetscCall(PSTDDForgetLayers(pc));
+  pst->plan       = pst->options;
+  pst->changes[0] = 0;
+  PetscCall(Inspect(pc, rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The bytes of a rank's rows with a few vectors: its own or, since the groups share the work evenly, the mean. */
 static PetscErrorCode MatrixBytes(const PSTDDRows *rows, PetscReal *bytes)
 {
@@ -70,7 +86,7 @@ PetscErrorCode PSTDDBuildSweep(PC pc, const PSTDDRows *rows)
   pc->failedreason = PC_NOERROR;
   PetscCall(PSTDDReserveMatrices(pc, rows, PSTDD_EXAMINING));
   PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
-  refusal = Inspect(pc, rows);
+  refusal = InspectAfresh(pc, rows);
   PetscCall(PetscLogEventEnd(PSTDD_Inspect, 0, 0, 0, 0));
   PetscCall(refusal);
   groups = PSTDDSweepGroups(pst->sweep);

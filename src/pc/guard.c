@@ -13,6 +13,7 @@
 enum { PLAIN, EQUILIBRATED, NNORMS };
 
 typedef struct {
+  PC        pc;
   KSP       ksp;
   Mat       A;
   Vec       b, scale, x, r;
@@ -22,6 +23,7 @@ typedef struct {
   PetscReal residual, best;    /* relative: the last true one, and the last that was progress */
   PetscInt  stalled;           /* the checks since then */
   PetscBool counted;           /* whether the test itself ended the solve after a number of iterations */
+  PetscBool replanning;        /* whether the guard has ended it, to go on with another set-up */
   PetscErrorCode (*test)(KSP, PetscInt, PetscReal, KSPConvergedReason *, void *);
   void *context;
 } Guard;
@@ -46,7 +48,7 @@ static PetscErrorCode GuardCreate(PC pc, KSP ksp, Guard *guard)
   PetscReal initial[NNORMS];
 
   PetscFunctionBegin;
-  *guard = (Guard){.ksp = ksp, .A = ksp->pc->mat, .b = ksp->vec_rhs, .best = INFINITY, .test = ksp->converged, .context = ksp->cnvP};
+  *guard = (Guard){.pc = pc, .ksp = ksp, .A = ksp->pc->mat, .b = ksp->vec_rhs, .best = INFINITY, .test = ksp->converged, .context = ksp->cnvP};
   PetscCall(PSTDDCreateResidualScale(pc, ksp->transpose_solve, guard->b, &guard->scale));
   PetscCall(VecDuplicate(guard->b, &guard->r));
   PetscCall(Norms(guard, NULL, guard->reference));
@@ -93,11 +95,28 @@ static PetscBool Promises(KSPConvergedReason reason)
   return (PetscBool)(reason > 0 && reason != KSP_CONVERGED_ITS);
 }
 
+/* Withholds a verdict of convergence for as long as the true residual is far off, and falling. */
+static PetscErrorCode Verify(Guard *guard, PetscInt iteration, PetscReal norm, KSPConvergedReason *reason)
+{
+  KSP ksp = guard->ksp;
+  Vec built;
+
+  PetscFunctionBegin;
+  if (!guard->x) PetscCall(VecDuplicate(ksp->vec_sol, &guard->x));
+  if (iteration) PetscUseTypeMethod(ksp, buildsolution, guard->x, &built); /* once there is a reason, newer KSPBuildSolution() returns the last restart's */
+  PetscCall(Measure(guard, iteration ? guard->x : ksp->vec_sol));
+  if (!IsFar(guard, norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  guard->stalled = guard->residual < guard->best / 2 ? 0 : guard->stalled + 1;
+  if (!guard->stalled) guard->best = guard->residual;
+  if (guard->stalled < PATIENCE) *reason = KSP_CONVERGED_ITERATING; /* otherwise the solve ends, and is overruled then */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Stands in for the KSP's convergence test, which it calls first. */
 static PetscErrorCode Test(KSP ksp, PetscInt iteration, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
-  Guard *guard = (Guard *)context;
-  Vec    built;
+  Guard    *guard = (Guard *)context;
+  PetscReal distance;
 
   PetscFunctionBegin;
   ksp->converged = guard->test; /* which the test may look up, or replace */
@@ -109,15 +128,48 @@ static PetscErrorCode Test(KSP ksp, PetscInt iteration, PetscReal norm, KSPConve
   ksp->cnvP      = guard;
   guard->counted = (PetscBool)(*reason == KSP_CONVERGED_ITS);
   if (!iteration) guard->first = guard->test == KSPConvergedDefault ? ksp->rnorm0 : norm;
-  if (!Promises(*reason) || !guard->duringsolve || norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!guard->x) PetscCall(VecDuplicate(ksp->vec_sol, &guard->x));
-  if (iteration) PetscUseTypeMethod(ksp, buildsolution, guard->x, &built); /* once there is a reason, newer KSPBuildSolution() returns the last restart's */
-  PetscCall(Measure(guard, iteration ? guard->x : ksp->vec_sol));
-  if (!IsFar(guard, norm)) PetscFunctionReturn(PETSC_SUCCESS);
-  guard->stalled = guard->residual < guard->best / 2 ? 0 : guard->stalled + 1;
-  if (!guard->stalled) guard->best = guard->residual;
-  if (guard->stalled < PATIENCE) *reason = KSP_CONVERGED_ITERATING; /* otherwise the solve ends, and is overruled then */
+  distance = norm / PetscMax(PetscMax(ksp->rtol, ROUNDING) * guard->first, ksp->abstol);
+  if (Promises(*reason) && guard->duringsolve && norm != 0) {
+    PetscCall(Verify(guard, iteration, norm, reason));
+    distance = guard->residual / PetscMax(FAR * ksp->rtol, ROUNDING);
+  }
+  if (*reason || iteration >= ksp->max_it) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDWatchPace(guard->pc, iteration, 1, distance, &guard->replanning));
+  if (guard->replanning) *reason = KSP_CONVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Preconditioned from the right, PETSc's TFQMR mistakes a guess, and its BiCGStab adds one to all later solutions. So only methods that are known to be sound get one. */
+static PetscBool TakesGuess(KSP ksp)
+{
+  return (PetscBool)(ksp->pc_side == PC_LEFT || strstr(((PetscObject)ksp)->type_name, "gmres") || strstr(((PetscObject)ksp)->type_name, "gcr"));
+}
+
+/* Starts the method again after each new set-up. The KSP counts the iterations of all runs. */
+static PetscErrorCode SolveInRuns(Guard *guard, PSTDDSolveFunction solve)
+{
+  KSP             ksp   = guard->ksp;
+  const PetscInt  most  = ksp->max_it;
+  const PetscBool zero  = ksp->guess_zero;
+  PetscErrorCode  error = PSTDDSolveWeighted(guard->pc, ksp, guard->scale, solve);
+
+  while (!error && guard->replanning) {
+    const PetscInt done = ksp->its;
+
+    guard->replanning = PETSC_FALSE;
+    guard->best       = INFINITY;
+    ksp->reason       = KSP_CONVERGED_ITERATING;
+    ksp->guess_zero   = (PetscBool)(zero && !TakesGuess(ksp));
+    ksp->max_it       = most - done;
+    ksp->its          = 0;
+    error             = PSTDDReplan(guard->pc);
+    if (!error && ksp->guess_zero) error = VecZeroEntries(ksp->vec_sol);
+    if (!error) error = PSTDDSolveWeighted(guard->pc, ksp, guard->scale, solve);
+    ksp->its += done;
+  }
+  ksp->max_it     = most;
+  ksp->guess_zero = zero;
+  return error;
 }
 
 static PetscErrorCode Overrule(PC pc, const Guard *guard)
@@ -145,7 +197,7 @@ PetscErrorCode PSTDDSolveGuarded(PC pc, KSP ksp, PSTDDSolveFunction solve)
     ksp->converged = Test;
     ksp->cnvP      = &guard;
   }
-  error = PSTDDSolveWeighted(pc, ksp, guard.scale, solve);
+  error = SolveInRuns(&guard, solve);
   if (ksp->converged == Test) {
     ksp->converged = guard.test;
     ksp->cnvP      = guard.context;

@@ -138,11 +138,12 @@ static PetscErrorCode PCDestroy_PSTDD(PC pc)
 . -pc_pstdd_convention minus|plus|auto   - the sign in exp(i omega t)
 . -pc_pstdd_advice true|false            - whether a solve that does not converge gets a line of advice
 . -pc_pstdd_groups G                     - the number of rank groups
+. -pc_pstdd_low_rank_tolerance TOL       - what the frontal solver's low-rank blocks may leave out
 . -pc_pstdd_solver mumps|frontal         - what factors the subproblems
 - -pc_pstdd_precision double|single|half - the precision of the factors
 
   Notes:
-  A grid may have several unknowns per node, staggered ones, and a stencil that reaches four nodes. Edge elements need `PCPSTDDSetMassMatrix()`.
+  A grid may have several unknowns per node, staggered ones, and a stencil that reaches four nodes. Edge elements gain from `PCPSTDDSetMassMatrix()`.
   The subproblems' solvers have the prefix `pstdd_sub_`.
 
   Reference:

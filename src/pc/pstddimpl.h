@@ -19,6 +19,16 @@ typedef struct {
   PetscReal noise;      /* the part of the growth that lies off the cuts, where exact factors would leave nothing */
 } PSTDDTrial;
 
+#define PSTDD_WINDOW 8 /* iterations, over which a solve's pace is measured */
+
+typedef struct {
+  PetscInt     count;                  /* of the iterations that have been noted since the solve or the plan began */
+  PetscReal    distance[PSTDD_WINDOW]; /* from the tolerance, in the last ones */
+  PetscReal    budget;                 /* in bytes, or 0 until it is needed */
+  PetscBool    settled;                /* whether another plan has failed for this matrix */
+  PSTDDOptions next;
+} PSTDDPace;
+
 typedef struct {
   PSTDDOptions          options; /* the user's */
   PSTDDOptions          plan;    /* those, and the choices that trials have made; kept while the pattern is */
@@ -31,6 +41,7 @@ typedef struct {
   PetscBool             doubtful;        /* whether the losses leave both conventions likely */
   PetscReal            *rowsizes;        /* of the weighted matrix, for PSTDDRowSizes() */
   PSTDDTrial            trial;
+  PSTDDPace             pace;
   char                  changes[240];                /* how the trials changed the plan, if they did */
   char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
   PetscReal             refuted;                     /* the true residual of the last solve, if that overruled the Krylov method's verdict */
@@ -68,6 +79,7 @@ PetscErrorCode PSTDDClear(PC);
 /* pstdd.c, setup.c, build.c, options.c, view.c, sweeper.c */
 PetscErrorCode PCCreate_PSTDD(PC);
 PetscErrorCode PCSetUp_PSTDD(PC);
+PetscErrorCode PSTDDSetUpPlan(PC);
 PetscErrorCode PSTDDReserveMatrices(PC, const PSTDDRows *, PetscReal);
 PetscErrorCode PSTDDBuildSweep(PC, const PSTDDRows *);
 PetscErrorCode PCSetFromOptions_PSTDD(PC, PSTDDOptionItems);
@@ -83,6 +95,11 @@ PetscErrorCode PSTDDWeighLosses(PC, const PSTDDRows *);
 PetscErrorCode PSTDDTrySweep(PC, PetscReal, PSTDDTrial *);
 PetscBool      PSTDDCutsHoldResidual(const PC_PSTDD *);
 PetscErrorCode PSTDDCheckPlan(PC, const PSTDDRows *);
+
+/* replan.c */
+PetscErrorCode PSTDDWatchPace(PC, PetscInt, PetscInt, PetscReal, PetscBool *);
+PetscErrorCode PSTDDCanRescue(PC, PetscBool *);
+PetscErrorCode PSTDDReplan(PC);
 
 /* solve.c, guard.c, penalty.c, advice.c */
 typedef PetscErrorCode (*PSTDDSolveFunction)(KSP);

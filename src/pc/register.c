@@ -1,5 +1,6 @@
-/* Makes the preconditioner and its Krylov method known to PETSc, when linked or when loaded with -dll_append. */
+/* Makes the preconditioner, its Krylov method and the solver package known to PETSc, when linked or when loaded with -dll_append. */
 #include "../ksp/ksp.h"
+#include "../mat/package.h"
 #include "pstddimpl.h"
 
 static PetscBool registered;
@@ -60,6 +61,7 @@ static PetscErrorCode Register(void)
   PetscCall(PCRegister(PCPSTDD, PCCreate_PSTDD));
   PetscCall(PCRegister(PCPSTDDFACTOR, PCCreate_PSTDDFactor));
   PetscCall(KSPRegister(KSPPSTDD, KSPCreate_PSTDD));
+  PetscCall(PSTDDRegisterPackage());
   PetscCall(PetscLogEventRegister("PSTDDSweep", KSP_CLASSID, &PSTDD_Sweep));
   PetscCall(PetscLogEventRegister("PSTDDReflect", KSP_CLASSID, &PSTDD_Reflect));
   PetscCall(PetscLogEventRegister("PSTDDInspect", PC_CLASSID, &PSTDD_Inspect));
@@ -73,7 +75,7 @@ static PetscErrorCode Register(void)
 }
 
 /*@
-  PCPSTDDRegister - Makes `PCPSTDD` and `KSPPSTDD` available in a program that links the library.
+  PCPSTDDRegister - Makes `PCPSTDD`, `KSPPSTDD` and `MATSOLVERPSTDD` available in a program that links the library.
 
   Not Collective
 

@@ -1,6 +1,8 @@
 /* The set-up: examines the matrix, has a partition build the sweep, and has the plan checked. */
 #include "pstddimpl.h"
 
+#define CONFIRMS 0.5 /* a sweep that leaves less than this bears out what was guessed of the waves */
+
 /* Checks the user's matrix, and finds its scaling and its time convention. May replace `rows` by those of the scaled matrix. */
 static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
 {
@@ -22,6 +24,7 @@ static PetscErrorCode Check(PC pc, const PSTDDRows *rows)
   PetscFunctionBegin;
   if (pc->failedreason) PetscCall(PSTDDFindEmptyRow(rows, &empty));
   if (empty == PETSC_MAX_INT) PetscCall(PSTDDCheckPlan(pc, rows));
+  pst->host.confirmed = (PetscBool)(pst->trial.growth > 0 && pst->trial.growth < CONFIRMS && !PSTDDIsWhole(PSTDDOptionsInUse(pst)));
   if (!pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
   if (empty < PETSC_MAX_INT)
     PetscCall(PetscSNPrintf(text, sizeof(text), "could not factor a subproblem: row %" PetscInt_FMT " of the matrix is empty. Give empty rows a diagonal entry",
@@ -95,18 +98,14 @@ static PetscErrorCode SetUpWatched(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCSetUp_PSTDD(PC pc)
+/* Sets up the plan in force, and the best one if its trial fails. */
+PetscErrorCode PSTDDSetUpPlan(PC pc)
 {
   static PetscInt64 nsetups;
-  PC_PSTDD         *pst  = (PC_PSTDD *)pc->data;
-  MPI_Comm          comm = PetscObjectComm((PetscObject)pc);
+  PC_PSTDD         *pst = (PC_PSTDD *)pc->data;
   PetscErrorCode    error;
 
   PetscFunctionBegin;
-  if (!pst->host.recursion) { /* a layer is handed a new matrix each time, but always on the same grid */
-    if (pc->flag != SAME_NONZERO_PATTERN) PetscCall(PSTDDClear(pc));
-    if (!pst->sweep) pst->plan = pst->options;
-  }
   pst->nsetups  = ++nsetups;
   pst->warned   = PETSC_FALSE;
   pst->blame[0] = 0;
@@ -116,6 +115,21 @@ PetscErrorCode PCSetUp_PSTDD(PC pc)
   /* Converting some formats reassembles the original, which would then pass for a new matrix at every application. */
   PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &pc->matstate));
   PetscCall(MatGetNonzeroState(pc->pmat, &pc->matnonzerostate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSetUp_PSTDD(PC pc)
+{
+  PC_PSTDD *pst  = (PC_PSTDD *)pc->data;
+  MPI_Comm  comm = PetscObjectComm((PetscObject)pc);
+
+  PetscFunctionBegin;
+  if (!pst->host.recursion) { /* a layer is handed a new matrix each time, but always on the same grid */
+    if (pc->flag != SAME_NONZERO_PATTERN) PetscCall(PSTDDClear(pc));
+    if (!pst->sweep) pst->plan = pst->options;
+  }
+  pst->pace = (PSTDDPace){0};
+  PetscCall(PSTDDSetUpPlan(pc));
   if (pst->host.recursion || !pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD %s", PSTDDSweepOutcome(pst->sweep)->failure);
   PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD %s\n", PSTDDSweepOutcome(pst->sweep)->failure));

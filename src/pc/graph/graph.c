@@ -3,36 +3,20 @@
 
 #define COARSE 0.9 /* wavelengths to an element */
 
-/* The mass matrix, if there is one, with the phase of its entries. */
-static PetscErrorCode FindMass(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+/* While the wavelength stays near that of the plan, so do the zones' unknowns, and the subproblems keep their analyses. */
+static PetscErrorCode MeasureAgain(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
-  const PetscScalar *values;
-  PetscInt           m, n;
-  PetscReal          largest;
-  Vec                diagonal;
-  int                fits;
+  PSTDDGraphPlan old = *plan;
 
   PetscFunctionBegin;
-  plan->mass = plan->host->mass;
-  if (!plan->mass) PetscCall(PetscObjectQuery((PetscObject)plan->host->pc->pmat, PSTDD_MASS_KEY, (PetscObject *)&plan->mass));
-  if (!plan->mass) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(((PetscObject)plan->mass)->classid == MAT_CLASSID, graph->comm, PETSC_ERR_ARG_WRONG, "What is composed with the matrix as %s must be a Mat",
-             PSTDD_MASS_KEY);
-  PetscCall(MatGetLocalSize(plan->mass, &m, &n));
-  fits = m == graph->m && n == graph->m;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPI_INT, MPI_LAND, graph->comm));
-  PetscCheck(fits, graph->comm, PETSC_ERR_ARG_SIZ,
-             "The mass matrix must have the sizes of the preconditioning matrix on every rank. Assemble both on one space");
-  PetscCall(MatCreateVecs(plan->mass, NULL, &diagonal));
-  PetscCall(MatGetDiagonal(plan->mass, diagonal));
-  if (plan->host->rowweights) PetscCall(VecPointwiseMult(diagonal, diagonal, plan->host->rowweights));
-  PetscCall(VecNorm(diagonal, NORM_1, &largest));
-  PetscCall(VecGetArrayRead(diagonal, &values));
-  PetscCall(PSTDDTypicalPhase(graph, values, &plan->massphase));
-  PetscCall(VecRestoreArrayRead(diagonal, &values));
-  PetscCall(VecDestroy(&diagonal));
-  PetscCheck(largest > 0 && isfinite(largest), graph->comm, PETSC_ERR_ARG_WRONG,
-             "The diagonal of the mass matrix is zero, or not finite. Assemble it before the set-up");
+  PetscCall(PSTDDMeasureWaves(plan, graph));
+  plan->drift = plan->wavelengths / old.wavelengths;
+  if (PSTDDHasDrifted(plan->drift)) PetscFunctionReturn(PetscFree(old.density));
+  PetscCall(PetscFree(plan->density));
+  plan->density     = old.density;
+  plan->wavelengths = old.wavelengths;
+  plan->breadth     = old.breadth;
+  plan->hop         = old.hop;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,21 +24,26 @@ static PetscErrorCode Examine(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   PetscFunctionBegin;
   PetscCall(PSTDDReadPhysics(plan, graph));
-  PetscCall(FindMass(plan, graph));
-  if (!plan->level) {
+  PetscCall(PSTDDFindMass(plan, graph));
+  if (plan->layer) PetscCall(MeasureAgain(plan, graph));
+  else {
     PetscCall(PSTDDFindLevel(plan, graph));
     PetscCall(PSTDDRelaxLevel(plan, graph));
+    PetscCall(PSTDDMeasureWaves(plan, graph));
+    PetscCall(PSTDDChooseLayers(plan, graph));
   }
-  PetscCall(PSTDDMeasureWaves(plan, graph));
-  if (!plan->layer) PetscCall(PSTDDChooseLayers(plan, graph));
-  PetscCheck(plan->nodal || plan->mass || (plan->nlayers == 1 && plan->options->pieces[1] <= 1), graph->comm, PETSC_ERR_SUP,
-             "The rows of this matrix do not sum to a mass, as with edge or hierarchical elements, so PCPSTDD needs k^2 times the mass matrix. "
-             "Give it to PCPSTDDSetMassMatrix(), or compose it with the preconditioning matrix under the name %s",
-             PSTDD_MASS_KEY);
   PSTDDChooseProfile(plan);
   PetscCall(PetscMalloc1(graph->n, &plan->pinned));
   PetscCall(PetscArraycpy(plan->pinned, graph->pinned, graph->n));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the user has asked for one piece, for which nothing need be known of the waves. */
+static PetscBool IsBlind(const PSTDDGraphPlan *plan)
+{
+  const PSTDDOptions *given = plan->host->given;
+
+  return (PetscBool)(!plan->host->recursion && given->pieces[0] == 1 && given->pieces[1] <= 1 && given->axis == PC_PSTDD_AXIS_AUTO);
 }
 
 static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void **state, PSTDDSweep **sweep, PSTDDMismatch *unsuited)
@@ -70,10 +59,16 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   *state        = plan;
   plan->host    = host;
   plan->options = host->options;
-  PetscCall(PSTDDGraphCreate(rows, &graph));
-  refusal = Examine(plan, &graph);
-  PetscCall(PSTDDGraphDestroy(&graph));
-  PetscCall(refusal);
+  plan->drift   = 1;
+  if (IsBlind(plan))
+    *plan = (PSTDDGraphPlan){
+      .host = host, .options = host->options, .symmetric = host->symmetric, .convention = host->convention, .drift = 1, .dim = 3, .nlayers = 1};
+  else {
+    PetscCall(PSTDDGraphCreate(rows, &graph));
+    refusal = Examine(plan, &graph);
+    PetscCall(PSTDDGraphDestroy(&graph));
+    PetscCall(refusal);
+  }
   if (!*sweep) PetscCall(PSTDDSweepCreate(host, PSTDDGraphBody(plan), plan->nlayers, PETSC_FALSE, (PetscBool)(host->options->pieces[1] > 1), sweep));
   plan->sweep  = *sweep;
   plan->groups = PSTDDSweepGroups(*sweep);
@@ -84,7 +79,6 @@ static PetscErrorCode ForgetWaves(PSTDDGraphPlan *plan)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(plan->lumped));
-  PetscCall(PetscFree(plan->density));
   PetscCall(PetscFree(plan->size));
   PetscCall(PetscFree(plan->pinned));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -104,7 +98,7 @@ static PetscErrorCode ViewLayers(const PSTDDGraphPlan *plan, const PSTDDRows *ro
   PetscCall(MatCreateVecs(plan->host->pc->pmat, &layers, NULL));
   PetscCall(PetscObjectSetName((PetscObject)layers, "layers"));
   PetscCall(VecGetArrayWrite(layers, &values));
-  for (PetscInt r = 0; r < rows->m; r++) values[r] = (PetscReal)plan->layer[r];
+  for (PetscInt r = 0; r < rows->m; r++) values[r] = plan->layer ? (PetscReal)plan->layer[r] : 0;
   PetscCall(VecRestoreArrayWrite(layers, &values));
   PetscCall(VecViewFromOptions(layers, pc, "-pc_pstdd_view_layers"));
   PetscCall(VecDestroy(&layers));
@@ -149,6 +143,11 @@ static void Report(const void *state, PSTDDOptions *options)
   options->convention = plan->convention;
 }
 
+static PetscReal Drift(const void *state)
+{
+  return ((const PSTDDGraphPlan *)state)->drift;
+}
+
 static int OtherAxes(const void *state)
 {
   return 0;
@@ -174,19 +173,23 @@ static PetscErrorCode Advise(const void *state, const char prefix[], char advice
 
 static PetscErrorCode View(const void *state, PetscViewer viewer)
 {
-  const PSTDDGraphPlan *plan = (const PSTDDGraphPlan *)state;
+  const PSTDDGraphPlan *plan     = (const PSTDDGraphPlan *)state;
+  const char           *symmetry = plan->symmetric ? "complex symmetric" : "unsymmetric";
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "mesh: %" PetscInt_FMT "D, %s elements, about %.1f wavelengths long, %.0f across and %.2g to an element\n",
-                                   plan->dim, plan->nodal ? "nodal" : "edge or other", (double)plan->wavelengths, (double)plan->breadth, (double)plan->hop));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s)\n", plan->symmetric ? "complex symmetric" : "unsymmetric",
-                                   plan->convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-',
-                                   plan->host->given->convention == PC_PSTDD_CONVENTION_AUTO ? "detected" : "given"));
+  if (IsBlind(plan)) PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "matrix: %s\nlayers: 1\n", symmetry));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "mesh: %" PetscInt_FMT "D, %s elements, about %.1f wavelengths long, %.0f across and %.2g to an element%s\n",
+                                   plan->dim, plan->nodal ? "nodal" : "edge or other", (double)plan->wavelengths, (double)plan->breadth, (double)plan->hop,
+                                   PSTDDDoubt(plan->host)));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s)\n", symmetry,
+                                   plan->convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-', PSTDDConventionSource(plan->host)));
   PetscCall(PetscViewerASCIIPrintf(viewer, "layers: %" PetscInt_FMT ", along %s\n", plan->nlayers, plan->source));
   for (PetscInt k = 1; k < 3 && plan->options->pieces[k] > 1; k++)
     PetscCall(PetscViewerASCIIPrintf(viewer, "blocks: %" PetscInt_FMT "\n", plan->options->pieces[k]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "absorbing zone: %s, %.3g wavelengths deep, from %s\n", plan->profile.name, (double)plan->profile.depth,
-                                   plan->mass ? "the mass matrix" : "the row sums"));
+                                   plan->mass ? "the mass matrix" : (plan->nodal ? "the row sums" : "the diagonal, for want of a mass matrix")));
+  if (plan->massfactor != 1)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "mass matrix: multiplied by %.3g to fit the system; it may lack its k^2\n", (double)plan->massfactor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,6 +199,7 @@ static PetscErrorCode Destroy(void **state)
 
   PetscFunctionBegin;
   PetscCall(ForgetWaves(plan));
+  PetscCall(PetscFree(plan->density));
   PetscCall(PetscFree(plan->level));
   PetscCall(PetscFree(plan->cut));
   PetscCall(PetscFree(plan->layer));
@@ -203,4 +207,4 @@ static PetscErrorCode Destroy(void **state)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PSTDDPartition PSTDDGraphPartition = {Inspect, Build, Bequeath, Report, PSTDDGraphBody, OtherAxes, LeavesOut, Advise, View, Destroy};
+const PSTDDPartition PSTDDGraphPartition = {Inspect, Build, Bequeath, Report, Drift, PSTDDGraphBody, OtherAxes, LeavesOut, Advise, View, Destroy};

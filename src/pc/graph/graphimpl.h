@@ -48,15 +48,17 @@ typedef struct {
   PetscReal         wavelengths, hop; /* along the sweep, and along an edge of the graph */
   PetscReal         breadth;          /* of a cut, in wavelengths */
   PSTDDProfile      profile;
-  Mat               mass;             /* the application's, if it is used; borrowed */
-  PetscReal        *lumped, *density; /* during a set-up: k^2 times each mass, over the phase; wavelengths per unit of the level */
-  PetscReal        *size;             /* likewise: of the elements, in wavelengths */
-  PetscInt         *pinned;           /* likewise */
+  Mat               mass;              /* the application's, if it is used; borrowed */
+  PetscReal         massfactor, drift; /* by which that must be multiplied; the wave number over that of the plan */
+  PetscReal        *lumped;            /* during a set-up: k^2 times each mass, over the phase */
+  PetscReal        *size;              /* likewise: of the elements, in wavelengths */
+  PetscInt         *pinned;            /* likewise */
 
   /* Kept while the pattern is. */
   PetscInt    dim;
   const char *source; /* of the level */
   PetscReal  *level, *cut;
+  PetscReal  *density; /* wavelengths per unit of the level */
   PetscInt    nlayers, *layer;
 
   PSTDDSweep        *sweep;
@@ -85,6 +87,10 @@ PetscErrorCode PSTDDCoarsen(const PSTDDGraph *, PetscInt[], Mat *);
 PetscErrorCode PSTDDSmoothestFunction(Mat, const PetscReal[], const char[], PetscReal[]);
 PetscErrorCode PSTDDFindPositions(const PSTDDHost *, const PSTDDRows *, PetscInt *, PetscReal *[]);
 PetscErrorCode PSTDDFindLevel(PSTDDGraphPlan *, const PSTDDGraph *);
+
+/* mass.c */
+PetscErrorCode PSTDDFindMass(PSTDDGraphPlan *, const PSTDDGraph *);
+PetscErrorCode PSTDDWeighMass(PSTDDGraphPlan *, const PSTDDGraph *, const PetscReal[], const PetscReal[]);
 
 /* physics.c, wavelength.c, layers.c, zone.c, subproblems.c */
 PetscErrorCode PSTDDReadPhysics(PSTDDGraphPlan *, const PSTDDGraph *);

@@ -30,7 +30,7 @@ typedef struct {
   PSTDDGraphPlan  *plan;
   const PSTDDRows *rows;
   PSTDDRows        mass;
-  PetscScalar      massphase;
+  PetscScalar      massphase;   /* times the factor that the mass lacks */
   Entry           *row;         /* has room for the longest */
   PetscInt        *touches;     /* for each node, a bit for each side on which it is coupled to the next layer */
   PetscInt       **ids, *sizes; /* the application's rows that this rank stores for each layer of its group */
@@ -400,7 +400,7 @@ PetscErrorCode PSTDDBuildWhole(PSTDDGraphPlan *plan, const PSTDDRows *rows)
 PetscErrorCode PSTDDBuildLayers(PSTDDGraphPlan *plan, const PSTDDRows *rows)
 {
   const PSTDDGroups *groups  = plan->groups;
-  Builder            builder = {.plan = plan, .rows = rows, .massphase = plan->massphase};
+  Builder            builder = {.plan = plan, .rows = rows, .massphase = plan->massphase * plan->massfactor};
   size_t             longest = 1;
 
   PetscFunctionBegin;

@@ -16,7 +16,10 @@
 #define SOLID_HOPS     3.8
 #define FLAT_ROW       4.5 /* the unknowns of a row fill about this many squares, or cubes, as large as an element */
 #define SOLID_ROW      6.0
-#define EDGE_ROW       1.8 /* and those of edge elements this many times more */
+#define EDGE_ROW       1.8  /* and those of edge elements this many times more */
+#define FLAT_EDGES     5.0  /* the entries in a row of first-order edge elements on triangles, */
+#define SOLID_EDGES    15.0 /* and on tetrahedra */
+#define FIRST_SHARE    0.35
 #define RIM            3.0 /* a row whose sum is this much more imaginary than its neighbours' are large has an impedance */
 
 /* A relaxation's weights along the edges of the graph. */
@@ -66,6 +69,7 @@ static PetscErrorCode FromRowSums(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscReal *mass = plan->density, *slope, *usual, *loss;
 
   PetscFunctionBegin;
+  PetscCall(PSTDDWeighMass(plan, graph, NULL, plan->lumped));
   PetscCall(PetscCalloc3(graph->n + 1, &slope, graph->n + 1, &usual, graph->m, &loss));
   for (PetscInt r = 0; r < graph->m; r++) {
     PetscScalar sum = 0, g = 0;
@@ -134,10 +138,28 @@ static PetscErrorCode ConventionOf(PSTDDGraphPlan *plan, const PSTDDGraph *graph
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  Without a mass matrix, this share of a gradient field's Rayleigh quotient, times the diagonal, stands in for one. The best share falls with the
+  order of the elements, which the length of the rows gives away.
+*/
+static PetscErrorCode MassShare(const PSTDDGraphPlan *plan, const PSTDDGraph *graph, PetscReal *share)
+{
+  PetscReal counts[2] = {0, DBL_MIN};
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < graph->m; r++) {
+    counts[0] += graph->pinned[r] ? 0 : (plan->dim == 3 ? SOLID_EDGES : FLAT_EDGES);
+    counts[1] += graph->pinned[r] ? 0 : (PetscReal)(graph->i[r + 1] - graph->i[r] + 1);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, 2, MPIU_REAL, MPI_SUM, graph->comm));
+  *share = FIRST_SHARE * PetscMin(counts[0] / counts[1], 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* `step` is the change of the level along an edge. */
 static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph, const PetscReal step[])
 {
-  PetscReal *energy = plan->density, *scale, *v, bound;
+  PetscReal *energy = plan->density, *scale, *v, bound, share = 0;
   float     *edges;
 
   PetscFunctionBegin;
@@ -164,12 +186,19 @@ static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph
   if (plan->convention == PC_PSTDD_CONVENTION_AUTO) PetscCall(ConventionOf(plan, graph, scale, v));
   for (PetscInt r = 0; r < graph->m; r++) {
     energy[r] *= v[r];
+    plan->lumped[r] = -energy[r];
+    scale[r] *= v[r];
     v[r] *= v[r];
   }
+  PetscCall(PSTDDWeighMass(plan, graph, scale, plan->lumped));
+  PetscCall(MassShare(plan, graph, &share));
   PetscCall(PSTDDSmooth(graph, 3 * AVERAGING, energy));
   PetscCall(PSTDDSmooth(graph, 3 * AVERAGING, v));
   for (PetscInt r = 0; r < graph->m; r++) {
-    plan->density[r] = v[r] > 0 && step[r] > 0 ? PetscSqrtReal(PetscMax(-energy[r] / v[r], 0)) / ((plan->dim == 3 ? SOLID_HOPS : FLAT_HOPS) * step[r]) : 0;
+    const PetscReal quotient = v[r] > 0 ? PetscMax(-energy[r] / v[r], 0) : 0;
+
+    plan->lumped[r]  = share * quotient * PetscAbsScalar(graph->diagonal[r]);
+    plan->density[r] = step[r] > 0 ? PetscSqrtReal(quotient) / ((plan->dim == 3 ? SOLID_HOPS : FLAT_HOPS) * step[r]) : 0;
   }
   PetscCall(PetscFree2(scale, v));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -72,6 +72,7 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   }
   plan->ascut = plan->grid;
   PetscCall(PSTDDChooseCuts(plan));
+  plan->khascut = plan->traits.kh[plan->axes[0]];
   PetscCall(CheckStability(plan, rows));
   PetscCall(CheckSeam(plan));
   if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,6 +136,13 @@ static void Report(const void *state, PSTDDOptions *options)
   options->convention = plan->traits.convention;
 }
 
+static PetscReal Drift(const void *state)
+{
+  const PSTDDGridPlan *plan = (const PSTDDGridPlan *)state;
+
+  return plan->traits.kh[plan->axes[0]] / plan->khascut;
+}
+
 static PetscBool LeavesOut(const void *state)
 {
   const PSTDDGridPlan *plan = (const PSTDDGridPlan *)state;
@@ -193,10 +201,10 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
       PetscCall(PetscViewerASCIIPrintf(viewer, "periodic along %s%s\n", PSTDDAxes[d], plan->traits.seam[d] ? ", behind absorbing zones" : ""));
     if (plan->grid.reach[d] > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "the stencil reaches %d nodes along %s\n", plan->grid.reach[d], PSTDDAxes[d]));
   }
-  PetscCall(PetscViewerASCIIPrintf(
-    viewer, "matrix: %s, time convention exp(%ci omega t) (%s), about %.0f points per wavelength\n",
-    plan->traits.symmetric ? "complex symmetric" : "unsymmetric", plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-',
-    plan->host->given->convention == PC_PSTDD_CONVENTION_AUTO ? "detected" : "given", (double)(2 * PETSC_PI / plan->traits.kh[plan->axes[0]])));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s), about %.0f points per wavelength%s\n",
+                                   plan->traits.symmetric ? "complex symmetric" : "unsymmetric",
+                                   plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? '+' : '-', PSTDDConventionSource(plan->host),
+                                   (double)(2 * PETSC_PI / plan->traits.kh[plan->axes[0]]), PSTDDDoubt(plan->host)));
   PetscCall(ViewCuts(plan, viewer));
   text[0] = 0;
   if (options->pmltype == PC_PSTDD_PML_QUADRATIC) PetscCall(PetscSNPrintf(text, sizeof(text), ", decay %g", (double)options->pmldecay));
@@ -219,4 +227,4 @@ static PetscErrorCode Destroy(void **state)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PSTDDPartition PSTDDGridPartition = {Inspect, Build, Bequeath, Report, PSTDDGridBody, PSTDDOtherAxes, LeavesOut, Advise, View, Destroy};
+const PSTDDPartition PSTDDGridPartition = {Inspect, Build, Bequeath, Report, Drift, PSTDDGridBody, PSTDDOtherAxes, LeavesOut, Advise, View, Destroy};

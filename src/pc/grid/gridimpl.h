@@ -79,6 +79,7 @@ typedef struct {
   PSTDDMismatch      *mismatch;
 
   PSTDDGrid      grid, ascut; /* now, and when the cuts were chosen */
+  PetscReal      khascut;     /* along the sweep, then */
   const char    *gridsource;
   PetscInt      *natural; /* the natural index of each owned row */
   PSTDDNode     *node;    /* during a set-up, where each owned row, then each ghost column, lies */

@@ -12,6 +12,13 @@ typedef struct {
   PetscInt    dof; /* the unknowns per node, if that much was found */
 } PSTDDMismatch;
 
+#define PSTDD_DRIFT 1.15 /* the most by which the wavelength may change, either way, under one plan */
+
+static inline PetscBool PSTDDHasDrifted(PetscReal drift)
+{
+  return (PetscBool)(drift > PSTDD_DRIFT || drift < 1 / PSTDD_DRIFT);
+}
+
 typedef struct {
   /* Everything up to the factorisations, in collective steps. Creates the state and the sweep unless they exist; the state remains after an error.
      If the matrix is not of its kind, it makes no sweep, and says why in `unsuited`. */
@@ -21,6 +28,8 @@ typedef struct {
   PetscErrorCode (*bequeath)(const void *state, PSTDDOptions *, void **child);
   /* Replaces what the options left open by what was chosen. */
   void (*report)(const void *state, PSTDDOptions *);
+  /* The wave number of the last inspection over that of the first, for which the layers were chosen. */
+  PetscReal (*drift)(const void *state);
   /* The problem as the cost model sees it. */
   PSTDDBody (*body)(const void *state);
   /* A bit for each other axis along which the layers and blocks that the options ask for would fit. */
@@ -32,5 +41,17 @@ typedef struct {
   PetscErrorCode (*view)(const void *state, PetscViewer);
   PetscErrorCode (*destroy)(void **state);
 } PSTDDPartition;
+
+/* For the views: where the time convention comes from, and what to add to a line that describes the waves. */
+static inline const char *PSTDDConventionSource(const PSTDDHost *host)
+{
+  if (host->given->convention != PC_PSTDD_CONVENTION_AUTO) return "given";
+  return host->confirmed ? "detected" : "guessed";
+}
+
+static inline const char *PSTDDDoubt(const PSTDDHost *host)
+{
+  return host->confirmed ? "" : ", by a guess that no sweep has borne out";
+}
 
 #endif

@@ -123,6 +123,20 @@ static PetscErrorCode NoteConjugation(PSTDDSweep *sweep, KSP ksp, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The zone of a subproblem without a grid follows the wavelength. Only our own solver can tell whether its pattern has changed, and a KSP keeps its size. */
+static PetscErrorCode ResetIfUnlike(KSP ksp, Mat A)
+{
+  PetscBool own;
+  int       alike;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCPSTDDFACTOR, &own));
+  alike = own && ksp->pc->pmat && ksp->pc->pmat->rmap->n == A->rmap->n;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &alike, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)ksp)));
+  if (!alike) PetscCall(KSPReset(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Creates *ksp if need be, and sets it up for A. The solver `like`, if any, may have an analysis to share.
   A failure is only noted, and after a lack of memory nothing more is factored.
@@ -135,7 +149,7 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
 
   PetscFunctionBegin;
   if (!*ksp) PetscCall(CreateKSP(sweep, config->symmetric, A, ksp));
-  else if (config->unstructured) PetscCall(KSPReset(*ksp)); /* its zone, and so its size, follow the wavelength */
+  else if (config->unstructured) PetscCall(ResetIfUnlike(*ksp, A));
   PetscCall(KSPGetPC(*ksp, &subpc));
   if (like) PetscCall(KSPGetPC(like, &likepc));
   PetscCall(PetscObjectTypeCompare((PetscObject)subpc, PCPSTDD, &nested));

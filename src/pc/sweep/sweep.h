@@ -46,6 +46,7 @@ typedef struct {
   Vec                 rowweights, columnweights; /* if any, the subproblems are those of the matrix with its rows and columns multiplied by these */
   PetscBool           symmetric;                 /* of that matrix */
   PCPSTDDConvention   convention;                /* given, or as the row sums have it */
+  PetscBool           confirmed;                 /* whether a trial has borne out what the partition guessed of the waves */
 } PSTDDHost;
 
 /* Where a subproblem hands (1 - chi) g - [A, chi] u on, and takes its neighbour's. Both list the same unknowns in one order, over their ranks. */

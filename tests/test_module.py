@@ -1,0 +1,82 @@
+"""The Python module, installed by pip from a source package into a folder outside the checkout."""
+import os
+import sys
+import textwrap
+
+from support import ROOT, Scratch, debian_petsc, make_variable, run
+
+WAVES = """
+    import numpy as np, pstdd, unittest
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+    line = sparse.diags([-1, 1.8 - 0.02j, -1.1], [-1, 0, 1], (70, 70))
+    A, check = sparse.kronsum(line, line), unittest.TestCase()
+    B = np.random.default_rng(0).normal(size=(4900, 3)) * (1 + 2j)
+"""
+
+
+class Module(Scratch):
+    def python(self, script, ok=True, **environment):
+        (self.folder / "script.py").write_text(textwrap.dedent(script))
+        environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "PYTHONPATH": str(self.folder / "site"), **environment}
+        return run(f"{sys.executable} script.py", cwd=self.folder, env=environment, ok=ok)
+
+    def install(self):
+        run(f"make -C '{ROOT}' BUILD='{self.folder}' dist")
+        name = f"pstdd-{make_variable('VERSION')}"
+        run(f"tar -xzf {name}.tar.gz", cwd=self.folder)
+        run(f"{sys.executable} setup.py --quiet sdist", cwd=self.folder / name)
+        run(f"{sys.executable} -m pip install --no-build-isolation --no-deps --no-index --target site {name}/dist/{name}.tar.gz", cwd=self.folder,
+            env={**os.environ, "CFLAGS": "-O0"}, limit=900)
+        run(f"rm -r {name}", cwd=self.folder)
+
+    def test_installed_module(self):
+        self.install()
+        for part in (self.scipy, self.bad_input, self.petsc4py, self.other_builds):
+            with self.subTest(part.__name__):
+                part()
+
+    def scipy(self):
+        self.python(WAVES + """
+    factor, exact = pstdd.splu(A), splu(A.tocsc())
+    for trans in "NTH":
+        for b in (B, B[:, 0]):
+            np.testing.assert_allclose(factor.solve(b, trans), exact.solve(b, trans), rtol=0, atol=1e-6)
+    real = A.real + sparse.identity(4900)
+    x = pstdd.spsolve(real.tocoo(), sparse.csc_matrix(B[:, :1].real))
+    assert x.dtype == float and x.shape == (4900,) and np.linalg.norm(real @ x - B[:, 0].real) < 1e-8
+    assert 1e-8 < np.linalg.norm(A @ pstdd.spsolve(A, B[:, 0], rtol=1e-2) - B[:, 0]) / np.linalg.norm(B[:, 0]) < 1e-2
+    assert pstdd.spsolve(sparse.identity(1, dtype=int) * 4, [2]) == 0.5
+        """)
+
+    def bad_input(self):
+        self.python(WAVES + """
+    check.assertRaisesRegex(ValueError, "square", pstdd.splu, A.tocsr()[1:])
+    check.assertRaisesRegex(ValueError, "not finite", pstdd.splu, A * np.nan)
+    check.assertRaisesRegex(ValueError, "shape", pstdd.spsolve, A, B[1:])
+    check.assertRaisesRegex(TypeError, "sparse", pstdd.splu, np.eye(3))
+    check.assertRaisesRegex(np.linalg.LinAlgError, "singular", pstdd.splu, sparse.diags(np.arange(4900.0)) @ A)
+        """)
+
+    def petsc4py(self):
+        self.python(WAVES + """
+    from petsc4py import PETSc
+    rows = A.tocsr()
+    matrix = PETSc.Mat().createAIJ(A.shape, csr=(rows.indptr, rows.indices, rows.data))
+    pc = PETSc.PC().create()
+    check.assertRaises(TypeError, pstdd.get_layers, pc)
+    pc.setType("pstdd")
+    pc.setOperators(matrix)
+    pstdd.set_layers(pc, 3)
+    pstdd.set_coordinates(pc, np.indices((70, 70)).reshape(2, -1).T)
+    pstdd.set_mass_matrix(pc, matrix)
+    pc.setUp()
+    assert pstdd.get_layers(pc) == 3 and pstdd.get_factor_memory(pc) > 16 * 4900
+    check.assertRaises(PETSc.Error, pstdd.set_layers, pc, 0)
+        """)
+
+    def other_builds(self):
+        for flavour, phrase in ((("petsc", "real"), "complex scalars"), (("petsc64-", "complex"), "another PETSc")):
+            if (debian_petsc(flavour) / "lib/python3/dist-packages/petsc4py").exists():
+                output = self.python("import pstdd", ok=False, PETSC_DIR=str(debian_petsc(flavour)))
+                self.assertRegex(output, f"ImportError: pstdd .*{phrase}")
