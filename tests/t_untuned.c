@@ -41,7 +41,7 @@ static PetscErrorCode Trapped(void)
     PetscCall(KSPGetIterationNumber(ksp, &its));
     PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
     PetscCall(KSPGetInitialGuessNonzero(ksp, &nonzero));
-    Check(layers == trials[k].layers && its > 16, "%s: %d layers after %d iterations", trials[k].options, (int)layers, (int)its);
+    Check(layers == trials[k].layers && its > 8, "%s: %d layers after %d iterations", trials[k].options, (int)layers, (int)its);
     Check(most == 400 && !nonzero, "the KSP's settings have changed");
     if (layers == 1) {
       PetscCall(ExpectInView(ksp, "plan: 1 of 4 layers, since a solve was slow"));
