@@ -1,5 +1,5 @@
 /*
-  dump model|points2|points3 FILE [OPTION VALUE]...: prints the shape, then every value as the readers understand it.
+  dump model|points2|points3|array2|array3|traces2|traces3 FILE [OPTION VALUE]...: prints the shape, then every value as the readers understand it.
   dump cgroup LIST ROOT: prints the memory limit.
 */
 #include "../src/sys/cgroup.h"
@@ -12,6 +12,7 @@ static void ReadOptions(int argc, char **argv, ModelOptions *model, PointsOption
 
     if (!strcmp(argv[k], "-array")) model->array = cursor;
     if (!strcmp(argv[k], "-columns")) points->columns = cursor;
+    if (!strcmp(argv[k], "-swap_xy")) model->swapxy = true;
     if (!strcmp(argv[k], "-unit")) points->unit = strtod(cursor, NULL);
     if (!strcmp(argv[k], "-memory")) model->memory = points->memory = strtoll(cursor, NULL, 10);
     if (strcmp(argv[k], "-shape") != 0) continue;
@@ -33,8 +34,10 @@ int main(int argc, char **argv)
   if (argc == 4 && !strcmp(argv[1], "cgroup")) return printf("%g\n", PSTDDCgroupLimit(argv[2], argv[3])) < 0;
   ReadOptions(argc, argv, &options, &points);
   if (argc >= 3 && strcmp(argv[1], "model") != 0) {
-    shape[2] = points.dim = strchr(argv[1], '3') ? 3 : 2;
-    ok                    = PointsRead(argv[2], &points, &shape[0], &values, &(Notes){""}, &error);
+    points.dim  = strchr(argv[1], '3') ? 3 : 2;
+    points.kind = argv[1][0] == 'a' ? LIST_ARRAY : (argv[1][0] == 't' ? LIST_TRACES : LIST_POINTS);
+    shape[2]    = PointsWidth(&points);
+    ok          = PointsRead(argv[2], &points, &shape[0], &values, &(Notes){""}, &error);
   } else if (argc >= 3 && ModelOpen(argv[2], &options, &model, &error)) {
     memcpy(shape, model.shape, sizeof(shape));
     values = malloc((size_t)(shape[0] * shape[1] * shape[2]) * sizeof(double));

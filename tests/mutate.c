@@ -72,6 +72,7 @@ static bool Read(const char *path)
 {
   static const ModelOptions choices[] = {{.dim = 0},
                                          {.transpose = true},
+                                         {.swapxy = true},
                                          {.dim = 2, .shape = {12, 1, 9}},
                                          {.dim = 3, .shape = {4, 3, 9}},
                                          {.dim = 2, .shape = {9, 1, 12}, .decimal = DECIMAL_COMMA, .order = ORDER_LITTLE}};
@@ -80,8 +81,13 @@ static bool Read(const char *path)
   int64_t                   count;
   double                   *values;
 
-  if (PointsRead(path, &(PointsOptions){.dim = 2 + (int)Draw(2), .columns = Draw(4) ? NULL : "z,-,x", .option = "-columns", .unit = (double)Draw(2)}, &count,
-                 &values, &(Notes){""}, &error))
+  if (PointsRead(path,
+                 &(PointsOptions){.dim     = 2 + (int)Draw(2),
+                                  .kind    = (ListKind)Draw(3),
+                                  .columns = Draw(4) ? NULL : (Draw(2) ? "z,-,x" : "=1,x,z,delay"),
+                                  .option  = "-columns",
+                                  .unit    = (double)Draw(2)},
+                 &count, &values, &(Notes){""}, &error))
     free(values);
   else Insist(error.text[0], "points refused without a message", path);
   error.text[0] = 0;

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 # These mostly keep one core busy, so they run beside the others.
-SIDE_LANE = ("test_containers", "test_dropin", "test_formats", "test_module", "test_tables", "test_survey")
+SIDE_LANE = ("test_containers", "test_dropin", "test_formats", "test_inputs", "test_module", "test_tables", "test_survey")
 
 
 def flatten(suite):

@@ -47,11 +47,16 @@ static void NoteUnused(const Settings *settings, const Inputs *inputs, Model *mo
   }
   ListAxes(inputs, model->spacing, 1, text);
   if (overridden) Note(&model->notes, "its own spacing is %s, which -spacing overrides", text);
+  if (model->stored[0]) Note(&model->notes, "not used for its grid, which -spacing and -origin set: %s", model->stored);
   ListAxes(inputs, model->origin, 1, text);
   if (moved && (settings->norigin || settings->fileorigin)) Note(&model->notes, "its own origin is %s, which -origin overrides", text);
   else if (moved && velocity)
     Note(&model->notes, "it has the origin %s, but positions count from its first sample; to use it, add -origin %s or -origin file", text, text);
   if (!velocity || !model->unit[0] || metres == 1 || settings->nspacing) return;
+  if (settings->velocityunit.name && metres > 0) {
+    Note(&model->notes, "its spacing is labelled %s, and positions must be in the same unit", model->unit);
+    return;
+  }
   Note(&model->notes, "its spacing is labelled %s and taken as it stands, so positions must be in the same unit, and velocities in that unit per second",
        model->unit);
   ListAxes(inputs, model->spacing, metres, text);
@@ -68,11 +73,15 @@ PetscErrorCode GeometrySettle(const Settings *settings, Inputs *inputs)
           settings->nspacing, inputs->dim);
   Require(!settings->norigin || settings->norigin == inputs->dim, "-origin has %" PetscInt_FMT " values, but the model has %" PetscInt_FMT " axes",
           settings->norigin, inputs->dim);
+  for (int p = 0; p < NPROPERTIES; p++)
+    Require(!inputs->property[p].model.timed || settings->nspacing,
+            "%s has an axis of time, but a model needs depth. Convert it to depth, or give -spacing if its labels are wrong", settings->property[p]);
   for (PetscInt d = 0; d < inputs->dim; d++) {
     const double own = velocity->path ? velocity->origin[ModelAxis(inputs, d)] : NAN;
 
     inputs->h[d] = settings->nspacing ? settings->spacing[settings->nspacing > 1 ? d : 0] : velocity->spacing[ModelAxis(inputs, d)];
-    Require(inputs->h[d] > 0, "the distance between the samples of %s is not known: give -spacing", settings->property[VELOCITY]);
+    Require(inputs->h[d] > 0, "the distance between the samples of %s is not known: give -spacing%s%s", settings->property[VELOCITY],
+            velocity->stored[0] ? ". It stores " : "", velocity->stored);
     inputs->origin[d] = 0.0 + (settings->fileorigin && !isnan(own) ? own : settings->origin[d]);
     stated            = stated || !isnan(own);
   }

@@ -19,7 +19,7 @@ static PetscErrorCode Run(void)
   }
   PetscCall(SettingsRead(&settings));
   PetscCall(InputsOpen(&settings, &inputs));
-  PetscCall(InputsScan(&inputs));
+  PetscCall(InputsScan(&settings, &inputs));
   PetscCall(PositionsRead(&settings, &inputs));
   PetscCall(OutputsCheck(&settings, &inputs));
   PetscCall(SurveyRun(&settings, &inputs));

@@ -12,20 +12,41 @@ void ShotFileName(const Settings *settings, const Inputs *inputs, const char *pa
   char        frequency[32] = "", number[32] = "";
 
   if (settings->nfrequencies > 1) (void)snprintf(frequency, sizeof(frequency), "_%.10gHz", settings->frequencies[f]);
-  if (inputs->nsources > 1) (void)snprintf(number, sizeof(number), "_shot%04d", (int)shot + 1);
+  if (inputs->nshots > 1) (void)snprintf(number, sizeof(number), "_shot%04d", (int)shot + 1);
   (void)snprintf(name, PETSC_MAX_PATH_LEN, "%.*s%s%s%s", (int)(extension - path), path, frequency, number, extension);
 }
 
 static bool CanWrite(const Settings *settings, const char *path, Error *error)
 {
-  const char *inputs[] = {settings->property[VELOCITY], settings->property[DENSITY], settings->property[QUALITY], settings->sources.path,
-                          settings->receivers.path};
+  const char *inputs[] = {settings->property[VELOCITY], settings->property[DENSITY], settings->property[QUALITY], settings->property[ATTENUATION],
+                          settings->sources.path,       settings->receivers.path,    settings->arrays.path,       settings->traces.path};
   struct stat output, input;
 
   for (size_t k = 0; k < sizeof(inputs) / sizeof(inputs[0]) && !stat(path, &output); k++)
     if (inputs[k] && !stat(inputs[k], &input) && input.st_dev == output.st_dev && input.st_ino == output.st_ino)
       return Fail(error, "%s is an input, and would be overwritten. Choose another name", path);
   return OutputCheck(path, error) && OutputClaim(path, error);
+}
+
+typedef struct {
+  const Settings *settings;
+  const Inputs   *inputs;
+} Run;
+
+static bool IsOutputOf(const char *path, const void *context)
+{
+  const Settings *settings  = ((const Run *)context)->settings;
+  const Inputs   *inputs    = ((const Run *)context)->inputs;
+  const char     *pershot[] = {settings->output, settings->picture};
+  char            name[PETSC_MAX_PATH_LEN];
+
+  for (int k = 0; k < 2; k++) {
+    for (int64_t i = 0; pershot[k] && i < settings->nfrequencies * inputs->nshots; i++) {
+      ShotFileName(settings, inputs, pershot[k], (PetscInt)(i / inputs->nshots), (PetscInt)(i % inputs->nshots), name);
+      if (!strcmp(name, path)) return true;
+    }
+  }
+  return settings->data && !strcmp(settings->data, path);
 }
 
 /* Only the first rank writes, so only it needs to see the folders. */
@@ -47,14 +68,24 @@ PetscErrorCode OutputsCheck(const Settings *settings, const Inputs *inputs)
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   if (!rank && settings->data) ok = CanWrite(settings, settings->data, &error);
   for (int k = 0; k < 2 && !rank; k++) {
-    for (int64_t i = 0; ok && pershot[k] && i < settings->nfrequencies * inputs->nsources; i++) {
-      ShotFileName(settings, inputs, pershot[k], (PetscInt)(i / inputs->nsources), (PetscInt)(i % inputs->nsources), name);
+    for (int64_t i = 0; ok && pershot[k] && i < settings->nfrequencies * inputs->nshots; i++) {
+      ShotFileName(settings, inputs, pershot[k], (PetscInt)(i / inputs->nshots), (PetscInt)(i % inputs->nshots), name);
       ok =
         settings->data && OutputsCoincide(name, settings->data) ? Fail(&error, DIFFERENT ", and both would write %s", name) : CanWrite(settings, name, &error);
     }
   }
   PetscCall(Agree(ok, &error));
+  for (int k = 0; k < 3 && !rank; k++) { /* the names are claimed, so no other run is at work on them */
+    const char *path = k < 2 ? pershot[k] : settings->data;
+
+    if (path) OutputsTidy(path, IsOutputOf, &(Run){settings, inputs});
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void PrintPoint(FILE *file, const Inputs *inputs, const double point[])
+{
+  for (PetscInt d = 0; d < inputs->dim; d++) (void)fprintf(file, ",%.15g", inputs->origin[d] + point[d]);
 }
 
 static bool WriteCSV(const Settings *settings, const Inputs *inputs, const PetscScalar data[], Error *error)
@@ -64,28 +95,63 @@ static bool WriteCSV(const Settings *settings, const Inputs *inputs, const Petsc
   if (!OutputBegin(settings->data, &file, error)) return false;
   (void)fprintf(file, "frequency,shot,receiver,%s,real,imag\n", inputs->dim == 3 ? "x,y,z" : "x,z");
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
-    for (int64_t k = 0; k < inputs->nsources * inputs->nreceivers; k++, data++) {
+    for (int64_t k = 0; k < inputs->nshots * inputs->nreceivers; k++, data++) {
       (void)fprintf(file, "%.10g,%" PRId64 ",%" PRId64, settings->frequencies[f], k / inputs->nreceivers + 1, k % inputs->nreceivers + 1);
-      for (PetscInt d = 0; d < inputs->dim; d++) (void)fprintf(file, ",%.15g", inputs->origin[d] + inputs->receivers[k % inputs->nreceivers * inputs->dim + d]);
+      PrintPoint(file, inputs, inputs->receivers + k % inputs->nreceivers * inputs->dim);
       (void)fprintf(file, ",%.17g,%.17g\n", PetscRealPart(*data), PetscImaginaryPart(*data));
     }
   }
   return OutputFinish(settings->data, file, error);
 }
 
-/* data[frequency][shot][receiver] */
+/* The shot that a receiver of a list of traces belongs to. */
+static int64_t ShotOf(const Inputs *inputs, int64_t receiver)
+{
+  int64_t lo = 0, hi = inputs->nshots;
+
+  while (hi - lo > 1) *(inputs->heard[(lo + hi) / 2] <= receiver ? &lo : &hi) = (lo + hi) / 2;
+  return lo;
+}
+
+/* data[frequency][trace] */
+static bool WriteTracesCSV(const Settings *settings, const Inputs *inputs, const PetscScalar data[], Error *error)
+{
+  FILE *file = NULL;
+
+  if (!OutputBegin(settings->data, &file, error)) return false;
+  (void)fprintf(file, "frequency,trace,shot,%s,real,imag\n", inputs->dim == 3 ? "sx,sy,sz,gx,gy,gz" : "sx,sz,gx,gz");
+  for (PetscInt f = 0; f < settings->nfrequencies; f++) {
+    for (int64_t k = 0; k < inputs->nreceivers; k++, data++) {
+      const int64_t shot = ShotOf(inputs, inputs->trace[k]);
+
+      (void)fprintf(file, "%.10g,%" PRId64 ",%" PRId64, settings->frequencies[f], k + 1, shot + 1);
+      PrintPoint(file, inputs, inputs->sources + shot * inputs->dim);
+      PrintPoint(file, inputs, inputs->receivers + inputs->trace[k] * inputs->dim);
+      (void)fprintf(file, ",%.17g,%.17g\n", PetscRealPart(*data), PetscImaginaryPart(*data));
+    }
+  }
+  return OutputFinish(settings->data, file, error);
+}
+
+/* Takes data[frequency][shot][receiver]. Traces go back to the order of their file. */
 PetscErrorCode WriteData(const Settings *settings, const Inputs *inputs, const PetscScalar data[])
 {
-  PetscMPIInt rank;
-  Error       error;
-  bool        ok = true;
+  const bool    text = HasExtension(settings->data, ".csv");
+  const int64_t n    = inputs->nreceivers;
+  PetscScalar  *ordered;
+  PetscMPIInt   rank;
+  Error         error;
+  bool          ok = true;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  if (!rank)
-    ok = HasExtension(settings->data, ".csv")
-           ? WriteCSV(settings, inputs, data, &error)
-           : NpyWrite(settings->data, 3, (int64_t[]){settings->nfrequencies, inputs->nsources, inputs->nreceivers}, data, &error);
+  if (!rank && inputs->trace) {
+    PetscCall(PetscMalloc1(settings->nfrequencies * n, &ordered));
+    for (int64_t k = 0; k < settings->nfrequencies * n; k++) ordered[k] = data[k - k % n + inputs->trace[k % n]];
+    ok = text ? WriteTracesCSV(settings, inputs, ordered, &error) : NpyWrite(settings->data, 2, (int64_t[]){settings->nfrequencies, n}, ordered, &error);
+    PetscCall(PetscFree(ordered));
+  } else if (!rank)
+    ok = text ? WriteCSV(settings, inputs, data, &error) : NpyWrite(settings->data, 3, (int64_t[]){settings->nfrequencies, inputs->nshots, n}, data, &error);
   PetscCall(Agree(ok, &error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

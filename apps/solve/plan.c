@@ -5,10 +5,17 @@
 #define MANY_SHOTS    8
 #define MOST_DIRECT   6e5 /* unknowns in 3D for which one factor costs at most a few times what the layers' do */
 
+static const char *Remedy(const Inputs *inputs, PetscReal points)
+{
+  if (UnitHint(inputs)[0]) return UnitHint(inputs);
+  return points > 0.05 ? ". Lower -frequency, or resample with -ppw"
+                       : ". So few suggest that the units do not match: for a spacing in mm and velocities in m/s, add -length_unit mm -velocity_unit m/s";
+}
+
 /* Lays the mesh out, and allocates nothing. */
 PetscErrorCode PlanMesh(const Settings *settings, const Inputs *inputs, PetscReal frequency, Mesh *mesh)
 {
-  const PetscReal wavelength = inputs->property[VELOCITY].min / frequency;
+  const PetscReal wavelength = inputs->property[VELOCITY].min / FrequencyToResolve(settings, frequency);
   PetscReal       coarsest = 0, longest = 0;
   double          nodes[3] = {1, 1, 1};
 
@@ -25,7 +32,7 @@ PetscErrorCode PlanMesh(const Settings *settings, const Inputs *inputs, PetscRea
   }
   Require(settings->ppw > 0 || wavelength >= 2 * coarsest,
           "at %.6g Hz the shortest wavelength is %.3g and the spacing %.6g: %.2g points per wavelength cannot carry a wave%s", frequency, wavelength, coarsest,
-          wavelength / coarsest, UnitHint(inputs)[0] ? UnitHint(inputs) : ". Lower -frequency, or resample with -ppw");
+          wavelength / coarsest, Remedy(inputs, wavelength / coarsest));
   Require(
     wavelength < 1000 * coarsest || wavelength < longest,
     "at %.6g Hz the shortest wavelength is %.3g, but the whole model is only %.3g long. If the spacing is in km and the velocities in m/s, give -spacing in metres",

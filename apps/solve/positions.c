@@ -13,18 +13,44 @@ static const char *OriginHint(const Settings *settings, const Inputs *inputs, Pe
                                                : " and from its first sample. For survey coordinates, give -origin";
 }
 
-static PetscErrorCode MoveInside(const Settings *settings, const Inputs *inputs, const char what[], int64_t count, double points[])
+/* How far outside the model a point may lie, since files keep its spacing and origin, and the points, in single precision or a few digits. */
+static double Slack(const Inputs *inputs, PetscInt d, double extent)
+{
+  const double own = inputs->property[VELOCITY].model.origin[ModelAxis(inputs, d)], far = fmax(fabs(inputs->origin[d]), fabs(own));
+
+  return fmax(fmin(1e-6 * (extent + far), 0.01 * inputs->h[d]), 1e-9 * extent + 1e-15 * far);
+}
+
+/* For `count` points that are `stride` values apart. */
+static PetscErrorCode MoveInside(const Settings *settings, const Inputs *inputs, const char what[], int64_t count, int stride, double points[])
 {
   PetscFunctionBegin;
-  for (int64_t k = 0; k < count * inputs->dim; k++) {
-    const PetscInt d      = (PetscInt)(k % inputs->dim);
-    const double   extent = (double)(inputs->n[d] - 1) * inputs->h[d], origin = inputs->origin[d], slack = 1e-9 * extent + 1e-15 * fabs(origin);
+  for (int64_t k = 0; k < count; k++) {
+    for (PetscInt d = 0; d < inputs->dim; d++) {
+      const double extent = (double)(inputs->n[d] - 1) * inputs->h[d], origin = inputs->origin[d], slack = Slack(inputs, d, extent);
+      double      *x = &points[k * stride + d];
 
-    Require(points[k] - origin >= -slack && points[k] - origin <= extent + slack,
-            "%s %" PRId64 " is outside the model: %c = %.10g, but the model runs from %.10g to %.10g, in the units of -spacing%s", what, k / inputs->dim + 1,
-            "xyz"[ModelAxis(inputs, d)], points[k], origin, origin + extent, OriginHint(settings, inputs, d, points[k], extent));
-    points[k] = PetscClipInterval(points[k] - origin, 0, extent);
+      Require(*x - origin >= -slack && *x - origin <= extent + slack,
+              "%s %" PRId64 " is outside the model: %c = %.10g, but the model runs from %.10g to %.10g, in the units of -spacing%s", what, k + 1,
+              "xyz"[ModelAxis(inputs, d)], *x, origin, origin + extent, OriginHint(settings, inputs, d, *x, extent));
+      *x = PetscClipInterval(*x - origin, 0, extent);
+    }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsOnSurface(const Settings *settings, const Inputs *inputs, const double point[])
+{
+  return settings->freesurface && point[inputs->dim - 1] <= 1e-9 * inputs->h[inputs->dim - 1];
+}
+
+static PetscErrorCode PlaceSources(const Settings *settings, const Inputs *inputs, const char what[], int64_t count, int stride, double points[])
+{
+  PetscFunctionBegin;
+  PetscCall(MoveInside(settings, inputs, what, count, stride, points));
+  for (int64_t k = 0; k < count; k++)
+    Require(!IsOnSurface(settings, inputs, points + k * stride), "%s %" PRId64 " lies on the free surface, where it would radiate nothing. Give it a depth",
+            what, k + 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -34,21 +60,56 @@ static double LikelyUnit(const Settings *settings, const Inputs *inputs)
   const char  *label = inputs->property[VELOCITY].model.unit;
   const double foot  = LengthUnit("ft", 2);
 
+  if (inputs->converted) return inputs->unit > 0 ? inputs->unit : 1;
   if (!settings->nspacing && LengthUnit(label, strlen(label)) == foot) return foot;
-  return UnitHint(inputs)[0] ? 1000 : 1;
+  return LooksLikeKilometres(inputs) ? 1000 : 1;
 }
 
-static PetscErrorCode ReadList(const Settings *settings, const Inputs *inputs, const char what[], const List *list, int64_t *count, double **points)
+static PetscErrorCode ReadList(const Settings *settings, const Inputs *inputs, const char what[], const List *list, ListKind kind, int64_t *count,
+                               double **rows)
 {
-  const PointsOptions options = {(int)inputs->dim,     settings->model.decimal,      list->columns,         list->option,
-                                 settings->lengthunit, LikelyUnit(settings, inputs), settings->model.memory};
+  const PointsOptions options = {.dim        = (int)inputs->dim,
+                                 .decimal    = settings->model.decimal,
+                                 .columns    = list->columns,
+                                 .option     = list->option,
+                                 .unit       = inputs->converted ? LikelyUnit(settings, inputs) : settings->lengthunit,
+                                 .likelyunit = LikelyUnit(settings, inputs),
+                                 .memory     = settings->model.memory,
+                                 .kind       = kind,
+                                 .order      = settings->model.order};
   Notes               notes   = {""};
   Error               error;
 
   PetscFunctionBegin;
-  PetscCall(Agree(PointsRead(list->path, &options, count, points, &notes, &error), &error));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%ss: %" PRId64 " in %s\n%s", what, *count, list->path, notes.text));
-  PetscCall(MoveInside(settings, inputs, what, *count, *points));
+  PetscCall(Agree(PointsRead(list->path, &options, count, rows, &notes, &error), &error));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %" PRId64 " in %s\n%s", what, *count, list->path, notes.text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadArrays(const Settings *settings, Inputs *inputs)
+{
+  int64_t count;
+  double *rows;
+
+  PetscFunctionBegin;
+  PetscCall(ReadList(settings, inputs, "points of arrays", &settings->arrays, LIST_ARRAY, &count, &rows));
+  PetscCall(PlaceSources(settings, inputs, "array point", count, (int)inputs->dim + NFIRING, rows));
+  PetscCall(GroupArrays(count, rows, inputs));
+  free(rows);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadTraces(const Settings *settings, Inputs *inputs)
+{
+  int64_t count;
+  double *rows;
+
+  PetscFunctionBegin;
+  PetscCall(ReadList(settings, inputs, "traces", &settings->traces, LIST_TRACES, &count, &rows));
+  PetscCall(PlaceSources(settings, inputs, "the source of trace", count, 2 * (int)inputs->dim, rows));
+  PetscCall(MoveInside(settings, inputs, "the receiver of trace", count, 2 * (int)inputs->dim, rows + inputs->dim));
+  PetscCall(GroupTraces(count, rows, inputs));
+  free(rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,28 +118,86 @@ static PetscErrorCode TakeShots(const Settings *settings, Inputs *inputs)
   const PetscInt dim = inputs->dim;
 
   PetscFunctionBegin;
-  inputs->nsources = PetscMax(settings->nshots, 1);
-  inputs->sources  = calloc((size_t)inputs->nsources * dim, sizeof(double));
+  inputs->nshots  = PetscMax(settings->nshots, 1);
+  inputs->sources = calloc((size_t)inputs->nshots * dim, sizeof(double));
   PetscCheck(inputs->sources, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory");
   for (PetscInt d = 0; d < dim; d++) inputs->sources[d] = (double)(inputs->n[d] - 1) * inputs->h[d] / 2;
   for (PetscInt s = 0; s < settings->nshots; s++) {
     Require(settings->shots[s].count == dim, "-source needs %s in a %" PetscInt_FMT "D model", dim == 3 ? "x,y,z" : "x,z", dim);
     PetscCall(PetscArraycpy(inputs->sources + s * dim, settings->shots[s].x, dim));
   }
-  PetscCall(MoveInside(settings, inputs, "source", settings->nshots, inputs->sources));
+  PetscCall(PlaceSources(settings, inputs, "source", settings->nshots, (int)dim, inputs->sources));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PositionsRead(const Settings *settings, Inputs *inputs)
 {
-  const PetscInt dim = inputs->dim;
+  const int dim    = (int)inputs->dim;
+  Point     slice  = settings->slice;
+  int64_t   silent = 0;
 
   PetscFunctionBegin;
-  if (settings->sources.path) PetscCall(ReadList(settings, inputs, "source", &settings->sources, &inputs->nsources, &inputs->sources));
-  else PetscCall(TakeShots(settings, inputs));
-  if (settings->receivers.path) PetscCall(ReadList(settings, inputs, "receiver", &settings->receivers, &inputs->nreceivers, &inputs->receivers));
-  for (int64_t s = 0; s < inputs->nsources && settings->freesurface; s++)
-    Require(inputs->sources[s * dim + dim - 1] > 1e-9 * inputs->h[dim - 1],
-            "source %" PRId64 " lies on the free surface, where it would radiate nothing. Give it a depth", s + 1);
+  if (settings->traces.path) PetscCall(ReadTraces(settings, inputs));
+  else if (settings->arrays.path) PetscCall(ReadArrays(settings, inputs));
+  else if (settings->sources.path) {
+    PetscCall(ReadList(settings, inputs, "sources", &settings->sources, LIST_POINTS, &inputs->nshots, &inputs->sources));
+    PetscCall(PlaceSources(settings, inputs, "source", inputs->nshots, dim, inputs->sources));
+  } else PetscCall(TakeShots(settings, inputs));
+  if (settings->receivers.path) {
+    PetscCall(ReadList(settings, inputs, "receivers", &settings->receivers, LIST_POINTS, &inputs->nreceivers, &inputs->receivers));
+    PetscCall(MoveInside(settings, inputs, "receiver", inputs->nreceivers, dim, inputs->receivers));
+  }
+  Require(!slice.count || dim == 3, "-picture_slice needs a 3D model");
+  if (slice.count) PetscCall(MoveInside(settings, inputs, "-picture_slice: point", 1, dim, slice.x));
+  for (int64_t k = 0; k < inputs->nreceivers; k++) silent += IsOnSurface(settings, inputs, inputs->receivers + k * dim);
+  if (silent)
+    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR,
+                           "warning: %" PRId64 " of %" PRId64 " receivers lie on the free surface, where the field is zero. Give them a depth\n", silent,
+                           inputs->nreceivers));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The cells from a source beyond which the data are good to 0.3%, under a free surface too. */
+static int NearCells(const Mesh *mesh)
+{
+  return mesh->dim == 3 ? 8 : 7;
+}
+
+static bool IsNear(const Mesh *mesh, const double a[], const double b[])
+{
+  double cells = 0;
+
+  for (PetscInt d = 0; d < mesh->dim; d++) cells += PetscSqr((a[d] - b[d]) / mesh->h[d]);
+  return cells < PetscSqr(NearCells(mesh));
+}
+
+/* The field is singular at a source, and no grid follows it within a few cells. */
+PetscErrorCode WarnOfReceivers(const Settings *settings, const Inputs *inputs, const Mesh *mesh)
+{
+  PetscMPIInt rank;
+  PetscBool  *near;
+  int64_t     count = 0;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  if (rank || !inputs->nreceivers) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(inputs->nreceivers, &near));
+  for (int64_t shot = 0; shot < inputs->nshots; shot++) {
+    const int64_t first = inputs->heard ? inputs->heard[shot] : 0;
+
+    for (int64_t r = first; r < first + CountReceivers(inputs, shot); r++) {
+      for (int64_t s = FirstSource(inputs, shot); s < FirstSource(inputs, shot + 1) && !near[r]; s++) {
+        near[r] = (PetscBool)IsNear(mesh, inputs->sources + s * inputs->dim, inputs->receivers + r * inputs->dim);
+        count += near[r] ? 1 : 0;
+      }
+    }
+  }
+  PetscCall(PetscFree(near));
+  if (count)
+    PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
+                           "warning: %" PRId64 " of %" PRId64
+                           " receivers are too near a source: within %d cells, or %.4g, their data may be wrong by 10%% or more. Refine the grid with %s\n",
+                           count, inputs->nreceivers, NearCells(mesh), NearCells(mesh) * PetscMax(PetscMax(mesh->h[0], mesh->h[1]), mesh->h[2]),
+                           settings->ppw > 0 ? "a higher -ppw" : "-ppw"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 #define MOST_FREQUENCIES 10000
 
 const char *const SchemeNames[]  = {"compact", "q1", "fd", NULL};
-const char *const ArrayOptions[] = {"-velocity_array", "-density_array", "-q_array"};
+const char *const ArrayOptions[] = {"-velocity_array", "-density_array", "-q_array", "-attenuation_array"};
 
 /* NULL if the option is absent. */
 static PetscErrorCode GetText(const char name[], const char **value)
@@ -69,17 +69,18 @@ static PetscErrorCode ReadModelOptions(ModelOptions *model)
 {
   PetscReal shape[3];
   PetscInt  dim       = 0;
-  PetscBool transpose = PETSC_FALSE, trust = PETSC_FALSE;
+  PetscBool transpose = PETSC_FALSE, swap = PETSC_FALSE, trust = PETSC_FALSE;
   int       order = ORDER_AUTO, decimal = DECIMAL_AUTO;
 
   PetscFunctionBegin;
   PetscCall(GetNumbers("-shape", "nx,nz or nx,ny,nz", PETSC_TRUE, 2, 3, shape, &dim));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-transpose", &transpose, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-swap_xy", &swap, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-trust_shape", &trust, NULL));
   PetscCall(GetChoice("-byte_order", (const char *[]){"auto", "little", "big", NULL}, "little or big", &order));
   PetscCall(GetChoice("-decimal", (const char *[]){"auto", "point", "comma", NULL}, "point or comma", &decimal));
-  *model =
-    (ModelOptions){.dim = (int)dim, .shape = {1, 1, 1}, .transpose = transpose, .trustshape = trust, .order = (ByteOrder)order, .decimal = (Decimal)decimal};
+  *model = (ModelOptions){
+    .dim = (int)dim, .shape = {1, 1, 1}, .transpose = transpose, .swapxy = swap, .trustshape = trust, .order = (ByteOrder)order, .decimal = (Decimal)decimal};
   for (PetscInt d = 0; d < dim; d++) {
     Require(shape[d] == PetscFloorReal(shape[d]) && shape[d] >= 2 && shape[d] < 2e9, "-shape needs whole numbers from 2 to 2e9, not %g", (double)shape[d]);
     model->shape[d == dim - 1 ? 2 : d] = (int64_t)shape[d];
@@ -166,6 +167,10 @@ static PetscErrorCode ReadCoordinates(Settings *settings)
   PetscCall(GetText("-length_unit", &unit));
   if (unit) settings->lengthunit = LengthUnit(unit, strlen(unit));
   Require(!unit || settings->lengthunit > 0, "-length_unit must be m, km, cm, mm, um, nm, ft, kft, inch, yd or mi, not \"%s\"", unit);
+  settings->lengthname = unit;
+  PetscCall(GetText("-velocity_unit", &unit));
+  Require(!unit || ParseVelocityUnit(unit, &settings->velocityunit),
+          "-velocity_unit must be a velocity, a slowness or its square, such as km/s, s/m, us/ft or s2/km2, not \"%s\"", unit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,6 +181,56 @@ static PetscErrorCode ReadList(const char name[], const char columns[], List *li
   PetscCall(GetText(name, &list->path));
   PetscCall(GetText(columns, &list->columns));
   Require(list->path || !list->columns, "%s needs %s FILE", columns, name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadMedium(Settings *settings)
+{
+  static const char *const options[NPROPERTIES] = {"-velocity", "-density", "-q", "-attenuation"};
+  PetscInt                 powers               = 0;
+
+  PetscFunctionBegin;
+  for (int p = 0; p < NPROPERTIES; p++) {
+    PetscCall(GetText(options[p], &settings->property[p]));
+    PetscCall(GetText(ArrayOptions[p], &settings->array[p]));
+  }
+  PetscCall(GetNumbers("-velocity_scale", "a positive number", PETSC_TRUE, 1, 1, &settings->velocityscale, NULL));
+  PetscCall(GetNumbers("-reference_density", "a positive number", PETSC_TRUE, 1, 1, &settings->referencedensity, NULL));
+  PetscCall(GetNumbers("-damping", "a number, in 1/s", PETSC_FALSE, 1, 1, &settings->damping, NULL));
+  PetscCall(GetNumbers("-attenuation_power", "a number", PETSC_FALSE, 1, 1, &settings->power, &powers));
+  Require(settings->referencedensity == 0 || settings->property[DENSITY], "-reference_density needs -density");
+  Require(settings->damping >= 0, "-damping must not be negative: with exp(-i omega t), a positive one makes waves decay");
+  Require(!powers || settings->property[ATTENUATION], "-attenuation_power needs -attenuation");
+  Require(settings->power >= 0 && settings->power <= 4, "-attenuation_power must be from 0 to 4");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadPicture(Settings *settings)
+{
+  const char *range = NULL;
+  PetscBool   levels;
+
+  PetscFunctionBegin;
+  PetscCall(GetText("-picture", &settings->picture));
+  PetscCall(PetscOptionsFindPair(NULL, NULL, "-picture_db", &range, &levels));
+  if (levels) PetscCall(ParseNumbers("-picture_db", range && *range ? range : "40", "a positive range in dB", PETSC_TRUE, 1, 1, &settings->decibels, NULL));
+  PetscCall(GetNumbers("-picture_slice", "x,y,z", PETSC_FALSE, 3, 3, settings->slice.x, &settings->slice.count));
+  Require(settings->picture || !(levels || settings->slice.count), "%s needs -picture FILE.png", levels ? "-picture_db" : "-picture_slice");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckAcquisition(const Settings *settings)
+{
+  const char *shots = settings->nshots ? "-source" : (settings->sources.path ? "-sources" : NULL);
+
+  PetscFunctionBegin;
+  Require(!settings->nshots || !settings->sources.path, "give either -source or -sources, not both");
+  Require(!shots || !settings->arrays.path, "give either %s or -array, not both", shots);
+  Require(!settings->traces.path || !(shots || settings->arrays.path || settings->receivers.path),
+          "-traces gives the sources and the receivers, so leave %s out", shots ? shots : (settings->arrays.path ? "-array" : "-receivers"));
+  Require(!(settings->receivers.path || settings->traces.path) || settings->data, "%s needs -data FILE.npy or FILE.csv, for the values at the receivers",
+          settings->traces.path ? "-traces" : "-receivers");
+  Require(!settings->data || settings->receivers.path || settings->traces.path, "-data needs -receivers FILE or -traces FILE");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,21 +248,19 @@ PetscErrorCode SettingsRead(Settings *settings)
   int       scheme   = SCHEME_COMPACT;
 
   PetscFunctionBegin;
-  *settings = (Settings){.velocityscale = 1, .resume = PETSC_TRUE, .reciprocity = PETSC_TRUE};
-  PetscCall(GetText("-velocity", &settings->property[VELOCITY]));
-  PetscCall(GetText("-density", &settings->property[DENSITY]));
-  PetscCall(GetText("-q", &settings->property[QUALITY]));
-  for (int p = 0; p < NPROPERTIES; p++) PetscCall(GetText(ArrayOptions[p], &settings->array[p]));
+  *settings = (Settings){.velocityscale = 1, .power = 1, .resume = PETSC_TRUE, .reciprocity = PETSC_TRUE};
+  PetscCall(ReadMedium(settings));
   PetscCall(ReadList("-sources", "-source_columns", &settings->sources));
   PetscCall(ReadList("-receivers", "-receiver_columns", &settings->receivers));
+  PetscCall(ReadList("-array", "-array_columns", &settings->arrays));
+  PetscCall(ReadList("-traces", "-trace_columns", &settings->traces));
   PetscCall(GetText("-output", &settings->output));
-  PetscCall(GetText("-picture", &settings->picture));
+  PetscCall(ReadPicture(settings));
   PetscCall(GetText("-data", &settings->data));
   PetscCall(ReadModelOptions(&settings->model));
   PetscCall(ReadFrequencies(settings));
   PetscCall(ReadCoordinates(settings));
   PetscCall(ReadShots(settings));
-  PetscCall(GetNumbers("-velocity_scale", "a positive number", PETSC_TRUE, 1, 1, &settings->velocityscale, NULL));
   PetscCall(GetNumbers("-ppw", "a positive number", PETSC_TRUE, 1, 1, &settings->ppw, NULL));
   PetscCall(GetNumbers("-shift", "a positive number", PETSC_TRUE, 1, 1, &settings->shift, NULL));
   PetscCall(GetNumbers("-pml_cells", "a positive number", PETSC_TRUE, 1, 1, &pmlcells, NULL));
@@ -222,9 +275,7 @@ PetscErrorCode SettingsRead(Settings *settings)
   Require(settings->nfrequencies, "-frequency is missing: give one or more, in Hz");
   Require(settings->ppw == 0 || settings->ppw >= 2, "-ppw must be at least 2, the least that can carry a wave");
   Require(pmlcells == PetscFloorReal(pmlcells) && pmlcells < 1e6, "-pml_cells must be a whole number below a million");
-  Require(!settings->nshots || !settings->sources.path, "give either -source or -sources, not both");
-  Require(!settings->receivers.path || settings->data, "-receivers needs -data FILE.npy or FILE.csv, for the values at the receivers");
-  Require(!settings->data || settings->receivers.path, "-data needs -receivers FILE");
+  PetscCall(CheckAcquisition(settings));
   settings->scheme   = (Scheme)scheme;
   settings->pmlcells = (PetscInt)pmlcells;
   PetscCall(MemoryFind(&settings->memory));

@@ -81,6 +81,20 @@ static PetscErrorCode SolveColumn(const Shots *shots, PetscInt k)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With exp(-i omega t), a source that fires later by tau has the factor exp(i omega tau). */
+static PetscErrorCode Fire(const Shots *shots, const Mesh *mesh, const Inputs *inputs, PetscInt shot, Vec b)
+{
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(b));
+  for (int64_t s = FirstSource(inputs, shot); s < FirstSource(inputs, shot + 1); s++) {
+    const Firing      firing   = inputs->firing ? inputs->firing[s] : (Firing){.amplitude = 1};
+    const PetscScalar strength = firing.amplitude * PetscExpComplex(PETSC_i * (firing.phase + shots->omega * firing.delay));
+
+    PetscCall(MeshAddPointSource(mesh, &inputs->medium, inputs->sources + s * mesh->dim, strength, b));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ShotsSolve(Shots *shots, const Mesh *mesh, const Inputs *inputs, PetscInt n, const PetscInt which[])
 {
   PetscLogDouble clock = 0;
@@ -92,7 +106,7 @@ PetscErrorCode ShotsSolve(Shots *shots, const Mesh *mesh, const Inputs *inputs, 
   PetscCall(Reserve(shots, n));
   for (PetscInt k = 0; k < n; k++) {
     PetscCall(MatDenseGetColumnVecWrite(shots->B, k, &b));
-    PetscCall(MeshPointSource(mesh, &inputs->medium, inputs->sources + which[k] * mesh->dim, shots->filter ? shots->field : b));
+    PetscCall(Fire(shots, mesh, inputs, which[k], shots->filter ? shots->field : b));
     if (shots->filter) PetscCall(MatMultTranspose(shots->filter, shots->field, b));
     PetscCall(MatDenseRestoreColumnVecWrite(shots->B, k, &b));
   }

@@ -8,6 +8,7 @@ typedef struct {
   KSP            ksp;
   Mat            filter, B, X;
   Vec            field;
+  PetscScalar    omega;
   PetscLogDouble seconds;
   PetscBool      guessed; /* whether X is only what the preconditioner gave */
 } Shots;

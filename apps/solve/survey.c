@@ -28,13 +28,14 @@ static size_t ValuesOfFrequency(const Inputs *inputs)
   PetscMPIInt rank = 0;
 
   (void)MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
-  return rank ? 0 : (size_t)inputs->nsources * inputs->nreceivers;
+  return rank ? 0 : (size_t)FirstValue(inputs, inputs->nshots);
 }
 
 static PetscErrorCode Describe(const Survey *survey, PetscReal frequency)
 {
-  const Mesh     *mesh = survey->mesh;
-  const PetscReal h = PetscMax(PetscMax(mesh->h[0], mesh->h[1]), mesh->h[2]), ppw = survey->inputs->property[VELOCITY].min / frequency / h;
+  const Mesh     *mesh   = survey->mesh;
+  const PetscReal h      = PetscMax(PetscMax(mesh->h[0], mesh->h[1]), mesh->h[2]),
+                  ppw    = survey->inputs->property[VELOCITY].min / FrequencyToResolve(survey->settings, frequency) / h;
   const PetscReal needed = mesh->scheme == SCHEME_COMPACT ? 4 : 10;
 
   PetscFunctionBegin;
@@ -72,6 +73,7 @@ static PetscErrorCode SetUp(Survey *survey, PetscInt nshots)
   if (survey->settings->shift > 0) PetscCall(MeshAssemble(survey->mesh, medium, omega, survey->settings->shift, &shifted));
   PetscCall(MeshCreateAmplitudeFilter(survey->mesh, medium, omega, &survey->shots.filter));
   PetscCall(MatCreateVecs(A, &survey->shots.field, NULL));
+  survey->shots.omega = PetscCMPLX(omega, medium->damping);
   PetscCall(Lap(&clock, &assembly));
   PetscCall(KSPSetOperators(survey->shots.ksp, A, shifted ? shifted : A));
   PetscCall(MatDestroy(&A));
@@ -93,7 +95,7 @@ static PetscErrorCode SetUp(Survey *survey, PetscInt nshots)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Record(Survey *survey, Task *task, PetscInt shot)
+static PetscErrorCode RecordShot(Survey *survey, Task *task, PetscInt shot)
 {
   const Settings *settings = survey->settings;
   const Inputs   *inputs   = task->inputs;
@@ -101,15 +103,15 @@ static PetscErrorCode Record(Survey *survey, Task *task, PetscInt shot)
   char            name[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBegin;
-  PetscCall(MeshInterpolate(survey->mesh, &inputs->medium, field, (PetscInt)inputs->nreceivers, inputs->receivers,
-                            task->data + shot * (ValuesOfFrequency(inputs) / inputs->nsources)));
+  PetscCall(MeshInterpolate(survey->mesh, &inputs->medium, field, (PetscInt)CountReceivers(inputs, shot), ReceiversOf(inputs, shot),
+                            task->data + (ValuesOfFrequency(inputs) ? FirstValue(inputs, shot) : 0)));
   if (settings->output) {
     ShotFileName(settings, inputs, settings->output, survey->index, shot, name);
     PetscCall(WriteField(survey->mesh, inputs->origin, field, name));
   }
   if (settings->picture) {
     ShotFileName(settings, inputs, settings->picture, survey->index, shot, name);
-    PetscCall(WritePicture(survey->mesh, inputs, field, settings->frequencies[survey->index], inputs->sources + shot * inputs->dim, name));
+    PetscCall(WritePicture(settings, survey->mesh, inputs, field, settings->frequencies[survey->index], shot, name));
   }
   if (--task->pending) PetscCall(JournalSaveShot(settings, inputs, survey->index, shot, task->data));
   else PetscCall(JournalSaveFrequency(settings, inputs, survey->index, task->data));
@@ -122,7 +124,7 @@ static PetscErrorCode Announce(Survey *survey, const Task *task, PetscInt shot)
 
   PetscFunctionBegin;
   PetscCall(PetscSNPrintf(text, sizeof(text), "frequency %" PetscInt_FMT " of %" PetscInt_FMT ", %s %" PetscInt_FMT " of %" PRId64, survey->index + 1,
-                          survey->settings->nfrequencies, task->noun, shot + 1, task->inputs->nsources));
+                          survey->settings->nfrequencies, task->noun, shot + 1, task->inputs->nshots));
   PetscCall(ProgressShow(&survey->progress, text, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -152,7 +154,7 @@ static PetscErrorCode RunFrequency(Survey *survey, Task *task)
       PetscCall(ProgressClear(&survey->progress));
       PetscCall(PetscSNPrintf(text, sizeof(text), "%s %" PetscInt_FMT, task->noun, which[k] + 1));
       PetscCall(ShotsTake(&survey->shots, k, text, subwavelength));
-      PetscCall(Record(survey, task, which[k]));
+      PetscCall(RecordShot(survey, task, which[k]));
     }
   }
   PetscCall(PetscFree(which));
@@ -166,20 +168,25 @@ static PetscErrorCode TaskCreate(const Settings *settings, const Inputs *inputs,
 {
   PetscFunctionBegin;
   *task = (Task){.inputs = inputs, .noun = noun, .data = data};
-  PetscCall(PetscMalloc1(inputs->nsources, &task->finished));
+  PetscCall(PetscMalloc1(inputs->nshots, &task->finished));
   PetscCall(JournalLoad(settings, inputs, f, data, task->finished));
-  for (PetscInt shot = 0; shot < inputs->nsources; shot++) task->pending += !task->finished[shot];
+  for (PetscInt shot = 0; shot < inputs->nshots; shot++) task->pending += !task->finished[shot];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The operator is symmetric, so where only data are wanted, the receivers may be the sources. Such a task has data of its own. */
+/* The operator is symmetric, so where only data are wanted, and all receivers hear each of the points, the two may change places. */
+static bool MaySwap(const Settings *settings, const Inputs *inputs)
+{
+  return settings->data && !settings->output && !settings->picture && !inputs->fired && !inputs->heard;
+}
+
+/* Such a task has data of its own. */
 static PetscErrorCode SwapIfCheaper(const Settings *settings, const Inputs *swapped, PetscInt f, Task *task)
 {
   PetscScalar *data;
 
   PetscFunctionBegin;
-  if (!settings->reciprocity || !settings->data || settings->output || settings->picture || swapped->nsources >= task->pending)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!settings->reciprocity || !MaySwap(settings, swapped) || swapped->nshots >= task->pending) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree(task->finished));
   PetscCall(PetscCalloc1(ValuesOfFrequency(swapped) + 1, &data));
   PetscCall(TaskCreate(settings, swapped, "receiver", f, data, task));
@@ -188,7 +195,7 @@ static PetscErrorCode SwapIfCheaper(const Settings *settings, const Inputs *swap
 
 static PetscErrorCode TaskFinish(Task *task, PetscScalar data[])
 {
-  const int64_t nreceivers = task->inputs->nsources, nshots = task->inputs->nreceivers;
+  const int64_t nreceivers = task->inputs->nshots, nshots = task->inputs->nreceivers;
 
   PetscFunctionBegin;
   PetscCall(PetscFree(task->finished));
@@ -198,22 +205,29 @@ static PetscErrorCode TaskFinish(Task *task, PetscScalar data[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode DescribeSurvey(const Inputs *inputs)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "survey: %" PRId64 " %s%s, %" PRId64 " %s%s\n", inputs->nshots, inputs->fired ? "array" : "source",
+                        inputs->nshots == 1 ? "" : "s", inputs->nreceivers, inputs->heard ? "trace" : "receiver", inputs->nreceivers == 1 ? "" : "s"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
 {
   const size_t   stride  = ValuesOfFrequency(inputs);
   Survey         survey  = {.settings = settings, .inputs = inputs};
   Inputs         swapped = *inputs;
   PetscLogDouble work = 0, memory = 0, largest = 0;
-  PetscBool      anyswapped = PETSC_FALSE;
+  PetscInt       coarsest = 0;
   PetscScalar   *data;
   Task          *tasks;
   Mesh          *meshes;
 
   PetscFunctionBegin;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "survey: %" PRId64 " source%s, %" PRId64 " receiver%s\n", inputs->nsources, inputs->nsources == 1 ? "" : "s",
-                        inputs->nreceivers, inputs->nreceivers == 1 ? "" : "s"));
-  swapped.nsources   = inputs->nreceivers;
-  swapped.nreceivers = inputs->nsources;
+  PetscCall(DescribeSurvey(inputs));
+  swapped.nshots     = inputs->nreceivers;
+  swapped.nreceivers = inputs->nshots;
   swapped.sources    = inputs->receivers;
   swapped.receivers  = inputs->sources;
   PetscCall(PetscMalloc3(stride * settings->nfrequencies + 1, &data, settings->nfrequencies, &tasks, settings->nfrequencies, &meshes));
@@ -221,9 +235,10 @@ PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
     PetscCall(PlanMesh(settings, inputs, settings->frequencies[f], &meshes[f]));
     PetscCall(TaskCreate(settings, inputs, "shot", f, data + f * stride, &tasks[f]));
     PetscCall(SwapIfCheaper(settings, &swapped, f, &tasks[f]));
-    if (tasks[f].inputs == &swapped) anyswapped = PETSC_TRUE;
+    if (Unknowns(&meshes[f]) < Unknowns(&meshes[coarsest])) coarsest = f;
     work += Unknowns(&meshes[f]) * (PetscLogDouble)tasks[f].pending;
   }
+  PetscCall(WarnOfReceivers(settings, inputs, &meshes[coarsest]));
   PetscCall(ProgressStart(work, &survey.progress));
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
     survey.index = f;
@@ -232,7 +247,7 @@ PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
     PetscCall(TaskFinish(&tasks[f], data + f * stride));
   }
   if (settings->data) PetscCall(WriteData(settings, inputs, data));
-  if (anyswapped) PetscCall(JournalRemove(settings, &swapped));
+  if (MaySwap(settings, inputs)) PetscCall(JournalRemove(settings, &swapped));
   PetscCall(JournalRemove(settings, inputs));
   PetscCall(PetscFree3(data, tasks, meshes));
   PetscCall(PeakMemory(MPI_SUM, &memory));

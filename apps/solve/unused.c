@@ -69,7 +69,7 @@ static int CountInFile(const char path[], const char name[])
 /* A later value may be meant to override an earlier one, but these look as if they added up. */
 PetscErrorCode CheckRepeats(void)
 {
-  const char *const lists[] = {"-frequency", "-sources", "-receivers"};
+  const char *const lists[] = {"-frequency", "-sources", "-receivers", "-array", "-traces"};
   char            **argv;
   int               argc;
   Error             error;

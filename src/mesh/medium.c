@@ -43,7 +43,7 @@ static Lines LinesAlong(const PetscInt n[3], PetscInt d)
 /* The samples along axis d of the mesh. A uniform medium needs none of its own. */
 static PetscInt Samples(const Mesh *mesh, const Medium *medium, PetscInt d)
 {
-  if (d >= mesh->dim || !(medium->velocity.read || medium->density.read || medium->q.read)) return mesh->n[d];
+  if (d >= mesh->dim || !(medium->velocity.read || medium->density.read || medium->q.read || medium->attenuation.read)) return mesh->n[d];
   return medium->velocity.shape[d == mesh->dim - 1 ? 2 : d];
 }
 
@@ -124,23 +124,28 @@ static PetscErrorCode ReadPieces(const Mesh *mesh, const Field *field, const Axi
 
 static PetscErrorCode ReadMaterials(const Mesh *mesh, const Medium *medium, PetscReal omega, const Axis axes[3], Material *materials[])
 {
-  const size_t count = (size_t)axes[0].npieces * axes[1].npieces * axes[2].npieces;
-  PetscReal   *velocity, *density, *q;
+  const size_t    count  = (size_t)axes[0].npieces * axes[1].npieces * axes[2].npieces;
+  const PetscReal nepers = medium->nepers * PetscPowReal(omega / (2e6 * PETSC_PI), medium->power);
+  PetscReal      *velocity, *density, *q, *attenuation;
 
   PetscFunctionBegin;
   PetscCall(ReadPieces(mesh, &medium->velocity, axes, &velocity));
   PetscCall(ReadPieces(mesh, &medium->density, axes, &density));
   PetscCall(ReadPieces(mesh, &medium->q, axes, &q));
+  PetscCall(ReadPieces(mesh, &medium->attenuation, axes, &attenuation));
   PetscCall(PetscMalloc1(count, materials));
   for (size_t p = 0; p < count; p++) {
-    const PetscReal   quality = q ? q[p] : medium->q.constant, b = density ? medium->referencedensity / density[p] : 1;
-    const PetscScalar k = omega / (velocity ? velocity[p] : medium->velocity.constant) * PetscCMPLX(1, quality > 0 ? 0.5 / quality : 0);
+    const PetscReal   quality = q ? q[p] : medium->q.constant, rho = density ? density[p] : medium->density.constant;
+    const PetscReal   b = rho > 0 ? medium->referencedensity / rho : 1, c = velocity ? velocity[p] : medium->velocity.constant;
+    const PetscReal   loss = nepers * (attenuation ? attenuation[p] : medium->attenuation.constant);
+    const PetscScalar k    = PetscCMPLX(omega / c, medium->damping / c) * PetscCMPLX(1, quality > 0 ? 0.5 / quality : 0) + PetscCMPLX(0, loss);
 
     (*materials)[p] = (Material){b, b * k * k};
   }
   PetscCall(PetscFree(velocity));
   PetscCall(PetscFree(density));
   PetscCall(PetscFree(q));
+  PetscCall(PetscFree(attenuation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,7 +20,10 @@ typedef struct {
 
 typedef struct {
   Field     velocity, density, q; /* a density or Q with the constant 0 is absent */
-  PetscReal slowest, fastest;     /* the velocities that the PML is laid out for */
+  Field     attenuation;          /* it adds i nepers attenuation (omega / 2 pi MHz)^power to k */
+  PetscReal nepers, power;
+  PetscReal damping;          /* the imaginary part of omega */
+  PetscReal slowest, fastest; /* the velocities that the PML is laid out for */
   PetscReal referencedensity;
 } Medium;
 
@@ -47,7 +50,7 @@ PetscErrorCode MeshOwnedDomain(const Mesh *, Vec, PetscInt[3], PetscInt[3], Pets
 PetscErrorCode MeshAssemble(const Mesh *, const Medium *, PetscReal, PetscReal, Mat *);
 PetscErrorCode MeshCreateMatrix(const Mesh *, PetscBool, Mat *);
 PetscErrorCode MeshCreateAmplitudeFilter(const Mesh *, const Medium *, PetscReal, Mat *);
-PetscErrorCode MeshPointSource(const Mesh *, const Medium *, const PetscReal[], Vec);
+PetscErrorCode MeshAddPointSource(const Mesh *, const Medium *, const PetscReal[], PetscScalar, Vec);
 PetscErrorCode MeshInterpolate(const Mesh *, const Medium *, Vec, PetscInt, const PetscReal[], PetscScalar[]);
 
 /* Models that need no file, in m/s. The field's shape must be set, and it must not move afterwards. */

@@ -4,6 +4,8 @@
 #define RADIUS 4    /* nodes on each side in the windowed sinc of the compact scheme */
 #define KAISER 6.31 /* the window that suits this radius from four points per wavelength on (Hicks, Geophysics 67, 2002) */
 
+#define BAND 0.22 /* 1, 3, 5 and 7 times this are phase steps that span the waves of four or more points per wavelength */
+
 /* The weights of the unknowns first to first + 2 RADIUS along one axis. */
 typedef struct {
   PetscInt  first;
@@ -27,6 +29,19 @@ static PetscReal Kernel(Scheme scheme, PetscReal distance)
   if (scheme != SCHEME_COMPACT || distance == PetscFloorReal(distance)) return PetscMax(1 - distance, 0);
   if (distance >= RADIUS) return 0;
   return PetscSinReal(PETSC_PI * distance) / (PETSC_PI * distance) * BesselI0(KAISER * PetscSqrtReal(1 - PetscSqr(distance / RADIUS))) / BesselI0(KAISER);
+}
+
+/*
+  The windowed sinc is good to 0.1% of the field's height, but its slope at a node is 1.6% off. That is all that counts under a free surface,
+  where the field starts from zero. These weights, for tap t and a point at x among the taps, are exact for the waves of BAND, in slope too.
+*/
+static PetscReal Trigonometric(PetscInt t, PetscReal x)
+{
+  PetscReal weight = 1;
+
+  for (PetscInt other = 0; other < 2 * RADIUS; other++)
+    if (other != t) weight *= PetscSinReal(BAND * (x - (PetscReal)other)) / PetscSinReal(BAND * (PetscReal)(t - other));
+  return weight;
 }
 
 /* The density at a sample of a line that is read from `from` on. It is even about a free surface, and goes on unchanged beyond the other sides. */
@@ -85,26 +100,28 @@ static PetscErrorCode FollowKinks(const Mesh *mesh, const Field *density, const 
 
 static PetscErrorCode Weigh(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscInt d, Taps *taps)
 {
-  const PetscInt first = taps->first - mesh->before[d];
+  const PetscInt  first = taps->first - mesh->before[d], z = mesh->dim - 1;
+  const PetscReal x       = point[d] / mesh->h[d];
+  const PetscBool shallow = (PetscBool)(mesh->scheme == SCHEME_COMPACT && mesh->freesurface && point[z] < RADIUS * mesh->h[z]);
 
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < 2 * RADIUS; t++) taps->weight[t] = Kernel(mesh->scheme, (PetscReal)(first + t) - point[d] / mesh->h[d]);
+  for (PetscInt t = 0; t < 2 * RADIUS; t++)
+    taps->weight[t] = shallow ? Trigonometric(t, x - (PetscReal)first) : Kernel(mesh->scheme, (PetscReal)(first + t) - x);
   if (medium->density.read) PetscCall(FollowKinks(mesh, &medium->density, point, d, first, taps->weight));
   /* The field is odd about a free surface, so what falls above it comes back with the other sign. */
   for (PetscInt t = 0; mesh->before[d] < 0 && t < -first; t++) taps->weight[-2 * first - t] -= taps->weight[t];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds a point's weights to this rank's part of `spread`, or puts their product with its part of `sampled` in *sum. */
+/* Adds a point's weights, times *value, to this rank's part of `spread`, or their product with its part of `sampled` to *value. */
 static PetscErrorCode Touch(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscScalar spread[], const PetscScalar sampled[],
-                            PetscScalar *sum)
+                            PetscScalar *value)
 {
   Taps     taps[3] = {{0, {1}}, {0, {1}}, {0, {1}}};
   PetscInt start[3], n[3], lo[3], hi[3];
 
   PetscFunctionBegin;
   PetscCall(DMDAGetCorners(mesh->da, &start[0], &start[1], &start[2], &n[0], &n[1], &n[2]));
-  *sum = 0;
   for (PetscInt d = 0; d < 3; d++) {
     if (d < mesh->dim) taps[d].first = (PetscInt)PetscFloorReal(point[d] / mesh->h[d]) - RADIUS + 1 + mesh->before[d];
     lo[d] = PetscMax(taps[d].first, start[d]);
@@ -118,23 +135,22 @@ static PetscErrorCode Touch(const Mesh *mesh, const Medium *medium, const PetscR
         const PetscReal weight = taps[0].weight[i - taps[0].first] * taps[1].weight[j - taps[1].first] * taps[2].weight[k - taps[2].first];
         const PetscInt  r      = i - start[0] + n[0] * (j - start[1] + n[1] * (k - start[2]));
 
-        if (spread) spread[r] += weight;
-        else if (sampled) *sum += weight * sampled[r];
+        if (spread) spread[r] += weight * *value;
+        else if (sampled) *value += weight * sampled[r];
       }
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The right-hand side for f = delta at a point, measured from the domain's first node. */
-PetscErrorCode MeshPointSource(const Mesh *mesh, const Medium *medium, const PetscReal point[], Vec b)
+/* Adds the right-hand side for f = strength delta at a point, measured from the domain's first node. */
+PetscErrorCode MeshAddPointSource(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscScalar strength, Vec b)
 {
-  PetscScalar *values, unused;
+  PetscScalar *values;
 
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(b));
   PetscCall(VecGetArray(b, &values));
-  PetscCall(Touch(mesh, medium, point, values, NULL, &unused));
+  PetscCall(Touch(mesh, medium, point, values, NULL, &strength));
   PetscCall(VecRestoreArray(b, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,7 +162,7 @@ PetscErrorCode MeshInterpolate(const Mesh *mesh, const Medium *medium, Vec u, Pe
   PetscScalar       *terms;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(n + 1, &terms));
+  PetscCall(PetscCalloc1(n + 1, &terms));
   PetscCall(VecGetArrayRead(u, &values));
   for (PetscInt p = 0; p < n; p++) PetscCall(Touch(mesh, medium, points + p * mesh->dim, NULL, values, &terms[p]));
   PetscCall(VecRestoreArrayRead(u, &values));

@@ -32,6 +32,7 @@ static const Format formats[] = {
   {IsZip, OpenNpz, ".npz"},
   {IsHdf5, OpenHdf5, ".h5 .hdf5 .nc .nc4"},
   {IsMatlab, OpenMatlab, ".mat"},
+  {IsNifti, OpenNifti, ".nii"},
   {IsForeign, OpenForeign, ""},
   {IsFortran, OpenFortran, ""},
   {IsSegy, OpenSegy, ".sgy .segy"},
@@ -97,19 +98,19 @@ static bool Gunzip(const ModelOptions *options, Model *model, Error *error)
               plain.size - 1);
 }
 
-/* The file's first axis is depth after all. */
-static void Transpose(Model *model)
+/* Lets x and another axis change places. */
+static void Swap(Model *model, int other)
 {
   const Model old = *model;
 
-  for (int d = 0; d < 3; d++) {
-    model->shape[d]    = old.shape[2 - d];
-    model->stride[d]   = old.stride[2 - d];
-    model->reversed[d] = old.reversed[2 - d];
-    model->spacing[d]  = old.spacing[2 - d];
-    model->origin[d]   = old.origin[2 - d];
+  for (int d = 0; d <= other; d += other) {
+    model->shape[d]    = old.shape[other - d];
+    model->stride[d]   = old.stride[other - d];
+    model->reversed[d] = old.reversed[other - d];
+    model->spacing[d]  = old.spacing[other - d];
+    model->origin[d]   = old.origin[other - d];
   }
-  Note(&model->notes, "-transpose then swaps x and depth");
+  Note(&model->notes, "%s", other == 1 ? "-swap_xy then swaps x and y" : "-transpose then swaps x and depth");
 }
 
 static bool IsPermutation(const int64_t a[3], const int64_t b[3])
@@ -132,9 +133,8 @@ static bool Reshape(const ModelOptions *options, Model *model, Error *error)
   if (CountSamples(options->shape) != CountSamples(model->shape) || !inorder)
     return Fail(error, "%s has the shape %s, but -shape, or the velocity, asks for %s", model->path, own, given);
   if (model->dim == options->dim && IsPermutation(options->shape, model->shape) && !options->trustshape)
-    return Fail(error,
-                "%s has the shape %s, but -shape, or the velocity, asks for the transposed %s. Add -transpose if the file's axes are the other way round",
-                model->path, own, given);
+    return Fail(error, "%s has the shape %s, but -shape, or the velocity, asks for the transposed %s. Add %s if the file's axes are the other way round",
+                model->path, own, given, options->shape[2] == model->shape[2] ? "-swap_xy" : "-transpose");
   model->dim = options->dim;
   memcpy(model->shape, options->shape, sizeof(model->shape));
   SetStrides(model, xfastest);
@@ -152,7 +152,7 @@ static bool Open(const ModelOptions *options, Model *model, Error *error)
   if (gzip) Append(model->format, sizeof(model->format), ", gzip");
   if (CountSamples(model->shape) < 1) return Fail(error, "%s claims an impossible shape", model->path);
   if (options->array && !model->picked) return Fail(error, "%s holds a single array without a name, so %s does not apply", model->path, options->arrayoption);
-  if (options->transpose && model->dim > 1) Transpose(model);
+  if (options->transpose && model->dim > 1) Swap(model, 2);
   if (options->dim && (model->dim == 1 || memcmp(options->shape, model->shape, sizeof(model->shape)) != 0)) return Reshape(options, model, error);
   return model->dim > 1 || Fail(error, "%s is a plain list of %" PRId64 " samples, which needs -shape nx,nz or -shape nx,ny,nz, with depth fastest",
                                 model->path, CountSamples(model->shape));
@@ -161,10 +161,16 @@ static bool Open(const ModelOptions *options, Model *model, Error *error)
 /* The model keeps the path. After a failure there is nothing to close. */
 bool ModelOpen(const char *path, const ModelOptions *options, Model *model, Error *error)
 {
+  ModelOptions unswapped = *options;
+
+  if (options->swapxy && options->dim == 3) memcpy(unswapped.shape, (int64_t[]){options->shape[1], options->shape[0]}, 2 * sizeof(int64_t));
   *model = (Model){.path = path, .origin = {NAN, NAN, NAN}};
-  if (Open(options, model, error)) return true;
-  ModelClose(model);
-  return false;
+  if (!Open(&unswapped, model, error) || (options->swapxy && model->dim < 3 && !Fail(error, "%s is a 2D model, so -swap_xy does not apply", path))) {
+    ModelClose(model);
+    return false;
+  }
+  if (options->swapxy) Swap(model, 1);
+  return true;
 }
 
 /* Where an index of the model lies in the file. */
@@ -205,5 +211,6 @@ void ModelClose(Model *model)
 {
   if (model->close) model->close(model->state);
   BytesClose(&model->bytes);
+  free(model->records);
   *model = (Model){0};
 }

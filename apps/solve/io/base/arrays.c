@@ -1,4 +1,4 @@
-/* Picks one of the arrays in a file. */
+/* Picks one of the arrays in a file, and names what else is in it. */
 #include "model.h"
 
 #define MOST_LISTED 12
@@ -22,12 +22,39 @@ bool ArraysAdd(Arrays *arrays, const char *name, int rank, const int64_t shape[]
   return true;
 }
 
-static void List(const Arrays *arrays, int least, char text[], size_t room)
+/* Whether a variable or an attribute has a name that codes give to a spacing, an origin, a shape or coordinates. */
+bool DescribesGrid(const char *name)
+{
+  const char *last = name + strlen(name);
+
+  while (last > name && last[-1] != '/' && last[-1] != '.') last--;
+  return IsAmong(last, strlen(last),
+                 "d h dh dx dy dz dxyz d1 d2 d3 hx hy hz delta step spacing grid_spacing resolution voxel_size element_size_um "
+                 "o ox oy oz o1 o2 o3 x0 y0 z0 origin n x y z depth");
+}
+
+/* Keeps such a name, with its values if there are any, for the user. */
+void ArraysRemark(Arrays *arrays, const char *name, int count, const double values[])
+{
+  if (!DescribesGrid(name)) return;
+  Append(arrays->stored, sizeof(arrays->stored), "%s%s", arrays->stored[0] ? "; " : "", name);
+  for (int k = 0; k < count; k++) Append(arrays->stored, sizeof(arrays->stored), "%s%.7g", k ? "," : " = ", values[k]);
+}
+
+/* A field of a structure is model.vp in MATLAB, and model/vp in the HDF5 that it writes. */
+static bool IsSpelledAlike(const char *a, const char *b)
+{
+  for (; *a && *b; a++, b++)
+    if (*a != *b && !(strchr("./", *a) && strchr("./", *b))) return false;
+  return *a == *b;
+}
+
+static void List(const Arrays *arrays, int least, const Array *except, char text[], size_t room)
 {
   size_t listed = 0;
 
   for (const Array *array = arrays->array; array < arrays->array + arrays->count; array++) {
-    if (array->dim < least || listed++ >= MOST_LISTED) continue;
+    if (array->dim < least || (except && !strcmp(array->name, except->name)) || listed++ >= MOST_LISTED) continue;
     Append(text, room, "%s%s (", listed > 1 ? ", " : "", array->name);
     for (int d = 0; d < array->dim; d++) Append(text, room, "%" PRId64 "%s", array->shape[d], d < array->dim - 1 ? " x " : ")");
   }
@@ -50,9 +77,16 @@ bool ArraysPick(const Arrays *arrays, const ModelOptions *options, Model *model,
     *picked = arrays->array[k];
     found++;
   }
+  for (size_t k = 0; k < arrays->count && wanted && !found; k++) {
+    if (!IsSpelledAlike(arrays->array[k].name, wanted)) continue;
+    *picked = arrays->array[k];
+    found++;
+  }
   model->picked = true;
+  memcpy(model->stored, arrays->stored, sizeof(model->stored));
+  List(arrays, least, found == 1 ? picked : NULL, list, sizeof(list));
+  if (found == 1 && list[0]) Note(&model->notes, "not taken: %s; %s picks another", list, option);
   if (found == 1) return true;
-  List(arrays, least, list, sizeof(list));
   if (wanted) return Fail(error, "%s has %s array \"%s\". Give %s one of: %s", model->path, found ? "more than one" : "no", wanted, option, list);
   return Fail(error, "%s holds several arrays. Pick one with %s: %s", model->path, option, list);
 }

@@ -65,6 +65,18 @@ double LengthUnit(const char *word, size_t length)
   return 0;
 }
 
+/* In seconds; 0 if the word is no unit of time. */
+double TimeUnit(const char *word, size_t length)
+{
+  static const char *const names[]   = {"s sec secs second seconds", "ms msec millisecond milliseconds", "us usec microsecond microseconds",
+                                        "ns nanosecond nanoseconds"};
+  static const double      seconds[] = {1, 1e-3, 1e-6, 1e-9};
+
+  for (size_t k = 0; k < COUNT(names); k++)
+    if (IsAmong(word, length, names[k])) return seconds[k];
+  return 0;
+}
+
 bool HostIsBigEndian(void)
 {
   return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__;
@@ -97,4 +109,14 @@ int64_t Signed(const unsigned char *bytes, int width, bool big)
   const uint64_t sign = UINT64_C(1) << ((8 * width - 1) & 63);
 
   return (int64_t)((Unsigned(bytes, width, big) ^ sign) - sign);
+}
+
+/* The IEEE float in four bytes. */
+double Single(const unsigned char *bytes, bool big)
+{
+  const uint32_t word = (uint32_t)Unsigned(bytes, 4, big);
+  float          value;
+
+  memcpy(&value, &word, sizeof(value));
+  return value;
 }

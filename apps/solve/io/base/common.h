@@ -30,11 +30,14 @@ void Append(char[], size_t, const char *, ...) __attribute__((format(printf, 3, 
 bool     IsAmong(const char *, size_t, const char *);
 bool     HasExtension(const char *, const char *);
 double   LengthUnit(const char *, size_t);
+double   TimeUnit(const char *, size_t);
 bool     HostIsBigEndian(void);
 void     SwapBytes(void *, size_t, size_t);
 uint64_t Unsigned(const unsigned char *, int, bool);
 int64_t  Signed(const unsigned char *, int, bool);
+double   Single(const unsigned char *, bool);
 
+typedef enum { ORDER_AUTO, ORDER_LITTLE, ORDER_BIG } ByteOrder;
 typedef enum { DECIMAL_AUTO, DECIMAL_POINT, DECIMAL_COMMA } Decimal;
 
 /* A part of a file, or bytes in memory. All zeros is closed. */

@@ -4,15 +4,14 @@
 
 #include "common.h"
 
-typedef enum { ORDER_AUTO, ORDER_LITTLE, ORDER_BIG } ByteOrder;
-
 typedef struct {
   int64_t     shape[3];
   int         dim; /* 0 if no shape was given */
-  bool        transpose, trustshape;
+  bool        transpose, swapxy, trustshape;
   ByteOrder   order;
   Decimal     decimal;
   const char *array, *arrayoption; /* the array to take of several, and the option that names it */
+  const char *usual;               /* the name of the property in a format that has a column for each */
   int64_t     memory;              /* that a rank has, in bytes */
 } ModelOptions;
 
@@ -23,6 +22,14 @@ typedef struct {
   bool    big;
   int     width;
 } Layout;
+
+/* For formats whose records are out of order, or scaled: which record of the file to take, and what to do to its samples. */
+typedef struct {
+  int64_t place;
+  double  weight, shift;
+} Record;
+
+#define STORED_ROOM 200
 
 typedef struct Model Model;
 struct Model {
@@ -35,12 +42,15 @@ struct Model {
   double      spacing[3], origin[3]; /* 0 and NaN if the file does not say */
   char        unit[24];              /* its label for both, if any */
   bool        picked;                /* the format has named arrays */
+  bool        timed;                 /* an axis is labelled as a time */
+  char        stored[STORED_ROOM];   /* what the file holds that may be its grid, but is not taken for it */
 
   bool (*readrun)(Model *, int64_t start, int64_t count, double values[], Error *); /* consecutive samples of the file */
   void (*close)(void *state);
-  void  *state;
-  Bytes  bytes;
-  Layout layout;
+  void   *state;
+  Bytes   bytes;
+  Layout  layout;
+  Record *records; /* one for each of the layout's, or NULL */
 };
 
 /* shape.c */
@@ -74,9 +84,12 @@ typedef struct {
 typedef struct {
   Array *array;
   size_t count;
+  char   stored[STORED_ROOM];
 } Arrays;
 
 bool ArraysAdd(Arrays *, const char *, int, const int64_t[], int64_t, Error *);
+bool DescribesGrid(const char *);
+void ArraysRemark(Arrays *, const char *, int, const double[]);
 bool ArraysPick(const Arrays *, const ModelOptions *, Model *, Array *, Error *);
 
 #endif

@@ -28,11 +28,14 @@ static bool ReadLayout(Model *model, int64_t start, int64_t count, double values
   const int64_t record = layout.record ? layout.record : INT64_MAX;
 
   while (count) {
-    const int64_t n = count < record - start % record ? count : record - start % record;
+    const int64_t n     = count < record - start % record ? count : record - start % record;
+    const Record *taken = model->records ? &model->records[start / record] : NULL;
+    const int64_t place = taken ? taken->place : start / record;
 
-    if (!BytesRead(&model->bytes, layout.offset + start * layout.width + start / record * layout.gap, n * layout.width, values))
+    if (!BytesRead(&model->bytes, layout.offset + (place * layout.record + start % record) * layout.width + place * layout.gap, n * layout.width, values))
       return Fail(error, "cannot read sample %" PRId64 " of %s", start, model->path);
     Decode(layout, n, values);
+    for (int64_t k = 0; taken && k < n; k++) values[k] = values[k] * taken->weight + taken->shift;
     start += n;
     values += n;
     count -= n;

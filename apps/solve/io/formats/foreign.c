@@ -23,6 +23,8 @@ static const Foreign *Find(const Bytes *bytes)
                                   {0, "\x28\xB5\x2F\xFD", 4, "a Zstandard file", UNPACK},
                                   {0, "7z\xBC\xAF\x27\x1C", 6, "a 7-Zip archive", UNPACK},
                                   {0, "\x1F\x8B\x08", 3, "a gzip file inside a gzip file", UNPACK},
+                                  {344, "ni1", 4, "the header of a NIfTI pair", "Save it as one .nii file"},
+                                  {4, "n+2\0\r\n", 6, "a NIfTI-2 file", "Save it as NIfTI-1"},
                                   {257, "ustar", 5, "a tar archive", UNPACK},
                                   {0, "\x89PNG", 4, "a PNG picture", EXPORT},
                                   {0, "II*", 4, "a TIFF picture", EXPORT},

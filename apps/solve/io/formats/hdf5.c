@@ -58,6 +58,32 @@ static int Sizes(hid_t data, hsize_t size[H5S_MAX_RANK])
   return rank > 0 ? rank : 0;
 }
 
+static herr_t VisitAttribute(hid_t object, const char *name, const H5A_info_t *info, void *arrays)
+{
+  const hid_t    attribute = DescribesGrid(name) ? H5Aopen(object, name, H5P_DEFAULT) : -1, space = attribute < 0 ? -1 : H5Aget_space(attribute);
+  const hssize_t count = space < 0 ? 0 : H5Sget_simple_extent_npoints(space);
+  double         values[3];
+
+  if (count > 0) ArraysRemark(arrays, name, count <= 3 && H5Aread(attribute, H5T_NATIVE_DOUBLE, values) >= 0 ? (int)count : 0, values);
+  Release(space);
+  Release(attribute);
+  return 0;
+}
+
+/* Notes what an object and its attributes may say of the grid. A scale is left out: it is read with the axis that it belongs to. */
+static void Remark(hid_t object, Walk *walk)
+{
+  const hid_t    space = H5Iget_type(object) == H5I_DATASET && DescribesGrid(walk->path) && H5Aexists(object, "CLASS") <= 0 ? H5Dget_space(object) : -1;
+  const hssize_t count = space < 0 || H5Sget_simple_extent_ndims(space) > 2 ? 0 : H5Sget_simple_extent_npoints(space);
+  double         values[3];
+
+  if (count > 0)
+    ArraysRemark(&walk->arrays, walk->path, count <= 3 && H5Dread(object, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0 ? (int)count : 0,
+                 values);
+  Release(space);
+  (void)H5Aiterate2(object, H5_INDEX_NAME, H5_ITER_INC, NULL, VisitAttribute, &walk->arrays);
+}
+
 /* Links to other files are not followed, and MATLAB keeps its own things under names with #. */
 static herr_t Visit(hid_t group, const char *name, const H5L_info_t *link, void *context)
 {
@@ -68,6 +94,7 @@ static herr_t Visit(hid_t group, const char *name, const H5L_info_t *link, void 
 
   if (object < 0) return 0;
   Append(walk->path, sizeof(walk->path), "%s%s", length ? "/" : "", name);
+  Remark(object, walk);
   if (H5Iget_type(object) == H5I_DATASET) {
     hsize_t   size[H5S_MAX_RANK];
     int64_t   shape[H5S_MAX_RANK];
@@ -160,6 +187,7 @@ static bool ReadCoordinates(hid_t scale, int axis, bool up, Model *model, Error 
   ok = ok && SetCoordinates(model, axis, values, 1, up, error);
   free(values);
   Text(scale, "units", 1, 0, text);
+  model->timed = model->timed || IsTime(text);
   if (ok && text[0] && !SetUnit(model, axis, text)) {
     model->spacing[axis] = 0;
     model->origin[axis]  = NAN;
@@ -170,32 +198,22 @@ static bool ReadCoordinates(hid_t scale, int axis, bool up, Model *model, Error 
 /* Gives each axis of the file one of the model's, by name where it has one, and otherwise in order. */
 static bool ReadAxes(const Hdf5 *hdf5, const Array *array, Model *model, Error *error)
 {
-  hid_t scale[3]           = {-1, -1, -1};
-  char  name[3][NAME_ROOM] = {""};
-  int   axis[3] = {-1, -1, -1}, taken = array->dim == 3 ? 0 : (array->dim == 2 ? 2 : 3), dim = 0;
-  bool  up[3] = {false}, ok = true, named = false;
+  hid_t       scale[3]           = {-1, -1, -1};
+  char        name[3][NAME_ROOM] = {""};
+  const char *label[3]           = {"", "", ""};
+  int         axis[3] = {0}, dim = 0;
+  bool        up[3] = {false}, ok = true, named;
 
   for (int d = 0; d < hdf5->rank; d++) {
-    Column column;
-
     if (hdf5->size[d] == 1) continue;
     scale[dim] = OpenScale(hdf5, d);
     Text(hdf5->data, "DIMENSION_LABELS", hdf5->rank, d, name[dim]);
     if (!name[dim][0] && scale[dim] >= 0) (void)H5Iget_name(scale[dim], name[dim], NAME_ROOM);
-    column = ColumnNamed(strrchr(name[dim], '/') ? strrchr(name[dim], '/') + 1 : name[dim]);
-    if (column.axis >= 0 && !(taken >> column.axis & 1)) {
-      axis[dim] = column.axis;
-      up[dim]   = column.up;
-      taken |= 1 << column.axis;
-      named = true;
-    }
+    label[dim]   = strrchr(name[dim], '/') ? strrchr(name[dim], '/') + 1 : name[dim];
+    model->timed = model->timed || IsTime(label[dim]);
     dim++;
   }
-  for (int d = 0; d < dim; d++) {
-    if (axis[d] >= 0) continue;
-    for (axis[d] = 0; axis[d] < 2 && taken >> axis[d] & 1;) axis[d]++;
-    taken |= 1 << axis[d];
-  }
+  named = AssignAxes(dim, label, axis, up);
   SetAxes(model, dim, array->shape, axis);
   for (int d = 0; d < dim; d++) {
     if (axis[d] == 2 && named) Note(&model->notes, "the array %s; by the names of its axes, depth is axis %d of %d", array->name, d + 1, dim);
@@ -277,6 +295,7 @@ bool OpenHdf5(const ModelOptions *options, Model *model, Error *error)
   hdf5->file = H5Fopen(model->path, H5F_ACC_RDONLY, H5P_DEFAULT);
   ok         = (hdf5->file >= 0 && H5Literate(hdf5->file, H5_INDEX_NAME, H5_ITER_INC, NULL, Visit, &walk) >= 0) ||
        Fail(error, "%s cannot be opened as HDF5: it is truncated or damaged, or another program is still writing it", model->path);
+  if (ok) Remark(hdf5->file, &walk);
   ok = ok && ArraysPick(&walk.arrays, options, model, &array, error);
   free(walk.arrays.array);
   model->readrun = ReadRun;

@@ -59,6 +59,7 @@ static bool Walk(matvar_t *variable, const char *prefix, int depth, const char *
   }
   if (LayoutOf(variable).width) {
     if (wanted && !strcmp(name, wanted)) matlab->array = variable;
+    if (!wanted) ArraysRemark(arrays, name, 0, NULL);
     return wanted || ArraysAdd(arrays, name, variable->rank, shape, 0, error);
   }
   for (unsigned k = 0; variable->class_type == MAT_C_STRUCT && variable->data && single && depth < MOST_DEPTH && k < Mat_VarGetNumberOfFields(variable); k++)

@@ -99,6 +99,7 @@ static bool ListMembers(const Bytes *bytes, Arrays *arrays, Error *error)
     if (!HasExtension(member.name, ".npy")) continue;
     count++;
     member.name[strlen(member.name) - strlen(".npy")] = 0;
+    ArraysRemark(arrays, member.name, 0, NULL);
     if (!Describe(&member, &npy, error) || (npy.dim && !ArraysAdd(arrays, member.name, 3, npy.shape, at, error))) return false;
   }
   return count || Fail(error, "%s is a ZIP archive without NumPy arrays. Unpack it first; if it is a spreadsheet, save it as CSV", bytes->path);
@@ -137,6 +138,7 @@ bool OpenNpz(const ModelOptions *options, Model *model, Error *error)
   if (!ReadMember(&model->bytes, array.where, &member)) return Fail(error, "cannot read %s", model->path);
   if (member.method == STORED) model->bytes = member.data;
   else if (!Unpack(options, &member, model, error)) return false;
-  Note(&model->notes, "the array %s; depth is its last axis", array.name);
-  return ParseNpy(&model->bytes, model, error) && UseBinary(model, "NumPy archive", error);
+  if (!ParseNpy(&model->bytes, model, error)) return false;
+  Note(&model->notes, "the array %s; depth is its last axis, unless another is said", array.name);
+  return UseBinary(model, "NumPy archive", error);
 }

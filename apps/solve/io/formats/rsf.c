@@ -4,9 +4,10 @@
 #include <unistd.h>
 #include "formats.h"
 
-#define MAX_HEADER    ((int64_t)1 << 22)
-#define END_OF_HEADER "\x0C\x0C\x04"
-#define BLANKS        " \t\r\n"
+#define MAX_HEADER        ((int64_t)1 << 22)
+#define LONGEST_TIME_STEP 0.2 /* seconds */
+#define END_OF_HEADER     "\x0C\x0C\x04"
+#define BLANKS            " \t\r\n"
 
 /* Copies the last value of a key, without its quotes; empty if there is none. What stands in another key's quotes, or in a comment, is no key. */
 static void Lookup(const char *header, const char *key, char value[PATH_MAX])
@@ -57,42 +58,70 @@ static bool Number(const char *header, char letter, char axis, const Model *mode
   return !value[0] || (!*end && isfinite(*number)) || Fail(error, "%s has %c%c=%.40s in its header, which is not a number", model->path, letter, axis, value);
 }
 
-/* Axis 1 is the fastest, and is taken for depth. Axes of one sample are dropped. */
-static bool ParseAxes(const char *header, Model *model, Error *error)
+/* Programs that read SEG-Y label any axis 1 as time. It is a depth after all if it has the step of axis 2, or one that no recording has. */
+static void CheckTime(const char *header, char digit, const char *unit, double step, Model *model)
+{
+  const double seconds = TimeUnit(unit, strlen(unit)) > 0 ? TimeUnit(unit, strlen(unit)) : 1;
+  char         beside[PATH_MAX];
+
+  Lookup(header, digit == '1' ? "d2" : "d1", beside);
+  if (step * seconds <= LONGEST_TIME_STEP && step != strtod(beside, NULL)) model->timed = true;
+  else if (step > 0) Note(&model->notes, "axis %c is labelled as a time, but its step, %g, is taken for a length", digit, step);
+}
+
+/* The spacing, the origin and the unit of the file's axis `digit`, which is `axis` of the model. */
+static bool ParseGrid(const char *header, char digit, const char *label, int axis, bool up, Model *model, Error *error)
+{
+  char   unit[PATH_MAX];
+  double step;
+
+  if (!Number(header, 'd', digit, model, &step, error) || !Number(header, 'o', digit, model, &model->origin[axis], error)) return false;
+  if (up && step != 0 && !isnan(step)) {
+    Note(&model->notes, "axis %c is an elevation, and depth is its negative", digit);
+    model->reversed[axis] = step > 0;
+    model->origin[axis]   = 0 - model->origin[axis] - fmax(step, 0) * (double)(model->shape[axis] - 1);
+    step                  = fabs(step);
+  }
+  model->spacing[axis] = step > 0 ? step : 0;
+  if (step < 0) Note(&model->notes, "d%c is negative, and is not used: the samples are taken in the order of the file", digit);
+  /* Units are often left from another file, so they are only reported. */
+  Lookup(header, (char[]){'u', 'n', 'i', 't', digit, 0}, unit);
+  if (unit[0] ? IsTime(unit) && ColumnNamed(label).axis < 0 : IsTime(label)) CheckTime(header, digit, unit, step, model);
+  else if (unit[0] && model->unit[0] && strcmp(unit, model->unit) != 0)
+    Note(&model->notes, "its axes are labelled with different units, %s and %.20s, and are not converted; -spacing overrides them", model->unit, unit);
+  else if (unit[0]) (void)snprintf(model->unit, sizeof(model->unit), "%.20s", unit);
+  return true;
+}
+
+/* Axis 1 is the fastest. Axes of one sample are dropped. -transpose counts from the order without labels, so that it cannot undo them. */
+static bool ParseAxes(const char *header, const ModelOptions *options, Model *model, Error *error)
 {
   int64_t shape[3];
-  char    axes[3], value[PATH_MAX], *end;
-  int     dim = 0;
+  char    digits[3], labels[3][PATH_MAX], value[PATH_MAX], text[64] = "", *end;
+  int     dim = 0, axis[3];
+  bool    up[3], named;
 
-  for (char axis = '9'; axis >= '1'; axis--) {
+  for (char digit = '9'; digit >= '1'; digit--) {
     int64_t n;
 
-    Lookup(header, (char[]){'n', axis, 0}, value);
-    if (!value[0] && axis > '1') continue;
+    Lookup(header, (char[]){'n', digit, 0}, value);
+    if (!value[0] && digit > '1') continue;
     n = strtoll(value, &end, 10);
-    if (n < 1 || *end) return Fail(error, "%s has no valid n%c in its header", model->path, axis);
-    if (n == 1 && (axis > '1' || dim)) continue;
+    if (n < 1 || *end) return Fail(error, "%s has no valid n%c in its header", model->path, digit);
+    if (n == 1 && (digit > '1' || dim)) continue;
     if (dim == 3) return Fail(error, "%s has more than three axes", model->path);
-    axes[dim]    = axis;
+    Lookup(header, (char[]){'l', 'a', 'b', 'e', 'l', digit, 0}, labels[dim]);
+    digits[dim]  = digit;
     shape[dim++] = n;
   }
-  SetShape(model, dim, shape, false);
-  for (int d = 0; d < dim; d++) {
-    const int axis = d == dim - 1 ? 2 : d;
-    double    step;
-
-    if (!Number(header, 'd', axes[d], model, &step, error) || !Number(header, 'o', axes[d], model, &model->origin[axis], error)) return false;
-    model->spacing[axis] = step > 0 ? step : 0;
-    if (step < 0) Note(&model->notes, "d%c is negative, and is not used: the samples are taken in the order of the file", axes[d]);
-    /* Labels are often wrong, so they are only reported. */
-    Lookup(header, (char[]){'u', 'n', 'i', 't', axes[d], 0}, value);
-    if (value[0] && model->unit[0] && strcmp(value, model->unit) != 0)
-      Note(&model->notes, "its axes are labelled with different units, %s and %.20s, and are not converted; -spacing overrides them", model->unit, value);
-    else if (value[0]) (void)snprintf(model->unit, sizeof(model->unit), "%.20s", value);
-    Lookup(header, (char[]){'l', 'a', 'b', 'e', 'l', axes[d], 0}, value);
-    if (axis != 2 && ColumnNamed(value).axis == 2)
-      Note(&model->notes, "axis %c is labelled \"%.40s\", but axis 1 is taken for depth; -transpose if it is not", axes[d], value);
-  }
+  named = AssignAxes(dim, options->transpose ? (const char *[]){"", "", ""} : (const char *[]){labels[0], labels[1], labels[2]}, axis, up);
+  SetAxes(model, dim, shape, axis);
+  for (int d = dim - 1; d >= 0; d--) Append(text, sizeof(text), "%saxis %c is %c", text[0] ? ", " : "", digits[d], "xyz"[axis[d]]);
+  if (named) Note(&model->notes, "by its labels, %s", text);
+  else if (options->transpose) Note(&model->notes, "whatever its labels, %s", text);
+  else if (dim > 1) Note(&model->notes, "no label names an axis, so %s; %s", text, dim == 3 ? "-swap_xy if axis 2 is x" : "-transpose if axis 1 is x");
+  for (int d = 0; d < dim; d++)
+    if (!ParseGrid(header, digits[d], labels[d], axis[d], up[d], model, error)) return false;
   return true;
 }
 
@@ -155,7 +184,7 @@ bool OpenRsf(const ModelOptions *options, Model *model, Error *error)
     free(header);
     if (!TextRead(&model->bytes, &header, error)) return false;
   }
-  ok = ok && ParseAxes(header, model, error) && ParseType(header, model, &ordered, error) && (end || OpenData(header, model, error)) &&
+  ok = ok && ParseAxes(header, options, model, error) && ParseType(header, model, &ordered, error) && (end || OpenData(header, model, error)) &&
        UseBinary(model, "RSF", error);
   free(header);
   if (!ok || (ordered && options->order == ORDER_AUTO)) return ok;

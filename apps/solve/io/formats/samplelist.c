@@ -77,8 +77,9 @@ static bool IsLattice(const Table *table, int dim, const Ticks ticks[])
 
 static bool PickValues(const Table *table, const ModelOptions *options, int dim, const Ticks ticks[], Model *model, Array *array, Error *error)
 {
-  Arrays arrays = {0};
-  bool   ok     = true;
+  Arrays       arrays = {0};
+  ModelOptions chosen = *options;
+  bool         ok     = true;
 
   for (int64_t c = 0; ok && c < table->ncolumns && c < TABLE_NAMES; c++) {
     char name[NAME_LENGTH] = "";
@@ -91,8 +92,9 @@ static bool PickValues(const Table *table, const ModelOptions *options, int dim,
     else Append(name, sizeof(name), "%" PRId64, c + 1);
     ok = ArraysAdd(&arrays, name, 1, &table->nrows, c, error);
   }
+  if (table->bounded && !chosen.array) chosen.array = options->usual ? options->usual : "vp";
   ok =
-    ok && (arrays.count || Fail(error, "%s has columns of coordinates, but none of values", model->path)) && ArraysPick(&arrays, options, model, array, error);
+    ok && (arrays.count || Fail(error, "%s has columns of coordinates, but none of values", model->path)) && ArraysPick(&arrays, &chosen, model, array, error);
   free(arrays.array);
   return ok;
 }
@@ -121,6 +123,19 @@ static bool Fill(const Table *table, int dim, const Ticks ticks[], int64_t colum
   return true;
 }
 
+/* In the tomography files of SPECFEM z should be an elevation, but many are written with a depth. The faster end is taken for the bottom. */
+static bool IsSlowerWithZ(const Table *table, int dim, const Ticks *z)
+{
+  const double middle = (z->value[0] + z->value[z->count - 1]) / 2;
+  double       trend = 0, sum = 0;
+
+  for (int64_t row = 0; row < table->nrows; row++) {
+    trend += (CellOf(table, row, z->column) - middle) * CellOf(table, row, dim);
+    sum += fabs((CellOf(table, row, z->column) - middle) * CellOf(table, row, dim));
+  }
+  return trend < -1e-6 * sum;
+}
+
 static bool Read(const Table *table, const ModelOptions *options, int dim, const Ticks ticks[], Model *model, Error *error)
 {
   char    text[200] = "";
@@ -134,7 +149,8 @@ static bool Read(const Table *table, const ModelOptions *options, int dim, const
     const int    axis   = d == dim - 1 ? 2 : d;
     const Column column = TableColumn(table, ticks[d].column);
 
-    if (!SetCoordinates(model, axis, ticks[d].value, 1, column.up, error)) return false;
+    if (!SetCoordinates(model, axis, ticks[d].value, 1, column.up || (axis == 2 && table->bounded && IsSlowerWithZ(table, dim, &ticks[d])), error))
+      return false;
     if (column.unit[0] && !SetUnit(model, axis, column.unit))
       return Fail(error, "%s gives %c in \"%s\", which is no unit of length. Convert it", model->path, "xyz"[axis], column.unit);
     Append(text, sizeof(text), "%c is column %" PRId64 ", ", "xyz"[axis], ticks[d].column + 1);
@@ -154,7 +170,7 @@ bool OpenSampleList(const Table *table, const ModelOptions *options, Model *mode
 
   *found = false;
   if (table->ncolumns < 2 || table->ncolumns > TABLE_NAMES || table->nrows < 4) return true;
-  byname = FindAxes(&table->header, table->ncolumns, named) < 0 && (named[0] >= 0) + (named[1] >= 0) + (named[2] >= 0) >= 2;
+  byname = FindAxes(&table->header, table->ncolumns, SIDE_ANY, named) < 0 && (named[0] >= 0) + (named[1] >= 0) + (named[2] >= 0) >= 2;
   if (!byname && options->dim && CountSamples(options->shape) == table->nrows * table->ncolumns) return true;
   for (int d = 0; d < 3 && byname; d++)
     if (named[d] >= 0) ticks[dim++].column = named[d];

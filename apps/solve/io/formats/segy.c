@@ -1,11 +1,21 @@
-/* SEG-Y, revisions 0 to 2.1: one trace for each position, depth along the trace. The sample interval is rarely the depth step, and is ignored. */
+/* SEG-Y, revisions 0 to 2.1: one trace for each position, depth along the trace. The sample interval is rarely the depth step, and is only reported. */
 #include "formats.h"
 
-enum { TEXT = 3200, HEADERS = 3600, TRACE_HEADER = 240 };
+enum { TEXT = 3200, HEADERS = 3600 };
 /* Fields of the file's binary header, and of a trace's, in bytes from 0. */
-enum { SAMPLES = 3220, CODE = 3224, MORE_SAMPLES = 3268, BYTE_ORDER_MARK = 3296, REVISION = 3500, MORE_TEXTS = 3504, MORE_HEADERS = 3506 };
+enum {
+  INTERVAL        = 3216,
+  SAMPLES         = 3220,
+  CODE            = 3224,
+  MEASURE         = 3254,
+  MORE_SAMPLES    = 3268,
+  BYTE_ORDER_MARK = 3296,
+  REVISION        = 3500,
+  MORE_TEXTS      = 3504,
+  MORE_HEADERS    = 3506
+};
 enum { TRACES = 3512, FIRST_TRACE = 3520, TRAILERS = 3528 };
-enum { TRACE_SAMPLES = 114, INLINE = 188, CROSSLINE = 192 };
+enum { TRACE_SAMPLES = 114 };
 
 typedef struct {
   const Bytes  *bytes;
@@ -21,13 +31,11 @@ static int64_t Field(const Segy *segy, int at, int width)
   return Signed(segy->header + at, width, segy->big);
 }
 
-static int64_t TraceField(const Segy *segy, int64_t trace, int at, int width)
+static int64_t FirstLength(const Segy *segy, int64_t first)
 {
-  const Layout *layout = &segy->layout;
-  unsigned char word[4];
+  unsigned char word[2];
 
-  if (!BytesRead(segy->bytes, layout->offset - layout->gap + trace * (layout->gap + layout->record * layout->width) + at, width, word)) return 0;
-  return width == 2 ? (int64_t)Unsigned(word, 2, segy->big) : Signed(word, 4, segy->big);
+  return BytesRead(segy->bytes, first + TRACE_SAMPLES, 2, word) ? (int64_t)Unsigned(word, 2, segy->big) : 0;
 }
 
 /* The width stays 0 for a sample format that is not read. */
@@ -97,7 +105,7 @@ static bool FindTraces(Segy *segy, bool second, Error *error)
   layout->gap    = TRACE_HEADER * (1 + more);
   layout->offset = first + layout->gap;
   layout->record = second && Field(segy, MORE_SAMPLES, 4) > 0 ? Field(segy, MORE_SAMPLES, 4) : Field(segy, SAMPLES, 2) & 0xFFFF;
-  if (!layout->record) layout->record = TraceField(segy, 0, TRACE_SAMPLES, 2);
+  if (!layout->record) layout->record = FirstLength(segy, first);
   if (!layout->record) return Fail(error, "%s has a damaged SEG-Y binary header: it gives no number of samples", path);
   if (LengthsVary(segy, first, end)) return Fail(error, "%s has SEG-Y traces of varying length, which make no grid. Pad them to one length", path);
   trace         = layout->gap + layout->record * layout->width;
@@ -130,50 +138,35 @@ bool IsSegy(const Bytes *bytes)
   return segy.layout.width && (bytes->partial || Locate(&segy, &ignored));
 }
 
-/* The traces in a line if the line numbers form a grid; 0 if they are those of a cube but do not; else 1. */
-static int64_t LineLength(const Segy *segy, int slow, int fast)
+static bool Open(const Bytes *bytes, ByteOrder order, Segy *segy, Traces *traces, Error *error)
 {
-  int64_t length = 1;
-  bool    grid, returns = false;
+  if (!ReadHeader(bytes, order, segy)) return Fail(error, "%s is truncated: it is too short for the headers of a SEG-Y file", bytes->path);
+  if (!memcmp(segy->header + BYTE_ORDER_MARK, "\x02\x01\x04\x03", 4))
+    return Fail(error, "%s is SEG-Y with its bytes swapped in pairs, which cannot be read. Write it big-endian or little-endian", bytes->path);
+  if (!segy->layout.width)
+    return Fail(error, "%s has the SEG-Y sample format %d%s; IBM and IEEE floats and integers can be read", bytes->path, segy->code,
+                segy->code == 4 ? ", fixed point with gain" : "");
+  if (!Locate(segy, error)) return false;
+  *traces = (Traces){bytes, segy->layout, segy->ntraces, Field(segy, MEASURE, 2) == 2};
+  return true;
+}
 
-  while (length < segy->ntraces && TraceField(segy, length, slow, 4) == TraceField(segy, 0, slow, 4)) length++;
-  if (length == 1 || length == segy->ntraces || TraceField(segy, 0, fast, 4) == TraceField(segy, 1, fast, 4)) return 1;
-  grid = segy->ntraces % length == 0;
-  for (int64_t k = length; k < segy->ntraces; k++) {
-    const int64_t number = TraceField(segy, k, fast, 4);
+bool FindSegyTraces(const Bytes *bytes, ByteOrder order, Traces *traces, Error *error)
+{
+  Segy segy;
 
-    grid    = grid && number == TraceField(segy, k % length, fast, 4) && TraceField(segy, k, slow, 4) == TraceField(segy, k - k % length, slow, 4);
-    returns = returns || (number == TraceField(segy, length - 2, fast, 4) && k < 3 * length);
-  }
-  return grid ? length : !returns;
+  return Open(bytes, order, &segy, traces, error);
 }
 
 bool OpenSegy(const ModelOptions *options, Model *model, Error *error)
 {
   Segy    segy;
-  int64_t length;
-  bool    byinline;
+  Traces  traces;
+  int64_t interval;
 
-  if (!ReadHeader(&model->bytes, options->order, &segy)) return Fail(error, "%s is truncated: it is too short for the headers of a SEG-Y file", model->path);
-  if (!memcmp(segy.header + BYTE_ORDER_MARK, "\x02\x01\x04\x03", 4))
-    return Fail(error, "%s is SEG-Y with its bytes swapped in pairs, which cannot be read. Write it big-endian or little-endian", model->path);
-  if (!segy.layout.width)
-    return Fail(error, "%s has the SEG-Y sample format %d%s; IBM and IEEE floats and integers can be read", model->path, segy.code,
-                segy.code == 4 ? ", fixed point with gain" : "");
-  if (!Locate(&segy, error)) return false;
-  byinline = TraceField(&segy, 0, INLINE, 4) == TraceField(&segy, 1, INLINE, 4);
-  length   = byinline ? LineLength(&segy, INLINE, CROSSLINE) : LineLength(&segy, CROSSLINE, INLINE);
-  if (!length && !options->dim)
-    return Fail(error,
-                "%s has the line numbers of a cube, but its %" PRId64
-                " traces do not fill a rectangle in order. Fill and sort it, or give -shape to take them as they come",
-                model->path, segy.ntraces);
-  model->layout = segy.layout;
-  if (length < 2) SetShape(model, 2, (int64_t[]){segy.ntraces, segy.layout.record}, false);
-  else {
-    SetAxes(model, 3, (int64_t[]){segy.ntraces / length, length, segy.layout.record}, (int[]){!byinline, byinline, 2});
-    Note(&model->notes, "a cube sorted by %s; x counts the inlines, and y the crosslines", byinline ? "inline" : "crossline");
-  }
+  if (!Open(&model->bytes, options->order, &segy, &traces, error) || !ArrangeTraces(&traces, options, model, error)) return false;
+  interval = Field(&segy, INTERVAL, 2) & 0xFFFF;
+  if (interval) Append(model->stored, sizeof(model->stored), "%sthe sample interval %" PRId64, model->stored[0] ? "; " : "", interval);
   UseLayout(model, "SEG-Y");
   return true;
 }

@@ -44,6 +44,15 @@ static bool HasShape(const ModelOptions *options, int64_t nx, int64_t nz)
   return options->dim && (nx == 1 || nz == 1 ? CountSamples(shape) == nx * nz : shape[options->transpose ? 0 : 2] == nz && CountSamples(shape) == nx * nz);
 }
 
+/* Whether a first cell that is no number is the corner of two rows of labels. It may also be a missing sample of a smooth model. */
+static bool IsCorner(const Table *table, const ModelOptions *options)
+{
+  const int64_t nx = table->ncolumns, nz = table->nrows;
+  const double  top = table->values[1], left = table->values[nx], inside = table->values[nx + 1];
+
+  return table->worded[0] || HasShape(options, nx - 1, nz - 1) || fmin(top, left) < inside / 4 || fmax(top, left) > 4 * inside;
+}
+
 /* Sets *top and *left to 1 if the first row and the first column are labels. */
 static bool FindLabels(const Table *table, const ModelOptions *options, const char *path, int64_t *top, int64_t *left, Error *error)
 {
@@ -52,15 +61,14 @@ static bool FindLabels(const Table *table, const ModelOptions *options, const ch
   Labels        above = LABELS_NO, beside = LABELS_NO;
 
   if (nx > 1 && nz > 1) {
-    const bool blank =
-      isnan(table->values[0]) && nx > 2 && nz > 2 && IsEvenlySpaced(table->values + 1, nx - 1, 1) && IsEvenlySpaced(table->values + nx, nz - 1, nx);
+    const bool even = nx > 2 && nz > 2 && IsEvenlySpaced(table->values + 1, nx - 1, 1) && IsEvenlySpaced(table->values + nx, nz - 1, nx);
 
     /* With labels on both sides, the corner belongs to neither. It settles the matter if it cannot be a sample. */
     if (!table->header.aligned && nx > 2 && nz > 2) {
       above  = AreLabels(table->values + 1, nx - 1, 1, nx);
       beside = AreLabels(table->values + nx, nz - 1, nx, 1);
     }
-    if (blank || (above && beside && !(table->values[0] > 0))) above = beside = LABELS_YES;
+    if ((even && isnan(table->values[0]) && IsCorner(table, options)) || (above && beside && !(table->values[0] > 0))) above = beside = LABELS_YES;
     else if (!above || !beside) {
       above  = table->header.aligned ? LABELS_NO : AreLabels(table->values, nx, 1, nx);
       beside = AreLabels(table->values, nz, nx, 1);
@@ -137,6 +145,7 @@ static bool ReadGrid(Table *table, const ModelOptions *options, Model *model, Er
         !SetCoordinates(model, axis, labels, step, axis && table->header.aligned && ColumnNamed(table->header.name[0]).up, error))
       return false;
   }
+  model->timed = left && table->header.aligned && IsTime(table->header.name[0]);
   for (int64_t k = 0; k < nx * nz; k++) table->values[k] = table->values[(top + k / nx) * width + left + k % nx];
   UseMemory(model, table->values);
   table->values = NULL;

@@ -1,4 +1,6 @@
 /* Files that appear whole or not at all. */
+#include <ctype.h>
+#include <dirent.h>
 #include <errno.h>
 #include <limits.h>
 #include <sys/stat.h>
@@ -47,4 +49,32 @@ bool OutputCheck(const char *path, Error *error)
   (void)fclose(file);
   OutputAbandon();
   return true;
+}
+
+/* The length of the name that a temporary file was to get, or 0 if it is none. */
+static size_t IntendedLength(const char *name)
+{
+  const char *end = strrchr(name, '.'), *digits = end;
+
+  if (!end || strcmp(end, ".tmp") != 0) return 0;
+  while (digits > name && isdigit((unsigned char)digits[-1])) digits--;
+  return digits < end && digits > name && digits[-1] == '.' ? (size_t)(digits - 1 - name) : 0;
+}
+
+/* Removes the temporary files that a killed run left in the folder of `path`, if `ours` knows the paths that they were to get. */
+void OutputsTidy(const char *path, bool (*ours)(const char *, const void *), const void *context)
+{
+  const int folder = strrchr(path, '/') ? (int)(strrchr(path, '/') + 1 - path) : 0;
+  char      name[2 * PATH_MAX];
+  DIR      *listing;
+
+  (void)snprintf(name, sizeof(name), "%.*s.", folder, path);
+  listing = opendir(name);
+  for (const struct dirent *entry; listing && (entry = readdir(listing));) {
+    const size_t length = IntendedLength(entry->d_name);
+
+    (void)snprintf(name, sizeof(name), "%.*s%.*s", folder, path, (int)length, entry->d_name);
+    if (length && ours(name, context)) (void)unlinkat(dirfd(listing), entry->d_name, 0);
+  }
+  if (listing) (void)closedir(listing);
 }

@@ -16,6 +16,7 @@ bool OutputCheck(const char *, Error *);
 bool OutputBegin(const char *, FILE **, Error *);
 bool OutputFinish(const char *, FILE *, Error *);
 void OutputAbandon(void);
+void OutputsTidy(const char *, bool (*)(const char *, const void *), const void *);
 
 bool OutputsCoincide(const char *, const char *);
 bool OutputClaim(const char *, Error *);
@@ -28,12 +29,15 @@ void   FieldLayoutFor(const char *, int, const int64_t[3], const double[3], cons
 
 /* A plane of the model and of the wavefield, row by row from the top. */
 typedef struct {
-  int     nx, ny;
-  double  origin[2], extent[2], source[2]; /* the source is measured from the origin */
-  char    axis[2], title[64];
-  double *velocity, *field;
+  int           nx, ny;
+  double        origin[2], extent[2];
+  int64_t       nsources;
+  const double *sources[2]; /* their first coordinate across and down, from the origin; the next are `stride` apart */
+  int           stride;
+  char          axis[2], title[64];
+  double       *velocity, *field;
 } Slice;
 
-bool PictureWrite(const char *, int, const Slice[], Error *);
+bool PictureWrite(const char *, int, const Slice[], double, Error *);
 
 #endif

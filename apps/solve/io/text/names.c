@@ -1,4 +1,4 @@
-/* What the name of a column says: an axis, a direction and a unit. */
+/* What the name of a column says: an axis, a direction, a unit, and whether it is of a source or a receiver. */
 #include <ctype.h>
 #include <strings.h>
 #include "table.h"
@@ -31,32 +31,93 @@ static Column WordMeaning(const char *word, size_t length)
   return (Column){.axis = -1};
 }
 
+/* By the word itself, or by what it has beside an axis, as in "sx", "zrec" or "gelev". */
+static Side WordSide(const char *word, size_t length)
+{
+  static const char *const sides[] = {[SIDE_SOURCE] = "s src sou sour source shot", [SIDE_RECEIVER] = "r g rec rcv recv receiver geo group sta station"};
+  static const char *const axes[]  = {"", "x", "y", "z", "depth", "elev"};
+
+  for (Side side = SIDE_SOURCE; side <= SIDE_RECEIVER; side++) {
+    for (size_t k = 0; k < COUNT(axes); k++) {
+      const size_t size = strlen(axes[k]), rest = length - size;
+
+      if (size >= length) continue;
+      if ((!strncasecmp(word, axes[k], size) && IsAmong(word + size, rest, sides[side])) ||
+          (!strncasecmp(word + rest, axes[k], size) && IsAmong(word, rest, sides[side])))
+        return side;
+    }
+  }
+  return SIDE_ANY;
+}
+
+/* What stands in a name's brackets, if that has a letter. */
+static void Bracketed(const char *name, char unit[24])
+{
+  const char *bracket = strpbrk(name, "([");
+
+  if (bracket && strpbrk(bracket, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ?"))
+    (void)snprintf(unit, 24, "%.*s", (int)strcspn(bracket + 1, ")]"), bracket + 1);
+}
+
 /* For names such as "x", "src_x", "zrec", "Depth (m)" or "offset_km". A unit that is no length is kept too, to be refused. */
 Column ColumnNamed(const char *name)
 {
-  const char *bracket                   = strpbrk(name, "([");
-  Column      column                    = {.axis = -1};
-  char        unit[sizeof(column.unit)] = "";
-  bool        up                        = false;
-  size_t      length;
+  Column column                    = {.axis = -1};
+  Side   side                      = SIDE_ANY;
+  char   unit[sizeof(column.unit)] = "";
+  bool   up                        = false;
+  size_t length;
 
   for (const char *word = name; (length = NextWord(&word)); word += length) {
     const Column meaning = WordMeaning(word, length);
 
     if (meaning.axis >= 0 && (column.axis < 0 || (column.weak && !meaning.weak))) column = meaning;
+    if (!side) side = WordSide(word, length);
     up = up || meaning.up || IsAmong(word, length, "up upward upwards");
     if (IsAmong(word, length, "lon longitude lat latitude")) (void)snprintf(unit, sizeof(unit), "degrees");
     else if (LengthUnit(word, length) > 0 || IsAmong(word, length, NO_LENGTH)) (void)snprintf(unit, sizeof(unit), "%.*s", (int)length, word);
   }
-  if (!unit[0] && bracket && !up && strpbrk(bracket, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ?"))
-    (void)snprintf(unit, sizeof(unit), "%.*s", (int)strcspn(bracket + 1, ")]"), bracket + 1);
-  column.up = up && column.axis == 2;
+  if (!unit[0] && !up) Bracketed(name, unit);
+  column.side = side;
+  column.up   = up && column.axis == 2;
   memcpy(column.unit, unit, sizeof(unit));
   return column;
 }
 
-/* The column of each axis, or -1. Returns an axis that two columns claim, or -1. */
-int FindAxes(const Header *header, int64_t ncolumns, int64_t columns[3])
+/* Which of FIRING_AMPLITUDE and so on a name such as "delay_us" or "Phase (rad)" means, or -1; and its unit, if it has one. */
+int FiringNamed(const char *name, char unit[24])
+{
+  static const char *const names[NFIRING] = {"amplitude amplitudes amp ampl weight weights gain apodization apodisation", "phase phases phi",
+                                             "delay delays tau lag", "shot shots array"};
+  int                      found          = -1;
+  size_t                   length;
+
+  unit[0] = 0;
+  if (ColumnNamed(name).axis >= 0) return -1;
+  for (const char *word = name; (length = NextWord(&word)); word += length) {
+    for (int k = 0; k < NFIRING; k++)
+      if (IsAmong(word, length, names[k]) && (found < 0 || found == FIRING_SHOT)) found = k;
+    if (TimeUnit(word, length) > 0 || IsAmong(word, length, "deg degree degrees rad radian radians samples cycles"))
+      (void)snprintf(unit, 24, "%.*s", (int)length, word);
+  }
+  if (strstr(name, "dB") || strstr(name, "_db")) (void)snprintf(unit, 24, "dB");
+  if (!unit[0]) Bracketed(name, unit);
+  return found;
+}
+
+/* For a label or a unit such as "Time", "twt", "t (s)" or "ms". */
+bool IsTime(const char *name)
+{
+  size_t length;
+
+  if (ColumnNamed(name).axis >= 0 || strchr(name, '/')) return false;
+  for (const char *word = name; (length = NextWord(&word)); word += length)
+    if (TimeUnit(word, length) > 0 || IsAmong(word, length, "time twt twtt traveltime")) return true;
+  return false;
+}
+
+/* The column of each axis of one side, or -1. Returns an axis that two columns claim, or -1. */
+int FindAxes(const Header *header, int64_t ncolumns, Side side, int64_t columns[3])
 {
   int claims[3][2] = {{0}}, twice = -1;
 
@@ -64,7 +125,7 @@ int FindAxes(const Header *header, int64_t ncolumns, int64_t columns[3])
   for (int64_t c = 0; header->aligned && c < ncolumns && c < TABLE_NAMES; c++) {
     const Column column = ColumnNamed(header->name[c]);
 
-    if (column.axis < 0) continue;
+    if (column.axis < 0 || (side && column.side != side)) continue;
     if (!claims[column.axis][false]) columns[column.axis] = c;
     claims[column.axis][column.weak]++;
   }

@@ -1,84 +1,5 @@
-/* Lists of sources or receivers: one point a row. Which column is which is settled and said, or the list is refused. */
+/* Takes the values of a list from its columns, in the model's units, and says which column was which. */
 #include "points.h"
-#include "table.h"
-
-static const char *Example(int dim)
-{
-  return dim == 3 ? "x,y,z" : "x,z";
-}
-
-/* The option's names take the place of the header's. A column keeps the unit that the file gives it, unless its new name has one. */
-static bool NameColumns(const char *path, const PointsOptions *options, Table *table, Error *error)
-{
-  Header  header = {.aligned = true};
-  int64_t count  = 0;
-
-  Append(header.text, sizeof(header.text), "%s", options->columns);
-  for (const char *name = options->columns; name; name = strchr(name, ',') ? strchr(name, ',') + 1 : NULL, count++) {
-    if (count == table->ncolumns || count == TABLE_NAMES) return Fail(error, "%s names more columns than the %" PRId64 " of %s", options->option, count, path);
-    Append(header.name[count], NAME_LENGTH, "%.*s", (int)strcspn(name, ","), name);
-  }
-  for (int64_t c = 0; c < count; c++) {
-    const Column column = TableColumn(table, c);
-
-    if (LengthUnit(column.unit, strlen(column.unit)) > 0) memcpy(table->unit[c], column.unit, sizeof(column.unit));
-    else table->unit[c][0] = 0;
-  }
-  table->header = header;
-  return true;
-}
-
-static bool IsConstant(const Table *table, int64_t column)
-{
-  for (int64_t row = 1; row < table->nrows; row++) {
-    const double value = table->values[row * table->ncolumns + column];
-
-    if (value != table->values[column] && !(isnan(value) && isnan(table->values[column]))) return false;
-  }
-  return true;
-}
-
-/* In 2D, y is depth if there is no z; beside a z it must not vary. */
-static bool ChooseNamed(const char *path, const PointsOptions *options, const Table *table, int64_t column[3], Error *error)
-{
-  const int twice      = FindAxes(&table->header, table->ncolumns, column);
-  char      where[400] = "";
-
-  if (options->columns) Append(where, sizeof(where), "%s %s", options->option, options->columns);
-  else Append(where, sizeof(where), "%.200s, line %" PRId64 ": the header \"%s\"", path, table->header.line, table->header.text);
-  if (twice >= 0)
-    return Fail(error, "%s has two columns for %c. Name the ones to take with %s, as in -,%s", where, "xyz"[twice], options -> option, Example(options->dim));
-  if (options->dim == 2 && column[1] >= 0 && column[2] >= 0 && !IsConstant(table, column[1]))
-    return Fail(error, "%s has a y that varies, but the model is 2D. To drop it, name the other columns with %s, as in x,-,z", where, options->option);
-  if (options->dim == 2 && column[2] < 0 && column[1] >= 0 && !TableColumn(table, column[1]).weak) column[2] = column[1];
-  for (int axis = 0; axis < 3; axis++)
-    if (column[axis] < 0 && (axis != 1 || options->dim == 3))
-      return Fail(error, "%s has no column for %c: it is missing, or its name is not understood. A point in this %dD model is %s; name the columns with %s",
-                  where, "xyz"[axis], options -> dim, Example(options->dim), options -> option);
-  if (options->dim == 2) column[1] = column[2];
-  return true;
-}
-
-static bool ChooseColumns(const char *path, const PointsOptions *options, Table *table, int64_t column[3], Notes *notes, Error *error)
-{
-  Header *header = &table->header;
-  int     axes[3];
-
-  if (options->columns && header->line) Note(notes, "line %" PRId64 ", \"%.60s\", is passed over", header->line, header->text);
-  if (options->columns && !NameColumns(path, options, table, error)) return false;
-  if (header->aligned && (!header->comment || AxesMentioned(header->text, axes) > 1)) return ChooseNamed(path, options, table, column, error);
-  if (table->ncolumns != options->dim)
-    return Fail(error, "%s, line %" PRId64 ": %" PRId64 " values, but a point in this %dD model is %s. Name the columns in a header or with %s, as in %s", path,
-                table->line[0], table->ncolumns, options->dim, options->dim == 3 ? "x, y, z" : "x, z", options->option,
-                options->dim == 3 ? "-,x,y,z" : "x,-,z");
-  if (!IsInOrder(header, options->dim))
-    return Fail(error, "%s, line %" PRId64 ": the header \"%s\" is not understood, and may not mean %s. Name the columns with %s", path, header->line,
-                header->text, Example(options->dim), options->option);
-  if (header->line) Note(notes, "line %" PRId64 ", \"%.60s\", does not name each column, so they are taken in order", header->line, header->text);
-  header->aligned = false;
-  for (int d = 0; d < 3; d++) column[d] = d;
-  return true;
-}
 
 /* The factor that takes a column to the model's unit. Metres pass unless the model seems to be in feet: in a model in km they would lie outside. */
 static bool FindFactor(const char *path, const PointsOptions *options, const Column *column, char axis, double others, double *factor, Error *error)
@@ -97,66 +18,83 @@ static bool FindFactor(const char *path, const PointsOptions *options, const Col
   return true;
 }
 
-static bool Extract(const char *path, const PointsOptions *options, const Table *table, const int64_t column[3], double points[], Notes *notes, Error *error)
+/* The factor that takes a phase to radians, or a delay to seconds. A unit of length is from a remark on the positions. */
+static bool FindFiringFactor(const char *path, int firing, const char *unit, double *factor, Error *error)
 {
-  const int dim       = options->dim == 3 ? 3 : 2;
-  char      text[600] = "";
-  double    unit      = 0;
+  const size_t length = strlen(unit);
 
-  for (int d = 0; d < dim; d++) {
-    const Column meaning = TableColumn(table, column[d]);
-    const char   axis    = "xyz"[d == dim - 1 ? 2 : d];
-    double       factor;
+  *factor = firing == FIRING_PHASE ? M_PI / 180 : 1;
+  if (!length || LengthUnit(unit, length) > 0 || firing == FIRING_SHOT) return true;
+  if (firing == FIRING_AMPLITUDE) return !IsAmong(unit, length, "db") || Fail(error, "%s gives the amplitude in dB. Convert it to a factor", path);
+  if (firing == FIRING_DELAY) *factor = TimeUnit(unit, length);
+  else if (!IsAmong(unit, length, "deg degree degrees ?")) *factor = IsAmong(unit, length, "rad radian radians"); /* ? is what is left of a degree sign */
+  return *factor > 0 || Fail(error, "%s gives the %s in \"%s\". Convert it to %s", path, firing == FIRING_DELAY ? "delay" : "phase", unit,
+                             firing == FIRING_DELAY ? "s, ms, us or ns" : "degrees or radians");
+}
 
-    if (!FindFactor(path, options, &meaning, axis, unit, &factor, error)) return false;
+static void Describe(const Table *table, int64_t c, const char *role, char text[], size_t room)
+{
+  Append(text, room, "%s%s is column %" PRId64, text[0] ? ", " : "", role, c + 1);
+  if (table->header.aligned) Append(text, room, " \"%s\"", table->header.name[c]);
+}
+
+/* The factor for each value of a row. */
+static bool FindFactors(const char *path, const PointsOptions *options, const Table *table, const Choice *choice, double factor[], Notes *notes, Error *error)
+{
+  static const char *const roles[NFIRING] = {"amplitude", "phase", "delay", "shot"};
+  const int                dim = options->dim == 3 ? 3 : 2, coordinates = options->kind == LIST_TRACES ? 2 * dim : dim;
+  char                     text[900] = "";
+  double                   unit      = 0;
+
+  for (int k = 0; k < coordinates; k++) {
+    const Column meaning = TableColumn(table, choice->column[k]);
+    const char   role[]  = {k < dim ? 's' : 'g', "xyz"[k % dim == dim - 1 ? 2 : k % dim], 0};
+
+    if (!FindFactor(path, options, &meaning, role[1], unit, &factor[k], error)) return false;
     if (meaning.unit[0]) unit = LengthUnit(meaning.unit, strlen(meaning.unit));
-    Append(text, sizeof(text), "%s%c is column %" PRId64, d ? ", " : "", axis, column[d] + 1);
-    if (table->header.aligned) Append(text, sizeof(text), " \"%s\"", table->header.name[column[d]]);
-    if (factor != 1) Append(text, sizeof(text), " converted from %s", meaning.unit);
+    Describe(table, choice->column[k], role + (options->kind != LIST_TRACES), text, sizeof(text));
+    if (factor[k] != 1) Append(text, sizeof(text), " converted from %s", meaning.unit);
     if (meaning.up) Append(text, sizeof(text), " with its sign turned, from elevation to depth");
-    for (int64_t row = 0; row < table->nrows; row++)
-      points[row * dim + d] = table->values[row * table->ncolumns + column[d]] * (meaning.up ? -factor : factor) + 0.0;
+    if (meaning.up) factor[k] = -factor[k];
   }
-  for (int64_t k = 0; k < table->nrows * dim; k++)
-    if (!isfinite(points[k]))
-      return Fail(error, "%s, line %" PRId64 ": value %" PRId64 " is not a number%s", path, table->line[k / dim], column[k % dim] + 1,
-                  k < dim ? ". If this line is no point, start it with #" : "");
+  for (int firing = 0; firing < NFIRING && options->kind == LIST_ARRAY; firing++) {
+    const int64_t c   = choice->column[dim + firing];
+    double       *own = &factor[dim + firing];
+    char          name[24];
+
+    if (c < 0) continue;
+    (void)FiringNamed(table->header.name[c], name);
+    if (!FindFiringFactor(path, firing, name[0] ? name : table->unit[c], own, error)) return false;
+    Describe(table, c, roles[firing], text, sizeof(text));
+    if (firing == FIRING_PHASE) Append(text, sizeof(text), " in %s", *own == 1 ? "radians" : "degrees");
+    if (firing == FIRING_DELAY) Append(text, sizeof(text), " in %s", *own == 1 ? "seconds" : (name[0] ? name : table->unit[c]));
+  }
   Note(notes, "%s", text);
-  if (table->emptyline) Note(notes, "rows without values are passed over, from line %" PRId64 " on", table->emptyline);
   return true;
 }
 
-static bool ReadTable(const char *path, const PointsOptions *options, Table *table, Notes *notes, Error *error)
+/* The caller frees *points, after a failure too. It has PointsWidth() values for each row that the table has afterwards. */
+bool PointsExtract(const char *path, const PointsOptions *options, Table *table, double **points, Notes *notes, Error *error)
 {
-  Bytes bytes, plain = {0};
-  bool  ok = BytesOpen(path, &bytes, error);
+  const int width = PointsWidth(options);
+  Choice    choice;
+  double    factor[COUNT(choice.column)] = {0};
 
-  if (ok && IsGzip(&bytes))
-    ok = Inflate(&bytes, PACKED_GZIP, Affordable(options->memory) / 16, &plain, error) &&
-         (!plain.partial || Fail(error, "%s unpacks to more than the memory has room for", path));
-  ok = ok && TableRead(plain.memory ? &plain : &bytes, options->decimal, table, notes, error);
-  BytesClose(&plain);
-  BytesClose(&bytes);
-  return ok;
-}
+  if (!ColumnsChoose(path, options, table, &choice, notes, error) || !FindFactors(path, options, table, &choice, factor, notes, error)) return false;
+  *points = calloc((size_t)table->nrows * width, sizeof(double));
+  if (!*points) return Fail(error, "%s does not fit in memory", path);
+  for (int64_t row = 0; row < table->nrows; row++) {
+    for (int k = 0; k < width; k++) {
+      const int64_t c     = choice.column[k];
+      const double  value = c < 0 ? k == options->dim + FIRING_AMPLITUDE : table->values[row * table->ncolumns + c] * factor[k] + 0.0;
 
-/* The caller frees *points, which has dim coordinates for each. */
-bool PointsRead(const char *path, const PointsOptions *options, int64_t *count, double **points, Notes *notes, Error *error)
-{
-  Table   table;
-  int64_t column[3];
-  bool    ok;
-
-  *points = NULL;
-  if (!ReadTable(path, options, &table, notes, error)) return false;
-  *count  = table.nrows;
-  *points = calloc((size_t)table.nrows * options->dim, sizeof(double));
-  ok      = (*points || Fail(error, "%s does not fit in memory", path)) && ChooseColumns(path, options, &table, column, notes, error) &&
-       Extract(path, options, &table, column, *points, notes, error);
-  TableFree(&table);
-  if (!ok) {
-    free(*points);
-    *points = NULL;
+      if (!isfinite(value))
+        return Fail(error, "%s, %s %" PRId64 ": value %" PRId64 " is not a number%s", path, RowWord(table), table->line[row], c + 1,
+                    row || table->binary ? "" : ". If this line is no point, start it with #");
+      (*points)[row * width + k] = value;
+    }
   }
-  return ok;
+  ColumnsNoteUnused(options, table, &choice, notes);
+  if (table->emptyline) Note(notes, "rows without values are passed over, from line %" PRId64 " on", table->emptyline);
+  return true;
 }

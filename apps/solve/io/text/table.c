@@ -60,7 +60,8 @@ static bool IsUnits(const Lines *lines, const Line *line, const Line *typical)
     const char  *unit   = field + strspn(field, "([");
     const size_t length = strcspn(unit, ")]");
     const bool   rule   = length > 2 && strspn(unit, "-=_:+ ") >= length;
-    const bool named = length && (unit > field || LengthUnit(unit, length) > 0 || IsAmong(unit, length, "m/s km/s ft/s kg/m3 g/cm3 g/cc s ms hz deg degrees"));
+    const bool   named =
+      length && (unit > field || LengthUnit(unit, length) > 0 || IsAmong(unit, length, "m/s km/s ft/s kg/m3 g/cm3 g/cc s ms us ns hz deg degrees rad db"));
 
     if (rule || named) sure = true;
     else if (strspn(unit, "-") < length) return false;
@@ -235,6 +236,37 @@ static bool SkipCount(const char *path, const Lines *lines, const Line *typical,
   return true;
 }
 
+/* A tomography file of SPECFEM starts with its corners, its spacing, its shape and the ranges of its values. Returns its axes, or 0 for any other file. */
+static int SkipBounds(const Lines *lines, const Line **start)
+{
+  const Line *top[5], *end = lines->line + lines->count;
+  int64_t     found = 0, dim;
+  double      nodes = 1;
+
+  for (const Line *line = *start; line < end && found < 5; line++)
+    if (line->last >= 0) top[found++] = line;
+  if (found < 5) return 0;
+  dim = top[1]->numbers;
+  if (dim < 2 || dim > 3 || top[0]->numbers != 2 * dim || top[2]->numbers != dim || top[3]->numbers < 6 || top[4]->numbers < dim + 3) return 0;
+  for (int64_t d = 0; d < dim; d++) nodes *= lines->value[top[2]->cell + top[2]->first + d];
+  if (!(nodes >= 4) || nodes != floor(nodes)) return 0;
+  *start = top[4];
+  return (int)dim;
+}
+
+static void NameTomography(int dim, Table *table)
+{
+  static const char *const names[] = {"x", "y", "z", "vp", "vs", "rho", "qp", "qs"};
+
+  table->bounded = true;
+  table->header  = (Header){.aligned = true};
+  for (int64_t c = 0; c < table->ncolumns && c < TABLE_NAMES; c++) {
+    const size_t k = (size_t)c + (c && dim == 2);
+
+    if (k < COUNT(names)) Append(table->header.name[c], NAME_LENGTH, "%s", names[k]);
+  }
+}
+
 static bool IsGap(const Line *line)
 {
   return line->last < 0 && !line->comment;
@@ -266,9 +298,12 @@ static bool Parse(const char *path, const Lines *lines, Table *table, Notes *not
 {
   const Line *typical = FindTypical(lines), *end = lines->line + lines->count, *wording, *start;
   int64_t     first, last, row = 0;
+  int         tomography;
 
   if (!typical) return Fail(error, "%s holds no numbers", path);
-  start = FindStart(lines, typical, &wording);
+  start      = FindStart(lines, typical, &wording);
+  tomography = SkipBounds(lines, &start);
+  if (tomography) Note(notes, "the lines above line %" PRId64 " are the bounds of a tomography file, and are passed over", start->number);
   if (!SkipCount(path, lines, typical, &start, notes, error)) return false;
   first            = typical->first;
   last             = typical->last;
@@ -296,7 +331,8 @@ static bool Parse(const char *path, const Lines *lines, Table *table, Notes *not
     table->worded[row] = KindAt(lines, line, first) == CELL_WORD;
     table->line[row++] = line->number;
   }
-  return ReadHeadings(path, lines, start, wording, typical, first, table, error) && ReadMeasures(path, lines, start, first, table, error);
+  if (tomography) NameTomography(tomography, table);
+  return (tomography || ReadHeadings(path, lines, start, wording, typical, first, table, error)) && ReadMeasures(path, lines, start, first, table, error);
 }
 
 bool TableRead(const Bytes *bytes, Decimal decimal, Table *table, Notes *notes, Error *error)
@@ -309,6 +345,17 @@ bool TableRead(const Bytes *bytes, Decimal decimal, Table *table, Notes *notes, 
   LinesFree(&lines);
   if (!ok) TableFree(table);
   return ok;
+}
+
+/* A table for numbers that come from a binary file. Free it, after a failure too. */
+bool TableCreate(const char *path, int64_t nrows, int64_t ncolumns, Table *table, Error *error)
+{
+  *table        = (Table){.nrows = nrows, .ncolumns = ncolumns, .binary = true};
+  table->values = calloc((size_t)(nrows * ncolumns), sizeof(double));
+  table->line   = calloc((size_t)nrows, sizeof(int64_t));
+  if (!table->values || !table->line) return Fail(error, "%s does not fit in memory", path);
+  for (int64_t row = 0; row < nrows; row++) table->line[row] = row + 1;
+  return true;
 }
 
 /* What the header and the units say of a column. */
