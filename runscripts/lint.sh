@@ -10,7 +10,7 @@ mapfile -t headers < <(find apps include src tests examples -name '*.h' | sort)
 read -r -a flags <<<"$(make --silent print-IO_CFLAGS) $(make --silent print-INCLUDES) $(mpicc --showme:compile | sed 's/-I/-isystem /g')"
 
 clang-format --dry-run --Werror "${sources[@]}" "${headers[@]}"
-shellcheck --external-sources .ci/run runscripts/*.sh
+shellcheck --external-sources .ci/run runscripts/*.sh examples/*.sh
 "$PYTHON" -m flake8 runscripts tests examples python setup.py
 "$PYTHON" -m mypy --cache-dir build/mypy runscripts/*.py examples/*.py python/pstdd setup.py
 build WERROR=1 BUILD=build/strict all build/strict/lib/libcores.so

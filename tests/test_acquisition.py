@@ -69,8 +69,10 @@ class Physics(Surveys):
         values[-1, -1] = 500
         np.save(self.folder / "rho.npy", values)
         model, lists = "-velocity 1500 -shape 81,41 -spacing 25 -frequency 5 -q 10", {"sources": [(200, 100)], "receivers": [(700, 100)]}
-        for options, reference, factor in (("rho.npy", 500, 2), ("rho.npy -reference_density 1000", 1000, 1), ("3000", 3000, 1), ("3000 -reference_density 1000", 1000, 3)):
-            self.assertAlmostEqual(self.data(f"{model} -density {options}", **lists).item() / green(2 * np.pi * 5 / 1500 * (1 + 0.05j), 500), factor, delta=0.01)
+        for options, reference, factor in (("rho.npy", 500, 2), ("rho.npy -reference_density 1000", 1000, 1), ("3000", 3000, 1),
+                                           ("3000 -reference_density 1000", 1000, 3)):
+            self.assertAlmostEqual(self.data(f"{model} -density {options}", **lists).item() / green(2 * np.pi * 5 / 1500 * (1 + 0.05j), 500),
+                                   factor, delta=0.01)
             self.assertIn(f"reference density: {reference}", self.output)
         self.refused(f"{model} -reference_density 1000", "needs -density")
 
@@ -140,7 +142,8 @@ class Acquisition(Surveys):
 
     def test_lists_that_exclude_each_other(self):
         (self.folder / "t.txt").write_text("100 0 300 12\n")
-        for options, phrase in (("-array t.txt -source 1,1", "either -source or -array"), ("-traces t.txt -receivers t.txt -data d.npy", "leave -receivers out"),
+        for options, phrase in (("-array t.txt -source 1,1", "either -source or -array"),
+                                ("-traces t.txt -receivers t.txt -data d.npy", "leave -receivers out"),
                                 ("-traces t.txt", "needs -data"), ("-traces t.txt -data d.npy -free_surface", "source of trace 1 lies on the free surface"),
                                 ("-traces t.txt -data d.npy -origin 0,-430", "receiver of trace 1 is outside")):
             self.refused(f"{MODELS[2]} {options}", phrase)

@@ -156,7 +156,7 @@ class Programs(Scratch):
         self.assertEqual([path for path in prefix.rglob("*") if not path.is_dir()], [])
 
     def from_tree(self, tree, arguments=""):
-        flags = self.install(tree, f"CFLAGS=-O0 {arguments}")
+        flags = self.install(tree, f"CFLAGS=-O0 AVX= {arguments}")
         shutil.copytree(tree / "examples", self.folder / "mine")
         shutil.rmtree(tree)
         program = self.build(self.folder / "mine/linked.c", flags)

@@ -72,7 +72,8 @@ class Axes(Files):
 
     def test_time_is_no_depth(self):
         netcdf(self.folder / "m.nc", FLAT, {"x": (25 * np.arange(12), {}), "twt": (np.arange(9) / 250, {})})
-        for name in (self.write("a.rsf", rsf(FLAT, 'd1=0.004 d2=25 label1="Time" unit1="s"')), self.write("b.rsf", rsf(CUBE, "d1=4 d2=25 d3=25 unit1=ms")), "m.nc",
+        for name in (self.write("a.rsf", rsf(FLAT, 'd1=0.004 d2=25 label1="Time" unit1="s"')),
+                     self.write("b.rsf", rsf(CUBE, "d1=4 d2=25 d3=25 unit1=ms")), "m.nc",
                      self.write("m.su", su(FLAT, "<", {116: ("H", 4000), 180: ("f", 0.004), 188: ("f", 25)})),
                      self.write("m.csv", "time (s)," + ",".join(f"V{k}" for k in range(12)) + "\n" + rows(np.column_stack([np.arange(9) / 250, FLAT.T]), ","))):
             self.refused(f"-velocity {name} -frequency 5", "axis of time", "-spacing")
@@ -100,7 +101,8 @@ class Values(Files):
         for values in (model(24, 17), model(6, 5, 7)):
             np.save(self.folder / "v.npy", values)
             reference = self.field(f"-velocity v.npy {GRID} -pml_cells 3")
-            for unit, stored in (("s/m", 1 / values), ("us/ft", 304800 / values), ("km/s", values / 1000), ("s^2/km^2", 1e6 / values**2))[values.ndim // 3 * 3:]:
+            for unit, stored in (("s/m", 1 / values), ("us/ft", 304800 / values), ("km/s", values / 1000),
+                                 ("s^2/km^2", 1e6 / values**2))[values.ndim // 3 * 3:]:
                 hdf5(self.folder / "m.h5", {"m": stored, "d": [25.0, 25.0]})
                 self.assertLess(distance(self.field(f"-velocity m.h5 {GRID} -pml_cells 3 -velocity_unit {unit}"), reference), 1e-5)
         hint = re.search(r"(-velocity_unit \S+) gives 1500 to", self.refused(f"-velocity m.h5 {GRID}", "d = 25,25"))[1]
@@ -161,7 +163,8 @@ class Values(Files):
     def test_mutations_under_the_sanitizers(self):
         np.save(self.folder / "list.npy", np.arange(24.0).reshape(6, 4))
         headers = {70: ("h", -10), 72: ("i", 1000), 80: ("i", 2000)}
-        files = ["list.npy", self.write("m.nii", nifti(CUBE, fields={112: ("f", 2)})), self.write("m.xyz", tomography(FLAT)), self.write("m.su", su(FLAT, "<", headers)),
+        files = ["list.npy", self.write("m.nii", nifti(CUBE, fields={112: ("f", 2)})), self.write("m.xyz", tomography(FLAT)),
+                 self.write("m.su", su(FLAT, "<", headers)),
                  self.write("m.rsf", rsf(CUBE, "label1=y label2=elevation d2=5 unit3=s")),
                  self.write("m.sgy", segy(FLAT, code=9, numbers=[(k % 4, -k // 4) for k in range(12)])),
                  self.write("list.csv", "shot,sx,sz,gx,gz,delay (ms),flag\n1,2,3,4,5,6,0\n2,3,4,5,6,7,1\n")]
@@ -205,18 +208,21 @@ class Lists(Files):
             self.unreadable("points3", "p.npy", "", phrase)
 
     def test_the_columns_of_an_array(self):
-        for text, options in (("x z amplitude phase delay shot\n200 50 2 90 0.001 7\n", ""), ("Shot;Delay (ms);phase_rad;weight;depth;x\n7;1;1,570796327;2;50;200\n", ""),
+        for text, options in (("x z amplitude phase delay shot\n200 50 2 90 0.001 7\n", ""),
+                              ("Shot;Delay (ms);phase_rad;weight;depth;x\n7;1;1,570796327;2;50;200\n", ""),
                               ("x,z,amp,phase,delay,shot\nm,m,-,deg,us,-\n200,50,2,90,1000,7\n", ""),
                               ("a,b,c,d,lag_us,f\n200,50,2,90,1000,7\n", "-columns x,z,amplitude,phase,delay,shot")):
             self.assertLess(distance(self.read("array2", self.write("a.txt", text), options).ravel(), [200, 50, 2, np.pi / 2, 0.001, 7]), 1e-10)
         self.assertEqual(self.read("array3", self.write("a.txt", "1 2 3\n")).ravel().tolist(), [1, 2, 3, 1, 0, 0, 0])
         for text, phrase in (("200 50 2\n", "amplitude,phase"), ("x z delay_samples\n1 2 3\n", "samples"), ("x,z,gain (dB)\n1,2,3\n", "dB"),
-                             ("x z delay in ms\n1 2 3\n", "one name for each of the 3"), ("x z amp weight\n1 2 3 4\n", "two columns"), ("x,z,delay\n1,2,3\n4,5,\n6,7,8\n", "line 3")):
+                             ("x z delay in ms\n1 2 3\n", "one name for each of the 3"), ("x z amp weight\n1 2 3 4\n", "two columns"),
+                             ("x,z,delay\n1,2,3\n4,5,\n6,7,8\n", "line 3")):
             self.unreadable("array2", self.write("a.txt", text), "", phrase)
 
     def test_the_columns_of_traces(self):
         wanted = [200.5, 10, 300, 12.25]
-        for text in ("200.5 10 300 12.25\n", "gz,gx,offset,sx,sz\n12.25,300,99.5,200.5,10\n", "SourceX SourceY SourceDepth GroupX GroupY gelev\n200.5 3 10 300 3 -12.25\n",
+        for text in ("200.5 10 300 12.25\n", "gz,gx,offset,sx,sz\n12.25,300,99.5,200.5,10\n",
+                     "SourceX SourceY SourceDepth GroupX GroupY gelev\n200.5 3 10 300 3 -12.25\n",
                      "# xs zs xr zr\n200.5 10 300 12.25\n", "src_x,src_y,rec_x,rec_y\n200.5,10,300,12.25\n"):
             self.assertEqual(self.read("traces2", self.write("t.txt", text)).ravel().tolist(), wanted)
         self.unreadable("traces2", self.write("t.txt", "sx sz x z\n1 2 3 4\n"), "", "no column for gx")
@@ -229,5 +235,6 @@ class Lists(Files):
         self.assertEqual(self.read("traces3", "t.su").ravel().tolist(), [10, 20, 3, 40, 50, 6])
         self.unreadable("points2", "t.su", "", "-traces")
         feet = block(3600, ">", {3220: ("H", 9), 3224: ("h", 5), 3254: ("h", 2)}) + su(FLAT, ">", places)
-        for data, phrase in ((su(FLAT, "<"), "no coordinates"), (su(FLAT, "<", {**places, 88: ("h", 3)}), "longitude"), (feet, "-length_unit"), (feet[:-4], "truncated")):
+        for data, phrase in ((su(FLAT, "<"), "no coordinates"), (su(FLAT, "<", {**places, 88: ("h", 3)}), "longitude"),
+                             (feet, "-length_unit"), (feet[:-4], "truncated")):
             self.unreadable("traces2", self.write("t.sgy", data), "", phrase)

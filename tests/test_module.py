@@ -27,7 +27,7 @@ class Module(Scratch):
         run(f"tar -xzf {name}.tar.gz", cwd=self.folder)
         run(f"{sys.executable} setup.py --quiet sdist", cwd=self.folder / name)
         run(f"{sys.executable} -m pip install --no-build-isolation --no-deps --no-index --target site {name}/dist/{name}.tar.gz", cwd=self.folder,
-            env={**os.environ, "CFLAGS": "-O0"}, limit=900)
+            env={**os.environ, "CFLAGS": "-O0", "MAKEFLAGS": "AVX="}, limit=900)
         run(f"rm -r {name}", cwd=self.folder)
 
     def test_installed_module(self):

@@ -48,7 +48,7 @@ class Diagnostics(unittest.TestCase):
     def test_a_small_step_in_frequency_keeps_the_analyses_of_a_mesh(self):
         output = run_case(BUILD / "tests/t_untuned", "frequencies", 1, "-info :pc,mat")
         counts = [part.count("Analysing a subproblem") for part in re.split(r"Frequency \d", output)[1:]]
-        self.assertEqual(counts, [1, 4, 0])
+        self.assertEqual(counts, [1, 2 * 4, 0])  # the second frequency has a new solver too, to compare with
 
     def test_layers_by_cost_heed_a_limit_on_the_process(self):
         output = run(f"sh -c 'ulimit -d 2000000; exec \"{BUILD}/tests/t_krylov\" -case layers_by_cost -info'")
@@ -66,7 +66,7 @@ class Diagnostics(unittest.TestCase):
 
 class WideIndices(unittest.TestCase):
     def test_64_bit_indices(self):
-        run(f"make -j2 -C '{ROOT}' BUILD=build/int64 PETSC_DIR={debian_petsc(('petsc64-', 'complex'))} CFLAGS=-O1 all cases", limit=900)
+        run(f"make -j2 -C '{ROOT}' BUILD=build/int64 PETSC_DIR={debian_petsc(('petsc64-', 'complex'))} CFLAGS=-O1 AVX= all cases", limit=900)
         for program, case, ranks in (("operator", "transpose", 3), ("operator", "blocked", 2), ("property", "defaults", 3), ("refusals", "coordinates", 2),
                                      ("refusals", "failed_factorisation", 2), ("contract", "new_matrices", 2), ("graph", "operator", 3)):
             run_case(BUILD / f"int64/tests/t_{program}", case, ranks, "-draws 6")

@@ -50,6 +50,15 @@ def _call(name: str, pc: PETSc.PC, argument: Any) -> None:
         raise PETSc.Error(code)
 
 
+def failed_reason(pc: PETSc.PC) -> int:
+    """PCGetFailedReason(), which older releases of petsc4py lack."""
+    reason = ctypes.c_int()
+    code = _plugin.PCGetFailedReason(ctypes.c_void_p(pc.handle), ctypes.byref(reason))
+    if code:
+        raise PETSc.Error(code)
+    return reason.value
+
+
 def set_mass_matrix(target: Union[PETSc.Mat, PETSc.PC], mass: PETSc.Mat) -> None:
     """Gives k^2 times the mass matrix to a PC, or attaches it to the system's matrix, which also serves the solver package."""
     if not isinstance(mass, PETSc.Mat) or not mass.handle:

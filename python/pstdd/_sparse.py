@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._plugin import PETSc, set_mass_matrix
+from ._plugin import PETSc, failed_reason, set_mass_matrix
+
+OUT_OF_MEMORY = 3  # PC_FACTOR_OUTMEMORY
 
 _numbers = itertools.count()
 
@@ -48,9 +50,10 @@ class Factor:
         options[f"{prefix}mat_pstdd_ksp_rtol"] = rtol
         try:
             pc.setUp()
-            if pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
+            reason = failed_reason(pc)
+            if reason == OUT_OF_MEMORY:
                 raise MemoryError("the factors do not fit in memory")
-            if pc.getFailedReason():
+            if reason:
                 raise np.linalg.LinAlgError("the matrix is singular")
             self._factor = pc.getFactorMatrix()
         finally:

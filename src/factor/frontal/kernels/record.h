@@ -5,7 +5,7 @@
 #include "blocks.h"
 
 /* Entries of a Cholesky factor beyond this, in a scaled matrix, come from small pivots and cancel later. Rounded to 16 bits they would not. */
-#define GROWN 4
+#define GROWN 3
 
 /* Where a block lies in its front, in strips. */
 typedef struct {
