@@ -16,7 +16,7 @@ REMEDY = "Install pstdd again in this environment, or with PETSC_DIR set to pets
 
 
 def _address(library: ctypes.CDLL, name: str) -> Optional[int]:
-    return ctypes.cast(getattr(library, name, None), ctypes.c_void_p).value
+    return ctypes.cast(getattr(library, name), ctypes.c_void_p).value if hasattr(library, name) else None
 
 
 def _load() -> ctypes.CDLL:

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from petsc4py import PETSc
 
-from ._plugin import PETSc, failed_reason, set_mass_matrix
+from ._plugin import failed_reason, set_mass_matrix
 
 OUT_OF_MEMORY = 3  # PC_FACTOR_OUTMEMORY
 

@@ -194,7 +194,7 @@ static PetscErrorCode Pack(const Builder *builder, PetscInt round, PetscInt lo, 
 {
   const PSTDDRows   *rows   = builder->rows;
   const PSTDDGroups *groups = builder->plan->groups;
-  const size_t       nnodes = (size_t)(rows->m + rows->nghost + 1), padding = (size_t)groups->size * PSTDD_CHUNK;
+  const size_t       nnodes = (size_t)rows->m + (size_t)rows->nghost + 1, padding = (size_t)groups->size * PSTDD_CHUNK;
   size_t             room[2] = {padding, padding}, used[2] = {0, 0};
   PetscInt          *index, total[TOGETHER]                = {0};
 

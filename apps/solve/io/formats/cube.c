@@ -64,7 +64,7 @@ static bool Sort(const Traces *traces, const ModelOptions *options, Trace list[]
   bool          even[2], full;
 
   for (int kind = 0; kind < 2; kind++) n[kind] = CountLines(list, count, kind, numbers, &even[kind]);
-  full = count % n[0] == 0 && count / n[0] == n[1];
+  full = (double)n[0] * (double)n[1] == (double)count;
   qsort(list, (size_t)count, sizeof(Trace), ByLines);
   for (int64_t k = 1; k < count; k++) full = full && ByLines(&list[k - 1], &list[k]);
   if (full && n[0] > 1 && n[1] > 1) {

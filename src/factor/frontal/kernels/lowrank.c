@@ -81,7 +81,7 @@ static PetscBool FinishDiagonal(LowRank *front, PetscInt k)
   const Block        inverse = PackedBlock(n, n, FULL_RANK, e->scratch->matrix[1]);
   Diagonal           diagonal;
 
-  for (int triangle = 0; triangle <= last; triangle++) {
+  for (int triangle = 0; triangle <= PetscMin(last, 1); triangle++) {
     *BlockAt(front, triangle, k, k) = PackedBlock(n, n, FULL_RANK, front->next[triangle]);
     front->next[triangle] += (size_t)(n * n) * AREA;
   }

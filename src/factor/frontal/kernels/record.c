@@ -29,7 +29,7 @@ KERNEL size_t StoreSide(int half, Side side, char *to)
 static void RecordStep(PSTDDFactors *factors, int triangle, Side from, Side to, Real weight)
 {
   const PSTDDTriangular *out   = &factors->triangle[triangle];
-  const size_t           count = (size_t)(from.count + to.count);
+  const size_t           count = (size_t)from.count + (size_t)to.count;
   PSTDDMark             *end   = &out->mark[factors->nstepped];
   int                    half  = HAS_HALF && factors->precision == PSTDD_HALF;
 

@@ -224,7 +224,8 @@ KERNEL void TakeSteps(const Pass *pass, const PSTDDFront *front, ptrdiff_t way)
   for (Steps steps = StepsOf(pass->factors, pass->triangle, front, way); steps.left;) {
     const PSTDDStep step = NextStep(&steps, way);
 
-    steps.edge = HAS_HALF && step.half ? TakeStep(HAS_HALF, way, step, steps.edge, pass->w) : TakeStep(0, way, step, steps.edge, pass->w);
+    if (HAS_HALF && step.half) steps.edge = TakeStep(1, way, step, steps.edge, pass->w);
+    else steps.edge = TakeStep(0, way, step, steps.edge, pass->w);
     *pass->ntiles += step.nfrom + step.nto;
   }
 }
