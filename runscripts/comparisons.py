@@ -182,7 +182,7 @@ class Comparisons:
         results = self.medians(grid.options, {**solvers, f"PETSc's MUMPS, {ordering}": (direct(ordering), "")})
         usual = results[f"PETSc's MUMPS, {ordering}"]
         variants, strongest = self.strongest(self.write(name, "pstdd-solve", grid.options) or "", self.peer_orderings(grid.shape),
-                                             (1e-3, 1e-4) if len(grid.shape) == 3 else (1e-6, 0))
+                                             (1e-3, 3e-3) if len(grid.shape) == 3 else (1e-6, 0))
         results.update(variants)
         results.update({label: self.run(grid.options, solver, limit=min(10 + 1.1 * usual["total"], 100)) for label, solver in OTHERS.items() if others})
         return Comparison(grid.title, results, usual, strongest)
@@ -196,7 +196,7 @@ class Comparisons:
         plugin = f"-dll_append {shlex.quote(str(ROOT / 'build/lib/libpstdd.so'))} -pc_type pstdd"
         results = self.medians(system, {"pstdd, tuned": (f"{plugin} {TUNED}", ""), "pstdd, defaults": (plugin, ""),
                                         "PETSc's MUMPS, PORD": (direct("PORD"), "")})
-        variants, strongest = self.strongest(system, {"METIS": ""}, (1e-6, 0) if name.endswith("2d") else (1e-4, 1e-3, 1e-5))
+        variants, strongest = self.strongest(system, {"METIS": ""}, (1e-6, 0) if name.endswith("2d") else (1e-3, 3e-3, 1e-4))
         results.update(variants)
         results.update({label: self.run(system, OTHERS[label], limit=100) for label in ("ASM with LU", "BiCGStab alone") if others})
         return Comparison(f"{title}, {results['pstdd, tuned']['unknowns']:,.0f} unknowns", results, results["PETSc's MUMPS, PORD"], strongest)
