@@ -334,6 +334,33 @@ static PetscErrorCode LowRank(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The layers of a solid mesh are compressed further than the mesh in one piece, unless a tolerance is given or many solves are expected. */
+static PetscErrorCode ToleranceOfMeshes(void)
+{
+  const struct {
+    const char *options;
+    PetscReal   tolerance;
+  } rows[] = {{"-pc_pstdd_layers 2", 1e-3},
+              {"-pc_pstdd_layers 1", 1e-4},
+              {"-pc_pstdd_layers 2 -pc_pstdd_expected_solves 20", 1e-4},
+              {"-pc_pstdd_layers 2 -pc_pstdd_low_rank_tolerance 1e-5", 1e-5}};
+  PetscReal   tolerance;
+  PetscInt    layers;
+  MeshProblem p;
+
+  PetscFunctionBegin;
+  PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{5, 3.5, 3.5}, 3.5, BRICK, QUADRATIC}, &p));
+  for (size_t k = 0; k < COUNT(rows); k++) {
+    char shown[64];
+
+    (void)snprintf(shown, sizeof(shown), "low-rank blocks, at the tolerance %g", (double)rows[k].tolerance);
+    PetscCall(SolveTuned(p.A, p.b, rows[k].options, 25, shown, &tolerance, &layers));
+    Check(PetscAbsReal(tolerance / rows[k].tolerance - 1) < 1e-12, "%s: the tolerance is %g", rows[k].options, (double)tolerance);
+  }
+  PetscCall(MeshProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A flat mesh is cheapest in one piece, unless that does not fit or layers are given. */
 static PetscErrorCode LayersOfMeshes(void)
 {
@@ -353,8 +380,9 @@ static PetscErrorCode LayersOfMeshes(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"search", "2", Search}, {"cost", "2", Cost},        {"given_choices", "2", GivenChoices},     {"wrapped", "13", Wrapped},
-                        {"units", "12", Units},  {"low_rank", "2", LowRank}, {"layers_of_meshes", "2", LayersOfMeshes}};
+  const Case cases[] = {
+    {"search", "2", Search}, {"cost", "2", Cost},        {"given_choices", "2", GivenChoices},      {"wrapped", "13", Wrapped},
+    {"units", "12", Units},  {"low_rank", "2", LowRank}, {"layers_of_meshes", "2", LayersOfMeshes}, {"tolerance_of_meshes", "2", ToleranceOfMeshes}};
 
   return RunCases(argc, argv, COUNT(cases), cases);
 }

@@ -101,7 +101,7 @@ static PetscErrorCode Sharpen(Search *search, PetscReal trusted, Candidate *cand
 {
   PetscFunctionBegin;
   while (candidate->trial.noise > PetscMax(INEXACT * candidate->trial.growth, PSTDD_HARMLESS)) {
-    const PetscReal tolerance = PSTDDFactorTolerance(&candidate->plan);
+    const PetscReal tolerance = candidate->used.tolerance;
     PSTDDOptions    plan      = candidate->plan;
 
     plan.tolerance = tolerance / 10;
