@@ -106,10 +106,11 @@ static PetscErrorCode AddInlet(Problem *p, const PetscInt n[2], PetscReal large,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* BiCGStab starts from one sweep. From zero, all its later residuals are orthogonal to the first, and rounding decides its iterations. */
 static PetscErrorCode Penalty(void)
 {
   const Volumes spec      = {{100, 60}, Uniform, {{0, 1}, {1, 1}}};
-  const char   *options[] = {FOUR, FOUR TUNED, FOUR BY_GRAPH, FOUR " -ksp_type bcgs", FOUR " -ksp_pc_side left", FOUR " -pc_type shell"};
+  const char   *options[] = {FOUR, FOUR TUNED, FOUR BY_GRAPH, FOUR " -ksp_type bcgs -ksp_knoll", FOUR " -ksp_pc_side left", FOUR " -pc_type shell"};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < 3 * COUNT(options); k++) {
