@@ -20,6 +20,19 @@ Real VARIANT(PSTDDLargestPart)(PetscInt m, PetscInt n, Strips A)
   return result;
 }
 
+/* Fills in `size`. The rows of Z had the norm 1 when they were found, so their largest entries are about the inverse root of their length. */
+void VARIANT(PSTDDMeasureBlock)(Block *block)
+{
+  const Real root = (Real)sqrt((double)(TILE * block->n));
+  Real       size = 0;
+
+  for (PetscInt k = block->rank - 1; k >= 0; k--) {
+    const Real own = VARIANT(PSTDDLargestPart)(block->m, 1, From(block->X, 0, k)) * VARIANT(PSTDDLargestPart)(1, block->n, From(block->Z, k, 0)) * root;
+
+    block->size[k] = size = PetscMax(size, own);
+  }
+}
+
 /* C -= A B^T, or C = A B^T, in the strips from `first` on of one panel. */
 KERNEL void PanelProduct(Scratch *scratch, PetscInt first, PetscInt m, PetscInt depth, Strips A, const Number B[], Strips C, int subtract)
 {

@@ -65,6 +65,7 @@ typedef struct {
 /* blocks.c */
 void      VARIANT(PSTDDCopyStrips)(PetscInt m, PetscInt n, Strips from, Strips to);
 Real      VARIANT(PSTDDLargestPart)(PetscInt m, PetscInt n, Strips);
+void      VARIANT(PSTDDMeasureBlock)(Block *);
 void      VARIANT(PSTDDSubtractStrips)(Scratch *, PetscInt m, PetscInt n, PetscInt depth, Strips A, Strips B, Strips C);
 void      VARIANT(PSTDDSubtractBlocks)(Scratch *, const Block *, const Block *, PetscBool diagonal, Real negligible, Strips C);
 PetscBool VARIANT(PSTDDFactorDiagonal)(Scratch *, Diagonal *, Real least, const Strips C[2]);

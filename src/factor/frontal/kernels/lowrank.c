@@ -37,19 +37,6 @@ static void Update(const LowRank *front, int triangle, PetscInt row, PetscInt co
    (Real)e->factors->tolerance, InHand(e, triangle, PSTDDBlockStart(e->front, column)));
 }
 
-/* The rows of Z had the norm 1 before the division, so their largest entries are about the inverse root of their length. */
-static void Measure(Block *block)
-{
-  const Real root = (Real)sqrt((double)(TILE * block->n));
-  Real       size = 0;
-
-  for (PetscInt k = block->rank - 1; k >= 0; k--) {
-    const Real own = VARIANT(PSTDDLargestPart)(block->m, 1, From(block->X, 0, k)) * VARIANT(PSTDDLargestPart)(1, block->n, From(block->Z, k, 0)) * root;
-
-    block->size[k] = size = PetscMax(size, own);
-  }
-}
-
 static void FinishBelow(LowRank *front, int triangle, PetscInt row, PetscInt column)
 {
   const Elimination *e        = front->e;
@@ -65,7 +52,7 @@ static void FinishBelow(LowRank *front, int triangle, PetscInt row, PetscInt col
   } else {
     VARIANT(PSTDDCopyStrips)(block->rank, n, block->Z, C);
     VARIANT(PSTDDSolveStrips)(e->scratch, &diagonal, triangle, block->rank, C, block->Z);
-    Measure(block);
+    VARIANT(PSTDDMeasureBlock)(block);
   }
   front->next[triangle] += BlockTiles(block) * AREA;
   VARIANT(PSTDDRecordFactor)(e->factors, triangle, e->front, (Corner){e->lo, BLOCK * column}, block);

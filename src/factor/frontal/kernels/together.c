@@ -349,24 +349,51 @@ static PetscErrorCode CompressColumn(const Team *team)
   }
   PetscCall(PetscArraymove(team->column + starts[shared->rank], team->column, counts[shared->rank]));
   PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, team->column, counts, starts, MPI_NUMBER, shared->comm));
+  for (PetscInt k = team->factors->ntriangles * (team->lo / BLOCK + 1); k < nblocks; k++) VARIANT(PSTDDMeasureBlock)(&team->blocks[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A pair's part of the column, with the largest norm of its rows as its size. */
+static Block OwnBlock(const Team *team, int triangle, PetscInt pair)
+{
+  Block own = {.m = 2, .n = team->hi - team->lo, .rank = FULL_RANK, .X = PairInBlock(team, triangle, pair)};
+
+  for (PetscInt strip = 0; strip < 2; strip++) {
+    for (int first = 0; first < TILE; first += LANES) {
+      Vector squares = {0};
+
+      for (PetscInt j = 0; j < TILE * own.n; j++) {
+        const Vector entries = *(const Vector *)(TileOf(own.X, strip, 0) + j * TILE + first);
+
+        squares += entries * entries;
+      }
+      for (int i = 0; i < LANES; i++) own.size[0] = PetscMax(own.size[0], squares[2 * i] + squares[2 * i + 1]);
+    }
+  }
+  own.size[0] = (Real)sqrt((double)own.size[0]);
+  return own;
+}
+
+/* As in a front of one rank, terms whose product is below the tolerance are left out. */
 static void UpdateLowRank(const Team *team, int triangle)
 {
   const int      ntriangles = team->factors->ntriangles;
   const PetscInt size = team->shared->size, npairs = PSTDDCountPairs(team->front);
 
   for (PetscInt first = team->shared->rank; first < npairs; first += GROUP * size) {
+    Block    own[GROUP];
+    PetscInt n = 0;
+
+    for (PetscInt pair = first; pair < npairs && n < GROUP; pair += size) own[n++] = OwnBlock(team, triangle, pair);
     for (PetscInt row = team->lo / BLOCK + 1; row < PSTDDCountBlocks(team->front); row++) {
       const PetscInt start = PSTDDBlockStart(team->front, row);
 
-      for (PetscInt pair = first; pair < PetscMin(npairs, first + GROUP * size); pair += size) {
-        const Block own   = {.m = 2, .n = team->hi - team->lo, .rank = FULL_RANK, .X = PairInBlock(team, triangle, pair)};
-        Block       other = team->blocks[(row + 1) * ntriangles - 1 - triangle];
+      for (PetscInt k = 0, pair = first; k < n; k++, pair += size) {
+        Block other = team->blocks[(row + 1) * ntriangles - 1 - triangle];
 
         other.m = PetscMin(other.m, EndOfUpdate(team, pair) - start);
-        if (other.m > 0) VARIANT(PSTDDSubtractBlocks)(team->scratch, &own, &other, PETSC_FALSE, 0, From(PairOf(team, triangle, pair), 0, start));
+        while (other.rank > 0 && other.size[other.rank - 1] * own[k].size[0] < team->factors->tolerance) other.rank--;
+        if (other.m > 0) VARIANT(PSTDDSubtractBlocks)(team->scratch, &own[k], &other, PETSC_FALSE, 0, From(PairOf(team, triangle, pair), 0, start));
       }
     }
   }
