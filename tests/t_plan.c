@@ -334,13 +334,14 @@ static PetscErrorCode LowRank(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The layers of a solid mesh are compressed further than the mesh in one piece, unless a tolerance is given or many solves are expected. */
+/* A solid mesh is compressed further in layers, and further still in a piece that was chosen for its cost; not so for many solves, or if told. */
 static PetscErrorCode ToleranceOfMeshes(void)
 {
   const struct {
     const char *options;
     PetscReal   tolerance;
   } rows[] = {{"-pc_pstdd_layers 2", 1e-3},
+              {"", 3e-3},
               {"-pc_pstdd_layers 1", 1e-4},
               {"-pc_pstdd_layers 2 -pc_pstdd_expected_solves 20", 1e-4},
               {"-pc_pstdd_layers 2 -pc_pstdd_low_rank_tolerance 1e-5", 1e-5}};

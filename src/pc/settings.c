@@ -486,7 +486,7 @@ PetscErrorCode PCPSTDDSetPrecision(PC pc, PCPSTDDPrecision precision)
 . -pc_pstdd_low_rank_tolerance TOL - sets the same
 
   Note:
-  By default it is 1e-4 in half precision, or 1e-3 on the layers of a 3D mesh unless many solves are expected; in the other precisions it is 0.
+  By default it is 1e-4 in half precision, and else 0. On a 3D mesh it is up to 3e-3 in half precision, unless many solves are expected.
   The set-up tightens it where the factors turn out too inaccurate. It has no effect on MUMPS.
 
   Level: advanced

@@ -43,14 +43,6 @@ static inline double PSTDDFactorTolerance(const PSTDDOptions *options)
   return options->precision == PC_PSTDD_PRECISION_HALF ? PSTDD_USUAL_TOLERANCE : 0;
 }
 
-/* The zones of a solid mesh return far more than a grid's PML, so its layers bear a looser tolerance. Many solves would feel the iteration that it costs. */
-static inline double PSTDDMeshTolerance(const PSTDDOptions *options, PetscInt dim, PetscInt nlayers)
-{
-  const PetscBool loose = (PetscBool)(options->tolerance == PETSC_DECIDE && options->solves <= 1 && dim == 3 && nlayers > 1);
-
-  return PSTDDFactorTolerance(options) * (loose ? 10 : 1);
-}
-
 static inline PSTDDMethod PSTDDFactorMethod(const PSTDDOptions *options)
 {
   return options->solver == PC_PSTDD_SOLVER_FRONTAL ? PSTDD_BY_FRONTAL : PSTDD_BY_MUMPS;

@@ -140,7 +140,7 @@ static void Report(const void *state, PSTDDOptions *options)
   options->pieces[1]  = PetscMax(options->pieces[1], 1);
   options->pieces[2]  = PetscMax(options->pieces[2], 1);
   options->zonedepth  = plan->profile.depth;
-  options->tolerance  = PSTDDMeshTolerance(plan->options, plan->dim, plan->nlayers);
+  options->tolerance  = PSTDDMeshTolerance(plan);
   options->convention = plan->convention;
 }
 

@@ -60,6 +60,7 @@ typedef struct {
   PetscReal  *level, *cut;
   PetscReal  *density; /* wavelengths per unit of the level */
   PetscInt    nlayers, *layer;
+  PetscBool   merged; /* the waves had room for several layers, but one is cheaper */
 
   PSTDDSweep        *sweep;
   const PSTDDGroups *groups;
@@ -68,6 +69,19 @@ typedef struct {
 static inline PetscBool PSTDDInBody(const PSTDDGraphPlan *plan, const PSTDDGraph *graph, PetscInt r)
 {
   return (PetscBool)(!graph->pinned[r] && plan->level[r] > PSTDD_ASIDE / 2);
+}
+
+/*
+  The zones of a solid mesh return far more than a grid's PML, so its layers bear a looser tolerance. In one piece an iteration is so cheap
+  that it may be looser still, except where the mesh is too small for layers: that is ill-conditioned. Many solves would feel the iterations.
+*/
+static inline double PSTDDMeshTolerance(const PSTDDGraphPlan *plan)
+{
+  const double usual = PSTDDFactorTolerance(plan->options);
+
+  if (plan->options->tolerance != PETSC_DECIDE || plan->options->solves > 1 || plan->dim < 3) return usual;
+  if (plan->nlayers > 1) return 10 * usual;
+  return plan->merged ? 30 * usual : usual;
 }
 
 /* What an unknown stands for, in wavelengths to the power of the dimension, up to a constant. */

@@ -107,12 +107,14 @@ static PetscErrorCode DropEmpty(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 static PetscErrorCode ChooseByCost(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   const PSTDDBody body    = PSTDDGraphBody(plan);
+  const PetscInt  usual   = plan->nlayers;
   PetscReal       entries = (PetscReal)(graph->i[graph->m] + graph->m);
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPIU_REAL, MPI_SUM, graph->comm));
   PetscCall(PSTDDLightestLayers(graph->comm, plan->options, body, entries / (PetscReal)graph->rows->A->rmap->N, &plan->nlayers));
   PetscCall(PSTDDCheapestLayers(graph->comm, plan->options, body, &plan->nlayers));
+  plan->merged = (PetscBool)(usual > 1 && plan->nlayers == 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,6 +123,7 @@ PetscErrorCode PSTDDChooseLayers(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
   PetscFunctionBegin;
   plan->nlayers = PetscMin(plan->options->pieces[0] == PETSC_DECIDE ? DefaultLayers(plan) : plan->options->pieces[0], NBINS);
+  plan->merged  = PETSC_FALSE;
   if (plan->options->pieces[0] == PETSC_DECIDE) PetscCall(ChooseByCost(plan, graph));
   PetscCall(PlaceCuts(plan, graph));
   PetscCall(PetscCalloc1(graph->n + 1, &plan->layer));

@@ -356,7 +356,7 @@ static PSTDDFactorConfig ConfigOf(const PSTDDGraphPlan *plan)
                              .symmetric    = plan->symmetric,
                              .method       = PSTDDFactorMethod(plan->options),
                              .precision    = PSTDDFactorPrecision(plan->options),
-                             .tolerance    = PSTDDMeshTolerance(plan->options, plan->dim, plan->nlayers)};
+                             .tolerance    = PSTDDMeshTolerance(plan)};
 }
 
 /* Gives the sweep subproblem s, from the rows that this rank has received. The memory peaks while the last is factored. */
