@@ -66,13 +66,10 @@ static Strips Multiply(Scratch *scratch, int which, PetscInt m, PetscInt n, Pets
   return C;
 }
 
-/* The panels of a low-rank block that matter in its product with another. */
+/* A block of full rank has not been measured, so all panels matter beside it. */
 static PetscInt RankBeside(const Block *block, const Block *other, Real negligible)
 {
-  PetscInt rank = block->rank;
-
-  while (rank > 0 && other->rank != FULL_RANK && block->size[rank - 1] * other->size[0] < negligible) rank--;
-  return rank;
+  return other->rank == FULL_RANK ? block->rank : RankThatMatters(block, other->size[0], negligible);
 }
 
 /* C -= A B^T, on the diagonal only in the lower tiles. Small matrices are multiplied first, and terms whose product is negligible are left out. */

@@ -48,6 +48,15 @@ KERNEL Block PackedBlock(PetscInt m, PetscInt n, PetscInt rank, Number *a)
   return (Block){.m = m, .n = n, .rank = rank, .X = Packed(a, rank), .Z = Packed(a + (size_t)(m * rank) * AREA, n)};
 }
 
+/* The panels of a measured block that matter in its product with rows of this size. */
+KERNEL PetscInt RankThatMatters(const Block *block, Real size, Real negligible)
+{
+  PetscInt rank = block->rank;
+
+  while (rank > 0 && block->size[rank - 1] * size < negligible) rank--;
+  return rank;
+}
+
 /* A factored block on the diagonal. L has its tiles below the diagonal for each triangle, as in a Cholesky factor. */
 typedef struct {
   int      ntriangles;

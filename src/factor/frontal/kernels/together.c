@@ -391,8 +391,8 @@ static void UpdateLowRank(const Team *team, int triangle)
       for (PetscInt k = 0, pair = first; k < n; k++, pair += size) {
         Block other = team->blocks[(row + 1) * ntriangles - 1 - triangle];
 
-        other.m = PetscMin(other.m, EndOfUpdate(team, pair) - start);
-        while (other.rank > 0 && other.size[other.rank - 1] * own[k].size[0] < team->factors->tolerance) other.rank--;
+        other.m    = PetscMin(other.m, EndOfUpdate(team, pair) - start);
+        other.rank = RankThatMatters(&other, own[k].size[0], (Real)team->factors->tolerance);
         if (other.m > 0) VARIANT(PSTDDSubtractBlocks)(team->scratch, &own[k], &other, PETSC_FALSE, 0, From(PairOf(team, triangle, pair), 0, start));
       }
     }
