@@ -21,13 +21,13 @@ for purpose in "$@"; do
   case $purpose in
   test)
     wanted+=(git gfortran python3 python3-numpy python3-scipy python3-pil python3-h5py python3-netcdf4 python3-pip python3-setuptools python3-wheel groff-base)
-    [ -n "${PETSC_DIR:-}" ] || wanted+=(python3-petsc4py-complex libpetsc3.18-dev-examples)
+    [ -n "${PETSC_DIR:-}" ] || wanted+=(python3-petsc4py-complex python3-petsc4py libpetsc3.18-dev-examples)
     ;;
   builds) wanted+=(libpetsc64-complex-dev libpetsc-real-dev python3-petsc4py-real python3-petsc4py-64-complex) ;; # these may change which PETSc is the system's default
   plots) wanted+=(python3 python3-matplotlib) ;;
   peer) [ -n "${PETSC_DIR:-}" ] || wanted+=(libmumps-ptscotch-dev) ;;
   lint) wanted+=(clang-format clang-tidy shellcheck flake8 mypy) ;;
-  fenicsx) wanted+=(python3-dolfinx-complex python3-dev python3-gmsh python3-slepc4py-complex) ;;
+  fenicsx) wanted+=(python3-dolfinx-complex python3-dev python3-gmsh python3-slepc4py-complex python3-slepc4py) ;;
   *)
     echo "setup.sh: unknown purpose '$purpose'; choose from test, builds, plots, peer, lint and fenicsx" >&2
     exit 2
