@@ -81,6 +81,7 @@ class Physics(Surveys):
         points = np.array([(x, 12) for x in (1060, 1085, 1110, 1135, 1160, 1185, 1215, 1260, 1320, 1510, 2010)], float)
         data = self.data(f"{options} -ppw 10", receivers=points)[0, 0]
         self.assertIn("warning: 9 of 11 receivers are too near a source", self.output)
+        self.assertRegex(self.output, r"within \d cells \(a distance of \d+\)")
         self.assertLess(np.abs(data / uniform(2 * np.pi * 3 / 1500, (1010, 7), points, True) - 1)[9:].max(), 0.003)
         self.assertFalse(self.data(options, receivers=[(500, 0), (2000, 0), (2500, 9)])[0, 0, :2].any())
         self.assertEqual(re.findall("warning: (.*), where", self.output), ["2 of 3 receivers lie on the free surface"])

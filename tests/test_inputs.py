@@ -211,10 +211,14 @@ class Lists(Files):
         for text, options in (("x z amplitude phase delay shot\n200 50 2 90 0.001 7\n", ""),
                               ("Shot;Delay (ms);phase_rad;weight;depth;x\n7;1;1,570796327;2;50;200\n", ""),
                               ("x,z,amp,phase,delay,shot\nm,m,-,deg,us,-\n200,50,2,90,1000,7\n", ""),
+                              ("x,z,amplitude (%),phase/pi,delay/ms,shot\n200,50,200,0.5,1,7\n", ""),
+                              ("x,z,amp,phase,delay,shot\nm,m,%,pi,ms,-\n200,50,200,0.5,1,7\n", ""),
                               ("a,b,c,d,lag_us,f\n200,50,2,90,1000,7\n", "-columns x,z,amplitude,phase,delay,shot")):
             self.assertLess(distance(self.read("array2", self.write("a.txt", text), options).ravel(), [200, 50, 2, np.pi / 2, 0.001, 7]), 1e-10)
         self.assertEqual(self.read("array3", self.write("a.txt", "1 2 3\n")).ravel().tolist(), [1, 2, 3, 1, 0, 0, 0])
         for text, phrase in (("200 50 2\n", "amplitude,phase"), ("x z delay_samples\n1 2 3\n", "samples"), ("x,z,gain (dB)\n1,2,3\n", "dB"),
+                             ("x,z,phase/2pi\n1,2,3\n", "multiple of pi"), ("x,z,phase_turns\n1,2,3\n", "turns"), ("x,z,delay (mm)\n1,2,3\n", "mm"),
+                             ("x,z,delay/T\n1,2,3\n", '"T"'), ("x,z,gain_DB\n1,2,3\n", "DB"),
                              ("x z delay in ms\n1 2 3\n", "one name for each of the 3"), ("x z amp weight\n1 2 3 4\n", "two columns"),
                              ("x,z,delay\n1,2,3\n4,5,\n6,7,8\n", "line 3")):
             self.unreadable("array2", self.write("a.txt", text), "", phrase)
@@ -238,3 +242,32 @@ class Lists(Files):
         for data, phrase in ((su(FLAT, "<"), "no coordinates"), (su(FLAT, "<", {**places, 88: ("h", 3)}), "longitude"),
                              (feet, "-length_unit"), (feet[:-4], "truncated")):
             self.unreadable("traces2", self.write("t.sgy", data), "", phrase)
+
+    def test_the_first_extension_of_a_trace_header_overrides_it(self):
+        coarse = {70: ("h", -10), 72: ("i", 2000), 80: ("i", 3000), 48: ("i", 10)}
+        fine = {96: ("d", 200.0625), 32: ("d", -2.0), 40: ("d", 10.25)}
+        for order, (name, wanted) in itertools.product("<>", ((b"SEG00001", [200.0625, 10, 300, 12.25]), (bytes(8), [200.0625, 10, 300, 12.25]),
+                                                              ("SEG00001".encode("cp037"), [200.0625, 10, 300, 12.25]), (b"ACME0001", [200, 10, 300, 0]))):
+            data = block(3600, order, {3220: ("H", 9), 3224: ("h", 5), 3500: ("B", 2), 3506: ("i", 1)})
+            data += block(240, order, coarse) + block(232, order, fine) + name + bytes(36)
+            self.assertEqual(self.read("traces2", self.write("t.sgy", data)).ravel().tolist(), wanted)
+
+    def test_auxiliary_traces_keep_their_places_and_are_zero(self):
+        live = [su(FLAT[:1], "<", {28: ("h", code), 72: ("i", 200), 48: ("i", 30), 80: ("i", x), 40: ("i", -40)}) for code, x in ((1, 600), (2, 700))]
+        others = [su(FLAT[:1], "<", {28: ("h", code), 72: ("i", x), 88: ("h", unit)}) for code, x, unit in ((4, 0, 0), (9, -99999, 2), (2, 0, 0))]
+        options = f"{MODEL} -free_surface -traces t.su -data"
+        self.write("t.su", b"".join(live))
+        self.solve(f"{options} plain.npy")
+        self.write("t.su", others[0] + live[0] + others[1] + live[1] + others[2])
+        self.assertIn("3 of them are auxiliary", self.solve(f"{options} d.npy", 2))
+        plain = np.load(self.folder / "plain.npy")[0]
+        self.assertLess(distance(np.load(self.folder / "d.npy"), [[0, plain[0], 0, plain[1], 0]]), 1e-5)
+        self.solve(f"{options} d.csv")
+        self.assertEqual(np.genfromtxt(self.folder / "d.csv", delimiter=",", names=True)["trace"].tolist(), [2, 4])
+        self.unreadable("traces2", self.write("t.su", b"".join(others)), "", "only auxiliary")
+
+    def test_a_vtk_file_is_named(self):
+        for name in ("u.vti", "u.vtk"):
+            self.solve(f"{MODEL} -output {name}")
+            for kind in ("model", "points2"):
+                self.unreadable(kind, name, "", "is a VTK file")

@@ -70,16 +70,26 @@ typedef struct {
   /* A shot fires one source and all receivers hear it, unless these lists say otherwise. */
   int64_t  nshots, nreceivers;
   double  *sources, *receivers;
-  int64_t *fired;  /* for arrays: where each shot's sources start, and where the last one's end */
-  Firing  *firing; /* and how each of them fires */
-  int64_t *heard;  /* for traces: the same for each shot's receivers */
-  int64_t *trace;  /* and which receiver each row of the file is */
+  int64_t *fired;   /* for arrays: where each shot's sources start, and where the last one's end */
+  Firing  *firing;  /* and how each of them fires */
+  int64_t *heard;   /* for traces: the same for each shot's receivers */
+  int64_t *trace;   /* and which receiver each row of the file is, or -1 for an auxiliary trace */
+  int64_t  ntraces; /* the rows of that file */
 } Inputs;
 
 typedef struct {
   PetscBool      terminal, pending;
   PetscLogDouble start, done, total; /* work in unknowns times shots */
 } Progress;
+
+#define JOURNAL_FORMAT 3 /* version 1 has whole frequencies only, computed with the quadratic PML; version 2 has shallow points that are too strong */
+
+/* Where the finished shots of one frequency are kept. Finding that reads all sources and receivers, so it is done once. */
+typedef struct {
+  char     folder[PETSC_MAX_PATH_LEN];
+  double   frequency;
+  uint64_t hash[JOURNAL_FORMAT + 1];
+} Entries;
 
 /* Bad input that every rank sees alike. */
 #define Require(condition, ...) PetscCheck(condition, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, __VA_ARGS__)
@@ -166,9 +176,10 @@ PetscErrorCode WriteData(const Settings *, const Inputs *, const PetscScalar[]);
 PetscErrorCode WriteField(const Mesh *, const PetscReal[3], Vec, const char *);
 PetscErrorCode WritePicture(const Settings *, const Mesh *, const Inputs *, Vec, PetscReal, PetscInt, const char *);
 
+PetscErrorCode JournalLocate(const Settings *, const Inputs *, PetscInt, Entries *);
 PetscErrorCode JournalLoad(const Settings *, const Inputs *, PetscInt, PetscScalar[], PetscBool[]);
-PetscErrorCode JournalSaveShot(const Settings *, const Inputs *, PetscInt, PetscInt, const PetscScalar[]);
-PetscErrorCode JournalSaveFrequency(const Settings *, const Inputs *, PetscInt, const PetscScalar[]);
+PetscErrorCode JournalSaveShot(const Entries *, const Inputs *, PetscInt, const PetscScalar[]);
+PetscErrorCode JournalSaveFrequency(const Entries *, const Inputs *, const PetscScalar[]);
 PetscErrorCode JournalRemove(const Settings *, const Inputs *);
 
 PetscErrorCode ProgressStart(PetscLogDouble, Progress *);

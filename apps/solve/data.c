@@ -39,9 +39,10 @@ static bool WriteTracesCSV(const Settings *settings, const Inputs *inputs, const
   if (!OutputBegin(settings->data, &file, error)) return false;
   (void)fprintf(file, "frequency,trace,shot,%s,real,imag\n", inputs->dim == 3 ? "sx,sy,sz,gx,gy,gz" : "sx,sz,gx,gz");
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
-    for (int64_t k = 0; k < inputs->nreceivers; k++, data++) {
+    for (int64_t k = 0; k < inputs->ntraces; k++, data++) {
       const int64_t shot = ShotOf(inputs, inputs->trace[k]);
 
+      if (inputs->trace[k] < 0) continue;
       (void)fprintf(file, "%.10g,%" PRId64 ",%" PRId64, settings->frequencies[f], k + 1, shot + 1);
       PrintPoint(file, inputs, inputs->sources + shot * inputs->dim);
       PrintPoint(file, inputs, inputs->receivers + inputs->trace[k] * inputs->dim);
@@ -64,9 +65,12 @@ PetscErrorCode WriteData(const Settings *settings, const Inputs *inputs, const P
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   if (!rank && inputs->trace) {
-    PetscCall(PetscMalloc1(settings->nfrequencies * n, &ordered));
-    for (int64_t k = 0; k < settings->nfrequencies * n; k++) ordered[k] = data[k - k % n + inputs->trace[k % n]];
-    ok = text ? WriteTracesCSV(settings, inputs, ordered, &error) : NpyWrite(settings->data, 2, (int64_t[]){settings->nfrequencies, n}, ordered, &error);
+    const int64_t rows = inputs->ntraces;
+
+    PetscCall(PetscCalloc1(settings->nfrequencies * rows, &ordered));
+    for (int64_t k = 0; k < settings->nfrequencies * rows; k++)
+      if (inputs->trace[k % rows] >= 0) ordered[k] = data[k / rows * n + inputs->trace[k % rows]];
+    ok = text ? WriteTracesCSV(settings, inputs, ordered, &error) : NpyWrite(settings->data, 2, (int64_t[]){settings->nfrequencies, rows}, ordered, &error);
     PetscCall(PetscFree(ordered));
   } else if (!rank)
     ok = text ? WriteCSV(settings, inputs, data, &error) : NpyWrite(settings->data, 3, (int64_t[]){settings->nfrequencies, inputs->nshots, n}, data, &error);

@@ -20,16 +20,20 @@ static int Compare(const void *first, const void *second)
   return CompareKeys(a, b) ? CompareKeys(a, b) : (a->row > b->row) - (a->row < b->row);
 }
 
-/* Sorts rows by `nkeys` of their values, and rows that agree in those by their order in the file. Free *entries. */
-static PetscErrorCode SortRows(int64_t count, int width, const double keys[], int nkeys, Entry *entries[])
+/* Sorts rows by `nkeys` of their values, and rows that agree in those by their order in the file. Rows without values leave *count. Free *entries. */
+static PetscErrorCode SortRows(int64_t *count, int width, const double keys[], int nkeys, Entry *entries[])
 {
+  const int64_t nrows = *count;
+
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(count, entries));
-  for (int64_t row = 0; row < count; row++) {
-    PetscCall(PetscArraycpy((*entries)[row].key, keys + row * width, nkeys));
-    (*entries)[row].row = row;
+  PetscCall(PetscCalloc1(nrows, entries));
+  *count = 0;
+  for (int64_t row = 0; row < nrows; row++) {
+    if (isnan(keys[row * width])) continue;
+    PetscCall(PetscArraycpy((*entries)[*count].key, keys + row * width, nkeys));
+    (*entries)[(*count)++].row = row;
   }
-  qsort(*entries, (size_t)count, sizeof(Entry), Compare);
+  qsort(*entries, (size_t)*count, sizeof(Entry), Compare);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,7 +63,7 @@ PetscErrorCode GroupArrays(int64_t count, const double rows[], Inputs *inputs)
   Entry    *entries;
 
   PetscFunctionBegin;
-  PetscCall(SortRows(count, width, rows + dim + FIRING_SHOT, 1, &entries));
+  PetscCall(SortRows(&count, width, rows + dim + FIRING_SHOT, 1, &entries));
   PetscCall(PetscMalloc2(count + 1, &inputs->fired, count, &inputs->firing));
   PetscCall(Allocate(count, inputs, &inputs->sources));
   inputs->nshots = FindGroups(count, entries, inputs->fired);
@@ -83,8 +87,10 @@ PetscErrorCode GroupTraces(int64_t count, const double rows[], Inputs *inputs)
   Entry    *entries;
 
   PetscFunctionBegin;
-  PetscCall(SortRows(count, width, rows, dim, &entries));
+  inputs->ntraces = count;
   PetscCall(PetscMalloc2(count + 1, &inputs->heard, count, &inputs->trace));
+  for (int64_t row = 0; row < count; row++) inputs->trace[row] = -1;
+  PetscCall(SortRows(&count, width, rows, dim, &entries));
   inputs->nshots     = FindGroups(count, entries, inputs->heard);
   inputs->nreceivers = count;
   for (int64_t shot = 0; shot < inputs->nshots; shot++)

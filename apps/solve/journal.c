@@ -8,14 +8,7 @@
 #include <unistd.h>
 #include "cli.h"
 
-#define FORMAT    3 /* version 1 has whole frequencies only, computed with the quadratic PML; version 2 has shallow points that are too strong */
 #define ALL_SHOTS (-1)
-
-typedef struct {
-  char     folder[PETSC_MAX_PATH_LEN];
-  double   frequency;
-  uint64_t hash[FORMAT + 1];
-} Entries;
 
 /* FNV-1a, continuing from `hash`. */
 uint64_t Hash(uint64_t hash, const void *bytes, size_t count)
@@ -53,7 +46,7 @@ static uint64_t HashExtras(const Settings *settings, const Inputs *inputs, uint6
 }
 
 /* The folder stays empty if this rank keeps nothing: it is not the first, there is no output, or there is only one solve. */
-static PetscErrorCode EntriesOf(const Settings *settings, const Inputs *inputs, PetscInt f, Entries *entries)
+PetscErrorCode JournalLocate(const Settings *settings, const Inputs *inputs, PetscInt f, Entries *entries)
 {
   const PetscReal numbers[]  = {settings->frequencies[f],
                                 settings->ppw,
@@ -156,21 +149,21 @@ PetscErrorCode JournalLoad(const Settings *settings, const Inputs *inputs, Petsc
   const double  *origin = inputs->origin;
   char           name[PETSC_MAX_PATH_LEN];
   Entries        entries;
-  PetscInt       count = 0, taken[FORMAT + 1] = {0};
+  PetscInt       count = 0, taken[JOURNAL_FORMAT + 1] = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(finished, nshots));
-  PetscCall(EntriesOf(settings, inputs, f, &entries));
+  PetscCall(JournalLocate(settings, inputs, f, &entries));
   if (entries.folder[0] && settings->resume) {
     /* A frequency of version 1 is taken whole or not at all, so that its shots have one boundary. */
     if (origin[0] == 0 && origin[1] == 0 && origin[2] == 0 &&
         Load(settings, inputs, f, EntryName(&entries, 1, ALL_SHOTS, name), 0, nshots, data, finished) == nshots)
       taken[1] = nshots;
     else PetscCall(PetscArrayzero(finished, nshots));
-    for (int format = FORMAT; format > 1 && !taken[1] && !taken[FORMAT]; format--)
+    for (int format = JOURNAL_FORMAT; format > 1 && !taken[1] && !taken[JOURNAL_FORMAT]; format--)
       taken[format] = Load(settings, inputs, f, EntryName(&entries, format, ALL_SHOTS, name), 0, nshots, data, finished);
     for (PetscInt shot = 0; shot < nshots; shot++) {
-      for (int format = FORMAT; format > 1 && !finished[shot]; format--)
+      for (int format = JOURNAL_FORMAT; format > 1 && !finished[shot]; format--)
         taken[format] += Load(settings, inputs, f, EntryName(&entries, format, shot, name), shot, 1, data, finished);
       count += finished[shot] ? 1 : 0;
     }
@@ -196,10 +189,10 @@ static void RemoveParts(const Entries *entries)
   char name[PETSC_MAX_PATH_LEN];
 
   for (const struct dirent *file; listing && (file = readdir(listing));) {
-    for (int format = 1; format <= FORMAT; format++) {
+    for (int format = 1; format <= JOURNAL_FORMAT; format++) {
       const char *whole = EntryName(entries, format, ALL_SHOTS, name) + strlen(entries->folder) + 1;
 
-      if (!strncmp(file->d_name, whole, strlen(whole) - strlen(".npy")) && (format < FORMAT || strcmp(file->d_name, whole) != 0))
+      if (!strncmp(file->d_name, whole, strlen(whole) - strlen(".npy")) && (format < JOURNAL_FORMAT || strcmp(file->d_name, whole) != 0))
         (void)unlinkat(dirfd(listing), file->d_name, 0);
     }
   }
@@ -214,31 +207,27 @@ static bool WriteEntry(const Entries *entries, const Inputs *inputs, PetscInt sh
 
   if (!entries->folder[0]) return true;
   if (mkdir(entries->folder, 0777) && errno != EEXIST) return Fail(error, "cannot create %s: %s", entries->folder, strerror(errno));
-  return NpyWrite(EntryName(entries, FORMAT, shot, name), 2, EntryShape(inputs, PetscMax(shot, 0), count, shape), data, error);
+  return NpyWrite(EntryName(entries, JOURNAL_FORMAT, shot, name), 2, EntryShape(inputs, PetscMax(shot, 0), count, shape), data, error);
 }
 
-/* Records one shot of frequency f. `data` has all shots of that frequency. */
-PetscErrorCode JournalSaveShot(const Settings *settings, const Inputs *inputs, PetscInt f, PetscInt shot, const PetscScalar data[])
+/* Records one shot. `data` has all shots of its frequency. */
+PetscErrorCode JournalSaveShot(const Entries *entries, const Inputs *inputs, PetscInt shot, const PetscScalar data[])
 {
-  Entries entries;
-  Error   error;
+  Error error;
 
   PetscFunctionBegin;
-  PetscCall(EntriesOf(settings, inputs, f, &entries));
-  PetscCall(Agree(WriteEntry(&entries, inputs, shot, 1, entries.folder[0] ? data + FirstValue(inputs, shot) : NULL, &error), &error));
+  PetscCall(Agree(WriteEntry(entries, inputs, shot, 1, entries->folder[0] ? data + FirstValue(inputs, shot) : NULL, &error), &error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Records a finished frequency as one entry, which replaces those of its shots. */
-PetscErrorCode JournalSaveFrequency(const Settings *settings, const Inputs *inputs, PetscInt f, const PetscScalar data[])
+PetscErrorCode JournalSaveFrequency(const Entries *entries, const Inputs *inputs, const PetscScalar data[])
 {
-  Entries entries;
-  Error   error;
+  Error error;
 
   PetscFunctionBegin;
-  PetscCall(EntriesOf(settings, inputs, f, &entries));
-  PetscCall(Agree(WriteEntry(&entries, inputs, ALL_SHOTS, inputs->nshots, data, &error), &error));
-  if (entries.folder[0]) RemoveParts(&entries);
+  PetscCall(Agree(WriteEntry(entries, inputs, ALL_SHOTS, inputs->nshots, data, &error), &error));
+  if (entries->folder[0]) RemoveParts(entries);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -250,10 +239,10 @@ PetscErrorCode JournalRemove(const Settings *settings, const Inputs *inputs)
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
-    PetscCall(EntriesOf(settings, inputs, f, &entries));
+    PetscCall(JournalLocate(settings, inputs, f, &entries));
     if (!entries.folder[0]) break;
     RemoveParts(&entries);
-    (void)unlink(EntryName(&entries, FORMAT, ALL_SHOTS, name));
+    (void)unlink(EntryName(&entries, JOURNAL_FORMAT, ALL_SHOTS, name));
     (void)rmdir(entries.folder);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -38,10 +38,11 @@ PetscErrorCode WarnOfReceivers(const Settings *settings, const Inputs *inputs, c
   }
   PetscCall(PetscFree(near));
   if (count)
-    PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
-                           "warning: %" PRId64 " of %" PRId64
-                           " receivers are too near a source: within %d cells, or %.4g, their data may be wrong by 10%% or more. Refine the grid with %s\n",
-                           count, inputs->nreceivers, NearCells(mesh), NearCells(mesh) * PetscMax(PetscMax(mesh->h[0], mesh->h[1]), mesh->h[2]),
-                           settings->ppw > 0 ? "a higher -ppw" : "-ppw"));
+    PetscCall(
+      PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
+                   "warning: %" PRId64 " of %" PRId64
+                   " receivers are too near a source: within %d cells (a distance of %.4g) their data may be wrong by 10%% or more. Refine the grid with %s\n",
+                   count, inputs->nreceivers, NearCells(mesh), NearCells(mesh) * PetscMax(PetscMax(mesh->h[0], mesh->h[1]), mesh->h[2]),
+                   settings->ppw > 0 ? "a higher -ppw" : "-ppw"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,12 +21,12 @@ static double Slack(const Inputs *inputs, PetscInt d, double extent)
   return fmax(fmin(1e-6 * (extent + far), 0.01 * inputs->h[d]), 1e-9 * extent + 1e-15 * far);
 }
 
-/* For `count` points that are `stride` values apart. */
+/* For `count` points that are `stride` values apart. An auxiliary trace has none. */
 static PetscErrorCode MoveInside(const Settings *settings, const Inputs *inputs, const char what[], int64_t count, int stride, double points[])
 {
   PetscFunctionBegin;
   for (int64_t k = 0; k < count; k++) {
-    for (PetscInt d = 0; d < inputs->dim; d++) {
+    for (PetscInt d = 0; d < inputs->dim && !isnan(points[k * stride]); d++) {
       const double extent = (double)(inputs->n[d] - 1) * inputs->h[d], origin = inputs->origin[d], slack = Slack(inputs, d, extent);
       double      *x = &points[k * stride + d];
 

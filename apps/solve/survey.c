@@ -11,6 +11,7 @@ typedef struct {
   PetscInt index; /* of the frequency, to which the rest belongs */
   Mesh    *mesh;
   Shots    shots;
+  Entries  entries;
 } Survey;
 
 /* The solves of one frequency: for the survey's sources or, by reciprocity, for its receivers. */
@@ -113,8 +114,8 @@ static PetscErrorCode RecordShot(Survey *survey, Task *task, PetscInt shot)
     ShotFileName(settings, inputs, settings->picture, survey->index, shot, name);
     PetscCall(WritePicture(settings, survey->mesh, inputs, field, settings->frequencies[survey->index], shot, name));
   }
-  if (--task->pending) PetscCall(JournalSaveShot(settings, inputs, survey->index, shot, task->data));
-  else PetscCall(JournalSaveFrequency(settings, inputs, survey->index, task->data));
+  if (--task->pending) PetscCall(JournalSaveShot(&survey->entries, inputs, shot, task->data));
+  else PetscCall(JournalSaveFrequency(&survey->entries, inputs, task->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,6 +139,7 @@ static PetscErrorCode RunFrequency(Survey *survey, Task *task)
 
   PetscFunctionBegin;
   if (!task->pending) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(JournalLocate(settings, task->inputs, survey->index, &survey->entries));
   PetscCall(SetUp(survey, task->pending));
   if (task->inputs != survey->inputs) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  there are fewer receivers than shots, so the two change places\n"));
   PetscCall(ShotsTogether(settings, survey->shots.ksp, &together));

@@ -16,7 +16,20 @@ static bool Tabulate(const Bytes *bytes, const PointsOptions *options, Table *ta
   return (segy ? FindSegyTraces : FindSuTraces)(bytes, options->order, &traces, error) && TabulateTraces(&traces, table, notes, error);
 }
 
-/* The caller frees *points, which has PointsWidth() values for each of *count rows. */
+/* Gives each row its place in the file again. */
+static bool Spread(const char *path, const Table *table, int width, double **points, Error *error)
+{
+  double *all = malloc((size_t)table->nslots * width * sizeof(double));
+
+  if (!all) return Fail(error, "%s does not fit in memory", path);
+  for (int64_t k = 0; k < table->nslots * width; k++) all[k] = NAN;
+  for (int64_t row = 0; row < table->nrows; row++) memcpy(all + (table->line[row] - 1) * width, *points + row * width, (size_t)width * sizeof(double));
+  free(*points);
+  *points = all;
+  return true;
+}
+
+/* The caller frees *points, which has PointsWidth() values for each of *count rows. Those of an auxiliary trace are NaN. */
 bool PointsRead(const char *path, const PointsOptions *options, int64_t *count, double **points, Notes *notes, Error *error)
 {
   Table table = {0};
@@ -27,11 +40,16 @@ bool PointsRead(const char *path, const PointsOptions *options, int64_t *count, 
   if (ok && IsGzip(&bytes))
     ok = Inflate(&bytes, PACKED_GZIP, Affordable(options->memory) / 16, &plain, error) &&
          (!plain.partial || Fail(error, "%s unpacks to more than the memory has room for", path));
-  ok = ok && Tabulate(plain.memory ? &plain : &bytes, options, &table, notes, error);
+  if (ok) {
+    const Bytes *content = plain.memory ? &plain : &bytes;
+
+    ok = Tabulate(content, options, &table, notes, error) && PointsExtract(path, options, &table, points, notes, error);
+    if (!ok && IsForeign(content)) (void)OpenForeign(NULL, &(Model){.path = path, .bytes = *content}, error);
+  }
   BytesClose(&plain);
   BytesClose(&bytes);
-  ok     = ok && PointsExtract(path, options, &table, points, notes, error);
-  *count = table.nrows;
+  ok     = ok && (!table.nslots || Spread(path, &table, PointsWidth(options), points, error));
+  *count = table.nslots ? table.nslots : table.nrows;
   TableFree(&table);
   if (!ok) {
     free(*points);

@@ -3,7 +3,7 @@
 
 #define UNPACK  "Unpack it first; gzip is read as it is"
 #define CONVERT "Convert it to netCDF-4, for instance with nccopy -k nc4"
-#define EXPORT  "Export its values as .npy, text or raw samples"
+#define EXPORT  "Export its values as .npy or text"
 
 typedef struct {
   int64_t     at;
@@ -12,8 +12,17 @@ typedef struct {
   const char *name, *advice;
 } Foreign;
 
+/* Its first element may follow a declaration and a comment. */
+static bool IsVtkXml(const Bytes *bytes)
+{
+  char start[256] = "";
+
+  return BytesRead(bytes, 0, bytes->size < (int64_t)sizeof(start) ? bytes->size : (int64_t)sizeof(start) - 1, start) && strstr(start, "<VTKFile");
+}
+
 static const Foreign *Find(const Bytes *bytes)
 {
+  static const Foreign vtk     = {.name = "a VTK file", .advice = EXPORT};
   static const Foreign known[] = {{0, "CDF\x01", 4, "a classic netCDF file", CONVERT},
                                   {0, "CDF\x02", 4, "a classic netCDF file", CONVERT},
                                   {0, "CDF\x05", 4, "a classic netCDF file", CONVERT},
@@ -35,7 +44,7 @@ static const Foreign *Find(const Bytes *bytes)
 
   for (size_t k = 0; k < COUNT(known); k++)
     if (BytesMatch(bytes, known[k].at, known[k].signature, known[k].length)) return &known[k];
-  return NULL;
+  return IsVtkXml(bytes) ? &vtk : NULL;
 }
 
 bool IsForeign(const Bytes *bytes)

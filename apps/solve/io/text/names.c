@@ -3,7 +3,9 @@
 #include <strings.h>
 #include "table.h"
 
-#define AFFIXES   "s r g src rec rcv recv sou sour source receiver shot geo pos position coord coords loc cdp group sta station utm"
+#define AFFIXES "s r g src rec rcv recv sou sour source receiver shot geo pos position coord coords loc cdp group sta station utm"
+#define FIRING_UNITS                                                                                                                                           \
+  "deg degree degrees rad radian radians mrad grad gon turn turns cycle cycles rev revs period periods wavelength wavelengths sample samples tick ticks clocks steps percent pct db dbv dbm dbfs decibel decibels np neper nepers"
 #define NO_LENGTH "index idx sample samples node nodes cell cells pixel pixels px deg degree degrees ms time twt"
 
 /* Moves *word to the next run of letters and returns its length. A capital after a small letter starts a new one. */
@@ -84,12 +86,13 @@ Column ColumnNamed(const char *name)
   return column;
 }
 
-/* Which of FIRING_AMPLITUDE and so on a name such as "delay_us" or "Phase (rad)" means, or -1; and its unit, if it has one. */
+/* Which of FIRING_AMPLITUDE and so on a name such as "delay_us", "phase/pi" or "Phase (rad)" means, or -1; and its unit, if it has one. */
 int FiringNamed(const char *name, char unit[24])
 {
   static const char *const names[NFIRING] = {"amplitude amplitudes amp ampl weight weights gain apodization apodisation", "phase phases phi",
                                              "delay delays tau lag", "shot shots array"};
   int                      found          = -1;
+  bool                     pi             = false;
   size_t                   length;
 
   unit[0] = 0;
@@ -97,11 +100,14 @@ int FiringNamed(const char *name, char unit[24])
   for (const char *word = name; (length = NextWord(&word)); word += length) {
     for (int k = 0; k < NFIRING; k++)
       if (IsAmong(word, length, names[k]) && (found < 0 || found == FIRING_SHOT)) found = k;
-    if (TimeUnit(word, length) > 0 || IsAmong(word, length, "deg degree degrees rad radian radians samples cycles"))
-      (void)snprintf(unit, 24, "%.*s", (int)length, word);
+    if (TimeUnit(word, length) > 0 || IsAmong(word, length, FIRING_UNITS)) (void)snprintf(unit, 24, "%.*s", (int)length, word);
+    pi = pi || IsAmong(word, length, "pi");
   }
-  if (strstr(name, "dB") || strstr(name, "_db")) (void)snprintf(unit, 24, "dB");
+  if (pi) (void)snprintf(unit, 24, "%s", strpbrk(name, "0123456789*") ? "a multiple of pi" : "pi");
+  if (strchr(name, '%')) (void)snprintf(unit, 24, "%%");
+  if (strstr(name, "dB")) (void)snprintf(unit, 24, "dB");
   if (!unit[0]) Bracketed(name, unit);
+  if (!unit[0] && strchr(name, '/')) (void)snprintf(unit, 24, "%s", strchr(name, '/') + 1 + strspn(strchr(name, '/') + 1, " "));
   return found;
 }
 

@@ -1,6 +1,8 @@
 /* Takes the values of a list from its columns, in the model's units, and says which column was which. */
 #include "points.h"
 
+static const char *const roles[NFIRING] = {"amplitude", "phase", "delay", "shot"};
+
 /* The factor that takes a column to the model's unit. Metres pass unless the model seems to be in feet: in a model in km they would lie outside. */
 static bool FindFactor(const char *path, const PointsOptions *options, const Column *column, char axis, double others, double *factor, Error *error)
 {
@@ -18,18 +20,31 @@ static bool FindFactor(const char *path, const PointsOptions *options, const Col
   return true;
 }
 
-/* The factor that takes a phase to radians, or a delay to seconds. A unit of length is from a remark on the positions. */
+/* Any unit of an amplitude is only a label, unless it is a share or a level. */
+static double AmplitudeUnit(const char *unit, size_t length)
+{
+  if (IsAmong(unit, length, "% percent pct")) return 0.01;
+  return !IsAmong(unit, length, "db dbv dbm dbfs decibel decibels np neper nepers");
+}
+
+/* ? is what is left of a degree sign. */
+static double PhaseUnit(const char *unit, size_t length)
+{
+  if (!length || IsAmong(unit, length, "deg degree degrees ?")) return M_PI / 180;
+  return IsAmong(unit, length, "pi") ? M_PI : IsAmong(unit, length, "rad radian radians");
+}
+
+/* The factor that takes an amplitude to a factor, a phase to radians, or a delay to seconds. */
 static bool FindFiringFactor(const char *path, int firing, const char *unit, double *factor, Error *error)
 {
-  const size_t length = strlen(unit);
+  static const char *const known[NFIRING] = {"a factor", "degrees or radians", "s, ms, us or ns"};
+  const size_t             length         = strlen(unit);
 
-  *factor = firing == FIRING_PHASE ? M_PI / 180 : 1;
-  if (!length || LengthUnit(unit, length) > 0 || firing == FIRING_SHOT) return true;
-  if (firing == FIRING_AMPLITUDE) return !IsAmong(unit, length, "db") || Fail(error, "%s gives the amplitude in dB. Convert it to a factor", path);
-  if (firing == FIRING_DELAY) *factor = TimeUnit(unit, length);
-  else if (!IsAmong(unit, length, "deg degree degrees ?")) *factor = IsAmong(unit, length, "rad radian radians"); /* ? is what is left of a degree sign */
-  return *factor > 0 || Fail(error, "%s gives the %s in \"%s\". Convert it to %s", path, firing == FIRING_DELAY ? "delay" : "phase", unit,
-                             firing == FIRING_DELAY ? "s, ms, us or ns" : "degrees or radians");
+  *factor = 1;
+  if (firing == FIRING_AMPLITUDE) *factor = AmplitudeUnit(unit, length);
+  if (firing == FIRING_PHASE) *factor = PhaseUnit(unit, length);
+  if (firing == FIRING_DELAY && length) *factor = TimeUnit(unit, length);
+  return *factor > 0 || Fail(error, "%s gives the %s in \"%s\". Convert it to %s", path, roles[firing], unit, known[firing]);
 }
 
 static void Describe(const Table *table, int64_t c, const char *role, char text[], size_t room)
@@ -41,10 +56,9 @@ static void Describe(const Table *table, int64_t c, const char *role, char text[
 /* The factor for each value of a row. */
 static bool FindFactors(const char *path, const PointsOptions *options, const Table *table, const Choice *choice, double factor[], Notes *notes, Error *error)
 {
-  static const char *const roles[NFIRING] = {"amplitude", "phase", "delay", "shot"};
-  const int                dim = options->dim == 3 ? 3 : 2, coordinates = options->kind == LIST_TRACES ? 2 * dim : dim;
-  char                     text[900] = "";
-  double                   unit      = 0;
+  const int dim = options->dim == 3 ? 3 : 2, coordinates = options->kind == LIST_TRACES ? 2 * dim : dim;
+  char      text[900] = "";
+  double    unit      = 0;
 
   for (int k = 0; k < coordinates; k++) {
     const Column meaning = TableColumn(table, choice->column[k]);
@@ -64,10 +78,13 @@ static bool FindFactors(const char *path, const PointsOptions *options, const Ta
 
     if (c < 0) continue;
     (void)FiringNamed(table->header.name[c], name);
-    if (!FindFiringFactor(path, firing, name[0] ? name : table->unit[c], own, error)) return false;
+    /* A length that is not in the column's own name is from a remark on the positions. */
+    if (!name[0] && LengthUnit(table->unit[c], strlen(table->unit[c])) == 0) memcpy(name, table->unit[c], sizeof(name));
+    if (!FindFiringFactor(path, firing, name, own, error)) return false;
     Describe(table, c, roles[firing], text, sizeof(text));
-    if (firing == FIRING_PHASE) Append(text, sizeof(text), " in %s", *own == 1 ? "radians" : "degrees");
-    if (firing == FIRING_DELAY) Append(text, sizeof(text), " in %s", *own == 1 ? "seconds" : (name[0] ? name : table->unit[c]));
+    if (firing == FIRING_AMPLITUDE && *own != 1) Append(text, sizeof(text), " in per cent");
+    if (firing == FIRING_PHASE) Append(text, sizeof(text), " in %s", *own == 1 ? "radians" : (*own < 1 ? "degrees" : "multiples of pi"));
+    if (firing == FIRING_DELAY) Append(text, sizeof(text), " in %s", *own == 1 ? "seconds" : name);
   }
   Note(notes, "%s", text);
   return true;

@@ -61,7 +61,7 @@ static bool IsUnits(const Lines *lines, const Line *line, const Line *typical)
     const size_t length = strcspn(unit, ")]");
     const bool   rule   = length > 2 && strspn(unit, "-=_:+ ") >= length;
     const bool   named =
-      length && (unit > field || LengthUnit(unit, length) > 0 || IsAmong(unit, length, "m/s km/s ft/s kg/m3 g/cm3 g/cc s ms us ns hz deg degrees rad db"));
+      length && (unit > field || LengthUnit(unit, length) > 0 || IsAmong(unit, length, "m/s km/s ft/s kg/m3 g/cm3 g/cc s ms us ns hz deg degrees rad pi db %"));
 
     if (rule || named) sure = true;
     else if (strspn(unit, "-") < length) return false;

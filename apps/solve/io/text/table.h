@@ -37,6 +37,7 @@ bool   UnitMentioned(const char *, char[24]);
 /* table.c */
 typedef struct {
   int64_t  nrows, ncolumns;
+  int64_t  nslots; /* if not 0, the rows of the file, of which the table has those that `line` names */
   double  *values; /* row by row; NaN where a field is not a number */
   int64_t *line;   /* of each row, from 1 */
   bool    *worded; /* whether each row starts with a word */
