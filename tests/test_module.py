@@ -32,7 +32,7 @@ class Module(Scratch):
 
     def test_installed_module(self):
         self.install()
-        for part in (self.scipy, self.bad_input, self.petsc4py, self.other_builds):
+        for part in (self.scipy, self.constant_memory, self.bad_input, self.petsc4py, self.other_builds):
             with self.subTest(part.__name__):
                 part()
 
@@ -47,6 +47,22 @@ class Module(Scratch):
     assert x.dtype == float and x.shape == (4900,) and np.linalg.norm(real @ x - B[:, 0].real) < 1e-8
     assert 1e-8 < np.linalg.norm(A @ pstdd.spsolve(A, B[:, 0], rtol=1e-2) - B[:, 0]) / np.linalg.norm(B[:, 0]) < 1e-2
     assert pstdd.spsolve(sparse.identity(1, dtype=int) * 4, [2]) == 0.5
+    assert pstdd.spsolve(np.diag([2, 4]), [1, 1], permc_spec="COLAMD", use_umfpack=False).tolist() == [0.5, 0.25]
+    np.testing.assert_allclose(pstdd.splu(A, diag_pivot_thresh=0.1, options={}).solve(1e155 * B) / 1e155, exact.solve(B), rtol=0, atol=1e-9)
+        """)
+
+    def constant_memory(self):
+        self.python(WAVES + """
+    def resident():
+        return int(open("/proc/self/statm").read().split()[1]) * 4096
+    factor = pstdd.splu(A)
+    for work, count in ((lambda: pstdd.spsolve(A, B), 30), (lambda: (factor.solve(B), factor.solve(B, "T")), 60)):
+        sizes = []
+        for _ in range(2):
+            for _ in range(count):
+                work()
+            sizes.append(resident())
+        assert sizes[1] - sizes[0] < 5e6, sizes
         """)
 
     def bad_input(self):
@@ -54,7 +70,10 @@ class Module(Scratch):
     check.assertRaisesRegex(ValueError, "square", pstdd.splu, A.tocsr()[1:])
     check.assertRaisesRegex(ValueError, "not finite", pstdd.splu, A * np.nan)
     check.assertRaisesRegex(ValueError, "shape", pstdd.spsolve, A, B[1:])
-    check.assertRaisesRegex(TypeError, "sparse", pstdd.splu, np.eye(3))
+    check.assertRaisesRegex(TypeError, "sparse", pstdd.splu, "matrix.mtx")
+    line = sparse.diags([-0.3, 0.6, -0.3], [-1, 0, 1], (70, 70)).tolil()
+    line[0, 0] = line[-1, -1] = 0.3
+    check.assertRaisesRegex(np.linalg.LinAlgError, "singular", pstdd.spsolve, sparse.kronsum(line, line), np.ones(4900))
     check.assertRaisesRegex(np.linalg.LinAlgError, "singular", pstdd.splu, sparse.diags(np.arange(4900.0)) @ A)
         """)
 

@@ -59,6 +59,13 @@ def failed_reason(pc: PETSc.PC) -> int:
     return reason.value
 
 
+def last_message(error: PETSc.Error) -> str:
+    """The sentence with which an error was raised, without the traceback that petsc4py puts round it."""
+    text = ctypes.c_char_p()
+    _plugin.PetscErrorMessage(error.ierr, None, ctypes.byref(text))
+    return (text.value or b"").decode()
+
+
 def set_mass_matrix(target: Union[PETSc.Mat, PETSc.PC], mass: PETSc.Mat) -> None:
     """Gives k^2 times the mass matrix to a PC, or attaches it to the system's matrix, which also serves the solver package."""
     if not isinstance(mass, PETSc.Mat) or not mass.handle:

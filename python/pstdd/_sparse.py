@@ -1,21 +1,38 @@
 """The like of SciPy's splu() and spsolve(), on one process."""
 import itertools
-from typing import Any
+import weakref
+from contextlib import ExitStack
+from typing import Any, Optional
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from petsc4py import PETSc
 
-from ._plugin import failed_reason, set_mass_matrix
+from ._plugin import failed_reason, last_message, set_mass_matrix
 
 OUT_OF_MEMORY = 3  # PC_FACTOR_OUTMEMORY
+ERRORS = {55: MemoryError, 91: np.linalg.LinAlgError}  # PETSC_ERR_MEM and PETSC_ERR_NOT_CONVERGED
 
 _numbers = itertools.count()
 
 
+def _own(stack: ExitStack, made: Any) -> Any:
+    """Some releases of petsc4py only queue an object when Python drops it. So each is destroyed by name."""
+    stack.callback(made.destroy)
+    return made
+
+
+def _release(factor: PETSc.Mat) -> None:
+    if not PETSc.Sys.isFinalized():
+        factor.destroy()
+
+
 def _convert(matrix: Any, name: str) -> PETSc.Mat:
     if not hasattr(matrix, "tocsr"):
-        raise TypeError(f"{name} must be a SciPy sparse matrix or array, not {type(matrix).__name__}")
+        from scipy.sparse import csr_matrix
+        if np.ndim(matrix) != 2:
+            raise TypeError(f"{name} must be a sparse or a dense matrix, not {type(matrix).__name__}")
+        matrix = csr_matrix(matrix)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, not of the shape {matrix.shape}")
     rows = matrix.tocsr()
@@ -33,23 +50,25 @@ def _convert(matrix: Any, name: str) -> PETSc.Mat:
 class Factor:
     """What splu() returns. It keeps a copy of the matrix."""
 
-    def __init__(self, A: Any, mass: Any = None, rtol: float = 1e-10) -> None:
-        if not 0 < rtol < 1:
+    def __init__(self, A: Any, mass: Any = None, rtol: Optional[float] = None) -> None:
+        if rtol is not None and not 0 < rtol < 1:
             raise ValueError(f"rtol must lie between 0 and 1, not {rtol}")
-        matrix = _convert(A, "A")
-        if mass is not None:
-            if mass.shape != A.shape:
-                raise ValueError(f"the mass has the shape {mass.shape}, and A {A.shape}")
-            set_mass_matrix(matrix, _convert(mass, "the mass"))
-        self.shape: tuple[int, int] = A.shape
-        self._real = not np.iscomplexobj(A)
-        pc, prefix, options = PETSc.PC().create(PETSc.COMM_SELF), f"pstdd_python_{next(_numbers)}_", PETSc.Options()
-        pc.setOptionsPrefix(prefix)
-        pc.setType("lu")
-        pc.setFactorSolverType("pstdd")
-        pc.setOperators(matrix)
-        options[f"{prefix}mat_pstdd_ksp_rtol"] = rtol
-        try:
+        with ExitStack() as stack:
+            matrix = _own(stack, _convert(A, "A"))
+            self.shape: tuple[int, int] = matrix.getSize()
+            self._real = not np.iscomplexobj(A)
+            if mass is not None:
+                if np.shape(mass) != self.shape:
+                    raise ValueError(f"the mass has the shape {np.shape(mass)}, and A {self.shape}")
+                set_mass_matrix(matrix, _own(stack, _convert(mass, "the mass")))
+            pc, prefix, options = _own(stack, PETSc.PC().create(PETSc.COMM_SELF)), f"pstdd_python_{next(_numbers)}_", PETSc.Options()
+            pc.setOptionsPrefix(prefix)
+            pc.setType("lu")
+            pc.setFactorSolverType("pstdd")
+            pc.setOperators(matrix)
+            if rtol is not None:
+                options[f"{prefix}mat_pstdd_ksp_rtol"] = rtol
+                stack.callback(options.delValue, f"{prefix}mat_pstdd_ksp_rtol")
             pc.setUp()
             reason = failed_reason(pc)
             if reason == OUT_OF_MEMORY:
@@ -57,10 +76,7 @@ class Factor:
             if reason:
                 raise np.linalg.LinAlgError("the matrix is singular")
             self._factor = pc.getFactorMatrix()
-        finally:
-            del options[f"{prefix}mat_pstdd_ksp_rtol"]
-            pc.destroy()
-            matrix.destroy()
+        weakref.finalize(self, _release, self._factor)
 
     def solve(self, rhs: ArrayLike, trans: str = "N") -> NDArray[Any]:
         """Solves for a vector, or for the columns of a matrix. With `trans` "T" or "H", the system is the transposed or the adjoint one."""
@@ -81,23 +97,28 @@ class Factor:
 
     def _solve(self, b: NDArray[Any], x: NDArray[Any], transpose: bool) -> None:
         try:
-            if transpose:
-                for k in range(b.shape[1]):
-                    self._factor.solveTranspose(*(PETSc.Vec().createWithArray(array[:, k], comm=PETSc.COMM_SELF) for array in (b, x)))
-            else:
-                self._factor.matSolve(*(PETSc.Mat().createDense(b.shape, array=array, comm=PETSc.COMM_SELF) for array in (b, x)))
+            for k in range(b.shape[1] if transpose else 1):
+                with ExitStack() as stack:
+                    if transpose:
+                        self._factor.solveTranspose(*(_own(stack, PETSc.Vec().createWithArray(array[:, k], comm=PETSc.COMM_SELF)) for array in (b, x)))
+                    else:
+                        self._factor.matSolve(*(_own(stack, PETSc.Mat().createDense(b.shape, array=array, comm=PETSc.COMM_SELF)) for array in (b, x)))
         except PETSc.Error as error:
-            if error.ierr != 91:  # PETSC_ERR_NOT_CONVERGED
+            if error.ierr not in ERRORS:
                 raise
-            raise np.linalg.LinAlgError("the solve did not converge; the matrix may be singular") from error
+            raise ERRORS[error.ierr](last_message(error).removeprefix("MATSOLVERPSTDD: ").split(". ")[0]) from error
 
 
-def splu(A: Any, *, mass: Any = None, rtol: float = 1e-10) -> Factor:
-    """Prepares for solves with a sparse matrix, each to the true relative residual `rtol`. Edge elements gain from k^2 times their `mass` matrix."""
+def splu(A: Any, permc_spec: Any = None, diag_pivot_thresh: Any = None, relax: Any = None, panel_size: Any = None, options: Any = None, *,
+         mass: Any = None, rtol: Optional[float] = None) -> Factor:
+    """Prepares for solves with a sparse matrix, each as accurate as by LU, or to the true relative residual `rtol`.
+
+    Edge elements gain from k^2 times their `mass` matrix. The other arguments are SciPy's; they tune SuperLU, and change nothing here.
+    """
     return Factor(A, mass, rtol)
 
 
-def spsolve(A: Any, b: Any, *, mass: Any = None, rtol: float = 1e-10) -> NDArray[Any]:
+def spsolve(A: Any, b: Any, permc_spec: Any = None, use_umfpack: bool = True, *, mass: Any = None, rtol: Optional[float] = None) -> NDArray[Any]:
     """Solves A x = b. As in SciPy, a single column gives a vector; unlike there, x is always dense, and a singular matrix raises LinAlgError."""
     x = splu(A, mass=mass, rtol=rtol).solve(b.toarray() if hasattr(b, "toarray") else b)
     return x[:, 0] if x.ndim == 2 and x.shape[1] == 1 else x
