@@ -122,6 +122,20 @@ class Programs(Scratch):
         self.assertLessEqual(int(count), 30)
         self.assertLess(float(error), 1e-5)
 
+    def test_petscs_own_tests_of_mumps(self):
+        """With only the solver's name changed, they print the same."""
+        if not EX11:
+            self.skipTest("PETSc's examples are not installed")
+        runs = {"ex125": [(1, "-mat_solver_type 2"), (3, "-mat_solver_type 2 -cholesky -test_mumps_opts"), (2, "-mat_solver_type 2 -n 2500")],
+                "ex134": [(2, "-mat_ignore_lower_triangular")]}
+        for name, trials in runs.items():
+            text, outputs = (EX11[0].parents[3] / f"mat/tests/{name}.c").read_text(), []
+            for package in ("MATSOLVERMUMPS", '"pstdd"'):
+                (self.folder / "test.c").write_text(text.replace("MATSOLVERMUMPS", package))
+                program = self.build("test.c", make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
+                outputs.append([run(f"{program} -dll_append '{BUILD}/lib/libpstdd.so' {options}", ranks) for ranks, options in trials])
+            self.assertEqual(*outputs)
+
     def test_another_petsc_is_named(self):
         (self.folder / "empty.c").write_text("#include <petscsys.h>\nint main(int c, char **v) { return PetscInitialize(&c, &v, 0, 0) || PetscFinalize(); }\n")
         for flavour, phrase in ((("petsc", "real"), "real scalars"), (("petsc64-", "complex"), "64-bit indices")):

@@ -1,12 +1,15 @@
 /* Scales a matrix, chooses a method for it, and checks the factors. */
+#include <petscpkg_version.h>
 #include "frontal/frontal.h"
 #include "mumps/mumps.h"
 
-#define ICNTL_BLR 35
-
-/* Each instance of MUMPS holds two communicators, of which MPICH has about 2048. Beyond the first count, the frontal solver takes over where it can. */
+/* Each instance of MUMPS holds two communicators, and from release 5.8 on four. Beyond the first count, the frontal solver takes over where it can. */
 #define MANY_INSTANCES 256
-#define MOST_INSTANCES 768
+#if defined(OPEN_MPI)
+#define MOST_INSTANCES 16000 /* for 65536 communicators */
+#else
+#define MOST_INSTANCES (PETSC_PKG_MUMPS_VERSION_GE(5, 8, 0) ? 480 : 768) /* for MPICH's 2048 */
+#endif
 
 const char *const PSTDDPrecisionNames[] = {"double", "single", "half"};
 
@@ -143,11 +146,14 @@ PetscErrorCode PSTDDFactorSolve(PSTDDFactor *factor, PSTDDSolve *solve)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves for a pseudo-random right-hand side, and finds the relative residual of the scaled system. */
-static PetscErrorCode TrialResidual(PSTDDFactor *factor, const PSTDDSparse *A, double *residual)
+/*
+  Solves for a pseudo-random right-hand side, and finds the relative residual of the scaled system. The backward error is the mean share
+  that a row's residual has of its terms, which depends neither on the units nor on the condition.
+*/
+static PetscErrorCode TrialResidual(PSTDDFactor *factor, const PSTDDSparse *A, double *residual, double *backward)
 {
   const double *scale   = factor->job.scale;
-  double        sums[2] = {0, 0};
+  double        sums[3] = {0, 0, 0};
   PSTDDComplex *b = NULL, *x = NULL;
 
   PetscFunctionBegin;
@@ -156,14 +162,20 @@ static PetscErrorCode TrialResidual(PSTDDFactor *factor, const PSTDDSparse *A, d
   PetscCall(PSTDDFactorSolve(factor, &(PSTDDSolve){.nrhs = 1, .b = b, .x = x}));
   PetscCall(PSTDDFillGhosts(A, MPI_C_DOUBLE_COMPLEX, x));
   for (PetscInt r = 0, row = A->first; r < A->m; r++, row++) {
-    PSTDDComplex product = 0;
+    PSTDDComplex left  = b[r];
+    double       terms = PSTDDMagnitude(b[r]);
 
-    PSTDD_FOR_ROW(A, r, c, a, product += a * x[c])
-    sums[0] += PetscSqr(PSTDDMagnitude(product * scale[r] - PSTDDNoise(row)));
+    PSTDD_FOR_ROW(A, r, c, a, {
+      left -= a * x[c];
+      terms += PSTDDMagnitude(a * x[c]);
+    })
+    sums[0] += PetscSqr(PSTDDMagnitude(left * scale[r]));
     sums[1] += PetscSqr(PSTDDNoise(row));
+    sums[2] += terms == 0 ? 0 : PetscSqr(PSTDDMagnitude(left) / terms);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, A->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 3, MPI_DOUBLE, MPI_SUM, A->comm));
   *residual = sqrt(sums[0] / sums[1]);
+  *backward = sqrt(sums[2] / (double)A->N);
   PetscCall(PetscFree2(b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,21 +207,21 @@ static PetscErrorCode ChooseBackend(PSTDDFactor *factor, const PSTDDBackend **ba
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The residual that a trial solve may leave. MUMPS's low-rank factors are inaccurate on purpose, so with pivoting they need only be finite. */
+/* The residual that a trial solve may leave. MUMPS's low-rank factors are inaccurate on purpose. */
 static double Tolerance(const PSTDDJob *job)
 {
-  if (job->report.method == PSTDD_BY_MUMPS && job->controls.icntl[ICNTL_BLR - 1]) return job->report.pivoted ? PETSC_MAX_REAL : 0.5;
-  if (job->report.pivoted || job->config.precision == PSTDD_HALF || job->config.tolerance > 0) return 1e-1;
+  if (job->report.method == PSTDD_BY_MUMPS && job->controls.icntl[PSTDD_ICNTL_LOW_RANK - 1]) return 0.5;
+  if (job->config.precision == PSTDD_HALF || job->config.tolerance > 0) return 1e-1;
   return job->config.precision == PSTDD_DOUBLE ? 1e-10 : 1e-2;
 }
 
-/* Factors with the precision and the pivoting that `wanted` has, and checks the result. */
+/* Factors with the precision and the pivoting that `wanted` has, and checks the result. With pivoting, nothing better is left to try. */
 static PetscErrorCode Attempt(PSTDDFactor *factor, const PSTDDSparse *A, PSTDDFactorReport wanted)
 {
-  PSTDDJob           *job    = &factor->job;
-  PSTDDFactorReport  *report = &job->report;
-  const PSTDDBackend *backend;
-  double              residual = 0;
+  PSTDDJob           *job      = &factor->job;
+  PSTDDFactorReport  *report   = &job->report;
+  const PSTDDBackend *backend  = NULL;
+  double              residual = 0, backward = 0;
 
   PetscFunctionBegin;
   *report = wanted;
@@ -221,20 +233,22 @@ static PetscErrorCode Attempt(PSTDDFactor *factor, const PSTDDSparse *A, PSTDDFa
     PetscCall(PetscStrncpy(report->cause, "MUMPS would run out of MPI communicators", sizeof(report->cause)));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  for (PetscInt r = 0; r < A->m + A->nghost && report->pivoted; r++) job->scale[r] = 1; /* MUMPS has a better scaling */
   PSTDDCallWithoutSubnormals(backend->factor(job, A, &factor->data));
-  if (report->status || job->config.unchecked) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TrialResidual(factor, A, &residual));
-  PetscCall(PetscInfo(job->controls.log, "A trial solve in %s precision left the residual %g\n", PSTDDPrecisionNames[report->precision], residual));
-  if (report->status || residual <= Tolerance(job)) PetscFunctionReturn(PETSC_SUCCESS);
-  report->status = PSTDD_FACTOR_SINGULAR;
-  PetscCall(PetscSNPrintf(report->cause, sizeof(report->cause), "it is singular in %s precision (a trial solve left the residual %g)",
-                          PSTDDPrecisionNames[report->precision], residual));
+  if (report->status || report->pivoted || job->config.unchecked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TrialResidual(factor, A, &residual, &backward));
+  PetscCall(PetscInfo(job->controls.log, "A trial solve in %s precision left the residual %g, and the backward error %g\n",
+                      PSTDDPrecisionNames[report->precision], residual, backward));
+  if (report->status || residual <= Tolerance(job) || backward <= PSTDD_ROUNDING) PetscFunctionReturn(PETSC_SUCCESS);
+  report->status = PSTDD_FACTOR_INACCURATE;
+  PetscCall(PetscStrncpy(report->cause, "it needs pivoting", sizeof(report->cause)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* What to try after factors that were too inaccurate. Where a loose tolerance has compressed something, that is the likeliest cause. */
 static PSTDDFactorReport MoreCareful(const PSTDDFactorReport *report)
 {
+  if (report->status == PSTDD_FACTOR_SINGULAR) return (PSTDDFactorReport){.precision = PSTDD_DOUBLE, .pivoted = PETSC_TRUE};
   if (report->saved > 0 && report->tolerance > PSTDD_USUAL_TOLERANCE)
     return (PSTDDFactorReport){.precision = report->precision, .tolerance = report->tolerance / 10};
   if (report->precision == PSTDD_HALF)
@@ -245,11 +259,25 @@ static PSTDDFactorReport MoreCareful(const PSTDDFactorReport *report)
 static PetscErrorCode Compute(PSTDDFactor *factor, const PSTDDSparse *A)
 {
   const PSTDDFactorReport *report = &factor->job.report;
+  const PSTDDFactorConfig *config = &factor->job.config;
+  PSTDDFactorReport        wanted = {.precision = config->precision, .tolerance = config->tolerance};
 
   PetscFunctionBegin;
+  if (config->empty && !config->singular && !factor->job.controls.icntl[PSTDD_ICNTL_NULL_PIVOTS - 1]) {
+    factor->job.report = (PSTDDFactorReport){.status = PSTDD_FACTOR_SINGULAR, .cause = "it has an empty row or column"};
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (config->empty || config->pivoting == PSTDD_PIVOT_AT_ONCE) wanted = (PSTDDFactorReport){.precision = PSTDD_DOUBLE, .pivoted = PETSC_TRUE};
   PetscCall(Measure(&factor->job, A));
-  PetscCall(Attempt(factor, A, (PSTDDFactorReport){.precision = factor->job.config.precision, .tolerance = factor->job.config.tolerance}));
-  while (report->status == PSTDD_FACTOR_SINGULAR && !report->pivoted) PetscCall(Attempt(factor, A, MoreCareful(report)));
+  do {
+    PetscCall(Attempt(factor, A, wanted));
+    wanted = MoreCareful(report);
+  } while ((report->status == PSTDD_FACTOR_INACCURATE || report->status == PSTDD_FACTOR_SINGULAR) && !report->pivoted &&
+           !(wanted.pivoted && config->pivoting == PSTDD_PIVOT_NEVER));
+  if (report->status != PSTDD_FACTOR_SINGULAR || !report->pivoted || !config->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
+  factor->job.config.symmetric = PETSC_FALSE; /* MUMPS's LU scales and pivots more surely than its LDL^T */
+  PetscCall(Measure(&factor->job, A));
+  PetscCall(Attempt(factor, A, wanted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

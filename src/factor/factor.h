@@ -2,7 +2,8 @@
   A sparse direct solver for complex matrices, with MUMPS and a multifrontal method of its own behind one interface.
 
   PSTDDFactorCompute() scales the matrix, eliminates it in a fixed order and checks the factors with one solve. If they are inaccurate it
-  turns to a tighter tolerance, to more precision, and at last to MUMPS with pivoting. All functions but the last two are collective.
+  turns to a tighter tolerance, to more precision, and at last to MUMPS with its own matching, scaling, ordering and pivoting.
+  All functions but the last two are collective.
 */
 #ifndef PSTDD_FACTOR_H
 #define PSTDD_FACTOR_H
@@ -14,17 +15,25 @@
 #define PSTDD_COMPRESSED      500  /* rows, from which a front gets low-rank blocks */
 #define PSTDD_USUAL_TOLERANCE 1e-4 /* of those: about what half precision loses anyway */
 
-#define PSTDD_NICNTL 60
-#define PSTDD_NCNTL  15
+#define PSTDD_ICNTL_NULL_PIVOTS 24
+#define PSTDD_ICNTL_LOW_RANK    35
+#define PSTDD_NICNTL            60
+#define PSTDD_NCNTL             15
 
 /* The frontal solver pivots only within a tile. MUMPS takes over from it where that will not do. */
 typedef enum { PSTDD_BY_MUMPS, PSTDD_BY_FRONTAL } PSTDDMethod;
+
+typedef enum { PSTDD_PIVOT_IF_NEEDED, PSTDD_PIVOT_NEVER, PSTDD_PIVOT_AT_ONCE } PSTDDPivoting;
 
 /* What the caller knows of the matrix, and how it would like it factored. */
 typedef struct {
   PSTDDGrid      grid; /* on which the matrix lies in natural order, unless it is unstructured */
   PetscBool      unstructured, symmetric;
   PetscBool      unchecked; /* whether to leave out the check of the factors */
+  PetscBool      singular;  /* whether the matrix is meant to be singular, so that MUMPS is to look for null pivots */
+  PetscBool      empty;     /* whether it is known to have an empty row or column, which otherwise fails at once */
+  PetscBool      whole;     /* whether it is the user's matrix rather than a subproblem; only messages depend on it */
+  PSTDDPivoting  pivoting;
   PSTDDMethod    method;
   PSTDDPrecision precision;
   double         tolerance; /* of the frontal solver's low-rank blocks, in a matrix whose rows have the largest entry 1; 0 for none */
@@ -42,12 +51,27 @@ typedef struct {
 
 typedef enum {
   PSTDD_FACTOR_OK,
-  PSTDD_FACTOR_SINGULAR,
+  PSTDD_FACTOR_INACCURATE, /* by the trial solve */
+  PSTDD_FACTOR_SINGULAR,   /* a pivot is zero */
   PSTDD_FACTOR_NO_MEMORY,
   PSTDD_FACTOR_NO_COMMUNICATORS,
   PSTDD_FACTOR_LARGE_FRONT,
   PSTDD_FACTOR_FAILED
 } PSTDDFactorStatus;
+
+/* Whether MUMPS's INFOG(1) asks for a larger ICNTL(14). */
+static inline PetscBool PSTDDMumpsLacksSpace(int infog)
+{
+  return (PetscBool)(infog == -8 || infog == -9 || infog == -17 || infog == -20);
+}
+
+/* What MUMPS's INFOG(1) means. */
+static inline PSTDDFactorStatus PSTDDMumpsStatus(int infog)
+{
+  if (infog >= 0) return PSTDD_FACTOR_OK;
+  if (infog == -6 || infog == -10) return PSTDD_FACTOR_SINGULAR;
+  return infog == -5 || infog == -7 || infog == -13 || infog == -19 || PSTDDMumpsLacksSpace(infog) ? PSTDD_FACTOR_NO_MEMORY : PSTDD_FACTOR_FAILED;
+}
 
 /* The outcome of the last factorisation, or of a solve that has failed since. All but its last member is the same on all ranks. */
 typedef struct {

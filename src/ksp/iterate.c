@@ -17,9 +17,10 @@
 
 typedef struct {
   PetscInt  index;
-  PetscReal balance;          /* makes the equilibrated norm of the right-hand side equal to its own */
-  PetscReal equilibrated;     /* the norm of the residual */
-  PetscReal norm, earlier[2]; /* the larger of that, balanced, and the plain one; the same one and two rounds ago */
+  PetscReal balance;             /* makes the equilibrated norm of the right-hand side equal to its own */
+  PetscReal gain;                /* keeps the squares of the residual's entries within range */
+  PetscReal plain, equilibrated; /* the norms of the residual */
+  PetscReal norm, earlier[2];    /* the larger of those, balanced; the same one and two rounds ago */
   PetscReal first, tolerance;
   PetscReal unit; /* of the equilibrated residual in the space, where the goal is one */
 } Column;
@@ -38,27 +39,31 @@ struct PSTDDBlock {
   PetscReal          accepted;   /* the estimate at which the program's own test ended the round, if it did */
 };
 
+/* Adds up this rank's part of the squares of a column's plain and equilibrated norm. */
+static void AddSquares(const PSTDDSystem *system, const PetscScalar r[], PetscReal gain, PetscReal squares[2])
+{
+  PetscReal sums[2] = {0, 0};
+
+  for (PetscInt i = 0; i < system->m; i++) {
+    sums[0] += PSTDDSquare(r[i] * gain);
+    sums[1] += PSTDDSquare(r[i] * gain * system->rowscale[i]);
+  }
+  memcpy(squares, sums, sizeof(sums));
+}
+
 static PetscErrorCode Measure(KSP ksp, PSTDDBlock *block)
 {
   const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < block->n; k++) {
-    const PetscScalar *r       = block->R + (size_t)k * system->m;
-    PetscReal          sums[2] = {0, 0};
-
-    for (PetscInt i = 0; i < system->m; i++) {
-      sums[0] += PSTDDSquare(r[i]);
-      sums[1] += PSTDDSquare(r[i] * system->rowscale[i]);
-    }
-    PetscCall(PetscArraycpy(block->norms + 2 * k, sums, 2));
-  }
+  for (PetscInt k = 0; k < block->n; k++) AddSquares(system, block->R + (size_t)k * system->m, block->column[k].gain, block->norms + 2 * k);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, block->norms, 2 * (PetscMPIInt)block->n, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)ksp)));
   for (PetscInt k = 0; k < block->n; k++) {
     Column         *column = &block->column[k];
-    const PetscReal plain  = PetscSqrtReal(block->norms[2 * k]);
+    const PetscReal plain  = PetscSqrtReal(block->norms[2 * k]) / column->gain;
 
-    column->equilibrated = PetscSqrtReal(block->norms[2 * k + 1]);
+    column->plain        = plain;
+    column->equilibrated = PetscSqrtReal(block->norms[2 * k + 1]) / column->gain;
     if (column->first == 0 && plain != 0) { /* the right-hand side or, if that is zero, the first residual */
       column->first     = plain;
       column->balance   = plain / column->equilibrated;
@@ -77,8 +82,47 @@ static PetscErrorCode ResidualsOfZero(KSP ksp, PSTDDBlock *block)
   const PetscInt m = ((KSP_PSTDD *)ksp->data)->system.m;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < block->n; k++) PetscCall(PetscArraycpy(block->R + (size_t)k * m, block->B + block->column[k].index * block->ldb, m));
+  for (PetscInt k = 0; k < block->n; k++) {
+    const PetscScalar *b       = block->B + block->column[k].index * block->ldb;
+    PetscReal          largest = 0;
+
+    for (PetscInt i = 0; i < m; i++) {
+      block->R[(size_t)k * m + i] = b[i];
+      largest                     = PetscMax(largest, PSTDDMagnitude(b[i]));
+    }
+    block->norms[k] = largest;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, block->norms, (PetscMPIInt)block->n, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)ksp)));
+  for (PetscInt k = 0; k < block->n; k++) block->column[k].gain = PSTDDGainFor(block->norms[k]);
   PetscCall(Measure(ksp, block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal BetterNorm(const Column *column)
+{
+  return PetscMin(column->plain, column->balance * column->equilibrated);
+}
+
+/* In some units even the exact solution leaves a large residual. So the worse norm does not count where rounding explains it. */
+static PetscErrorCode ExcuseRounding(KSP ksp, const PSTDDBlock *block, Column *column)
+{
+  const PSTDDSystem *system    = &((KSP_PSTDD *)ksp->data)->system;
+  const PetscReal    better    = BetterNorm(column);
+  const PetscBool    plain     = (PetscBool)(column->plain > better);
+  PetscScalar       *scrambled = NULL, *terms = NULL;
+  PetscReal          squares[2];
+  PetscInt           first;
+
+  PetscFunctionBegin;
+  if (!(isfinite(column->norm) && column->norm > PetscMax(column->tolerance, PSTDD_UNLIKE * better))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)ksp), PetscMalloc2(system->m + 1, &scrambled, system->m + 1, &terms)));
+  PetscCall(VecGetOwnershipRange(system->in, &first, NULL));
+  PSTDDScramble(first, system->m, block->X + column->index * block->ldx, scrambled);
+  PetscCall(PSTDDMultiply(ksp, 1, scrambled, (size_t)system->m, terms));
+  AddSquares(system, terms, column->gain, squares);
+  PetscCall(PetscFree2(scrambled, terms));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)ksp)));
+  if (column->gain * (plain ? column->plain : column->equilibrated) <= PSTDD_ROUNDING * PetscSqrtReal(squares[!plain])) column->norm = better;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,6 +142,7 @@ static PetscErrorCode TrueResiduals(KSP ksp, PSTDDBlock *block)
     for (PetscInt i = 0; i < m; i++) r[i] = b[i] - r[i];
   }
   PetscCall(Measure(ksp, block));
+  for (PetscInt k = 0; k < block->n; k++) PetscCall(ExcuseRounding(ksp, block, &block->column[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,6 +185,7 @@ static PetscErrorCode JudgeOne(KSP ksp, Column *column)
 {
   PetscFunctionBegin;
   PetscCall(ksp->converged(ksp, ksp->its, column->norm, &ksp->reason, ksp->cnvP));
+  if (ksp->reason == KSP_DIVERGED_DTOL && BetterNorm(column) < ksp->divtol * column->first) ksp->reason = KSP_CONVERGED_ITERATING; /* the units did that */
   if (ksp->converged == KSPConvergedDefault && ksp->normtype != KSP_NORM_NONE) column->tolerance = ksp->ttol;
   if (column->norm <= column->tolerance) column->tolerance = column->norm / 10;
   if (column->norm == 0 && !ksp->reason) ksp->reason = KSP_CONVERGED_ATOL;
@@ -155,6 +201,7 @@ static PetscErrorCode Judge(KSP ksp, PSTDDBlock *block)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < block->n && isfinite(largest); k++) largest = PetscMax(largest, block->column[k].norm);
+  if (!ksp->its) ksp->rnorm0 = largest;
   PetscCall(Report(ksp, largest));
   if (!isfinite(largest)) ksp->reason = ksp->pc->failedreason ? KSP_DIVERGED_PC_FAILED : KSP_DIVERGED_NANORINF;
   else if (block->alone) PetscCall(JudgeOne(ksp, block->column));
@@ -338,6 +385,7 @@ static PetscErrorCode Round(KSP ksp, PSTDDBlock *block)
     PetscCall(PSTDDSpaceEnd(&method->space));
     if (method->oncuts) PetscCall(PetscFree(block->E));
   }
+  PetscCall(PSTDDRemoveNullSpace(ksp, block->n, block->R));
   for (size_t k = 0; k < (size_t)block->n; k++)
     for (size_t r = 0; r < m; r++) block->X[block->column[k].index * block->ldx + r] += block->R[k * m + r];
   if (!ksp->reason) ksp->its++;

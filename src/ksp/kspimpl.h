@@ -60,6 +60,7 @@ PetscErrorCode PSTDDRestartOnCuts(KSP);
 PetscErrorCode PSTDDRestartOnAll(KSP);
 PetscErrorCode PSTDDMultiply(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
 PetscErrorCode PSTDDPrecondition(KSP, PetscInt, PetscScalar[]);
+PetscErrorCode PSTDDRemoveNullSpace(KSP, PetscInt, PetscScalar[]);
 PetscErrorCode PSTDDImages(KSP, PetscInt);
 
 /* iterate.c */

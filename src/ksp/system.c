@@ -211,6 +211,29 @@ static PetscErrorCode OnArrays(KSP ksp, Operator apply, const PetscScalar x[], P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Project(KSP ksp, Vec x, Vec y)
+{
+  MatNullSpace nullspace;
+
+  PetscFunctionBegin;
+  PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(ksp->pc->mat, &nullspace));
+  PetscCall(VecCopy(x, y));
+  PetscCall(MatNullSpaceRemove(nullspace, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the operator's null space, if it has one attached, out of n corrections. */
+PetscErrorCode PSTDDRemoveNullSpace(KSP ksp, PetscInt n, PetscScalar V[])
+{
+  const size_t m = (size_t)((KSP_PSTDD *)ksp->data)->system.m;
+  MatNullSpace nullspace;
+
+  PetscFunctionBegin;
+  PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(ksp->pc->mat, &nullspace));
+  for (size_t k = 0; k < (size_t)n && nullspace; k++) PetscCall(OnArrays(ksp, Project, V + k * m, V + k * m));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Y = A X, with the columns of X ldx apart. AIJ is read once for several of them. */
 PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t ldx, PetscScalar Y[])
 {

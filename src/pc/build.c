@@ -16,6 +16,10 @@ static PetscErrorCode Inspect(PC pc, const PSTDDRows *rows)
   if (!pst->sweep && !pst->host.recursion) {
     pst->partition = pst->options.partition == PC_PSTDD_PARTITION_GRAPH ? &PSTDDGraphPartition : &PSTDDGridPartition;
     pst->nogrid    = mismatch;
+    if (PSTDDCannotSweep(&pst->host) && pst->options.partition == PC_PSTDD_PARTITION_AUTO && pst->options.grid[0] == PETSC_DECIDE) {
+      pst->partition = &PSTDDGraphPartition;
+      pst->nogrid    = (PSTDDMismatch){"the diagonal has too many zeros", "", 0};
+    }
   }
   PetscCall(pst->partition->inspect(&pst->host, rows, &pst->state, &pst->sweep, &mismatch));
   if (!mismatch.remedy) PetscFunctionReturn(PETSC_SUCCESS);

@@ -47,6 +47,15 @@ PSTDDOptions PSTDDOptionsInUse(const PC_PSTDD *pst)
   return options;
 }
 
+/* Whether one application is a direct solve in double precision. */
+PetscBool PSTDDIsExact(const PC_PSTDD *pst)
+{
+  PC subpc = NULL;
+
+  if (!pst->sweep || !PSTDDIsWhole(PSTDDOptionsInUse(pst)) || KSPGetPC(PSTDDSweepSolvers(pst->sweep)[0], &subpc)) return PETSC_FALSE;
+  return PSTDDFactorPCIsExact(subpc);
+}
+
 PetscErrorCode PSTDDForgetLayers(PC pc)
 {
   PC_PSTDD *pst = (PC_PSTDD *)pc->data;

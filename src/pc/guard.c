@@ -19,6 +19,7 @@ typedef struct {
   Vec       b, scale, x, r;
   PetscReal reference[NNORMS]; /* the norms that the tolerance is relative to */
   PetscReal first;             /* the same in the method's own norm */
+  PetscReal accepted;          /* the last such norm, if the convergence test was content with it; else 0 */
   PetscBool duringsolve;       /* whether a verdict is checked at once, which costs an application if the method preconditions from the right */
   PetscReal residual, best;    /* relative: the last true one, and the last that was progress */
   PetscInt  stalled;           /* the checks since then */
@@ -68,23 +69,51 @@ static PetscErrorCode GuardDestroy(Guard *guard)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The larger of the plain and the equilibrated relative residual; infinite if it is no number. */
-static PetscErrorCode Measure(Guard *guard, Vec x)
+/* The norms of the terms that make up A x, roughly. */
+static PetscErrorCode Terms(const Guard *guard, Vec x, PetscReal norms[NNORMS])
 {
-  PetscReal norms[NNORMS];
+  const PetscScalar *values;
+  PetscScalar       *scrambled;
+  PetscInt           lo, hi;
+  Vec                y;
 
   PetscFunctionBegin;
-  PetscCall(Norms(guard, x, norms));
-  guard->residual = 0;
-  for (int k = 0; k < NNORMS; k++)
-    if (norms[k] != 0) guard->residual = isfinite(norms[k]) ? PetscMax(guard->residual, norms[k] / guard->reference[k]) : INFINITY;
+  PetscCall(VecDuplicate(x, &y));
+  PetscCall(VecGetOwnershipRange(x, &lo, &hi));
+  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(VecGetArray(y, &scrambled));
+  PSTDDScramble(lo, hi - lo, values, scrambled);
+  PetscCall(VecRestoreArray(y, &scrambled));
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscCall(Norms(guard, y, norms));
+  PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An absolute tolerance, or the program's own test, may accept more than rtol: then the norm that it accepted is what was asked for. */
-static PetscBool IsFar(const Guard *guard, PetscReal accepted)
+/*
+  The larger of the plain and the equilibrated relative residual; infinite if it is no number. In some units even the exact solution leaves a
+  large residual. So the larger does not count if rounding explains it.
+*/
+static PetscErrorCode Measure(Guard *guard, Vec x)
 {
-  const PetscReal asked = PetscMax(guard->ksp->rtol, guard->first > 0 ? accepted / guard->first : 0);
+  PetscReal norms[NNORMS], relative[NNORMS], terms[NNORMS];
+  int       worse;
+
+  PetscFunctionBegin;
+  PetscCall(Norms(guard, x, norms));
+  for (int k = 0; k < NNORMS; k++) relative[k] = norms[k] == 0 ? 0 : (isfinite(norms[k]) ? norms[k] / guard->reference[k] : INFINITY);
+  worse           = relative[EQUILIBRATED] > relative[PLAIN] ? EQUILIBRATED : PLAIN;
+  guard->residual = relative[worse];
+  if (!isfinite(guard->residual) || guard->residual <= PetscMax(ROUNDING, PSTDD_UNLIKE * relative[!worse])) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Terms(guard, x, terms));
+  if (norms[worse] <= PSTDD_ROUNDING * terms[worse]) guard->residual = relative[!worse];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An absolute tolerance, or the program's own test, may accept more than rtol: then the norm that it accepted is what was asked for. A method's own verdict asks for nothing. */
+static PetscBool IsFar(const Guard *guard)
+{
+  const PetscReal asked = PetscMax(guard->ksp->rtol, guard->first > 0 ? guard->accepted / guard->first : 0);
 
   return (PetscBool)(guard->residual > PetscMax(FAR * asked, ROUNDING));
 }
@@ -96,7 +125,7 @@ static PetscBool Promises(KSPConvergedReason reason)
 }
 
 /* Withholds a verdict of convergence for as long as the true residual is far off, and falling. */
-static PetscErrorCode Verify(Guard *guard, PetscInt iteration, PetscReal norm, KSPConvergedReason *reason)
+static PetscErrorCode Verify(Guard *guard, PetscInt iteration, KSPConvergedReason *reason)
 {
   KSP ksp = guard->ksp;
   Vec built;
@@ -105,7 +134,7 @@ static PetscErrorCode Verify(Guard *guard, PetscInt iteration, PetscReal norm, K
   if (!guard->x) PetscCall(VecDuplicate(ksp->vec_sol, &guard->x));
   if (iteration) PetscUseTypeMethod(ksp, buildsolution, guard->x, &built); /* once there is a reason, newer KSPBuildSolution() returns the last restart's */
   PetscCall(Measure(guard, iteration ? guard->x : ksp->vec_sol));
-  if (!IsFar(guard, norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!IsFar(guard)) PetscFunctionReturn(PETSC_SUCCESS);
   guard->stalled = guard->residual < guard->best / 2 ? 0 : guard->stalled + 1;
   if (!guard->stalled) guard->best = guard->residual;
   if (guard->stalled < PATIENCE) *reason = KSP_CONVERGED_ITERATING; /* otherwise the solve ends, and is overruled then */
@@ -122,15 +151,16 @@ static PetscErrorCode Test(KSP ksp, PetscInt iteration, PetscReal norm, KSPConve
   ksp->converged = guard->test; /* which the test may look up, or replace */
   ksp->cnvP      = guard->context;
   PetscCall(guard->test(ksp, iteration, norm, reason, guard->context));
-  guard->test    = ksp->converged;
-  guard->context = ksp->cnvP;
-  ksp->converged = Test;
-  ksp->cnvP      = guard;
-  guard->counted = (PetscBool)(*reason == KSP_CONVERGED_ITS);
+  guard->test     = ksp->converged;
+  guard->context  = ksp->cnvP;
+  ksp->converged  = Test;
+  ksp->cnvP       = guard;
+  guard->counted  = (PetscBool)(*reason == KSP_CONVERGED_ITS);
+  guard->accepted = Promises(*reason) ? norm : 0;
   if (!iteration) guard->first = guard->test == KSPConvergedDefault ? ksp->rnorm0 : norm;
   distance = norm / PetscMax(PetscMax(ksp->rtol, ROUNDING) * guard->first, ksp->abstol);
   if (Promises(*reason) && guard->duringsolve && norm != 0) {
-    PetscCall(Verify(guard, iteration, norm, reason));
+    PetscCall(Verify(guard, iteration, reason));
     distance = guard->residual / PetscMax(FAR * ksp->rtol, ROUNDING);
   }
   if (*reason || iteration >= ksp->max_it) PetscFunctionReturn(PETSC_SUCCESS);
@@ -175,7 +205,7 @@ static PetscErrorCode SolveInRuns(Guard *guard, PSTDDSolveFunction solve)
 static PetscErrorCode Overrule(PC pc, const Guard *guard)
 {
   PetscFunctionBegin;
-  ((PC_PSTDD *)pc->data)->refuted = guard->residual;
+  ((PC_PSTDD *)pc->data)->refuted = PETSC_TRUE;
   guard->ksp->reason              = isfinite(guard->residual) ? KSP_DIVERGED_BREAKDOWN : KSP_DIVERGED_NANORINF;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,10 +213,10 @@ static PetscErrorCode Overrule(PC pc, const Guard *guard)
 /* Runs an iterative method. Without a promise its solution need only be finite and, if the sweep amplifies, better than zero. */
 PetscErrorCode PSTDDSolveGuarded(PC pc, KSP ksp, PSTDDSolveFunction solve)
 {
-  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-  PetscReal       least, most;
-  PetscErrorCode  error;
-  Guard           guard;
+  PC_PSTDD      *pst = (PC_PSTDD *)pc->data;
+  PetscReal      least, most;
+  PetscErrorCode error;
+  Guard          guard;
 
   PetscFunctionBegin;
   PetscCall(GuardCreate(pc, ksp, &guard));
@@ -202,11 +232,12 @@ PetscErrorCode PSTDDSolveGuarded(PC pc, KSP ksp, PSTDDSolveFunction solve)
     ksp->converged = guard.test;
     ksp->cnvP      = guard.context;
   }
+  if (!error) PetscCall(Measure(&guard, ksp->vec_sol));
+  pst->residual = guard.residual;
   if (!error && ksp->reason > 0) {
-    PetscCall(Measure(&guard, ksp->vec_sol));
     /* KSPGCR gives this reason when it merely runs out of iterations. */
-    if (ksp->reason == KSP_CONVERGED_ITS && ksp->normtype != KSP_NORM_NONE && !guard.counted && IsFar(&guard, 0)) ksp->reason = KSP_DIVERGED_ITS;
-    else if (Promises(ksp->reason) ? IsFar(&guard, ksp->rnorm) : !(guard.residual < (pst->blame[0] ? 1 : INFINITY))) PetscCall(Overrule(pc, &guard));
+    if (ksp->reason == KSP_CONVERGED_ITS && ksp->normtype != KSP_NORM_NONE && !guard.counted && IsFar(&guard)) ksp->reason = KSP_DIVERGED_ITS;
+    else if (Promises(ksp->reason) ? IsFar(&guard) : !(guard.residual < (pst->blame[0] ? 1 : INFINITY))) PetscCall(Overrule(pc, &guard));
   }
   PetscCall(GuardDestroy(&guard));
   PetscCall(error);
@@ -231,6 +262,7 @@ PetscErrorCode PSTDDApplyGuarded(PC pc, KSP ksp, PSTDDSolveFunction solve)
   if (ksp->reason < 0 || (!outermost && !pst->blame[0])) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GuardCreate(pc, ksp, &guard));
   PetscCall(Measure(&guard, ksp->vec_sol));
+  pst->residual = guard.residual;
   if (!(guard.residual < (pst->blame[0] ? 1 : (exact ? allowed : INFINITY)))) PetscCall(Overrule(pc, &guard));
   else if (outermost && pst->advice && !pst->warned && PetscMax(guard.residual, exact ? 0 : pst->trial.growth) > allowed) {
     pst->warned = PETSC_TRUE;

@@ -27,8 +27,9 @@ typedef struct {
   Candidate        best;
   PSTDDBody        body; /* of the best */
   int              otheraxes;
-  PetscBool        isbuilt; /* whether the sweep is the best's */
-  PetscReal        spent;   /* seconds, by the cost model */
+  PetscBool        isbuilt;  /* whether the sweep is the best's */
+  PetscBool        singular; /* whether one layer has been factored, and was no better */
+  PetscReal        spent;    /* seconds, by the cost model */
 } Search;
 
 static PetscReal SolveTime(const Candidate *candidate)
@@ -188,6 +189,7 @@ static PetscErrorCode VaryLayers(Search *search)
     plan.pieces[0] = N;
     if (N == 1) plan.axis = given->axis;
     PetscCall(Compete(search, &plan));
+    search->singular = (PetscBool)(N == 1 && !search->isbuilt && search->pc->failedreason != PC_FACTOR_OUTMEMORY);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -227,7 +229,7 @@ static PetscErrorCode Explore(Search *search, PetscBool doubtful)
 }
 
 /* Names the options that kept the search from a plan that works. */
-static PetscErrorCode BlameTheRest(PC pc, PetscReal growth)
+static PetscErrorCode BlameTheRest(PC pc, PetscReal growth, PetscBool singular)
 {
   PC_PSTDD           *pst    = (PC_PSTDD *)pc->data;
   const PSTDDOptions *given  = &pst->options;
@@ -237,11 +239,12 @@ static PetscErrorCode BlameTheRest(PC pc, PetscReal growth)
   if (layers || blocks)
     PetscCall(PetscSNPrintf(pst->blame, sizeof(pst->blame), "With the given -%spc_pstdd_%s a sweep multiplies the residual by %.1e. Leave the option out",
                             PSTDDPrefix(pc), layers ? "layers" : "blocks", (double)growth));
+  else if (singular)
+    PetscCall(PetscSNPrintf(pst->blame, sizeof(pst->blame), "The matrix is singular, since not even one layer solves it. Check its boundary conditions"));
   else
-    PetscCall(PetscSNPrintf(
-      pst->blame, sizeof(pst->blame),
-      "The best sweep multiplies the residual by %.1e, and one layer is singular or does not fit in memory. Try -%spc_pstdd_layers 1 on more machines",
-      (double)growth, PSTDDPrefix(pc)));
+    PetscCall(PetscSNPrintf(pst->blame, sizeof(pst->blame),
+                            "The best sweep multiplies the residual by %.1e, and one layer does not fit in memory. Try -%spc_pstdd_layers 1 on more machines",
+                            (double)growth, PSTDDPrefix(pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -286,7 +289,7 @@ PetscErrorCode PSTDDCheckPlan(PC pc, const PSTDDRows *rows)
   pst->trial = search.best.trial;
   PetscCall(Explain(pst, &first, &search.best));
   if (pc->failedreason || !IsWrong(pst->trial)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!pst->blame[0]) PetscCall(BlameTheRest(pc, pst->trial.growth));
+  if (!pst->blame[0]) PetscCall(BlameTheRest(pc, pst->trial.growth, search.singular));
   if (pst->trial.growth < USELESS) PetscFunctionReturn(PETSC_SUCCESS);
   pc->failedreason = PC_FACTOR_OTHER;
   PSTDDSweepSetFailure(pst->sweep, pst->blame);

@@ -77,6 +77,8 @@ static PetscErrorCode Adopt(PC parent, PC pc)
   child->host.keepmatrices = pst->host.keepmatrices;
   child->host.dof          = pst->host.dof;
   child->host.symmetric    = pst->host.symmetric;
+  child->host.diagonal     = pst->host.diagonal;
+  child->host.singular     = pst->host.singular;
   child->options           = pst->options;
   child->options.groups    = PETSC_DECIDE;
   child->options.pieces[2] = 1;

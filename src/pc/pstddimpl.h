@@ -44,7 +44,8 @@ typedef struct {
   PSTDDPace             pace;
   char                  changes[240];                /* how the trials changed the plan, if they did */
   char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
-  PetscReal             refuted;                     /* the true residual of the last solve, if that overruled the Krylov method's verdict */
+  PetscReal             residual;                    /* the true one of the last solve by one of PETSc's methods */
+  PetscBool             refuted;                     /* whether that overruled the method's verdict */
   PetscInt64            nsetups;                     /* of any PCPSTDD in this process, up to this one's last */
   PetscBool             advice, advised, warned, solvergiven;
   Vec                   weights, work; /* while a solve has its penalty rows scaled down: the scaling, and space to undo it */
@@ -73,6 +74,7 @@ PC_PSTDD      *PSTDDContextOf(PC);
 PetscErrorCode PSTDDGetContext(PC, PC_PSTDD **);
 PetscErrorCode PSTDDUnwrap(PC, PC *);
 PSTDDOptions   PSTDDOptionsInUse(const PC_PSTDD *);
+PetscBool      PSTDDIsExact(const PC_PSTDD *);
 PetscErrorCode PSTDDForgetLayers(PC);
 PetscErrorCode PSTDDClear(PC);
 
@@ -100,6 +102,8 @@ PetscErrorCode PSTDDCheckPlan(PC, const PSTDDRows *);
 PetscErrorCode PSTDDWatchPace(PC, PetscInt, PetscInt, PetscReal, PetscBool *);
 PetscErrorCode PSTDDCanRescue(PC, PetscBool *);
 PetscErrorCode PSTDDReplan(PC);
+PetscErrorCode PSTDDCanBeExact(PC, PetscBool *);
+PetscErrorCode PSTDDMakeExact(PC);
 
 /* solve.c, guard.c, penalty.c, advice.c */
 typedef PetscErrorCode (*PSTDDSolveFunction)(KSP);

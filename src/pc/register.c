@@ -1,6 +1,6 @@
 /* Makes the preconditioner, its Krylov method and the solver package known to PETSc, when linked or when loaded with -dll_append. */
 #include "../ksp/ksp.h"
-#include "package.h"
+#include "package/package.h"
 #include "pstddimpl.h"
 
 static PetscBool registered;

@@ -121,3 +121,42 @@ PetscErrorCode PSTDDReplan(PC pc)
   else PetscCall(PetscSNPrintf(pst->changes, sizeof(pst->changes), "%s precision, since a solve in one layer was slow", PSTDDPrecisions[next.precision]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PSTDDOptions ExactPlan(const PC_PSTDD *pst)
+{
+  PSTDDOptions plan = pst->plan;
+
+  plan.pieces[0] = plan.pieces[1] = plan.pieces[2] = 1;
+  plan.axis                                        = pst->options.axis;
+  plan.precision                                   = PC_PSTDD_PRECISION_DOUBLE;
+  plan.tolerance                                   = 0;
+  return plan;
+}
+
+/* Says whether the matrix has yet to be factored whole and in double precision, and whether that would fit. Collective. */
+PetscErrorCode PSTDDCanBeExact(PC pc, PetscBool *can)
+{
+  const PC_PSTDD    *pst    = (PC_PSTDD *)pc->data;
+  const PSTDDOptions plan   = ExactPlan(pst);
+  PetscReal          budget = 0;
+
+  PetscFunctionBegin;
+  *can = PETSC_FALSE;
+  if (PSTDDIsExact(pst) || (PSTDDIsWhole(PSTDDOptionsInUse(pst)) && !PSTDDIsRounded(&pst->plan))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDFactorBudget(PetscObjectComm((PetscObject)pc), &pst->options, &budget));
+  *can = (PetscBool)(PSTDDEstimateCost(&plan, pst->partition->body(pst->state), 1).bytes <= budget);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A failure is left in pc->failedreason. */
+PetscErrorCode PSTDDMakeExact(PC pc)
+{
+  PC_PSTDD          *pst  = (PC_PSTDD *)pc->data;
+  const PSTDDOptions plan = ExactPlan(pst);
+
+  PetscFunctionBegin;
+  if (!PSTDDIsWhole(PSTDDOptionsInUse(pst))) PetscCall(PSTDDForgetLayers(pc));
+  PetscCall(Adopt(pc, &plan));
+  PetscCall(PetscStrncpy(pst->changes, "one layer in double precision, since iterating was not as accurate as a direct solve", sizeof(pst->changes)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

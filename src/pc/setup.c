@@ -3,35 +3,55 @@
 
 #define CONFIRMS 0.5 /* a sweep that leaves less than this bears out what was guessed of the waves */
 
+/* What was planned for a matrix with a deficient diagonal does not suit one without, nor the other way round. */
+static PetscErrorCode SurveyDiagonal(PC pc, const PSTDDRows *rows)
+{
+  PC_PSTDD       *pst    = (PC_PSTDD *)pc->data;
+  const PetscBool before = PSTDDCannotSweep(&pst->host);
+  MatNullSpace    nullspace;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNullSpace(pc->pmat, &nullspace));
+  if (!nullspace) PetscCall(MatGetNullSpace(pc->mat, &nullspace));
+  pst->host.singular = (PetscBool)(nullspace != NULL);
+  PetscCall(PSTDDSurveyDiagonal(rows, &pst->host.diagonal));
+  if (PSTDDCannotSweep(&pst->host) != before) {
+    PetscCall(PSTDDForgetLayers(pc));
+    pst->plan = pst->options;
+  }
+  if (PSTDDCannotSweep(&pst->host)) pst->plan.pieces[0] = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Checks the user's matrix, and finds its scaling and its time convention. May replace `rows` by those of the scaled matrix. */
 static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
 {
   PetscFunctionBegin;
   PetscCall(PSTDDCheckEntries(rows));
-  if (((PC_PSTDD *)pc->data)->options.pieces[0] != 1) PetscCall(PSTDDRefuseRealForm(rows));
+  PetscCall(SurveyDiagonal(pc, rows));
+  if (((PC_PSTDD *)pc->data)->plan.pieces[0] != 1) PetscCall(PSTDDRefuseRealForm(rows));
   PetscCall(PSTDDEquilibrate(pc, rows));
   PetscCall(PSTDDWeighLosses(pc, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Checks the plan, unless the matrix has an empty row, which no plan would mend. Makes a whole sentence of any failure. */
+/* Checks the plan, unless it has failed for an empty row, which no plan would mend. Makes a whole sentence of any failure. */
 static PetscErrorCode Check(PC pc, const PSTDDRows *rows)
 {
-  PC_PSTDD *pst   = (PC_PSTDD *)pc->data;
-  PetscInt  empty = PETSC_MAX_INT;
-  char      text[PSTDD_MESSAGE_LENGTH];
+  PC_PSTDD       *pst   = (PC_PSTDD *)pc->data;
+  const PetscBool empty = (PetscBool)(pc->failedreason && pst->host.diagonal.empty[0]);
+  PetscBool       whole;
+  char            text[PSTDD_MESSAGE_LENGTH];
 
   PetscFunctionBegin;
-  if (pc->failedreason) PetscCall(PSTDDFindEmptyRow(rows, &empty));
-  if (empty == PETSC_MAX_INT) PetscCall(PSTDDCheckPlan(pc, rows));
-  pst->host.confirmed = (PetscBool)(pst->trial.growth > 0 && pst->trial.growth < CONFIRMS && !PSTDDIsWhole(PSTDDOptionsInUse(pst)));
+  if (!empty) PetscCall(PSTDDCheckPlan(pc, rows));
+  whole               = PSTDDIsWhole(PSTDDOptionsInUse(pst));
+  pst->host.confirmed = (PetscBool)(pst->trial.growth > 0 && pst->trial.growth < CONFIRMS && !whole);
   if (!pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
-  if (empty < PETSC_MAX_INT)
-    PetscCall(PetscSNPrintf(text, sizeof(text), "could not factor a subproblem: row %" PetscInt_FMT " of the matrix is empty. Give empty rows a diagonal entry",
-                            empty));
+  if (pst->blame[0]) PetscCall(PetscSNPrintf(text, sizeof(text), "cannot sweep this matrix. %s", PSTDDSweepOutcome(pst->sweep)->failure));
   else
-    PetscCall(PetscSNPrintf(text, sizeof(text), "%s %s",
-                            pst->blame[0] ? "cannot sweep this matrix." : "could not factor a subproblem:", PSTDDSweepOutcome(pst->sweep)->failure));
+    PetscCall(PetscSNPrintf(text, sizeof(text), "could not factor %s: %s%s", whole ? "the matrix" : "a subproblem",
+                            empty ? pst->host.diagonal.empty : PSTDDSweepOutcome(pst->sweep)->failure, empty ? ". Give it a diagonal entry" : ""));
   PSTDDSweepSetFailure(pst->sweep, text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,7 +150,7 @@ PetscErrorCode PCSetUp_PSTDD(PC pc)
   }
   pst->pace = (PSTDDPace){0};
   PetscCall(PSTDDSetUpPlan(pc));
-  if (pst->host.recursion || !pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pst->host.recursion || pst->host.packaged || !pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD %s", PSTDDSweepOutcome(pst->sweep)->failure);
   PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD %s\n", PSTDDSweepOutcome(pst->sweep)->failure));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -88,7 +88,7 @@ PetscErrorCode PCPreSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
     pc->failedreason = ksp->pc->failedreason = PC_NOERROR;
     ksp->reason                              = KSP_CONVERGED_ITERATING;
   }
-  pst->refuted = 0;
+  pst->refuted = PETSC_FALSE;
   PetscCall(Release(ksp, NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)ksp, SOLVE_KEY, ksp->ops->solve));
   ksp->ops->solve = Supervise;

@@ -25,6 +25,7 @@
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
+#define PETSC_CURRENT    PETSC_DEFAULT
 #define VecFlag(x, flag) ((flag) ? VecSetInf(x) : PETSC_SUCCESS)
 #endif
 

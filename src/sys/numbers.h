@@ -5,6 +5,9 @@
 #include <complex.h>
 #include "compat.h"
 
+#define PSTDD_ROUNDING 1e-13 /* a residual within this share of its terms, |A| |x| + |b|, is what a direct solver may leave */
+#define PSTDD_UNLIKE   10.0  /* the plain and the equilibrated relative residual differ by more than this only through the units */
+
 /* When n items are split into nparts contiguous ranges of nearly equal length, this is the first item of range k. */
 static inline PetscInt PSTDDShareStart(PetscInt n, PetscInt nparts, PetscInt k)
 {
@@ -41,6 +44,18 @@ static inline uint64_t PSTDDHash(uint64_t x)
 static inline double PSTDDNoise(PetscInt index)
 {
   return (double)(PSTDDHash((uint64_t)index) >> 40) / 8388608.0 - 1;
+}
+
+/* Multiplies entries, counted from `first`, by pseudo-random factors. Nothing cancels in a matrix times the result, so that is about as large as |A| |x|. */
+static inline void PSTDDScramble(PetscInt first, PetscInt m, const double _Complex x[], double _Complex y[])
+{
+  for (PetscInt r = 0; r < m; r++) y[r] = x[r] * CMPLX(PSTDDNoise(first + r), PSTDDNoise(~(first + r)));
+}
+
+/* The power of two that brings a size near 1, so that squares neither overflow nor vanish. It is 1 for zero, and for what is not finite. */
+static inline double PSTDDGainFor(double size)
+{
+  return size > 0 && isfinite(size) ? ldexp(1, PetscClipInterval(-ilogb(size), -1000, 1000)) : 1;
 }
 
 #endif

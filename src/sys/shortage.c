@@ -8,8 +8,6 @@
 
 #define PATIENCE 30.0 /* seconds that a rank without memory waits for the others, and as long again as the watch has run */
 
-#define ADVICE "Use more ranks or machines, -ksp_type pstdd -pc_pstdd_precision half, or more -pc_pstdd_layers"
-
 static struct {
   MPI_Comm  comm;
   double    start;
@@ -146,7 +144,7 @@ static void Describe(PetscMPIInt rank, size_t bytes, char text[PSTDD_MESSAGE_LEN
   char amount[48] = "";
 
   if (bytes > 100000) (void)snprintf(amount, sizeof(amount), ", which could not get %.1f MB more", (double)bytes / 1e6);
-  (void)snprintf(text, PSTDD_MESSAGE_LENGTH, "out of memory on rank %d%s. " ADVICE, rank, amount);
+  (void)snprintf(text, PSTDD_MESSAGE_LENGTH, "out of memory on rank %d%s. " PSTDD_MORE_MEMORY, rank, amount);
 }
 
 /* The least of each value. If the reserve was not enough, the other ranks may be inside any collective call, where only an abort reaches them. */

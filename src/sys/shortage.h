@@ -11,6 +11,7 @@
 #include <petscsys.h>
 
 #define PSTDD_MESSAGE_LENGTH 400
+#define PSTDD_MORE_MEMORY    "Use more ranks or machines"
 
 /* Runs a collective call under a watch, unless there is one already. `bytes` bounds what collective work allocates on this rank between two meetings. */
 #define PSTDDCallWatched(comm, bytes, call)                                                                                                                    \

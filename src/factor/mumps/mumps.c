@@ -35,9 +35,17 @@ enum { JOB_END = -2, JOB_START = -1, JOB_ANALYSE = 1, JOB_FACTOR = 2, JOB_SOLVE 
 #define MAX_RETRIES 12
 #define SPARSE      4 /* a right-hand side is sparse if fewer than one in this many entries are nonzero */
 
+/* With these, MUMPS's distributed right-hand sides crash, and PETSc's own interface gathers them on the first rank too. */
+#if defined(PETSC_HAVE_MSMPI) || (defined(MPICH_NUMVERSION) && MPICH_NUMVERSION < 40000101)
+#define GATHERS_BY_DEFAULT PETSC_TRUE
+#else
+#define GATHERS_BY_DEFAULT PETSC_FALSE
+#endif
+
 typedef struct {
   Instance   id;
   uint64_t   pattern; /* the hash of the pattern that was analysed */
+  PetscBool  pivoted; /* whether MUMPS has matched, scaled and ordered it */
   PetscInt   first;   /* this rank's first row */
   PetscInt   capacity;
   Number    *space;    /* holds the factors, unless MUMPS allocates that space itself */
@@ -47,6 +55,7 @@ typedef struct {
 
   /* On several ranks. */
   PetscLayout   layout;
+  PetscBool     gathers;        /* whether the right-hand sides are gathered on the first rank */
   MUMPS_INT    *given, *solved; /* the rows of this rank's right-hand sides, and of its solutions, counted from 1 */
   PetscInt      nsolved;
   PSTDDComplex *widened;   /* the solutions in double precision */
@@ -149,29 +158,27 @@ static PetscErrorCode Create(const PSTDDJob *job, const PSTDDSparse *A, void **d
   id->n        = (MUMPS_INT)A->N;
   id->ICNTL(1) = id->ICNTL(2) = id->ICNTL(3) = job->controls.icntl[4 - 1] > 0 ? 6 : 0; /* silent, unless a print level is set */
   id->ICNTL(4)                               = 0;
-  id->ICNTL(6)                               = 0;                      /* no matching */
-  id->ICNTL(7)                               = 1;                      /* our ordering */
-  id->ICNTL(8)                               = 0;                      /* scaled already */
-  id->ICNTL(12)                              = 1;                      /* no compressed graph */
-  id->ICNTL(13)                              = 1;                      /* the root is split like any large front, which is faster than ScaLAPACK */
-  id->ICNTL(14)                              = job->size > 1 ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
+  id->ICNTL(13)                              = 1; /* the root is split like any large front, which is faster than ScaLAPACK */
+  mumps->pivoted                             = job->report.pivoted;
+  if (mumps->pivoted) id->ICNTL(24) = job->config.singular;
+  else {
+    id->ICNTL(6)  = 0;                      /* no matching */
+    id->ICNTL(7)  = 1;                      /* our ordering */
+    id->ICNTL(8)  = 0;                      /* scaled already */
+    id->ICNTL(12) = 1;                      /* no compressed graph */
+    id->ICNTL(14) = job->size > 1 ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
+  }
   /* Threads on subtrees, which newer releases use by default, keep factors outside our space, and fail if their number changes before a solve. */
   id->ICNTL(48) = 0;
   for (int k = 0; k < PSTDD_NICNTL; k++)
     if (job->controls.icntlset[k]) id->icntl[k] = (MUMPS_INT)job->controls.icntl[k];
-  /* Where the matrix and the vectors are is not the user's to choose, and the matrix is gone when refinement would need it. */
+  mumps->gathers = job->controls.icntlset[20 - 1] ? (PetscBool)(id->ICNTL(20) < 10) : GATHERS_BY_DEFAULT;
+  /* Otherwise where the matrix and the vectors are is not the user's to choose, and the matrix is gone when refinement would need it. */
   id->ICNTL(18) = job->size > 1 ? 3 : 0;
   id->ICNTL(5) = id->ICNTL(10) = id->ICNTL(11) = id->ICNTL(19) = id->ICNTL(20) = id->ICNTL(21) = 0;
   id->ICNTL(25) = id->ICNTL(26) = id->ICNTL(30) = id->ICNTL(31) = id->ICNTL(32) = 0; /* these ask for something other than solves */
   if (job->size == 1) PetscCall(PetscMalloc2(id->n / SPARSE, &mumps->nonzeros, id->n / SPARSE, &mumps->nonzerorows));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool LacksWorkSpace(const Instance *id)
-{
-  const int error = (int)id->INFOG(1);
-
-  return (PetscBool)(error == -8 || error == -9 || error == -17 || error == -20);
 }
 
 /* INFOG is the same on all ranks, so all of them fail together. */
@@ -181,14 +188,9 @@ static void NoteFailure(const Instance *id, PSTDDFactorReport *report)
   const char *meaning = "See the MUMPS manual for the meaning";
 
   if (error >= 0) return;
-  report->status = PSTDD_FACTOR_FAILED;
-  if (error == -6 || error == -10) {
-    report->status = PSTDD_FACTOR_SINGULAR;
-    meaning        = "It is singular";
-  } else if (error == -5 || error == -7 || error == -13 || error == -19 || LacksWorkSpace(id)) {
-    report->status = PSTDD_FACTOR_NO_MEMORY;
-    meaning        = "It is out of memory";
-  }
+  report->status = PSTDDMumpsStatus(error);
+  if (report->status == PSTDD_FACTOR_SINGULAR) meaning = "It is singular";
+  if (report->status == PSTDD_FACTOR_NO_MEMORY) meaning = "It is out of memory";
   (void)snprintf(report->cause, sizeof(report->cause), "MUMPS reported INFOG(1) = %d, INFOG(2) = %d. %s", error, (int)id->INFOG(2), meaning);
 }
 
@@ -222,7 +224,7 @@ static double BytesOf(MUMPS_INT count)
 static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
 {
   Mumps          *mumps = (Mumps *)*data;
-  const PetscBool fresh = (PetscBool)(!mumps || mumps->pattern != job->pattern);
+  const PetscBool fresh = (PetscBool)(!mumps || mumps->pattern != job->pattern || mumps->pivoted != job->report.pivoted);
   MPI_Comm        comm  = job->comm;
   Instance       *id;
   Triplets        triplets = {0};
@@ -256,7 +258,7 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
     if (id->INFOG(1) >= 0) mumps->pattern = job->pattern;
     mumps->nspace = id->INFO(8);
   }
-  for (int retry = 0; retry ? retry < MAX_RETRIES && LacksWorkSpace(id) : id->INFOG(1) >= 0; retry++) {
+  for (int retry = 0; retry ? retry < MAX_RETRIES && PSTDDMumpsLacksSpace((int)id->INFOG(1)) : id->INFOG(1) >= 0; retry++) {
     if (retry) {
       mumps->nspace = 0;
       id->ICNTL(14) = 2 * PetscMax(id->ICNTL(14), 10);
@@ -340,12 +342,31 @@ static PetscErrorCode FindSolved(const PSTDDJob *job, const Mumps *mumps, PetscS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collects the scaled right-hand sides in *all, which is NULL on all ranks but the first. */
+static PetscErrorCode Gather(const PSTDDJob *job, const Mumps *mumps, PetscInt nrhs, Number *all[])
+{
+  MPI_Datatype type = sizeof(Number) == sizeof(PSTDDComplex) ? MPI_C_DOUBLE_COMPLEX : MPI_C_FLOAT_COMPLEX;
+  const size_t N    = job->rank ? 0 : (size_t)mumps->id.n;
+  PetscSF      forest;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDShareError(job->comm, PetscMalloc1(N * nrhs, all)));
+  PetscCall(PetscSFCreate(job->comm, &forest));
+  PetscCall(PetscSFSetGraphWithPattern(forest, mumps->layout, PETSCSF_PATTERN_GATHER));
+  for (size_t k = 0; k < (size_t)nrhs; k++) {
+    PetscCall(PetscSFBcastBegin(forest, type, mumps->rhs + k * job->m, N ? *all + k * N : NULL, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(forest, type, mumps->rhs + k * job->m, N ? *all + k * N : NULL, MPI_REPLACE));
+  }
+  PetscCall(PetscSFDestroy(&forest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each rank gives MUMPS its own rows, and gets those of the pivots that it has eliminated. */
 static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PSTDDSolve *solve)
 {
   Instance *id     = &mumps->id;
   PetscSF  *forest = &mumps->forest[solve->transpose];
-  Number   *solutions;
+  Number   *solutions, *all = NULL;
 
   PetscFunctionBegin;
   if (!mumps->given) {
@@ -354,8 +375,11 @@ static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PST
   }
   PetscCall(Reserve(job, mumps, solve->nrhs));
   ScaleColumns(job, solve, mumps->rhs);
+  if (mumps->gathers) PetscCall(Gather(job, mumps, solve->nrhs, &all));
   solutions     = mumps->rhs + (size_t)solve->nrhs * (job->m + 1);
-  id->ICNTL(20) = 10;
+  id->ICNTL(20) = mumps->gathers ? 0 : 10;
+  id->rhs       = (void *)all;
+  id->lrhs      = id->n;
   id->ICNTL(21) = 1;
   id->nloc_rhs  = (MUMPS_INT)job->m;
   id->lrhs_loc  = (MUMPS_INT)PetscMax(job->m, 1);
@@ -365,6 +389,7 @@ static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PST
   id->isol_loc  = mumps->solved;
   id->sol_loc   = (void *)solutions;
   Run(id);
+  PetscCall(PetscFree(all));
   if (id->INFOG(1) < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (!*forest) PetscCall(FindSolved(job, mumps, forest));
   for (size_t k = 0; k < (size_t)solve->nrhs * mumps->nsolved; k++) mumps->widened[k] = (PSTDDComplex)solutions[k];

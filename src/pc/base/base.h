@@ -48,6 +48,11 @@ static inline PSTDDMethod PSTDDFactorMethod(const PSTDDOptions *options)
   return options->solver == PC_PSTDD_SOLVER_FRONTAL ? PSTDD_BY_FRONTAL : PSTDD_BY_MUMPS;
 }
 
+typedef struct {
+  PetscBool deficient; /* the diagonal has so many zeros, or in such places, that the rows must be permuted before they can be ordered */
+  char      empty[64]; /* a clause that names the first row or column without a nonzero entry, if there is one */
+} PSTDDDiagonal;
+
 /* A problem as a box of nodes, with the sweep axis first. */
 typedef struct {
   PetscReal n[3], dof, added; /* the planes that a cut adds */

@@ -35,7 +35,7 @@ PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *rows)
 
     for (PetscInt r = 0; r < rows->m; r++) {
       PSTDD_FOR_ENTRIES (rows, r, c, a) {
-        const PetscInt i = rows->start + r, j = c < rows->m ? rows->start + c : rows->ghost[c - rows->m];
+        const PetscInt i = rows->start + r, j = PSTDDGlobalColumn(rows, c);
 
         sums[PLAIN][0] += PetscSqr(PetscRealPart(a));
         for (int form = TURNED; form < NFORMS; form++) {

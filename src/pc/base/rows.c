@@ -1,46 +1,16 @@
 /* Reads the application's matrix in place, and writes new ones. */
+#include "convert.h"
 #include "rows.h"
-
-/* Whether MatConvert() can read the entries, rather than multiply by every unit vector. */
-static PetscErrorCode HasEntries(Mat A, PetscBool *entries) /* NOLINT(misc-no-recursion) */
-{
-  PetscBool transposed, hermitian, nest;
-  PetscInt  m = 1, n = 1;
-  Mat       inner = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATTRANSPOSEVIRTUAL, &transposed));
-  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATHERMITIANTRANSPOSEVIRTUAL, &hermitian));
-  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATNEST, &nest));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, entries, MATIS, MATMPISELL, MATNEST, ""));
-  if (!*entries) PetscCall(MatHasOperation(A, MATOP_GET_ROW, entries));
-  if (transposed) PetscCall(MatTransposeGetMat(A, &inner));
-  if (hermitian) PetscCall(MatHermitianTransposeGetMat(A, &inner));
-  if (inner) PetscCall(HasEntries(inner, entries));
-  if (nest) PetscCall(MatNestGetSize(A, &m, &n));
-  for (PetscInt k = 0; k < m * n && nest && *entries; k++) {
-    PetscCall(MatNestGetSubMat(A, k / n, k % n, &inner));
-    if (inner) PetscCall(HasEntries(inner, entries));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode PSTDDRowsOpen(Mat P, PSTDDRows *rows)
 {
   MPI_Comm    comm = PetscObjectComm((PetscObject)P);
-  PetscBool   seq, mpi, hasrows, congruent, done;
-  MatType     type;
+  PetscBool   mpi, congruent, done;
   PetscLayout layout;
   int         assembled;
 
   PetscFunctionBegin;
   PetscCall(PetscMemzero(rows, sizeof(*rows)));
-  PetscCall(MatGetType(P, &type));
-  PetscCall(HasEntries(P, &hasrows));
-  PetscCheck(
-    hasrows, comm, PETSC_ERR_SUP,
-    "PCPSTDD reads the entries of the matrix, and one of type %s is matrix-free. Pass an assembled matrix, which may be of lower order, as Pmat in KSPSetOperators()",
-    type);
   PetscCall(MatAssembled(P, &done));
   assembled = (int)done;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &assembled, 1, MPI_INT, MPI_LAND, comm));
@@ -48,15 +18,8 @@ PetscErrorCode PSTDDRowsOpen(Mat P, PSTDDRows *rows)
   PetscCall(MatHasCongruentLayouts(P, &congruent));
   PetscCheck(congruent, comm, PETSC_ERR_ARG_SIZ,
              "PCPSTDD needs a square matrix whose rows and columns are distributed alike. Give MatSetSizes() equal sizes for both");
-  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATSEQAIJ, &seq));
-  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMPIAIJ, &mpi));
-  if (seq || mpi) {
-    PetscCall(PetscObjectReference((PetscObject)P));
-    rows->A = P;
-  } else {
-    PetscCall(MatConvert(P, MATAIJ, MAT_INITIAL_MATRIX, &rows->A));
-    PetscCall(PetscObjectBaseTypeCompare((PetscObject)rows->A, MATMPIAIJ, &mpi));
-  }
+  PetscCall(PSTDDToAIJ(P, &rows->A));
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)rows->A, MATMPIAIJ, &mpi));
   PetscCall(MatGetOwnershipRange(rows->A, &rows->start, NULL));
   rows->nparts  = mpi ? 2 : 1;
   rows->part[0] = rows->A;
@@ -111,31 +74,28 @@ PetscErrorCode PSTDDRowsClose(PSTDDRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first row that has a NaN or an infinite entry, or PETSC_MAX_INT. */
+PetscErrorCode PSTDDFindNonFinite(const PSTDDRows *rows, PetscInt *row)
+{
+  PetscFunctionBegin;
+  *row = PETSC_MAX_INT;
+  for (PetscInt r = 0; r < rows->m && *row == PETSC_MAX_INT; r++)
+    if (!isfinite(PSTDDSumRow(rows, r).size)) *row = rows->start + r;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, row, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)rows->A)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *rows)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)rows->A);
-  PetscInt N, bad;
+  PetscInt N, bad = 0;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(rows->A, &N, NULL));
   PetscCheck(N > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix has no rows");
-  bad = N;
-  for (PetscInt r = 0; r < rows->m && bad == N; r++)
-    if (!isfinite(PSTDDSumRow(rows, r).size)) bad = rows->start + r;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bad, 1, MPIU_INT, MPI_MIN, comm));
-  PetscCheck(bad == N, comm, PETSC_ERR_FP,
+  PetscCall(PSTDDFindNonFinite(rows, &bad));
+  PetscCheck(bad == PETSC_MAX_INT, comm, PETSC_ERR_FP,
              "Row %" PetscInt_FMT " of the matrix has a NaN or infinite entry. Check the assembly, for instance for a zero velocity", bad);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The first row that has no nonzero entry, or PETSC_MAX_INT. */
-PetscErrorCode PSTDDFindEmptyRow(const PSTDDRows *rows, PetscInt *row)
-{
-  PetscFunctionBegin;
-  *row = PETSC_MAX_INT;
-  for (PetscInt r = rows->m - 1; r >= 0; r--)
-    if (PSTDDSumRow(rows, r).size == 0) *row = rows->start + r;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, row, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)rows->A)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,6 +26,12 @@ typedef struct {
       for (const PetscInt c __attribute__((unused)) = part_ * (rows)->m + (rows)->j[part_][k_]; once_;)                                                        \
         for (const PetscScalar value __attribute__((unused)) = (rows)->a[part_][k_]; once_; once_ = 0)
 
+/* The column of the matrix for a place among the owned rows and the ghosts. */
+static inline PetscInt PSTDDGlobalColumn(const PSTDDRows *rows, PetscInt c)
+{
+  return c < rows->m ? rows->start + c : rows->ghost[c - rows->m];
+}
+
 /* Whether a row with these magnitudes only pins a value. */
 static inline PetscBool PSTDDIsPinned(PetscReal diagonal, PetscReal others)
 {
@@ -55,10 +61,11 @@ PetscErrorCode PSTDDRowsOpen(Mat, PSTDDRows *);
 PetscErrorCode PSTDDRowsClose(PSTDDRows *);
 PetscErrorCode PSTDDRowsShare(const PSTDDRows *, MPI_Datatype, void *);
 PetscErrorCode PSTDDRowsCombine(const PSTDDRows *, MPI_Op, PetscInt[]);
+PetscErrorCode PSTDDFindNonFinite(const PSTDDRows *, PetscInt *);
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
 PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *);
 PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscScalar[], PetscBool *);
-PetscErrorCode PSTDDFindEmptyRow(const PSTDDRows *, PetscInt *);
+PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *, PSTDDDiagonal *);
 PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *, Vec *, PetscBool *);
 PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *, Vec, Vec *, PetscBool *);
 PetscErrorCode PSTDDRowsWeigh(PSTDDRows *, Vec, Vec);

@@ -38,7 +38,7 @@ static PetscErrorCode Settle(Spreading *spreading, PetscInt r)
   least = STRONG * LargestCoupling(rows, r);
   PSTDD_FOR_ENTRIES (rows, r, c, a) {
     if (weight[r] != 0 || weight[c] == 0 || a == 0) continue;
-    PetscCall(MatGetValue(spreading->transposed, rows->start + r, c < rows->m ? rows->start + c : rows->ghost[c - rows->m], &mirror));
+    PetscCall(MatGetValue(spreading->transposed, rows->start + r, PSTDDGlobalColumn(rows, c), &mirror));
     /* The second test does not depend on the units, and so carries the weights between two physics. */
     if (PSTDDMagnitude(a) > least || PSTDDMagnitude(a * mirror) > STRONG * STRONG * PSTDDMagnitude(spreading->diagonal[r] * spreading->diagonal[c]))
       weight[r] = weight[c] * mirror / a;

@@ -38,12 +38,13 @@ static PetscErrorCode Examine(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the user has asked for one piece, for which nothing need be known of the waves. */
+/* Whether one piece is certain, for which nothing need be known of the waves. */
 static PetscBool IsBlind(const PSTDDGraphPlan *plan)
 {
   const PSTDDOptions *given = plan->host->given;
 
-  return (PetscBool)(!plan->host->recursion && given->pieces[0] == 1 && given->pieces[1] <= 1 && given->axis == PC_PSTDD_AXIS_AUTO);
+  return (PetscBool)(!plan->host->recursion &&
+                     (PSTDDCannotSweep(plan->host) || (given->pieces[0] == 1 && given->pieces[1] <= 1 && given->axis == PC_PSTDD_AXIS_AUTO)));
 }
 
 static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void **state, PSTDDSweep **sweep, PSTDDMismatch *unsuited)

@@ -52,7 +52,7 @@ static PetscErrorCode TakeSample(const PSTDDRows *rows, Sample *sample)
     if (r < 0 || r >= rows->m) continue;
     PSTDD_FOR_ENTRIES (rows, r, c, a) {
       size += PSTDDMagnitude(a);
-      if (a != 0 && count < first + MAX_ROW) mine[count++] = (Entry){rows->start + r, c < rows->m ? rows->start + c : rows->ghost[c - rows->m], a};
+      if (a != 0 && count < first + MAX_ROW) mine[count++] = (Entry){rows->start + r, PSTDDGlobalColumn(rows, c), a};
     }
     for (int e = first; e < count; e++) mine[e].value /= size;
   }

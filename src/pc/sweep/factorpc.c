@@ -10,17 +10,6 @@ typedef struct {
   char                failure[PSTDD_MESSAGE_LENGTH];
 } PC_PSTDDFactor;
 
-static const struct {
-  PCFailedReason reason;
-  const char    *remedy;
-} failures[] = {
-  [PSTDD_FACTOR_SINGULAR]         = {PC_FACTOR_NUMERIC_ZEROPIVOT, ". Check the matrix for empty rows, or move the cuts with -pc_pstdd_layers"},
-  [PSTDD_FACTOR_NO_MEMORY]        = {PC_FACTOR_OUTMEMORY, ". Use more of -pc_pstdd_layers, or -pc_pstdd_precision single"},
-  [PSTDD_FACTOR_NO_COMMUNICATORS] = {PC_FACTOR_OTHER, ". Use fewer -pc_pstdd_blocks, or more -pc_pstdd_groups"},
-  [PSTDD_FACTOR_LARGE_FRONT]      = {PC_SUBPC_ERROR, ". Use more of -pc_pstdd_layers, or -pc_pstdd_solver mumps"},
-  [PSTDD_FACTOR_FAILED]           = {PC_FACTOR_OTHER, ""},
-};
-
 static PetscErrorCode PCSetUp_PSTDDFactor(PC);
 
 /* Returns NULL for a PC of another type, and for none. */
@@ -48,6 +37,14 @@ const char *PSTDDFactorPCFailure(PC pc)
   return Context(pc) ? Context(pc)->failure : "";
 }
 
+/* Whether the factors are in double precision, and leave nothing out. */
+PetscBool PSTDDFactorPCIsExact(PC pc)
+{
+  const PSTDDFactorReport *report = Context(pc) && Context(pc)->factor ? PSTDDFactorGetReport(Context(pc)->factor) : NULL;
+
+  return (PetscBool)(report && report->precision == PSTDD_DOUBLE && report->saved == 0 && !Context(pc)->controls.icntl[PSTDD_ICNTL_LOW_RANK - 1]);
+}
+
 /* Of the factors on this rank. */
 PetscLogDouble PSTDDFactorPCBytes(PC pc)
 {
@@ -59,14 +56,36 @@ size_t PSTDDFactorPCMemoBytes(PC pc)
   return Context(pc) && Context(pc)->factor ? PSTDDFactorMemoBytes(Context(pc)->factor) : 0;
 }
 
+static const char *Remedy(const PSTDDFactorConfig *config, PSTDDFactorStatus status)
+{
+  switch (status) {
+  case PSTDD_FACTOR_SINGULAR:
+    return config->whole ? ". If it is meant to be, attach its null space with MatSetNullSpace()" : ". Move the cuts with -pc_pstdd_layers";
+  case PSTDD_FACTOR_NO_MEMORY:
+    return config->precision == PSTDD_DOUBLE ? ". " PSTDD_MORE_MEMORY PSTDD_SMALLER_FACTORS : ". " PSTDD_MORE_MEMORY;
+  case PSTDD_FACTOR_NO_COMMUNICATORS:
+    return config->whole ? ". Destroy the solvers that are no longer needed" : ". Use fewer -pc_pstdd_blocks, or more -pc_pstdd_groups";
+  case PSTDD_FACTOR_LARGE_FRONT:
+    return ". Use more of -pc_pstdd_layers, or -pc_pstdd_solver mumps";
+  default:
+    return "";
+  }
+}
+
 static void NoteFailure(PC pc)
 {
-  PC_PSTDDFactor          *context = (PC_PSTDDFactor *)pc->data;
-  const PSTDDFactorReport *report  = PSTDDFactorGetReport(context->factor);
+  static const PCFailedReason reasons[] = {[PSTDD_FACTOR_INACCURATE]       = PC_FACTOR_NUMERIC_ZEROPIVOT,
+                                           [PSTDD_FACTOR_SINGULAR]         = PC_FACTOR_NUMERIC_ZEROPIVOT,
+                                           [PSTDD_FACTOR_NO_MEMORY]        = PC_FACTOR_OUTMEMORY,
+                                           [PSTDD_FACTOR_NO_COMMUNICATORS] = PC_FACTOR_OTHER,
+                                           [PSTDD_FACTOR_LARGE_FRONT]      = PC_SUBPC_ERROR,
+                                           [PSTDD_FACTOR_FAILED]           = PC_FACTOR_OTHER};
+  PC_PSTDDFactor             *context   = (PC_PSTDDFactor *)pc->data;
+  const PSTDDFactorReport    *report    = PSTDDFactorGetReport(context->factor);
 
   if (!report->status) return;
-  pc->failedreason = failures[report->status].reason;
-  (void)snprintf(context->failure, sizeof(context->failure), "%s%s", report->cause, failures[report->status].remedy);
+  pc->failedreason = reasons[report->status];
+  (void)snprintf(context->failure, sizeof(context->failure), "%s%s", report->cause, Remedy(&context->config, report->status));
 }
 
 static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
@@ -172,18 +191,12 @@ static PetscErrorCode PCMatApplyTranspose_PSTDDFactor(PC pc, Mat B, Mat X)
   return ApplyToMat(pc, PETSC_TRUE, B, X);
 }
 
-static PetscErrorCode PCSetFromOptions_PSTDDFactor(PC pc, PSTDDOptionItems PetscOptionsObject)
+/* The names are those of PETSc's interface to MUMPS. They bypass the help system, which would list all 75. */
+PetscErrorCode PSTDDReadMumpsOptions(PetscObject object, PSTDDFactorControls *controls)
 {
-  PSTDDFactorControls *controls = &((PC_PSTDDFactor *)pc->data)->controls;
-  PetscObject          object   = (PetscObject)pc;
-  char                 name[32];
+  char name[32];
 
   PetscFunctionBegin;
-  PetscCall(
-    PetscOptionsInt("-pc_pstddfactor_vector_bits", "Widest vectors for the frontal solver: 128, 256 or 512", "PCPSTDD", controls->bits, &controls->bits, NULL));
-  PetscCheck(controls->bits == 128 || controls->bits == 256 || controls->bits == 512, PetscObjectComm(object), PETSC_ERR_ARG_OUTOFRANGE,
-             "-pstdd_sub_pc_pstddfactor_vector_bits must be 128, 256 or 512, not %" PetscInt_FMT, controls->bits);
-  /* The names are those of PETSc's interface to MUMPS. They bypass the help system, which would list all 75. */
   for (int k = 0; k < PSTDD_NICNTL; k++) {
     PetscCall(PetscSNPrintf(name, sizeof(name), "-mat_mumps_icntl_%d", k + 1));
     PetscCall(PetscOptionsGetInt(object->options, object->prefix, name, &controls->icntl[k], &controls->icntlset[k]));
@@ -192,6 +205,20 @@ static PetscErrorCode PCSetFromOptions_PSTDDFactor(PC pc, PSTDDOptionItems Petsc
     PetscCall(PetscSNPrintf(name, sizeof(name), "-mat_mumps_cntl_%d", k + 1));
     PetscCall(PetscOptionsGetReal(object->options, object->prefix, name, &controls->cntl[k], &controls->cntlset[k]));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetFromOptions_PSTDDFactor(PC pc, PSTDDOptionItems PetscOptionsObject)
+{
+  PSTDDFactorControls *controls = &((PC_PSTDDFactor *)pc->data)->controls;
+  PetscObject          object   = (PetscObject)pc;
+
+  PetscFunctionBegin;
+  PetscCall(
+    PetscOptionsInt("-pc_pstddfactor_vector_bits", "Widest vectors for the frontal solver: 128, 256 or 512", "PCPSTDD", controls->bits, &controls->bits, NULL));
+  PetscCheck(controls->bits == 128 || controls->bits == 256 || controls->bits == 512, PetscObjectComm(object), PETSC_ERR_ARG_OUTOFRANGE,
+             "-pstdd_sub_pc_pstddfactor_vector_bits must be 128, 256 or 512, not %" PetscInt_FMT, controls->bits);
+  PetscCall(PSTDDReadMumpsOptions(object, controls));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,12 +6,16 @@
 
 #define PCPSTDDFACTOR "pstddfactor"
 
+#define PSTDD_SMALLER_FACTORS ", or -ksp_type pstdd -pc_pstdd_precision half" /* ends the remedy for a lack of memory in double precision */
+
 PetscErrorCode PCCreate_PSTDDFactor(PC);
+PetscErrorCode PSTDDReadMumpsOptions(PetscObject, PSTDDFactorControls *);
 PetscErrorCode PSTDDFactorPCSolve(PC, PSTDDSolve *);
 
 /* On a PC of another type these do nothing, and report no failure and no bytes. */
 PetscErrorCode PSTDDFactorPCConfigure(PC, const PSTDDFactorConfig *, PC);
 const char    *PSTDDFactorPCFailure(PC);
+PetscBool      PSTDDFactorPCIsExact(PC);
 PetscLogDouble PSTDDFactorPCBytes(PC);
 size_t         PSTDDFactorPCMemoBytes(PC);
 

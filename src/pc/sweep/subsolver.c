@@ -89,6 +89,8 @@ static PetscErrorCode NoteShortage(PSTDDSweep *sweep, KSP ksp)
   PetscFunctionBegin;
   PetscCall(KSPReset(ksp));
   PetscCall(PSTDDRecover(sweep->groups.comm, sweep->outcome.failure));
+  if (!sweep->host->packaged && sweep->host->options->precision == PC_PSTDD_PRECISION_DOUBLE)
+    PetscCall(PetscStrlcat(sweep->outcome.failure, PSTDD_SMALLER_FACTORS, sizeof(sweep->outcome.failure)));
   sweep->host->pc->failedreason = PC_FACTOR_OUTMEMORY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,15 +139,29 @@ static PetscErrorCode ResetIfUnlike(KSP ksp, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds what the sweep knows of the matrix to what the partition has said. */
+static PSTDDFactorConfig Complete(const PSTDDSweep *sweep, PSTDDFactorConfig config)
+{
+  const PSTDDHost *host = sweep->host;
+
+  config.whole    = (PetscBool)(!host->recursion && sweep->groups.nlayers == 1 && !sweep->nested);
+  config.singular = host->singular;
+  config.empty    = (PetscBool)(host->diagonal.empty[0] != 0);
+  if (config.whole && host->packaged) config.pivoting = PSTDD_PIVOT_NEVER;
+  else if (host->diagonal.deficient) config.pivoting = PSTDD_PIVOT_AT_ONCE;
+  return config;
+}
+
 /*
   Creates *ksp if need be, and sets it up for A. The solver `like`, if any, may have an analysis to share.
   A failure is only noted, and after a lack of memory nothing more is factored.
 */
 static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *config, Mat A, KSP like, KSP *ksp)
 {
-  PC             subpc, likepc = NULL;
-  PetscBool      nested;
-  PetscErrorCode error;
+  const PSTDDFactorConfig complete = Complete(sweep, *config);
+  PC                      subpc, likepc = NULL;
+  PetscBool               nested;
+  PetscErrorCode          error;
 
   PetscFunctionBegin;
   if (!*ksp) PetscCall(CreateKSP(sweep, config->symmetric, A, ksp));
@@ -154,7 +170,7 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
   if (like) PetscCall(KSPGetPC(like, &likepc));
   PetscCall(PetscObjectTypeCompare((PetscObject)subpc, PCPSTDD, &nested));
   if (nested && sweep->nested) PetscCall(sweep->host->nesting->adopt(sweep->host->pc, subpc));
-  PetscCall(PSTDDFactorPCConfigure(subpc, config, likepc));
+  PetscCall(PSTDDFactorPCConfigure(subpc, &complete, likepc));
   PetscCall(KSPSetReusePreconditioner(*ksp, PETSC_FALSE));
   PetscCall(KSPSetOperators(*ksp, A, A));
   if (!nested) PetscCall(PetscLogEventBegin(PSTDD_Factor, 0, 0, 0, 0));

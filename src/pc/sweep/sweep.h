@@ -45,9 +45,18 @@ typedef struct {
   PetscInt            dof;                       /* the unknowns per node, if another partition found them */
   Vec                 rowweights, columnweights; /* if any, the subproblems are those of the matrix with its rows and columns multiplied by these */
   PetscBool           symmetric;                 /* of that matrix */
+  PSTDDDiagonal       diagonal;                  /* of the user's matrix */
+  PetscBool           singular;                  /* whether that has a null space attached */
+  PetscBool           packaged;                  /* whether the PC serves the solver package, which has its own last resort and its own messages */
   PCPSTDDConvention   convention;                /* given, or as the row sums have it */
   PetscBool           confirmed;                 /* whether a trial has borne out what the partition guessed of the waves */
 } PSTDDHost;
+
+/* A deficient diagonal leaves nothing to sweep, unless the user insists. */
+static inline PetscBool PSTDDCannotSweep(const PSTDDHost *host)
+{
+  return (PetscBool)(host->diagonal.deficient && host->given->pieces[0] == PETSC_DECIDE && host->given->pieces[1] <= 1);
+}
 
 /* Where a subproblem hands (1 - chi) g - [A, chi] u on, and takes its neighbour's. Both list the same unknowns in one order, over their ranks. */
 typedef struct {

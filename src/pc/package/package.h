@@ -1,7 +1,7 @@
 #ifndef PSTDD_PACKAGE_H
 #define PSTDD_PACKAGE_H
 
-#include "../sys/compat.h"
+#include "../../sys/compat.h"
 
 PetscErrorCode PSTDDRegisterPackage(void);
 

@@ -1,0 +1,264 @@
+/* Sets the package's solver up, moves on to the next, and applies whichever is in force. A failure is left in the package's status. */
+#include "packageimpl.h"
+
+#define ITERATIONS 1000
+#define SMALL      60000 /* rows, up to which one piece takes less time than finding a sweep might */
+#define TINY       2000  /* and up to which double precision costs nothing */
+
+static PC_PSTDD *Inner(const Mat_PSTDD *package, PC *pc)
+{
+  return package->ksp && !KSPGetPC(package->ksp, pc) ? PSTDDContextOf(*pc) : NULL;
+}
+
+PetscErrorCode PSTDDDropSolver(Mat F)
+{
+  Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&package->ksp));
+  PetscCall(MatDestroy(&package->lu));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Layers that the user has given are kept. */
+static PetscErrorCode FactorWhole(PC pc)
+{
+  PetscBool given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_pstdd_layers", &given));
+  if (given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCPSTDDSetPartition(pc, PC_PSTDD_PARTITION_GRAPH));
+  PetscCall(PCPSTDDSetLayers(pc, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateKSP(Mat F)
+{
+  Mat_PSTDD  *package = (Mat_PSTDD *)F->data;
+  PetscObject factor  = (PetscObject)F;
+  KSP         ksp;
+  PC          pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(PetscObjectComm(factor), &package->ksp));
+  ksp = package->ksp;
+  PetscCall(PetscObjectIncrementTabLevel((PetscObject)ksp, factor, 1));
+  PetscCall(PetscObjectSetOptions((PetscObject)ksp, factor->options));
+  PetscCall(KSPSetOptionsPrefix(ksp, factor->prefix));
+  PetscCall(KSPAppendOptionsPrefix(ksp, "mat_pstdd_"));
+  PetscCall(KSPSetType(ksp, KSPPSTDD));
+  PetscCall(KSPSetTolerances(ksp, 0, 0, 1e30, ITERATIONS));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCPSTDD));
+  PSTDDContextOf(pc)->host.packaged = PETSC_TRUE;
+  PetscCall(PCPSTDDSetAdvice(pc, PETSC_FALSE));
+  PetscCall(PCPSTDDSetSolver(pc, PC_PSTDD_SOLVER_FRONTAL));
+  if (F->rmap->N > TINY) PetscCall(PCPSTDDSetPrecision(pc, PC_PSTDD_PRECISION_HALF));
+  if (F->rmap->N <= SMALL) PetscCall(FactorWhole(pc));
+  PetscCall(KSPSetFromOptions(ksp));
+  PetscCall(KSPGetTolerances(ksp, &package->rtol, NULL, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If the last resort is in force already, and `harder`, its LDL^T gives way to LU. */
+PetscErrorCode PSTDDUseLastResort(Mat F, const char reason[], PetscBool harder)
+{
+  Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(F, "Turning to MUMPS: %s\n", reason));
+  if (reason != package->reason) PetscCall(PetscStrncpy(package->reason, reason, sizeof(package->reason)));
+  package->unrefined[0] = package->unrefined[1] = PETSC_FALSE;
+  PetscCall(KSPDestroy(&package->ksp));
+  PetscCall(PSTDDFactorByMumps(F, (PetscBool)(package->lu && (harder || package->final))));
+  if (package->status) PetscCall(PSTDDDropSolver(F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The preconditioner refuses matrices that it cannot sweep, on all ranks together. That is no error here, so its message is kept back. */
+static PetscErrorCode TrySetUp(Mat F, PetscErrorCode (*setup)(PC), PetscBool *refused, PCFailedReason *failure)
+{
+  Mat_PSTDD      *package = (Mat_PSTDD *)F->data;
+  PC              pc      = NULL;
+  const PC_PSTDD *pst     = Inner(package, &pc);
+  PetscErrorCode  refusal;
+
+  PetscFunctionBegin;
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  refusal = setup(pc);
+  PetscCall(PetscPopErrorHandler());
+  *refused = (PetscBool)(refusal && refusal != PETSC_ERR_MEM);
+  *failure = refusal ? (*refused ? PC_FACTOR_OTHER : PC_FACTOR_OUTMEMORY) : pc->failedreason;
+  if (refusal) PSTDDLastErrorMessage(refusal, package->reason, sizeof(package->reason));
+  else if (*failure)
+    PetscCall(PetscStrncpy(package->reason, pst ? PSTDDSweepOutcome(pst->sweep)->failure : PCFailedReasons[*failure], sizeof(package->reason)));
+  else if (pst) {
+    const PSTDDOutcome *outcome = PSTDDSweepOutcome(pst->sweep);
+
+    package->bytes[0] = outcome->own;
+    package->bytes[1] = outcome->most;
+    package->bytes[2] = outcome->bytes;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* MUMPS's factors would be larger still, so a lack of memory is final. */
+static PetscErrorCode SetUpKSP(Mat F)
+{
+  Mat_PSTDD     *package = (Mat_PSTDD *)F->data;
+  PCFailedReason failure = PC_NOERROR;
+  PetscBool      refused = PETSC_FALSE;
+  PC             pc;
+
+  PetscFunctionBegin;
+  if (!package->ksp) PetscCall(CreateKSP(F));
+  PetscCall(KSPSetOperators(package->ksp, package->A, package->A));
+  PetscCall(KSPGetPC(package->ksp, &pc));
+  PetscCall(TrySetUp(F, PCSetUp, &refused, &failure));
+  if (refused) {
+    PetscCall(FactorWhole(pc));
+    PetscCall(TrySetUp(F, PCSetUp, &refused, &failure));
+  }
+  if (failure == PC_FACTOR_OUTMEMORY) {
+    package->status = PSTDD_INFO_MEMORY;
+    PetscCall(PSTDDDropSolver(F));
+  } else if (failure) PetscCall(PSTDDUseLastResort(F, refused ? package->reason : "the matrix needs pivoting", PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Factors the copy: by the solver that the last matrix of this pattern ended with, or by the first that may do. */
+PetscErrorCode PSTDDPrepareSolver(Mat F)
+{
+  Mat_PSTDD    *package  = (Mat_PSTDD *)F->data;
+  const char   *reason   = PSTDDAsksForMumps(package);
+  PSTDDDiagonal diagonal = {.deficient = PETSC_FALSE};
+  PetscInt      bad      = 0;
+  PSTDDRows     rows;
+
+  PetscFunctionBegin;
+  package->status       = 0;
+  package->unrefined[0] = package->unrefined[1] = PETSC_FALSE;
+  PetscCall(PSTDDRowsOpen(package->A, &rows));
+  PetscCall(PSTDDFindNonFinite(&rows, &bad));
+  if (bad == PETSC_MAX_INT) PetscCall(PSTDDSurveyDiagonal(&rows, &diagonal));
+  PetscCall(PSTDDRowsClose(&rows));
+  if (bad < PETSC_MAX_INT || (diagonal.empty[0] && !package->nullspace && !PSTDDIcntl(package, PSTDD_ICNTL_NULL_PIVOTS))) {
+    package->status = PSTDD_INFO_SINGULAR;
+    if (diagonal.empty[0])
+      PetscCall(PetscSNPrintf(package->reason, sizeof(package->reason), "%s, so it is singular. Give it a diagonal entry", diagonal.empty));
+    else
+      PetscCall(
+        PetscSNPrintf(package->reason, sizeof(package->reason), "row %" PetscInt_FMT " of the matrix has a NaN or infinite entry. Check the assembly", bad));
+    PetscFunctionReturn(PSTDDDropSolver(F));
+  }
+  if (diagonal.deficient || diagonal.empty[0]) reason = "the diagonal has too many zeros";
+  if (!reason && package->lu) reason = package->reason;
+  PetscCall(reason ? PSTDDUseLastResort(F, reason, PETSC_FALSE) : SetUpKSP(F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Says whether the second solver is still to come. Collective. */
+PetscErrorCode PSTDDCanSharpen(Mat F, PetscBool *can)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PC               pc      = NULL;
+
+  PetscFunctionBegin;
+  *can = PETSC_FALSE;
+  if (!package->cramped && Inner(package, &pc)) PetscCall(PSTDDCanBeExact(pc, can));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves on to the second solver. If that runs out of memory the first returns, and if it needs pivoting the last takes over. */
+PetscErrorCode PSTDDSharpen(Mat F)
+{
+  Mat_PSTDD     *package = (Mat_PSTDD *)F->data;
+  PCFailedReason failure = PC_NOERROR;
+  PetscBool      refused;
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(F, "Turning to the whole matrix in double precision\n"));
+  PetscCall(TrySetUp(F, PSTDDMakeExact, &refused, &failure));
+  if (failure == PC_FACTOR_OUTMEMORY) {
+    package->cramped = PETSC_TRUE;
+    PetscCall(PSTDDDropSolver(F));
+    PetscCall(SetUpKSP(F));
+  } else if (failure) PetscCall(PSTDDUseLastResort(F, "the matrix needs pivoting", PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the solver is one linear operator, which is applied once. */
+PetscBool PSTDDIsDirect(Mat F)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PC               pc      = NULL;
+
+  return (PetscBool)(package->lu || (Inner(package, &pc) && PSTDDIsExact(PSTDDContextOf(pc))));
+}
+
+/* Keeps the first failure in *reason. */
+static PetscErrorCode NoteReason(KSP ksp, KSPConvergedReason *reason)
+{
+  PetscFunctionBegin;
+  if (*reason > 0) PetscCall(KSPGetConvergedReason(ksp, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveColumn(Mat F, PetscBool transpose, const PetscScalar r[], PetscScalar d[], KSPConvergedReason *reason)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PetscErrorCode   error;
+  Vec              b, x;
+
+  PetscFunctionBegin;
+  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)F), 1, F->rmap->n, F->rmap->N, r, &b));
+  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)F), 1, F->rmap->n, F->rmap->N, d, &x));
+  if (package->lu) error = (transpose ? MatSolveTranspose : MatSolve)(package->lu, b, x);
+  else error = (transpose ? KSPSolveTranspose : KSPSolve)(package->ksp, b, x);
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(error);
+  if (package->ksp) PetscCall(NoteReason(package->ksp, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveBlock(Mat F, PetscBool transpose, PetscInt n, const PetscScalar R[], PetscScalar D[], KSPConvergedReason *reason)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PetscErrorCode   error;
+  Mat              B, X;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)F), F->rmap->n, PETSC_DECIDE, F->rmap->N, n, (PetscScalar *)R, &B));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)F), F->rmap->n, PETSC_DECIDE, F->rmap->N, n, D, &X));
+  if (package->lu) error = (transpose ? MatMatSolveTranspose : MatMatSolve)(package->lu, B, X);
+  else error = KSPMatSolve(package->ksp, B, X);
+  PetscCall(MatDestroy(&B));
+  PetscCall(MatDestroy(&X));
+  PetscCall(error);
+  if (package->ksp) PetscCall(NoteReason(package->ksp, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves for n contiguous columns: directly, or by iterating to a relative residual of `rtol`. */
+PetscErrorCode PSTDDApplySolver(Mat F, PetscBool transpose, PetscReal rtol, PetscInt n, const PetscScalar R[], PetscScalar D[], KSPConvergedReason *reason)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  const size_t     m       = (size_t)F->rmap->n;
+  PC               pc      = NULL;
+  const PC_PSTDD  *pst     = Inner(package, &pc);
+
+  PetscFunctionBegin;
+  *reason = KSP_CONVERGED_ITS;
+  if (pst && PSTDDIsExact(pst)) {
+    PSTDDCallWatched(PetscObjectComm((PetscObject)F), 4 * sizeof(PetscScalar) * m, PSTDDSweepSolve(pst->sweep, transpose, n, R, m, D, m));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (package->ksp) PetscCall(KSPSetTolerances(package->ksp, rtol, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  PetscCall(PetscArrayzero(D, n * m));
+  if (n > 1 && (package->lu || !transpose)) PetscCall(SolveBlock(F, transpose, n, R, D, reason));
+  else
+    for (size_t k = 0; k < (size_t)n; k++) PetscCall(SolveColumn(F, transpose, R + k * m, D + k * m, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

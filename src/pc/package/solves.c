@@ -1,0 +1,187 @@
+/* MatSolve() and its kin: each is repeated with the next solver until its solution is as accurate as LU's. */
+#include "packageimpl.h"
+
+/* A solve that has failed may have left no solver, and the program may have set a control since the factorisation. */
+static PetscErrorCode Ready(Mat F)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+
+  PetscFunctionBegin;
+  if (!package->lu && (!package->ksp || PSTDDAsksForMumps(package))) PetscCall(PSTDDPrepareSolver(F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Escalate(Mat F, PetscBool wasdirect, PSTDDVerdict verdict, PetscBool *again)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PetscBool        can     = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  *again = (PetscBool)(verdict != PSTDD_ACCURATE && !(package->lu && package->final));
+  if (!*again || PSTDDIsDirect(F) != wasdirect) PetscFunctionReturn(PETSC_SUCCESS); /* a slow iteration changes the plan itself */
+  PetscCall(PSTDDCanSharpen(F, &can));
+  if (can) PetscCall(PSTDDSharpen(F));
+  else if (verdict == PSTDD_INACCURATE)
+    PetscCall(PSTDDUseLastResort(F, package->lu ? package->reason : "the factors without pivoting were not accurate enough", PETSC_TRUE));
+  else *again = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* KSPPREONLY would call any solution converged, so a failure is an error. It concerns these right-hand sides alone, and is no factor error. */
+static PetscErrorCode Solve(Mat F, const PSTDDSystems *systems)
+{
+  const Mat_PSTDD *package  = (Mat_PSTDD *)F->data;
+  MPI_Comm         comm     = PetscObjectComm((PetscObject)F);
+  PSTDDVerdict     verdict  = PSTDD_INACCURATE;
+  PetscReal        residual = 0;
+
+  PetscFunctionBegin;
+  if (!F->factorerrortype) PetscCall(Ready(F));
+  for (PetscBool again = PETSC_TRUE; again && !package->status;) {
+    const PetscBool direct = PSTDDIsDirect(F);
+
+    PetscCall(PSTDDRefine(F, systems, &verdict, &residual));
+    PetscCall(Escalate(F, direct, verdict, &again));
+  }
+  if (!package->status && verdict != PSTDD_INACCURATE) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < systems->n; k++)
+    for (PetscInt r = 0; r < F->rmap->n; r++) systems->X[k * systems->ldx + r] = INFINITY;
+  if (F->factorerrortype) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(!package->status, comm, PSTDDMumpsStatus(package->status) == PSTDD_FACTOR_NO_MEMORY ? PETSC_ERR_MEM : PETSC_ERR_NOT_CONVERGED,
+             "MATSOLVERPSTDD: %s", package->reason);
+  SETERRQ(comm, PETSC_ERR_NOT_CONVERGED,
+          "MATSOLVERPSTDD: the matrix is singular, and this right-hand side has no solution: the relative residual is %.1e. Balance the right-hand side or, "
+          "for inverse iteration, give -%smat_pstdd_allow_singular",
+          (double)residual, PSTDDPrefix(F));
+}
+
+/* Only MUMPS counts null pivots. A matrix has none if it solves a pseudo-random right-hand side without trouble; any other goes to MUMPS. */
+PetscErrorCode PSTDDProbeRank(Mat F)
+{
+  Mat_PSTDD      *package = (Mat_PSTDD *)F->data;
+  const PetscReal rtol    = package->rtol;
+  PSTDDVerdict    verdict = PSTDD_INACCURATE;
+  PetscReal       residual;
+  PetscScalar    *b = NULL, *x = NULL;
+  PetscErrorCode  error;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)F), PetscMalloc2(F->rmap->n + 1, &b, F->rmap->n + 1, &x)));
+  for (PetscInt r = 0; r < F->rmap->n; r++) b[r] = PSTDDNoise(F->rmap->rstart + r);
+  package->rtol = 0;
+  error         = PSTDDRefine(F, &(PSTDDSystems){.n = 1, .B = b, .X = x}, &verdict, &residual);
+  package->rtol = rtol;
+  PetscCall(PetscFree2(b, x));
+  PetscCall(error);
+  if (verdict != PSTDD_ACCURATE) PetscCall(PSTDDUseLastResort(F, "the matrix may have null pivots, which ICNTL(24) asks for", PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveVector(Mat F, PetscBool transpose, Vec b, Vec x)
+{
+  PSTDDSystems   systems = {.transpose = transpose, .n = 1};
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(b, &systems.B));
+  PetscCall(VecGetArray(x, &systems.X));
+  error = Solve(F, &systems);
+  PetscCall(VecRestoreArray(x, &systems.X));
+  PetscCall(VecRestoreArrayRead(b, &systems.B));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatSolve_PSTDD(Mat F, Vec b, Vec x)
+{
+  return SolveVector(F, PETSC_FALSE, b, x);
+}
+
+static PetscErrorCode MatSolveTranspose_PSTDD(Mat F, Vec b, Vec x)
+{
+  return SolveVector(F, PETSC_TRUE, b, x);
+}
+
+/* The columns go in blocks, which bounds the work space. */
+static PetscErrorCode SolveDense(Mat F, PetscBool transpose, Mat B, Mat X)
+{
+  PetscErrorCode     error = PETSC_SUCCESS;
+  const PetscScalar *b;
+  PetscScalar       *x;
+  PetscInt           ldb, ldx, size;
+  PetscMPIInt        nranks;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)F), &nranks));
+  size = PSTDDBlockFor(nranks);
+  PetscCall(MatDenseGetLDA(B, &ldb));
+  PetscCall(MatDenseGetLDA(X, &ldx));
+  PetscCall(MatDenseGetArrayRead(B, &b));
+  PetscCall(MatDenseGetArray(X, &x));
+  for (PetscInt k = 0; k < B->cmap->N && !error; k += size)
+    error = Solve(F, &(PSTDDSystems){transpose, PetscMin(size, B->cmap->N - k), b + (size_t)k * ldb, x + (size_t)k * ldx, (size_t)ldb, (size_t)ldx});
+  PetscCall(MatDenseRestoreArray(X, &x));
+  PetscCall(MatDenseRestoreArrayRead(B, &b));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The right-hand sides may be sparse, or be X itself. */
+static PetscErrorCode SolveMatrix(Mat F, PetscBool transpose, Mat B, Mat X)
+{
+  PetscErrorCode error;
+  PetscBool      dense;
+  Mat            given = B;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)B, &dense, MATSEQDENSE, MATMPIDENSE, ""));
+  if (!dense || B == X) PetscCall(dense ? MatDuplicate(B, MAT_COPY_VALUES, &given) : MatConvert(B, MATDENSE, MAT_INITIAL_MATRIX, &given));
+  error = SolveDense(F, transpose, given, X);
+  if (given != B) PetscCall(MatDestroy(&given));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatMatSolve_PSTDD(Mat F, Mat B, Mat X)
+{
+  return SolveMatrix(F, PETSC_FALSE, B, X);
+}
+
+static PetscErrorCode MatMatSolveTranspose_PSTDD(Mat F, Mat B, Mat X)
+{
+  return SolveMatrix(F, PETSC_TRUE, B, X);
+}
+
+/* The right-hand sides are the rows of the matrix that is given. MUMPS wants them all on the first rank, so their layout need not be that of X. */
+static PetscErrorCode MatMatTransposeSolve_PSTDD(Mat F, Mat rows, Mat X)
+{
+  PetscErrorCode error;
+  Mat            B;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(X, MAT_DO_NOT_COPY_VALUES, &B));
+  for (PetscInt row = rows->rmap->rstart; row < rows->rmap->rend; row++) {
+    const PetscInt    *columns;
+    const PetscScalar *values;
+    PetscInt           n;
+
+    PetscCall(MatGetRow(rows, row, &n, &columns, &values));
+    PetscCall(MatSetValues(B, n, columns, 1, &row, values, INSERT_VALUES));
+    PetscCall(MatRestoreRow(rows, row, &n, &columns, &values));
+  }
+  PetscCall(MatAssemblyBegin(B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(B, MAT_FINAL_ASSEMBLY));
+  error = SolveDense(F, PETSC_FALSE, B, X);
+  PetscCall(MatDestroy(&B));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void PSTDDSetSolves(Mat F)
+{
+  F->ops->solve             = MatSolve_PSTDD;
+  F->ops->solvetranspose    = MatSolveTranspose_PSTDD;
+  F->ops->matsolve          = MatMatSolve_PSTDD;
+  F->ops->matsolvetranspose = MatMatSolveTranspose_PSTDD;
+  F->ops->mattransposesolve = MatMatTransposeSolve_PSTDD;
+}

@@ -1,0 +1,23 @@
+"""The cases of like_lu.py, each on its rank counts."""
+import os
+import sys
+import unittest
+
+from support import BUILD, ROOT, make_variable, run
+
+RANKS = {"units_of_the_unknowns": "12", "range_of_the_right_hand_side": "2", "si_units": "12", "scaled_without_a_diagonal": "1",
+         "pivoting_costs_what_it_costs_mumps": "1", "empty_rows": "2", "many_pivoted_factors": "1", "recovers_from_a_nan": "2",
+         "recovers_from_a_shortage": "12", "a_failed_solve_leaves_no_trace": "12", "singular_with_a_solution": "12", "coarse_level_of_a_multigrid": "1",
+         "one_linear_operator": "12", "one_triangle": "13", "formats": "13", "mumps_getters": "12", "gathered_right_hand_sides": "3",
+         "penalty_that_holds_the_source": "1", "one_piece_has_no_cuts_to_blame": "1", "any_matrix": "13"}
+
+
+class Cases(unittest.TestCase):
+    def run_case(self, name, ranks):
+        command = f"{sys.executable} -B '{ROOT}/tests/like_lu.py' {name} -dll_append '{BUILD}/lib/libpstdd.so' -seed {100 * ranks}"
+        self.assertIn(f"ok {name}", run(command, ranks, limit=90, env={**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX")}))
+
+
+for case, counts in RANKS.items():
+    for count in counts:
+        setattr(Cases, f"test_{case}_on_{count}", lambda self, name=case, ranks=int(count): self.run_case(name, ranks))
