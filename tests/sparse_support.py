@@ -70,7 +70,9 @@ def sbaij(A, block):
 
 
 def sell(A):
-    """PETSc 3.24 garbles a parallel matrix that it converts to this format, so it is assembled."""
+    """PETSc 3.18 overruns a buffer on reading a row that outgrew its preallocation, and 3.24 garbles a parallel matrix that it converts."""
+    if PETSc.Sys.getVersion() < (3, 19) or WORLD.size == 1:
+        return aij(A).convert("sell")
     M, rows = PETSc.Mat().create(), sparse.csr_matrix(A)
     M.setSizes(A.shape)
     M.setType("sell")

@@ -34,6 +34,7 @@ class Programs(Scratch):
 
     def python(self, module):
         environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "XDG_CACHE_HOME": str(self.folder)}
+        environment.setdefault("SLEPC_DIR", environment["PETSC_DIR"].replace("petsc", "slepc"))  # as Debian lays them out
         if subprocess.run([sys.executable, "-c", f"import {module}"], env=environment, capture_output=True).returncode:
             self.skipTest(f"{module} is not installed")
         return environment
