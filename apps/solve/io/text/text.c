@@ -1,39 +1,23 @@
 /* Reads a text file in any of the encodings that editors and spreadsheets save, as ASCII with "\n" line ends. */
+#include <errno.h>
+#include <iconv.h>
 #include "table.h"
 
+#define CHUNK 4096 /* characters */
+
 typedef struct {
-  size_t width, start;
-  bool   bigendian;
+  const char *name;
+  size_t      width;
 } Encoding;
 
-/* Without a byte-order mark, the zero bytes of the first character tell UTF-16 from a one-byte encoding. */
-static Encoding Detect(const unsigned char *bytes, size_t size)
+/* Without a byte-order mark, the zero bytes of the first character tell UTF-16 from UTF-8. */
+static Encoding EncodingOf(const char *bytes, size_t size)
 {
-  if (size >= 4 && !memcmp(bytes, "\xFF\xFE\0\0", 4)) return (Encoding){4, 4, false};
-  if (size >= 4 && !memcmp(bytes, "\0\0\xFE\xFF", 4)) return (Encoding){4, 4, true};
-  if (size >= 2 && (!memcmp(bytes, "\xFF\xFE", 2) || !memcmp(bytes, "\xFE\xFF", 2))) return (Encoding){2, 2, bytes[0] == 0xFE};
-  if (size >= 2 && !bytes[0] != !bytes[1]) return (Encoding){2, 0, !bytes[0]};
-  return (Encoding){1, 0, false};
-}
-
-/* The character at *at. A byte that is not valid UTF-8 counts as Latin-1. */
-static uint32_t Next(const unsigned char *bytes, size_t size, Encoding encoding, size_t *at)
-{
-  const unsigned char *b      = bytes + *at;
-  uint32_t             code   = 0;
-  size_t               length = encoding.width;
-
-  for (size_t k = 0; k < encoding.width; k++) code = code << 8 | b[encoding.bigendian ? k : encoding.width - 1 - k];
-  if (encoding.width == 1 && code >= 0xC2 && code < 0xF0) {
-    const size_t wanted = code < 0xE0 ? 2 : 3;
-    uint32_t     wide   = code & (wanted == 2 ? 0x1F : 0x0F);
-
-    while (length < wanted && *at + length < size && (b[length] & 0xC0) == 0x80) wide = wide << 6 | (b[length++] & 0x3F);
-    if (length == wanted) code = wide;
-    else length = 1;
-  }
-  *at += length;
-  return code;
+  if (size >= 4 && !memcmp(bytes, "\xFF\xFE\0\0", 4)) return (Encoding){"UTF-32LE", 4};
+  if (size >= 4 && !memcmp(bytes, "\0\0\xFE\xFF", 4)) return (Encoding){"UTF-32BE", 4};
+  if (size >= 2 && (!memcmp(bytes, "\xFF\xFE", 2) || (bytes[0] && !bytes[1]))) return (Encoding){"UTF-16LE", 2};
+  if (size >= 2 && (!memcmp(bytes, "\xFE\xFF", 2) || (!bytes[0] && bytes[1]))) return (Encoding){"UTF-16BE", 2};
+  return (Encoding){"UTF-8", 1};
 }
 
 /* 0 drops the character. */
@@ -49,33 +33,51 @@ static char Fold(uint32_t code)
   return (char)(code < 0x80 ? code : '?');
 }
 
+/* In place, since the text only shrinks. A byte that is not valid UTF-8 counts as Latin-1. Returns false at a zero, which no text has. */
+static bool Decode(iconv_t converter, size_t width, size_t left, char *text)
+{
+  char   *in = text;
+  wchar_t wide[CHUNK + 1], previous = 0;
+
+  while (left >= width) {
+    char      *out     = (char *)wide;
+    size_t     room    = CHUNK * sizeof(wchar_t);
+    const bool invalid = iconv(converter, &in, &left, &out, &room) == (size_t)-1 && errno != E2BIG && left >= width;
+    size_t     count   = CHUNK - room / sizeof(wchar_t);
+
+    if (invalid) {
+      wide[count++] = width == 1 ? (unsigned char)*in : '?';
+      in += width;
+      left -= width;
+    }
+    for (size_t k = 0; k < count; previous = wide[k++]) {
+      if (!wide[k]) return false;
+      if (Fold((uint32_t)wide[k]) && !(wide[k] == '\n' && previous == '\r')) *text++ = (char)(wide[k] == '\r' ? '\n' : Fold((uint32_t)wide[k]));
+    }
+  }
+  *text = 0;
+  return true;
+}
+
+static bool Convert(const char *path, size_t size, char *text, Error *error)
+{
+  const Encoding encoding  = EncodingOf(text, size);
+  iconv_t        converter = iconv_open("WCHAR_T", encoding.name);
+  bool           istext;
+
+  if ((intptr_t)converter == -1) return Fail(error, "%s is in %s, which this system's iconv lacks. Save it as UTF-8", path, encoding.name);
+  istext = Decode(converter, encoding.width, size, text);
+  (void)iconv_close(converter);
+  return istext || Fail(error, "%s is not a text file", path);
+}
+
 /* The caller frees *text. */
 bool TextRead(const Bytes *bytes, char **text, Error *error)
 {
-  const char   *path     = bytes->path;
-  const int64_t size     = bytes->size;
-  size_t        length   = 0;
-  uint32_t      previous = 0;
-  Encoding      encoding;
-
-  *text = malloc((size_t)size + 1);
-  if (!*text || !BytesRead(bytes, 0, size, *text)) {
-    free(*text);
-    *text = NULL;
-    return Fail(error, "cannot read %s into memory", path);
-  }
-  encoding = Detect((unsigned char *)*text, (size_t)size);
-  for (size_t at = encoding.start; at + encoding.width <= (size_t)size;) { /* in place: the text only shrinks */
-    const uint32_t code = Next((unsigned char *)*text, (size_t)size, encoding, &at);
-
-    if (!code) {
-      free(*text);
-      *text = NULL;
-      return Fail(error, "%s is not a text file", path);
-    }
-    if (Fold(code) && !(code == '\n' && previous == '\r')) (*text)[length++] = (char)(code == '\r' ? '\n' : Fold(code));
-    previous = code;
-  }
-  (*text)[length] = 0;
-  return true;
+  *text = malloc((size_t)bytes->size + 1);
+  if (!*text || !BytesRead(bytes, 0, bytes->size, *text)) (void)Fail(error, "cannot read %s into memory", bytes->path);
+  else if (Convert(bytes->path, (size_t)bytes->size, *text, error)) return true;
+  free(*text);
+  *text = NULL;
+  return false;
 }
