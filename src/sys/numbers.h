@@ -49,7 +49,7 @@ static inline double PSTDDNoise(PetscInt index)
 /* Multiplies entries, counted from `first`, by pseudo-random factors. Nothing cancels in a matrix times the result, so that is about as large as |A| |x|. */
 static inline void PSTDDScramble(PetscInt first, PetscInt m, const double _Complex x[], double _Complex y[])
 {
-  for (PetscInt r = 0; r < m; r++) y[r] = x[r] * CMPLX(PSTDDNoise(first + r), PSTDDNoise(~(first + r)));
+  for (PetscInt r = 0; r < m; r++) y[r] = x[r] * (PSTDDNoise(first + r) + I * PSTDDNoise(~(first + r)));
 }
 
 /* The power of two that brings a size near 1, so that squares neither overflow nor vanish. It is 1 for zero, and for what is not finite. */
