@@ -21,6 +21,10 @@ $(BUILD)/tests/t_schedule: $(call objects,tests/t_schedule.c tests/cases.c src/p
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $^ $(PETSC_LIBS) -o $@
 
+$(BUILD)/tests/t_planner: $(call objects,tests/t_planner.c tests/cases.c src/pc/plan/planner.c src/pc/base/cost.c) $(SYS)
+	@mkdir -p $(@D)
+	$(CC) $(LDFLAGS) $^ $(PETSC_LIBS) $(NEEDED) -o $@
+
 $(BUILD)/tests/dump: $(BUILD)/obj/tests/dump.o $(BUILD)/obj/src/sys/cgroup.o $(IO)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $^ $(IO_LIBS) -o $@

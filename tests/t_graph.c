@@ -198,7 +198,7 @@ static PetscErrorCode Coordinates(void)
     const char *options, *shown;
   } cases[] = {{small, "-pc_pstdd_layers 3", "along the coordinate x"},
                {small, "-pc_pstdd_layers 2 -pc_pstdd_axis y", "along the coordinate y"},
-               {duct, "", "along the graph's smoothest function"}};
+               {duct, "-pc_pstdd_memory_limit 0.1", "along the graph's smoothest function"}};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < COUNT(cases); k++) {

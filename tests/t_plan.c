@@ -133,12 +133,14 @@ static PetscErrorCode Solves(Optics spec, const char options[], PetscInt most, c
 static PetscErrorCode Search(void)
 {
   PetscFunctionBegin;
-  PetscCall(Solves(silver, "", 12, "plan: the other time convention, in place of the first guess: its sweep left"));
-  PetscCall(Solves(silver, "-pc_pstdd_layers 6", 12, "layers: 6"));
-  PetscCall(Solves(hyperbolic, "", 30, "in place of the first guess"));
-  PetscCall(Solves(hyperbolic, "-pc_pstdd_layers 6", 200, "the axis y"));
-  PetscCall(Solves(gain, "-pc_pstdd_partition grid", 30, "in place of the first guess"));
-  PetscCall(Solves((Optics){{120, 60}, 10, Air, 0.4}, "", 6, "trial: one sweep left"));
+  PetscCall(Solves(silver, "", 12, "(the sweep failed its trial)"));
+  PetscCall(Solves(silver, "-pc_pstdd_memory_limit 0.1", 12, "factorisation 2: 4 layers along x"));
+  PetscCall(Solves(silver, "-pc_pstdd_layers 6", 12, "(the other time convention)"));
+  PetscCall(Solves(hyperbolic, "", 30, "factorisation 2: one piece"));
+  PetscCall(Solves(hyperbolic, "-pc_pstdd_layers 6", 200, "6 layers along y"));
+  PetscCall(Solves(gain, "-pc_pstdd_partition grid", 30, "factorisation 2: one piece"));
+  PetscCall(Solves(gain, "-pc_pstdd_partition grid -pc_pstdd_axis x", 30, "(fewer layers)"));
+  PetscCall(Solves((Optics){{120, 60}, 10, Air, 0.4}, "", 6, "one sweep left"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,7 +157,7 @@ static PetscErrorCode Cost(void)
   PetscCall(PetscLogEventGetId("PSTDDScatter", &event)); /* twice in each application */
   for (int mended = 0; mended < 2; mended++) {
     PetscCall(OpticsCreate(mended ? silver : (Optics){{120, 60}, 10, Air, 0.4}, &p));
-    PetscCall(CreateSolver(p.A, "", &ksp));
+    PetscCall(CreateSolver(p.A, "-pc_pstdd_layers 4", &ksp));
     if (mended) PetscCall(KSPSetUp(ksp));
     PetscCall(MatShift(p.A, 1e-4));
     PetscCall(KSPSetOperators(ksp, p.A, p.A));
@@ -329,7 +331,7 @@ static PetscErrorCode LowRank(void)
   Check(tolerance == 1e-4, "the tolerance is %g", (double)tolerance);
   PetscCall(SolveTuned(p.A, p.b, "-pc_pstdd_low_rank_tolerance 0", 9, "half precision", &tolerance, &layers));
   Check(tolerance == 0, "the tolerance is %g", (double)tolerance);
-  PetscCall(SolveTuned(p.A, p.b, "-pc_pstdd_low_rank_tolerance 0.02", 12, "plan: the low-rank tolerance 0.002", &tolerance, &layers));
+  PetscCall(SolveTuned(p.A, p.b, "-pc_pstdd_low_rank_tolerance 0.02", 12, "with the low-rank tolerance 0.002 (the factors' errors", &tolerance, &layers));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -150,10 +150,10 @@ static PetscErrorCode BadMeshes(void)
   PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{6, 2}, 8}, &other));
 
   PetscCall(PetscObjectCompose((PetscObject)p.A, "PCPSTDD_mass", (PetscObject)other.M));
-  PetscCall(Expect(p.A, "", "mass matrix must have the sizes", "one space"));
+  PetscCall(Expect(p.A, "-pc_pstdd_layers 2", "mass matrix must have the sizes", "one space"));
   PetscCall(Expect(other.A, "-pc_pstdd_transfer layer", "needs a grid", "-pc_pstdd_transfer interface"));
   PetscCall(Expect(other.A, "-pc_pstdd_axis x", "no coordinate x", "PCSetCoordinates()"));
-  PetscCall(CreateSolver(other.A, "", &ksp));
+  PetscCall(CreateSolver(other.A, "-pc_pstdd_layers 2", &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetCoordinates(pc, 2, other.m - 1, other.coordinates));
   PetscCall(ExpectSetUpError(&ksp, "PCSetCoordinates() must give one finite point", "Row 0 has none"));

@@ -44,10 +44,9 @@ static PetscErrorCode Trapped(void)
     Check(layers == trials[k].layers && its > 8, "%s: %d layers after %d iterations", trials[k].options, (int)layers, (int)its);
     Check(most == 400 && !nonzero, "the KSP's settings have changed");
     if (layers == 1) {
-      PetscCall(ExpectInView(ksp, "plan: 1 of 4 layers, since a solve was slow"));
-      PetscCall(ExpectInView(ksp, "by a guess that no sweep has borne out"));
+      PetscCall(ExpectInView(ksp, "(a solve was slow)"));
       PetscCall(SolveAndCheck(ksp, p.b, 1e-6, 4, "the next solve"));
-    }
+    } else PetscCall(ExpectInView(ksp, "by a guess that no sweep has borne out"));
     PetscCall(KSPDestroy(&ksp));
   }
   PetscCall(ProblemDestroy(&p));
@@ -64,7 +63,7 @@ static PetscErrorCode Frequencies(void)
 
   PetscFunctionBegin;
   PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{20, 5}, 9, BRICK, LINEAR}, &first));
-  PetscCall(CreateSolver(first.A, "-pc_pstdd_solver frontal", &ksp));
+  PetscCall(CreateSolver(first.A, "-pc_pstdd_solver frontal -pc_pstdd_memory_limit 0.1", &ksp));
   for (size_t k = 0; k < COUNT(frequencies); k++) {
     PetscCall(MeshProblemCreate(PETSC_COMM_WORLD, (MeshSpec){{20, 5}, 9, BRICK, LINEAR, .frequency = frequencies[k]}, &p));
     PetscCall(MatCopy(p.A, first.A, SAME_NONZERO_PATTERN));
@@ -72,7 +71,7 @@ static PetscErrorCode Frequencies(void)
     PetscCall(SolveAndCheck(ksp, p.b, 1e-6, 15, "a frequency"));
     PetscCall(LayersOf(ksp, &layers[k]));
     if (k == 1) {
-      PetscCall(CreateSolver(p.A, "", &other));
+      PetscCall(CreateSolver(p.A, "-pc_pstdd_memory_limit 0.1", &other));
       PetscCall(KSPSetUp(other));
       PetscCall(LayersOf(other, &fresh));
       PetscCall(KSPDestroy(&other));

@@ -1,4 +1,4 @@
-"""The cases of like_lu.py, each on its rank counts."""
+"""The cases of like_lu.py and planning.py, each on its rank counts."""
 import os
 import sys
 import unittest
@@ -11,13 +11,17 @@ RANKS = {"units_of_the_unknowns": "12", "range_of_the_right_hand_side": "2", "si
          "one_linear_operator": "12", "one_triangle": "13", "formats": "13", "mumps_getters": "12", "gathered_right_hand_sides": "3",
          "penalty_that_holds_the_source": "1", "one_piece_has_no_cuts_to_blame": "1", "any_matrix": "13"}
 
+PLANNING = {"a_flat_mesh_is_factored_once": "12", "the_monitor_has_a_line_for_each": "2", "a_zero_pivot_goes_straight_to_pivoting": "1",
+            "gmres_solves_a_singular_system": "1", "factors_too_large_are_refused_beforehand": "12"}
+
 
 class Cases(unittest.TestCase):
     def run_case(self, name, ranks):
-        command = f"{sys.executable} -B '{ROOT}/tests/like_lu.py' {name} -dll_append '{BUILD}/lib/libpstdd.so' -seed {100 * ranks}"
+        script = "planning" if name in PLANNING else "like_lu"
+        command = f"{sys.executable} -B '{ROOT}/tests/{script}.py' {name} -dll_append '{BUILD}/lib/libpstdd.so' -seed {100 * ranks}"
         self.assertIn(f"ok {name}", run(command, ranks, limit=90, env={**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX")}))
 
 
-for case, counts in RANKS.items():
+for case, counts in {**RANKS, **PLANNING}.items():
     for count in counts:
         setattr(Cases, f"test_{case}_on_{count}", lambda self, name=case, ranks=int(count): self.run_case(name, ranks))

@@ -11,6 +11,11 @@
 #define MOST_INSTANCES (PETSC_PKG_MUMPS_VERSION_GE(5, 8, 0) ? 480 : 768) /* for MPICH's 2048 */
 #endif
 
+/* What a trial solve may leave, of factors that an iteration corrects. */
+#define USABLE_IN_SWEEP 1e-6 /* a sweep's own errors are far larger */
+#define USABLE_EXACT    1e-2 /* for a whole matrix */
+#define USABLE_ROUNDED  1e4  /* such factors err in few directions, which an iteration removes one by one, whatever their size */
+
 const char *const PSTDDPrecisionNames[] = {"double", "single", "half"};
 
 struct PSTDDFactor {
@@ -82,7 +87,7 @@ static PetscErrorCode Measure(PSTDDJob *job, const PSTDDSparse *A)
   for (PetscInt d = 0; d < 3; d++) pattern = PSTDDHash(pattern + 2 * (uint64_t)n[d] + job->config.grid.periodic[d]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &diagonal, 1, MPI_INT, MPI_LAND, A->comm));
   job->separators = diagonal ? PSTDD_DIAGONAL_PLANES_TOO : PSTDD_AXIS_PLANES;
-  job->pattern    = PSTDDHash(pattern + job->config.symmetric + (job->config.tolerance > 0 ? 2 * (uint64_t)job->controls.compressed : 0)) | 1;
+  job->pattern    = PSTDDHash(pattern + job->config.symmetric) | 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,7 +244,10 @@ static PetscErrorCode Attempt(PSTDDFactor *factor, const PSTDDSparse *A, PSTDDFa
   PetscCall(TrialResidual(factor, A, &residual, &backward));
   PetscCall(PetscInfo(job->controls.log, "A trial solve in %s precision left the residual %g, and the backward error %g\n",
                       PSTDDPrecisionNames[report->precision], residual, backward));
-  if (report->status || residual <= Tolerance(job) || backward <= PSTDD_ROUNDING) PetscFunctionReturn(PETSC_SUCCESS);
+  report->doubtful = (PetscBool) !(residual <= Tolerance(job) || backward <= PSTDD_ROUNDING);
+  if (report->status || !report->doubtful) PetscFunctionReturn(PETSC_SUCCESS);
+  if (residual <= (!job->config.whole ? USABLE_IN_SWEEP : (report->precision == PSTDD_DOUBLE ? USABLE_EXACT : USABLE_ROUNDED)))
+    PetscFunctionReturn(PETSC_SUCCESS);
   report->status = PSTDD_FACTOR_INACCURATE;
   PetscCall(PetscStrncpy(report->cause, "it needs pivoting", sizeof(report->cause)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -267,13 +275,12 @@ static PetscErrorCode Compute(PSTDDFactor *factor, const PSTDDSparse *A)
     factor->job.report = (PSTDDFactorReport){.status = PSTDD_FACTOR_SINGULAR, .cause = "it has an empty row or column"};
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (config->empty || config->pivoting == PSTDD_PIVOT_AT_ONCE) wanted = (PSTDDFactorReport){.precision = PSTDD_DOUBLE, .pivoted = PETSC_TRUE};
+  if (config->empty || config->pivoted) wanted = (PSTDDFactorReport){.precision = PSTDD_DOUBLE, .pivoted = PETSC_TRUE};
   PetscCall(Measure(&factor->job, A));
   do {
     PetscCall(Attempt(factor, A, wanted));
     wanted = MoreCareful(report);
-  } while ((report->status == PSTDD_FACTOR_INACCURATE || report->status == PSTDD_FACTOR_SINGULAR) && !report->pivoted &&
-           !(wanted.pivoted && config->pivoting == PSTDD_PIVOT_NEVER));
+  } while ((report->status == PSTDD_FACTOR_INACCURATE || report->status == PSTDD_FACTOR_SINGULAR) && !report->pivoted && !config->whole);
   if (report->status != PSTDD_FACTOR_SINGULAR || !report->pivoted || !config->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
   factor->job.config.symmetric = PETSC_FALSE; /* MUMPS's LU scales and pivots more surely than its LDL^T */
   PetscCall(Measure(&factor->job, A));

@@ -1,13 +1,14 @@
 /*
   A sparse direct solver for complex matrices, with MUMPS and a multifrontal method of its own behind one interface.
 
-  PSTDDFactorCompute() scales the matrix, eliminates it in a fixed order and checks the factors with one solve. If they are inaccurate it
-  turns to a tighter tolerance, to more precision, and at last to MUMPS with its own matching, scaling, ordering and pivoting.
-  All functions but the last two are collective.
+  PSTDDFactorCompute() scales the matrix, eliminates it in a fixed order and checks the factors with one solve. For a whole matrix it then reports.
+  One subproblem among many that proves inaccurate is factored again here: with a tighter tolerance, with more precision, and at last by MUMPS
+  with its own matching, scaling, ordering and pivoting. All functions but the last two are collective.
 */
 #ifndef PSTDD_FACTOR_H
 #define PSTDD_FACTOR_H
 
+#include "../sys/room.h"
 #include "../sys/shortage.h"
 #include "ordering/lattice.h"
 #include "solve.h"
@@ -23,20 +24,20 @@
 /* The frontal solver pivots only within a tile. MUMPS takes over from it where that will not do. */
 typedef enum { PSTDD_BY_MUMPS, PSTDD_BY_FRONTAL } PSTDDMethod;
 
-typedef enum { PSTDD_PIVOT_IF_NEEDED, PSTDD_PIVOT_NEVER, PSTDD_PIVOT_AT_ONCE } PSTDDPivoting;
-
 /* What the caller knows of the matrix, and how it would like it factored. */
 typedef struct {
-  PSTDDGrid      grid; /* on which the matrix lies in natural order, unless it is unstructured */
-  PetscBool      unstructured, symmetric;
-  PetscBool      unchecked; /* whether to leave out the check of the factors */
-  PetscBool      singular;  /* whether the matrix is meant to be singular, so that MUMPS is to look for null pivots */
-  PetscBool      empty;     /* whether it is known to have an empty row or column, which otherwise fails at once */
-  PetscBool      whole;     /* whether it is the user's matrix rather than a subproblem; only messages depend on it */
-  PSTDDPivoting  pivoting;
-  PSTDDMethod    method;
+  PSTDDGrid   grid; /* on which the matrix lies in natural order, unless it is unstructured */
+  PetscBool   unstructured, symmetric;
+  PetscBool   unchecked; /* whether to leave out the check of the factors */
+  PetscBool   singular;  /* whether the matrix is meant to be singular, so that MUMPS is to look for null pivots */
+  PetscBool   empty;     /* whether it is known to have an empty row or column, which otherwise fails at once */
+  PetscBool   whole; /* whether it is the user's matrix rather than a subproblem. It is then factored once, and fails only if an iteration could not use it */
+  PetscBool   pivoted;
+  PetscInt    mostlost; /* the pivots that rounding may destroy before the frontal solver gives up; with 0, only a zero pivot stops it */
+  PSTDDMethod method;
   PSTDDPrecision precision;
   double         tolerance; /* of the frontal solver's low-rank blocks, in a matrix whose rows have the largest entry 1; 0 for none */
+  PSTDDRoom      share;     /* of its machine, which this rank may fill. Factors that the analysis finds too large for it are refused */
 } PSTDDFactorConfig;
 
 /* Settings for experts. */
@@ -81,6 +82,8 @@ typedef struct {
   PSTDDPrecision    precision;
   double            tolerance;
   PetscBool         pivoted;
+  PetscBool         doubtful;       /* whether the trial solve left more than the precision explains */
+  double            flops, entries; /* real operations; the entries that the analysis gives the factors */
   double            saved, widened; /* the bytes that low-rank blocks have saved, and those in single precision among factors in half */
   double            bytes;          /* of the factors' entries, over all ranks */
   double            ownbytes;       /* those on this rank */

@@ -50,7 +50,7 @@ static PetscErrorCode Diagnose(PC pc, KSP ksp, char advice[], size_t size)
   else if (pst->refuted)
     PetscCall(PetscSNPrintf(advice, size, "The method was content, but the true residual is %.1e. Try -%sksp_type pstdd, which minimises that",
                             (double)pst->residual, prefix));
-  else if (!pst->doubtful && pst->likely != PC_PSTDD_CONVENTION_AUTO && pst->options.convention != PC_PSTDD_CONVENTION_AUTO &&
+  else if (!pst->evidence.doubtful && pst->likely != PC_PSTDD_CONVENTION_AUTO && pst->options.convention != PC_PSTDD_CONVENTION_AUTO &&
            pst->options.convention != pst->likely)
     PetscCall(
       PetscSNPrintf(advice, size, "The matrix seems to have the other time convention. Try -%spc_pstdd_convention %s", prefix, PSTDDConventions[pst->likely]));

@@ -16,7 +16,8 @@ static PetscErrorCode Inspect(PC pc, const PSTDDRows *rows)
   if (!pst->sweep && !pst->host.recursion) {
     pst->partition = pst->options.partition == PC_PSTDD_PARTITION_GRAPH ? &PSTDDGraphPartition : &PSTDDGridPartition;
     pst->nogrid    = mismatch;
-    if (PSTDDCannotSweep(&pst->host) && pst->options.partition == PC_PSTDD_PARTITION_AUTO && pst->options.grid[0] == PETSC_DECIDE) {
+    if (pst->evidence.diagonal.deficient && PSTDDIsWhole(pst->plan) && pst->options.partition == PC_PSTDD_PARTITION_AUTO &&
+        pst->options.grid[0] == PETSC_DECIDE) {
       pst->partition = &PSTDDGraphPartition;
       pst->nogrid    = (PSTDDMismatch){"the diagonal has too many zeros", "", 0};
     }
@@ -35,18 +36,19 @@ static PetscErrorCode Inspect(PC pc, const PSTDDRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A plan is made for one wavelength. Solvers that the user holds must stay, and so must their layers. */
+/* Layers are made for one wavelength; a plan for one piece holds for any. Solvers that the user holds must stay, and so must their layers. */
 static PetscErrorCode InspectAfresh(PC pc, const PSTDDRows *rows)
 {
   PC_PSTDD *pst = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
   PetscCall(Inspect(pc, rows));
-  if (pst->host.recursion || pst->host.keepmatrices || !PSTDDHasDrifted(pst->partition->drift(pst->state))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pst->host.recursion || pst->host.keepmatrices || PSTDDIsWhole(pst->plan) || !PSTDDHasDrifted(pst->partition->drift(pst->state)))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(pc, "The wavelength has changed; planning again\n"));
   PetscCall(PSTDDForgetLayers(pc));
-  pst->plan       = pst->options;
-  pst->changes[0] = 0;
+  pst->plan   = pst->options;
+  pst->reason = PSTDD_FIRST_GUESS;
   PetscCall(Inspect(pc, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,21 +81,29 @@ PetscErrorCode PSTDDReserveMatrices(PC pc, const PSTDDRows *rows, PetscReal matr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the sweep up for the plan in force. A factorisation that fails is left in pc->failedreason and in the sweep. */
-PetscErrorCode PSTDDBuildSweep(PC pc, const PSTDDRows *rows)
+/* Lays the subproblems out for the plan in force. */
+PetscErrorCode PSTDDInspect(PC pc, const PSTDDRows *rows)
 {
-  PC_PSTDD          *pst = (PC_PSTDD *)pc->data;
-  const PSTDDGroups *groups;
-  PetscErrorCode     refusal;
+  PetscErrorCode refusal;
 
   PetscFunctionBegin;
-  pc->failedreason = PC_NOERROR;
   PetscCall(PSTDDReserveMatrices(pc, rows, PSTDD_EXAMINING));
   PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
   refusal = InspectAfresh(pc, rows);
   PetscCall(PetscLogEventEnd(PSTDD_Inspect, 0, 0, 0, 0));
   PetscCall(refusal);
-  groups = PSTDDSweepGroups(pst->sweep);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes and factors them. A factorisation that fails is left in pc->failedreason and in the sweep. */
+PetscErrorCode PSTDDBuildSweep(PC pc, const PSTDDRows *rows)
+{
+  PC_PSTDD          *pst = (PC_PSTDD *)pc->data;
+  const PSTDDGroups *groups;
+
+  PetscFunctionBegin;
+  pc->failedreason = PC_NOERROR;
+  groups           = PSTDDSweepGroups(pst->sweep);
   PetscCall(PSTDDReserveMatrices(pc, rows, BUILDING + (groups->ngroups < groups->size ? SHARING * (PetscReal)groups->ngroups / (PetscReal)groups->nsubs : 0)));
   if (groups->nranks > 1) PSTDDKeepFreePages();
   PetscCall(pst->partition->build(pst->state, rows));

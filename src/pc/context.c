@@ -77,7 +77,9 @@ PetscErrorCode PSTDDClear(PC pc)
   PetscCall(VecDestroy(&pst->host.rowweights));
   PetscCall(VecDestroy(&pst->host.columnweights));
   PetscCall(PetscFree(pst->rowsizes));
-  pst->changes[0] = 0;
-  pc->setupcalled = 0;
+  pst->evidence.nattempts = 0;
+  pst->evidence.budget    = 0;
+  pst->host.share.cause   = NULL;
+  pc->setupcalled         = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

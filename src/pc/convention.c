@@ -35,8 +35,8 @@ PetscErrorCode PSTDDWeighLosses(PC pc, const PSTDDRows *rows)
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, NSUMS, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)pc)));
   PetscCall(PetscInfo(pc, "The evidence is %g for exp(-i omega t), and %g for exp(+i omega t)\n", (double)sums[MINUS], (double)sums[PLUS]));
-  pst->likely   = sums[PLUS] > sums[MINUS] ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
-  pst->doubtful = (PetscBool)(sums[WALLS] <= FEW_WALLS * sums[ROWS] && CLEAR * sums[1 - pst->likely] > sums[pst->likely]);
+  pst->likely            = sums[PLUS] > sums[MINUS] ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
+  pst->evidence.doubtful = (PetscBool)(sums[WALLS] <= FEW_WALLS * sums[ROWS] && CLEAR * sums[1 - pst->likely] > sums[pst->likely]);
   if (sums[WALLS] > FEW_WALLS * sums[ROWS] || sums[pst->likely] == 0) pst->likely = PC_PSTDD_CONVENTION_AUTO;
   pst->guessed = sums[PLUS] > sums[MINUS] ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -170,9 +170,12 @@ static PetscErrorCode Test(KSP ksp, PetscInt iteration, PetscReal norm, KSPConve
 }
 
 /* Preconditioned from the right, PETSc's TFQMR mistakes a guess, and its BiCGStab adds one to all later solutions. So only methods that are known to be sound get one. */
-static PetscBool TakesGuess(KSP ksp)
+static PetscErrorCode TakesGuess(KSP ksp, PetscBool *takes)
 {
-  return (PetscBool)(ksp->pc_side == PC_LEFT || strstr(((PetscObject)ksp)->type_name, "gmres") || strstr(((PetscObject)ksp)->type_name, "gcr"));
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, takes, KSPGMRES, KSPFGMRES, KSPLGMRES, KSPDGMRES, KSPPGMRES, KSPPIPEFGMRES, KSPGCR, KSPPIPEGCR, ""));
+  if (ksp->pc_side == PC_LEFT) *takes = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Starts the method again after each new set-up. The KSP counts the iterations of all runs. */
@@ -181,25 +184,29 @@ static PetscErrorCode SolveInRuns(Guard *guard, PSTDDSolveFunction solve)
   KSP             ksp   = guard->ksp;
   const PetscInt  most  = ksp->max_it;
   const PetscBool zero  = ksp->guess_zero;
-  PetscErrorCode  error = PSTDDSolveWeighted(guard->pc, ksp, guard->scale, solve);
+  PetscBool       takes = PETSC_FALSE;
+  PetscErrorCode  error;
 
+  PetscFunctionBegin;
+  PetscCall(TakesGuess(ksp, &takes));
+  error = PSTDDSolveWeighted(guard->pc, ksp, guard->scale, solve);
   while (!error && guard->replanning) {
     const PetscInt done = ksp->its;
 
     guard->replanning = PETSC_FALSE;
     guard->best       = INFINITY;
     ksp->reason       = KSP_CONVERGED_ITERATING;
-    ksp->guess_zero   = (PetscBool)(zero && !TakesGuess(ksp));
+    ksp->guess_zero   = (PetscBool)(zero && !takes);
     ksp->max_it       = most - done;
     ksp->its          = 0;
-    error             = PSTDDReplan(guard->pc);
+    error             = PSTDDSetUpPlan(guard->pc);
     if (!error && ksp->guess_zero) error = VecZeroEntries(ksp->vec_sol);
     if (!error) error = PSTDDSolveWeighted(guard->pc, ksp, guard->scale, solve);
     ksp->its += done;
   }
   ksp->max_it     = most;
   ksp->guess_zero = zero;
-  return error;
+  PetscFunctionReturn(error);
 }
 
 static PetscErrorCode Overrule(PC pc, const Guard *guard)
@@ -227,7 +234,9 @@ PetscErrorCode PSTDDSolveGuarded(PC pc, KSP ksp, PSTDDSolveFunction solve)
     ksp->converged = Test;
     ksp->cnvP      = &guard;
   }
-  error = SolveInRuns(&guard, solve);
+  pst->watched = (PetscBool)(ksp->normtype != KSP_NORM_NONE);
+  error        = SolveInRuns(&guard, solve);
+  pst->watched = PETSC_FALSE;
   if (ksp->converged == Test) {
     ksp->converged = guard.test;
     ksp->cnvP      = guard.context;

@@ -6,7 +6,7 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   MPI_Comm     comm    = PetscObjectComm((PetscObject)pc);
   PSTDDOptions o       = ((PC_PSTDD *)pc->data)->options;
   PetscInt     grid[4] = {o.grid[0], o.grid[1], o.grid[2], 0}, blocks[3] = {o.pieces[1], o.pieces[2], 0}, ngrid = 4, nblocks = 3;
-  PetscBool    set, advice = ((PC_PSTDD *)pc->data)->advice;
+  PetscBool    set, advice = ((PC_PSTDD *)pc->data)->advice, *monitor = &((PC_PSTDD *)pc->data)->monitor;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Source transfer (PSTDD) options; -1 leaves a number to the set-up");
@@ -56,6 +56,7 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   if (set) PetscCall(PCPSTDDSetMemoryLimit(pc, o.memory));
   PetscCall(PetscOptionsBool("-pc_pstdd_advice", "Name the likely cause if a solve does not converge", "PCPSTDDSetAdvice", advice, &advice, &set));
   if (set) PetscCall(PCPSTDDSetAdvice(pc, advice));
+  PetscCall(PetscOptionsBool("-pc_pstdd_monitor", "Print each factorisation, with its reason, as it is made", "PCPSTDD", *monitor, monitor, NULL));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

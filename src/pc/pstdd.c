@@ -18,9 +18,22 @@ static PetscErrorCode PCSetCoordinates_PSTDD(PC pc, PetscInt dim, PetscInt nloc,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Factors of one piece are judged by the iteration that they precondition. If the plugin sees none, they must be accurate by themselves. */
+static PetscErrorCode CheckUnwatched(PC pc)
+{
+  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+  PetscBool       due = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!pst->watched && PSTDDSweepOutcome(pst->sweep)->factored.doubtful) PetscCall(PSTDDConsider(pc, PSTDD_APPLIED_UNWATCHED, &due));
+  if (due) PetscCall(PSTDDSetUpPlan(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCApply_PSTDD(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
+  PetscCall(CheckUnwatched(pc));
   PetscCall(PSTDDApplyWeighted(pc, PETSC_FALSE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -28,6 +41,7 @@ static PetscErrorCode PCApply_PSTDD(PC pc, Vec x, Vec y)
 static PetscErrorCode PCApplyTranspose_PSTDD(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
+  PetscCall(CheckUnwatched(pc));
   PetscCall(PSTDDApplyWeighted(pc, PETSC_TRUE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,6 +61,7 @@ static PetscErrorCode KeepInfinite(Mat Y)
 static PetscErrorCode ApplyToColumns(PC pc, PetscBool transpose, Mat X, Mat Y)
 {
   PetscFunctionBegin;
+  PetscCall(CheckUnwatched(pc));
   PSTDDCallWatched(PetscObjectComm((PetscObject)pc), ApplyBytes(pc), PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, transpose, X, Y));
   if (pc->failedreason && !Y->ops->setinf) Y->ops->setinf = KeepInfinite;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -77,9 +92,11 @@ static PetscErrorCode Adopt(PC parent, PC pc)
   child->host.keepmatrices = pst->host.keepmatrices;
   child->host.dof          = pst->host.dof;
   child->host.symmetric    = pst->host.symmetric;
-  child->host.diagonal     = pst->host.diagonal;
+  child->host.empty        = pst->host.empty;
+  child->host.share        = pst->host.share;
   child->host.singular     = pst->host.singular;
   child->options           = pst->options;
+  child->options.pivoted   = pst->plan.pivoted;
   child->options.groups    = PETSC_DECIDE;
   child->options.pieces[2] = 1;
   child->partition         = pst->partition;
@@ -139,6 +156,7 @@ static PetscErrorCode PCDestroy_PSTDD(PC pc)
 . -pc_pstdd_pml_decay decay              - the strength of the quadratic PML
 . -pc_pstdd_convention minus|plus|auto   - the sign in exp(i omega t)
 . -pc_pstdd_advice true|false            - whether a solve that does not converge gets a line of advice
+. -pc_pstdd_monitor                      - prints each factorisation, with its reason, as it is made
 . -pc_pstdd_groups G                     - the number of rank groups
 . -pc_pstdd_low_rank_tolerance TOL       - what the frontal solver's low-rank blocks may leave out
 . -pc_pstdd_solver mumps|frontal         - what factors the subproblems
@@ -178,7 +196,7 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
     .solver     = PC_PSTDD_SOLVER_MUMPS,
     .precision  = PC_PSTDD_PRECISION_DOUBLE,
   };
-  pst->host               = (PSTDDHost){.pc = pc, .options = &pst->plan, .given = &pst->options, .nesting = &nesting};
+  pst->host               = (PSTDDHost){.pc = pc, .options = &pst->plan, .given = &pst->options, .nesting = &nesting, .seeks = PSTDDSeeksLayers};
   pst->advice             = PETSC_TRUE;
   pc->data                = pst;
   pc->ops->setup          = PCSetUp_PSTDD;

@@ -6,27 +6,14 @@
 #include "../ksp/sweeper.h"
 #include "graph/graph.h"
 #include "grid/grid.h"
+#include "plan/planner.h"
 
-#define PSTDD_STALLED   1000.0        /* iterations */
-#define PSTDD_HARMLESS  0.02          /* of a source, as what the errors of the factors leave of it */
 #define PSTDD_EXAMINING 4.0           /* copies of the matrix that examining it may allocate: a transposed and a scaled one, or the graph and its clusters */
 #define PSTDD_INNER_KEY "pstdd_inner" /* under which a PCSHELL holds its PCPSTDD */
 
-/* What a sweep did to a pseudo-random source. All are 0 if it was not tried, and the first two infinite if it failed. */
 typedef struct {
-  PetscReal growth;     /* the residual after one application, over that before */
-  PetscReal iterations; /* that a solve is expected to take, at most PSTDD_STALLED; 0 if the growth gave no cause to ask, and infinite if it is hopeless */
-  PetscReal noise;      /* the part of the growth that lies off the cuts, where exact factors would leave nothing */
-} PSTDDTrial;
-
-#define PSTDD_WINDOW 8 /* iterations, over which a solve's pace is measured */
-
-typedef struct {
-  PetscInt     count;                  /* of the iterations that have been noted since the solve or the plan began */
-  PetscReal    distance[PSTDD_WINDOW]; /* from the tolerance, in the last ones */
-  PetscReal    budget;                 /* in bytes, or 0 until it is needed */
-  PetscBool    settled;                /* whether another plan has failed for this matrix */
-  PSTDDOptions next;
+  PetscInt  count;                       /* of the iterations that have been noted since the solve or the plan began */
+  PetscReal distance[PSTDD_PACE_WINDOW]; /* from the tolerance, in the last ones */
 } PSTDDPace;
 
 typedef struct {
@@ -38,31 +25,21 @@ typedef struct {
   PSTDDSweep           *sweep;
   PSTDDMismatch         nogrid;          /* why the graph was chosen, if it was not asked for */
   PCPSTDDConvention     guessed, likely; /* by the losses; the second is AUTO if they are no evidence */
-  PetscBool             doubtful;        /* whether the losses leave both conventions likely */
   PetscReal            *rowsizes;        /* of the weighted matrix, for PSTDDRowSizes() */
   PSTDDTrial            trial;
   PSTDDPace             pace;
-  char                  changes[240];                /* how the trials changed the plan, if they did */
+  PSTDDEvidence         evidence;
+  PSTDDDecision         due;                         /* what the planner has asked for during a solve */
+  PSTDDReason           reason;                      /* for the plan in force */
+  PetscBool             watched;                     /* whether the guard is round the solve that is running */
   char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
   PetscReal             residual;                    /* the true one of the last solve by one of PETSc's methods */
   PetscBool             refuted;                     /* whether that overruled the method's verdict */
   PetscInt64            nsetups;                     /* of any PCPSTDD in this process, up to this one's last */
-  PetscBool             advice, advised, warned, solvergiven;
+  PetscBool             monitor, advice, advised, warned, solvergiven;
   Vec                   weights, work; /* while a solve has its penalty rows scaled down: the scaling, and space to undo it */
   PetscBool             weightstransposed;
 } PC_PSTDD;
-
-/* Whether the matrix is factored in one piece, by the options in use. */
-static inline PetscBool PSTDDIsWhole(PSTDDOptions used)
-{
-  return (PetscBool)(used.pieces[0] == 1 && used.pieces[1] <= 1 && used.pieces[2] <= 1);
-}
-
-/* Whether the factors are meant to be inexact. */
-static inline PetscBool PSTDDIsRounded(const PSTDDOptions *options)
-{
-  return (PetscBool)(options->precision != PC_PSTDD_PRECISION_DOUBLE || PSTDDFactorTolerance(options) > 0);
-}
 
 static inline const char *PSTDDPrefix(void *object)
 {
@@ -83,27 +60,27 @@ PetscErrorCode PCCreate_PSTDD(PC);
 PetscErrorCode PCSetUp_PSTDD(PC);
 PetscErrorCode PSTDDSetUpPlan(PC);
 PetscErrorCode PSTDDReserveMatrices(PC, const PSTDDRows *, PetscReal);
+PetscErrorCode PSTDDInspect(PC, const PSTDDRows *);
 PetscErrorCode PSTDDBuildSweep(PC, const PSTDDRows *);
 PetscErrorCode PCSetFromOptions_PSTDD(PC, PSTDDOptionItems);
 PetscErrorCode PCView_PSTDD(PC, PetscViewer);
 PetscErrorCode PSTDDGetSweeper(PC, PSTDDSweeper *);
 
-/* equilibrate.c, convention.c, trial.c, plan.c */
+/* equilibrate.c, convention.c, trial.c */
 PetscErrorCode PSTDDEquilibrate(PC, PSTDDRows *);
 PetscErrorCode PSTDDRowSizes(PC, PetscBool, PetscReal[]);
 PetscErrorCode PSTDDResidualScale(PC, PetscBool, PetscReal[]);
 PetscErrorCode PSTDDCreateResidualScale(PC, PetscBool, Vec, Vec *);
 PetscErrorCode PSTDDWeighLosses(PC, const PSTDDRows *);
 PetscErrorCode PSTDDTrySweep(PC, PetscReal, PSTDDTrial *);
-PetscBool      PSTDDCutsHoldResidual(const PC_PSTDD *);
-PetscErrorCode PSTDDCheckPlan(PC, const PSTDDRows *);
 
-/* replan.c */
+/* attempts.c */
+PetscBool      PSTDDSeeksLayers(PC, PSTDDBody);
+PetscErrorCode PSTDDFollowPlanner(PC, const PSTDDRows *);
+PetscErrorCode PSTDDConsider(PC, PSTDDEvent, PetscBool *);
 PetscErrorCode PSTDDWatchPace(PC, PetscInt, PetscInt, PetscReal, PetscBool *);
 PetscErrorCode PSTDDCanRescue(PC, PetscBool *);
-PetscErrorCode PSTDDReplan(PC);
-PetscErrorCode PSTDDCanBeExact(PC, PetscBool *);
-PetscErrorCode PSTDDMakeExact(PC);
+PetscBool      PSTDDCutsHoldResidual(const PC_PSTDD *);
 
 /* solve.c, guard.c, penalty.c, advice.c */
 typedef PetscErrorCode (*PSTDDSolveFunction)(KSP);

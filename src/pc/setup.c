@@ -1,57 +1,73 @@
-/* The set-up: examines the matrix, has a partition build the sweep, and has the plan checked. */
+/* The set-up: examines the matrix, and then factors what the planner asks for. */
+#include <petsc/private/matimpl.h>
 #include "pstddimpl.h"
 
-#define CONFIRMS 0.5 /* a sweep that leaves less than this bears out what was guessed of the waves */
-
-/* What was planned for a matrix with a deficient diagonal does not suit one without, nor the other way round. */
-static PetscErrorCode SurveyDiagonal(PC pc, const PSTDDRows *rows)
+/* A user who allows the factors more than that, as for swapping, is taken at their word. */
+static PetscErrorCode ShareOfMachine(PC pc, PSTDDRoom *share)
 {
-  PC_PSTDD       *pst    = (PC_PSTDD *)pc->data;
-  const PetscBool before = PSTDDCannotSweep(&pst->host);
-  MatNullSpace    nullspace;
+  PetscMPIInt size;
 
   PetscFunctionBegin;
-  PetscCall(MatGetNullSpace(pc->pmat, &nullspace));
-  if (!nullspace) PetscCall(MatGetNullSpace(pc->mat, &nullspace));
-  pst->host.singular = (PetscBool)(nullspace != NULL);
-  PetscCall(PSTDDSurveyDiagonal(rows, &pst->host.diagonal));
-  if (PSTDDCannotSweep(&pst->host) != before) {
-    PetscCall(PSTDDForgetLayers(pc));
-    pst->plan = pst->options;
-  }
-  if (PSTDDCannotSweep(&pst->host)) pst->plan.pieces[0] = 1;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &size));
+  PetscCall(PSTDDShareOfMachine(PetscObjectComm((PetscObject)pc), share));
+  if (((PC_PSTDD *)pc->data)->options.memory * 1e6 > share->bytes * size) share->bytes = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Checks the user's matrix, and finds its scaling and its time convention. May replace `rows` by those of the scaled matrix. */
+/* Tells the planner of new values. What it has learnt from a matrix with a deficient diagonal does not hold for one without, nor the other way round. */
+static PetscErrorCode Survey(PC pc, const PSTDDRows *rows)
+{
+  PC_PSTDD       *pst       = (PC_PSTDD *)pc->data;
+  PSTDDEvidence  *evidence  = &pst->evidence;
+  MPI_Comm        comm      = PetscObjectComm((PetscObject)pc);
+  const PetscBool deficient = evidence->diagonal.deficient;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDSurveyDiagonal(rows, &evidence->diagonal));
+  if (evidence->diagonal.deficient != deficient) PetscCall(PSTDDForgetLayers(pc));
+  if (evidence->budget == 0) PetscCall(PSTDDFactorBudget(comm, &pst->options, &evidence->budget));
+  if (!pst->host.share.cause) PetscCall(ShareOfMachine(pc, &pst->host.share));
+  evidence->learnt  = (PetscBool)(pst->sweep != NULL);
+  evidence->rows    = (PetscReal)rows->A->rmap->N;
+  evidence->entries = (PetscReal)(rows->i[0][rows->m] + (rows->nparts > 1 ? rows->i[1][rows->m] : 0));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &evidence->entries, 1, MPIU_REAL, MPI_SUM, comm));
+  pst->host.empty    = (PetscBool)(evidence->diagonal.empty[0] != 0);
+  pst->host.singular = (PetscBool)(pc->pmat->nullsp || pc->mat->nullsp);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Checks new values, and finds their scaling and their time convention. May replace `rows` by those of the scaled matrix. */
 static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
 {
+  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+
   PetscFunctionBegin;
+  if (pst->evidence.nattempts) {
+    if (pst->host.rowweights) PetscCall(PSTDDRowsWeigh(rows, pst->host.rowweights, pst->host.columnweights));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PSTDDCheckEntries(rows));
-  PetscCall(SurveyDiagonal(pc, rows));
-  if (((PC_PSTDD *)pc->data)->plan.pieces[0] != 1) PetscCall(PSTDDRefuseRealForm(rows));
+  PetscCall(Survey(pc, rows));
+  if (pst->options.pieces[0] != 1 && !pst->evidence.diagonal.deficient) PetscCall(PSTDDRefuseRealForm(rows));
   PetscCall(PSTDDEquilibrate(pc, rows));
   PetscCall(PSTDDWeighLosses(pc, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Checks the plan, unless it has failed for an empty row, which no plan would mend. Makes a whole sentence of any failure. */
-static PetscErrorCode Check(PC pc, const PSTDDRows *rows)
+/* Makes a whole sentence of any failure. */
+static PetscErrorCode Conclude(PC pc)
 {
   PC_PSTDD       *pst   = (PC_PSTDD *)pc->data;
-  const PetscBool empty = (PetscBool)(pc->failedreason && pst->host.diagonal.empty[0]);
-  PetscBool       whole;
+  const PetscBool whole = PSTDDIsWhole(PSTDDOptionsInUse(pst)), empty = pst->host.empty;
   char            text[PSTDD_MESSAGE_LENGTH];
 
   PetscFunctionBegin;
-  if (!empty) PetscCall(PSTDDCheckPlan(pc, rows));
-  whole               = PSTDDIsWhole(PSTDDOptionsInUse(pst));
-  pst->host.confirmed = (PetscBool)(pst->trial.growth > 0 && pst->trial.growth < CONFIRMS && !whole);
+  pst->host.confirmed = (PetscBool)(pst->trial.growth > 0 && pst->trial.growth < PSTDD_GROWTH_CONFIRMING);
   if (!pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
   if (pst->blame[0]) PetscCall(PetscSNPrintf(text, sizeof(text), "cannot sweep this matrix. %s", PSTDDSweepOutcome(pst->sweep)->failure));
   else
     PetscCall(PetscSNPrintf(text, sizeof(text), "could not factor %s: %s%s", whole ? "the matrix" : "a subproblem",
-                            empty ? pst->host.diagonal.empty : PSTDDSweepOutcome(pst->sweep)->failure, empty ? ". Give it a diagonal entry" : ""));
+                            empty ? pst->evidence.diagonal.empty : PSTDDSweepOutcome(pst->sweep)->failure, empty ? ". Give it a diagonal entry" : ""));
   PSTDDSweepSetFailure(pst->sweep, text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,16 +90,18 @@ static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows)
   PetscErrorCode  refusal;
 
   PetscFunctionBegin;
-  if (!pst->host.recursion) {
-    PetscCall(NameLeaves(pc));
-    PetscCall(PSTDDReserveMatrices(pc, rows, PSTDD_EXAMINING));
-    PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
-    refusal = Examine(pc, rows);
-    PetscCall(PetscLogEventEnd(PSTDD_Inspect, 0, 0, 0, 0));
-    PetscCall(refusal);
+  if (pst->host.recursion) {
+    PetscCall(PSTDDInspect(pc, rows));
+    PetscFunctionReturn(PSTDDBuildSweep(pc, rows));
   }
-  PetscCall(PSTDDBuildSweep(pc, rows));
-  if (!pst->host.recursion) PetscCall(Check(pc, rows));
+  PetscCall(NameLeaves(pc));
+  PetscCall(PSTDDReserveMatrices(pc, rows, PSTDD_EXAMINING));
+  PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
+  refusal = Examine(pc, rows);
+  PetscCall(PetscLogEventEnd(PSTDD_Inspect, 0, 0, 0, 0));
+  PetscCall(refusal);
+  PetscCall(PSTDDFollowPlanner(pc, rows));
+  PetscCall(Conclude(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,7 +136,7 @@ static PetscErrorCode SetUpWatched(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets up the plan in force, and the best one if its trial fails. */
+/* Factors new values, or makes the set-up that PSTDDConsider() has found due. */
 PetscErrorCode PSTDDSetUpPlan(PC pc)
 {
   static PetscInt64 nsetups;
@@ -126,10 +144,11 @@ PetscErrorCode PSTDDSetUpPlan(PC pc)
   PetscErrorCode    error;
 
   PetscFunctionBegin;
-  pst->nsetups  = ++nsetups;
-  pst->warned   = PETSC_FALSE;
-  pst->blame[0] = 0;
-  error         = SetUpWatched(pc);
+  pst->nsetups    = ++nsetups;
+  pst->pace.count = 0;
+  pst->warned     = PETSC_FALSE;
+  pst->blame[0]   = 0;
+  error           = SetUpWatched(pc);
   if (error) PetscCall(PSTDDClear(pc));
   PetscCall(error);
   /* Converting some formats reassembles the original, which would then pass for a new matrix at every application. */
@@ -148,9 +167,9 @@ PetscErrorCode PCSetUp_PSTDD(PC pc)
     if (pc->flag != SAME_NONZERO_PATTERN) PetscCall(PSTDDClear(pc));
     if (!pst->sweep) pst->plan = pst->options;
   }
-  pst->pace = (PSTDDPace){0};
+  pst->evidence.nattempts = 0;
   PetscCall(PSTDDSetUpPlan(pc));
-  if (pst->host.recursion || pst->host.packaged || !pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pst->host.recursion || pst->evidence.packaged || !pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD %s", PSTDDSweepOutcome(pst->sweep)->failure);
   PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD %s\n", PSTDDSweepOutcome(pst->sweep)->failure));
   PetscFunctionReturn(PETSC_SUCCESS);

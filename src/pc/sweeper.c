@@ -48,7 +48,7 @@ static PetscErrorCode Reflect(PC pc, PetscInt n, PetscScalar V[])
 /* Serves a PCPSTDD, and a shell round one. */
 PetscErrorCode PSTDDGetSweeper(PC pc, PSTDDSweeper *sweeper)
 {
-  static const PSTDDSweeperOps ops = {Describe, PSTDDResidualScale, Apply, Cuts, Reflect, PSTDDWatchPace, PSTDDCanRescue, PSTDDReplan, PSTDDAdvise};
+  static const PSTDDSweeperOps ops = {Describe, PSTDDResidualScale, Apply, Cuts, Reflect, PSTDDWatchPace, PSTDDCanRescue, PSTDDSetUpPlan, PSTDDAdvise};
 
   PetscFunctionBegin;
   PetscCall(PSTDDUnwrap(pc, &sweeper->pc));

@@ -1,10 +1,7 @@
 /* Tries the sweep that has been set up on a pseudo-random source, against the true, equilibrated residual. */
 #include "pstddimpl.h"
 
-#define STEPS      12
-#define GOAL       1e-6
 #define STANDSTILL 0.9 /* a residual that a step has not brought below this share would be no new direction, so the last image is taken */
-#define HOPELESS   1e4 /* a sweep that amplifies more than this costs a solve too many of its digits */
 
 typedef struct {
   PC         pc;
@@ -49,14 +46,14 @@ static PetscErrorCode Apply(const System *system, Vec v)
 */
 static PetscErrorCode Probe(const System *system, Vec residual, Vec image, PetscReal *iterations)
 {
-  Vec         basis[STEPS] = {image};
-  PetscScalar parts[STEPS];
-  PetscReal   norms[STEPS + 1], rate;
+  Vec         basis[PSTDD_TRIAL_STEPS] = {image};
+  PetscScalar parts[PSTDD_TRIAL_STEPS];
+  PetscReal   norms[PSTDD_TRIAL_STEPS + 1], rate;
   PetscInt    n = 0;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(residual, NORM_2, &norms[0]));
-  for (; n < STEPS && norms[n] > GOAL * norms[0]; n++) {
+  for (; n < PSTDD_TRIAL_STEPS && norms[n] > PSTDD_TRIAL_GOAL * norms[0]; n++) {
     if (n) {
       PetscCall(VecDuplicate(image, &basis[n]));
       PetscCall(VecCopy(norms[n] < STANDSTILL * norms[n - 1] ? residual : basis[n - 1], basis[n]));
@@ -73,10 +70,10 @@ static PetscErrorCode Probe(const System *system, Vec residual, Vec image, Petsc
     PetscCall(VecAXPY(residual, -parts[0], basis[n]));
     PetscCall(VecNorm(residual, NORM_2, &norms[n + 1]));
   }
-  rate        = n == STEPS ? PetscLogReal(norms[n / 2] / norms[n]) / (STEPS / 2.0) : 0;
-  *iterations = PSTDD_STALLED;
-  if (norms[n] <= GOAL * norms[0]) *iterations = (PetscReal)n;
-  else if (rate > 0) *iterations = PetscMin(STEPS + PetscLogReal(norms[n] / norms[0] / GOAL) / rate, PSTDD_STALLED);
+  rate        = n == PSTDD_TRIAL_STEPS ? PetscLogReal(norms[n / 2] / norms[n]) / (PSTDD_TRIAL_STEPS / 2.0) : 0;
+  *iterations = PSTDD_ITERATIONS_STALLED;
+  if (norms[n] <= PSTDD_TRIAL_GOAL * norms[0]) *iterations = (PetscReal)n;
+  else if (rate > 0) *iterations = PetscMin(PSTDD_TRIAL_STEPS + PetscLogReal(norms[n] / norms[0] / PSTDD_TRIAL_GOAL) / rate, PSTDD_ITERATIONS_STALLED);
   for (PetscInt k = 1; k < n; k++) PetscCall(VecDestroy(&basis[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -114,7 +111,7 @@ static PetscErrorCode MeasureNoise(const System *system, PetscReal source, Petsc
   if (!PSTDDIsRounded(&pst->plan) || !PSTDDSweepHasCuts(pst->sweep) || pst->partition->leavesout(pst->state)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KeepOffCuts(pst, system->work, &first));
   *noise = first / source;
-  if (*noise <= PSTDD_HARMLESS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*noise <= PSTDD_NOISE_HARMLESS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(system->work, &left));
   PetscCall(VecDuplicate(system->work, &image));
   PetscCall(VecCopy(system->work, left));
@@ -153,7 +150,7 @@ PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
   if (isfinite(after)) trial->growth = after / before;
   if (isfinite(after)) PetscCall(MeasureNoise(&system, before, &trial->noise));
   if (trial->growth <= trusted) trial->iterations = 0;
-  else if (trial->growth <= HOPELESS) {
+  else if (trial->growth <= PSTDD_GROWTH_HOPELESS) {
     Vec source;
 
     PetscCall(VecDuplicate(image, &source));

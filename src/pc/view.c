@@ -10,15 +10,14 @@ PetscErrorCode PCView_PSTDD(PC pc, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPushTab(viewer));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "transfer: %s\n", PSTDDTransfers[pst->options.transfer]));
+  if (!pst->sweep || !PSTDDIsWhole(PSTDDOptionsInUse(pst))) PetscCall(PetscViewerASCIIPrintf(viewer, "transfer: %s\n", PSTDDTransfers[pst->options.transfer]));
   if (pst->sweep) {
     if (pst->partition == &PSTDDGridPartition) PetscCall(PetscViewerASCIIPrintf(viewer, "partition: grid\n"));
     else PetscCall(PetscViewerASCIIPrintf(viewer, "partition: graph, because %s\n", pst->nogrid.remedy ? pst->nogrid.cause : "it was asked for"));
     if (pst->host.rowweights)
       PetscCall(PetscViewerASCIIPrintf(viewer, "rows%s: weighted, to undo their scaling\n", pst->host.columnweights ? " and columns" : ""));
     PetscCall(pst->partition->view(pst->state, viewer));
-    if (pst->changes[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "plan: %s\n", pst->changes));
-    if (pst->trial.growth > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "trial: one sweep left %.2g of a random residual\n", (double)pst->trial.growth));
+    PetscCall(PSTDDViewAttempts(&pst->evidence, viewer));
     PetscCall(PSTDDSweepView(pst->sweep, viewer));
   } else PetscCall(PetscViewerASCIIPrintf(viewer, "not set up yet\n"));
   PetscCall(PetscViewerASCIIPopTab(viewer));

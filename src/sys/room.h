@@ -4,7 +4,14 @@
 
 #include <petscsys.h>
 
+typedef struct {
+  double      bytes;
+  const char *cause; /* of the limit, to end a sentence */
+} PSTDDRoom;
+
 double         PSTDDHeadroom(int);
+PetscErrorCode PSTDDShareOfMachine(MPI_Comm, PSTDDRoom *);
 PetscErrorCode PSTDDRoomOfRank(MPI_Comm, double *, const char **);
+PetscErrorCode PSTDDForecast(MPI_Comm, PSTDDRoom, double, char[], size_t);
 
 #endif

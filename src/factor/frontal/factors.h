@@ -45,6 +45,8 @@ typedef struct {
   const double        *scale; /* the factors are those of diag(scale) A diag(scale) */
   PSTDDPrecision       precision;
   double               tolerance;          /* the largest norm of a row that compressing a block may leave out */
+  PetscInt             mostlost;           /* as in PSTDDFactorConfig */
+  double               flops;              /* complex ones, on this rank */
   int                  ntriangles;         /* 1 for a symmetric matrix, and else 2 */
   PSTDDTriangular      triangle[2];        /* P, and Q if it differs */
   PetscInt             nstepped, *stepped; /* the number of each front among the stepped ones, or 0; NULL if there are none */
@@ -57,6 +59,7 @@ static inline const PSTDDTriangular *PSTDDTriangleOf(const PSTDDFactors *factors
   return &factors->triangle[which && factors->ntriangles > 1];
 }
 
+double         PSTDDLeastFactorBytes(const PSTDDAnalysis *, PSTDDPrecision, PetscBool compressed);
 PetscErrorCode PSTDDFactorsReserve(PSTDDFactors *);
 PetscErrorCode PSTDDFactorsTrim(PSTDDFactors *, double *);
 PetscErrorCode PSTDDFactorsFree(PSTDDFactors *);

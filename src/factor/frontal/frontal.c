@@ -12,7 +12,8 @@
 #define SORTED_ON_GRID  (PSTDD_BLOCK * PSTDD_TILE)
 
 typedef struct {
-  uint64_t       pattern; /* the hash of the pattern that was analysed, or 0 */
+  uint64_t       pattern;    /* the hash of the pattern that was analysed, or 0 */
+  PetscInt       compressed; /* the rows from which that gives a front low-rank blocks, or 0 */
   PSTDDAnalysis *analysis;
   PSTDDWork     *work;
   PSTDDFactors   factors;
@@ -81,7 +82,12 @@ PetscErrorCode PSTDDFrontalShareAnalysis(void **data, const void *from)
   PetscFunctionBegin;
   if (*data || !other || !other->pattern) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(&frontal));
-  *frontal = (Frontal){.pattern = other->pattern, .analysis = other->analysis, .work = other->work, .domain = other->domain, .routes = other->routes};
+  *frontal = (Frontal){.pattern    = other->pattern,
+                       .compressed = other->compressed,
+                       .analysis   = other->analysis,
+                       .work       = other->work,
+                       .domain     = other->domain,
+                       .routes     = other->routes};
   frontal->analysis->references++;
   frontal->work->references++;
   if (frontal->domain) frontal->domain->references++;
@@ -161,7 +167,8 @@ static PetscErrorCode Analyse(const PSTDDJob *job, const PSTDDSparse *A, Frontal
   PetscCall(Clear(frontal));
   PetscCall((job->size > 1 ? AnalyseTogether : AnalyseAlone)(job, A, frontal));
   PetscCall(PSTDDShareError(job->comm, PSTDDWorkCreate(frontal->analysis, &frontal->work)));
-  frontal->pattern = job->pattern;
+  frontal->pattern    = job->pattern;
+  frontal->compressed = job->config.tolerance > 0 ? job->controls.compressed : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,7 +199,7 @@ static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *fron
 {
   PSTDDFactors *factors = &frontal->factors;
   PetscBool     regular = PETSC_FALSE;
-  double        sums[4];
+  double        sums[5];
 
   PetscFunctionBegin;
   *factors = (PSTDDFactors){.comm       = job->comm,
@@ -200,6 +207,7 @@ static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *fron
                             .scale      = frontal->domain ? frontal->scale : job->scale,
                             .precision  = job->report.precision,
                             .tolerance  = job->report.tolerance,
+                            .mostlost   = job->config.mostlost,
                             .ntriangles = job->config.symmetric ? 1 : 2};
   PetscCall(PSTDDShareError(job->comm, PSTDDFactorsReserve(factors)));
   PetscCall(KernelsFor(factors->precision, frontal->bits).eliminate(factors, values, &regular));
@@ -208,13 +216,16 @@ static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *fron
   sums[1] = !regular;
   sums[2] = factors->saved;
   sums[3] = factors->widened;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPI_DOUBLE, MPI_SUM, job->comm));
+  sums[4] = factors->flops;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 5, MPI_DOUBLE, MPI_SUM, job->comm));
   job->report.bytes   = sums[0];
   job->report.saved   = sums[2] * (double)(PSTDD_AREA * PSTDDEntryBytes(factors->precision));
   job->report.widened = sums[3] * (double)(PSTDD_AREA * PSTDDEntryBytes(PSTDD_SINGLE));
+  job->report.flops   = 4 * sums[4];
+  job->report.entries = (job->report.bytes + job->report.saved - job->report.widened / 2) / (double)PSTDDEntryBytes(factors->precision);
   if (sums[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);
   job->report.status = PSTDD_FACTOR_SINGULAR;
-  PetscCall(PetscStrncpy(job->report.cause, "a pivot is zero", sizeof(job->report.cause)));
+  PetscCall(PetscStrncpy(job->report.cause, "a pivot is zero, or lost in rounding", sizeof(job->report.cause)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,6 +234,7 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
 {
   Frontal       *frontal = (Frontal *)*data;
   void          *values  = NULL;
+  double         needed;
   PetscErrorCode error;
 
   PetscFunctionBegin;
@@ -231,11 +243,18 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   PetscCall(PSTDDFactorsFree(&frontal->factors));
   frontal->bits = PetscMin(job->controls.bits, WidestVectors());
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &frontal->bits, 1, MPIU_INT, MPI_MIN, job->comm));
-  if (frontal->pattern != job->pattern) PetscCall(Analyse(job, A, frontal));
+  /* An analysis for low-rank blocks also serves factors without them. */
+  if (frontal->pattern != job->pattern || (job->config.tolerance > 0 && frontal->compressed != job->controls.compressed)) PetscCall(Analyse(job, A, frontal));
   if (frontal->analysis->mostrows > (frontal->domain ? PSTDD_MAX_SHARED_FRONT : PSTDD_MAX_FRONT)) {
     job->report.status = PSTDD_FACTOR_LARGE_FRONT;
     PetscCall(PetscSNPrintf(job->report.cause, sizeof(job->report.cause), "A front of %" PetscInt_FMT " rows is too large for the frontal solver",
                             frontal->analysis->mostrows));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  needed = (job->config.symmetric ? 1 : 2) * PSTDDLeastFactorBytes(frontal->analysis, job->report.precision, (PetscBool)(job->report.tolerance > 0));
+  PetscCall(PSTDDForecast(job->comm, job->config.share, needed, job->report.cause, sizeof(job->report.cause)));
+  if (job->report.cause[0]) {
+    job->report.status = PSTDD_FACTOR_NO_MEMORY;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   error = frontal->domain ? ValuesTogether(job, A, frontal, &values) : ValuesAlone(job, A, &values);

@@ -24,11 +24,12 @@ int                    PSTDDMumpsInstances;
 #endif
 
 /* The numbering of the MUMPS manual. */
-#define ICNTL(k) icntl[(k)-1]
-#define CNTL(k)  cntl[(k)-1]
-#define INFO(k)  info[(k)-1]
-#define RINFO(k) rinfo[(k)-1]
-#define INFOG(k) infog[(k)-1]
+#define ICNTL(k)  icntl[(k)-1]
+#define CNTL(k)   cntl[(k)-1]
+#define INFO(k)   info[(k)-1]
+#define RINFO(k)  rinfo[(k)-1]
+#define RINFOG(k) rinfog[(k)-1]
+#define INFOG(k)  infog[(k)-1]
 
 enum { JOB_END = -2, JOB_START = -1, JOB_ANALYSE = 1, JOB_FACTOR = 2, JOB_SOLVE = 3 };
 
@@ -60,6 +61,7 @@ typedef struct {
   PetscInt      nsolved;
   PSTDDComplex *widened;   /* the solutions in double precision */
   PetscSF       forest[2]; /* from the caller's rows to the solved ones, for the matrix and for its transpose */
+  PetscBool     begun;     /* whether a factorisation has been, whose memory the next one takes over */
 } Mumps;
 
 typedef struct {
@@ -160,8 +162,7 @@ static PetscErrorCode Create(const PSTDDJob *job, const PSTDDSparse *A, void **d
   id->ICNTL(4)                               = 0;
   id->ICNTL(13)                              = 1; /* the root is split like any large front, which is faster than ScaLAPACK */
   mumps->pivoted                             = job->report.pivoted;
-  if (mumps->pivoted) id->ICNTL(24) = job->config.singular;
-  else {
+  if (!mumps->pivoted) {
     id->ICNTL(6)  = 0;                      /* no matching */
     id->ICNTL(7)  = 1;                      /* our ordering */
     id->ICNTL(8)  = 0;                      /* scaled already */
@@ -239,6 +240,7 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   PetscCheck(mumps, PETSC_COMM_SELF, PETSC_ERR_PLIB, "MUMPS was not started");
   id          = &mumps->id;
   id->CNTL(1) = job->report.pivoted ? (Real)0.01 : 0;
+  if (!job->controls.icntlset[PSTDD_ICNTL_NULL_PIVOTS - 1]) id->ICNTL(24) = job->report.pivoted && job->config.singular;
   for (int k = 0; k < PSTDD_NCNTL; k++)
     if (job->controls.cntlset[k]) id->cntl[k] = (Real)job->controls.cntl[k];
   PetscCall(ForgetSolved(mumps));
@@ -258,7 +260,10 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
     if (id->INFOG(1) >= 0) mumps->pattern = job->pattern;
     mumps->nspace = id->INFO(8);
   }
-  for (int retry = 0; retry ? retry < MAX_RETRIES && PSTDDMumpsLacksSpace((int)id->INFOG(1)) : id->INFOG(1) >= 0; retry++) {
+  if (id->INFOG(1) >= 0 && !mumps->begun && !id->ICNTL(22) && !id->ICNTL(35)) /* factors on disk, or compressed, are of another size */
+    PetscCall(PSTDDForecast(comm, job->config.share, BytesOf(id->INFO(3)), job->report.cause, sizeof(job->report.cause)));
+  for (int retry = 0; retry ? retry < MAX_RETRIES && PSTDDMumpsLacksSpace((int)id->INFOG(1)) : id->INFOG(1) >= 0 && !job->report.cause[0]; retry++) {
+    mumps->begun = PETSC_TRUE;
     if (retry) {
       mumps->nspace = 0;
       id->ICNTL(14) = 2 * PetscMax(id->ICNTL(14), 10);
@@ -272,9 +277,12 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   PetscCall(PetscFree(triplets.permutation));
   id->perm_in = id->irn = id->irn_loc = id->jcn = id->jcn_loc = NULL;
   id->a = id->a_loc = NULL;
-  NoteFailure(id, &job->report);
+  if (job->report.cause[0]) job->report.status = PSTDD_FACTOR_NO_MEMORY;
+  else NoteFailure(id, &job->report);
   mumps->nsolved       = job->size > 1 ? id->INFO(23) : 0;
   job->report.bytes    = BytesOf(id->INFOG(9));
+  job->report.entries  = job->report.bytes / sizeof(Number);
+  job->report.flops    = 4 * (double)id->RINFOG(3);
   job->report.ownbytes = BytesOf(id->INFO(9));
   if (id->INFOG(1) >= 0) PetscCall(PetscLogFlops(id->RINFO(3)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,6 +9,7 @@
 #include "../../sys/median.h"
 #include "../../sys/numbers.h"
 #include "../../sys/shortage.h"
+#include "tuning.h"
 
 /* What the user asked for; PETSC_DECIDE leaves a number to the set-up. */
 typedef struct {
@@ -24,6 +25,8 @@ typedef struct {
   PCPSTDDConvention convention;
   PCPSTDDSolver     solver;
   PCPSTDDPrecision  precision;
+  PetscBool         pivoted;  /* only a plan has this: MUMPS, with its own matching, scaling, ordering and pivoting */
+  PetscBool         singular; /* or this: it also sets aside pivots that are mere rounding */
 } PSTDDOptions;
 
 extern PetscLogEvent     PSTDD_Inspect, PSTDD_Extract, PSTDD_Factor, PSTDD_Solve, PSTDD_Transfer, PSTDD_Scatter, PSTDD_Sweep, PSTDD_Reflect;
@@ -43,15 +46,37 @@ static inline double PSTDDFactorTolerance(const PSTDDOptions *options)
   return options->precision == PC_PSTDD_PRECISION_HALF ? PSTDD_USUAL_TOLERANCE : 0;
 }
 
+/* Whether the matrix is factored in one piece. */
+static inline PetscBool PSTDDIsWhole(PSTDDOptions options)
+{
+  return (PetscBool)(options.pieces[0] == 1 && options.pieces[1] <= 1 && options.pieces[2] <= 1);
+}
+
+/* Whether the factors are meant to be inexact. */
+static inline PetscBool PSTDDIsRounded(const PSTDDOptions *options)
+{
+  return (PetscBool)(options->precision != PC_PSTDD_PRECISION_DOUBLE || PSTDDFactorTolerance(options) > 0);
+}
+
 static inline PSTDDMethod PSTDDFactorMethod(const PSTDDOptions *options)
 {
   return options->solver == PC_PSTDD_SOLVER_FRONTAL ? PSTDD_BY_FRONTAL : PSTDD_BY_MUMPS;
 }
 
 typedef struct {
+  PetscBool zeros;     /* whether the diagonal has any */
   PetscBool deficient; /* the diagonal has so many zeros, or in such places, that the rows must be permuted before they can be ordered */
   char      empty[64]; /* a clause that names the first row or column without a nonzero entry, if there is one */
 } PSTDDDiagonal;
+
+/* What a factorisation has counted, over all ranks. All but the first are known only of one piece by our own solvers. */
+typedef struct {
+  PetscReal bytes;
+  PetscBool own;
+  PetscBool doubtful;       /* whether a trial solve left more than its precision explains */
+  PetscReal entries, flops; /* as they were stored and done */
+  PetscReal expansion;      /* the entries without low-rank blocks, over those with them */
+} PSTDDFactored;
 
 /* A problem as a box of nodes, with the sweep axis first. */
 typedef struct {
@@ -63,6 +88,7 @@ typedef struct {
 /* What a number of layers is expected to cost, on one core. */
 typedef struct {
   PetscReal setup, application; /* in seconds; the application is to one right-hand side */
+  PetscReal arithmetic;         /* the part of the set-up that its flops take */
   PetscReal visit;              /* to one layer, for each right-hand side of a block */
   PetscReal bytes, plane;       /* of the factors; the unknowns of a plane */
   PetscReal unknowns, front;    /* of a subproblem, and of its largest front */
@@ -88,6 +114,7 @@ static inline PetscInt PSTDDBatchFor(PetscInt ngroups, PetscInt nrhs)
 
 /* cost.c */
 PSTDDCost      PSTDDEstimateCost(const PSTDDOptions *, PSTDDBody, PetscInt);
+PSTDDCost      PSTDDCostOfRefactoring(const PSTDDOptions *, PSTDDFactored, PetscReal);
 PetscErrorCode PSTDDFactorBudget(MPI_Comm, const PSTDDOptions *, PetscReal *);
 PetscInt       PSTDDCheapestGroups(const PSTDDOptions *, PSTDDBody, PetscInt, PetscInt);
 PetscErrorCode PSTDDLightestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, PetscReal, PetscInt *);

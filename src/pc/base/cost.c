@@ -2,30 +2,6 @@
 #include "../../sys/room.h"
 #include "base.h"
 
-/* The rates of one core in single precision. Only their ratios matter. */
-#define FACTOR_RATE  8e10   /* flops a second */
-#define SOLVE_RATE   7e10   /* for a block of right-hand sides */
-#define STREAM_RATE  1.5e10 /* bytes a second, for one right-hand side */
-#define SETUP_TIME   1.5e-6 /* for each unknown of a subproblem, beside its flops */
-#define VISIT_TIME   8e-9   /* likewise */
-#define CUT_TIME     3e-7   /* for each unknown on the cuts, in an iteration there */
-#define ITERATIONS   6.0    /* on the cuts, for one solve with one cut */
-#define MEMORY_SHARE 0.4
-
-/* What a group of several ranks loses, for each doubling of its ranks. */
-#define FRONTAL_LOSS 0.2 /* of its speed */
-#define MUMPS_LOSS   0.45
-#define TEAM_LATENCY 2e-4 /* seconds, in a visit */
-#define FULL_BATCH   16.0 /* right-hand sides, of which fewer take nearly as long */
-
-/* A mesh with one right-hand side. */
-#define MESH_FILL       0.5  /* of the entries and flops of its box, since a graph's separators may run in any direction */
-#define MESH_ITERATIONS 25.0 /* which hardly depend on the number of layers, */
-#define REFINEMENTS     4.0  /* except for one */
-#define ENTRY_TIME      8e-8 /* to extract, order and analyse an entry of a subproblem; a matrix in one piece takes half */
-#define ENTRY_BYTES     44.0 /* for it meanwhile; likewise a quarter */
-#define FRONT_BYTES     6.0  /* of work space, for the square of the largest front's rows */
-
 typedef struct {
   PetscReal entries, flops, rows; /* the last of the largest front */
 } Work;
@@ -63,13 +39,25 @@ PSTDDCost PSTDDEstimateCost(const PSTDDOptions *options, PSTDDBody body, PetscIn
   const Work      work  = Dissect(n, body.dof, PSTDDFactorTolerance(options) > 0 ? PSTDD_COMPRESSED : PETSC_MAX_REAL);
   const PetscReal bytes = (PetscReal)PSTDDEntryBytes(PSTDDFactorPrecision(options)) * work.entries;
 
-  return (PSTDDCost){.setup       = L * (sides * words * work.flops / FACTOR_RATE + SETUP_TIME * unknowns),
-                     .application = (nlayers > 1 ? 2 * L : 1) * (16 * words * work.entries / STREAM_RATE + 2 * VISIT_TIME * unknowns),
-                     .visit       = 16 * words * work.entries / SOLVE_RATE + VISIT_TIME * unknowns,
+  return (PSTDDCost){.setup       = L * (sides * words * work.flops / PSTDD_FACTOR_RATE + PSTDD_SETUP_TIME * unknowns),
+                     .arithmetic  = L * sides * words * work.flops / PSTDD_FACTOR_RATE,
+                     .application = (nlayers > 1 ? 2 * L : 1) * (16 * words * work.entries / PSTDD_STREAM_RATE + 2 * PSTDD_VISIT_TIME * unknowns),
+                     .visit       = 16 * words * work.entries / PSTDD_SOLVE_RATE + PSTDD_VISIT_TIME * unknowns,
                      .bytes       = sides * L * bytes,
                      .plane       = unknowns / n[0],
                      .unknowns    = unknowns,
                      .front       = work.rows};
+}
+
+/* What one piece that has been factored would cost with other options. Its analysis is kept; low-rank blocks save about the square of their share of the bytes in flops. */
+PSTDDCost PSTDDCostOfRefactoring(const PSTDDOptions *options, PSTDDFactored factored, PetscReal rows)
+{
+  const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1;
+  const PetscReal dense = PSTDDFactorTolerance(options) > 0 ? 1 : factored.expansion, entries = dense * factored.entries;
+
+  return (PSTDDCost){.setup       = words * dense * dense * factored.flops / PSTDD_FACTOR_RATE + PSTDD_SETUP_TIME * rows,
+                     .application = 16 * words * entries / PSTDD_STREAM_RATE + PSTDD_KRYLOV_TIME * rows,
+                     .bytes       = (PetscReal)PSTDDEntryBytes(PSTDDFactorPrecision(options)) * entries};
 }
 
 /* The bytes that the factors may take, over all ranks. */
@@ -81,7 +69,7 @@ PetscErrorCode PSTDDFactorBudget(MPI_Comm comm, const PSTDDOptions *options, Pet
   *bytes = options->memory * 1e6;
   if (options->memory != PETSC_DECIDE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDRoomOfRank(comm, bytes, &cause));
-  *bytes *= MEMORY_SHARE;
+  *bytes *= PSTDD_MEMORY_SHARE;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPIU_REAL, MPI_SUM, comm));
   PetscCall(PetscInfo(NULL, "The factors may take %.0f MB%s\n", (double)*bytes / 1e6, cause));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,17 +79,17 @@ PetscErrorCode PSTDDFactorBudget(MPI_Comm comm, const PSTDDOptions *options, Pet
 static PetscReal Time(const PSTDDOptions *options, PSTDDCost cost, PetscInt nlayers, PetscInt size, PetscInt ngroups)
 {
   const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, solves = (PetscReal)options->solves;
-  const PetscReal L = (PetscReal)nlayers, G = (PetscReal)ngroups, oncuts = ITERATIONS * PetscPowReal(L - 1, 0.2) * PetscPowReal(solves, -0.36);
+  const PetscReal L = (PetscReal)nlayers, G = (PetscReal)ngroups, oncuts = PSTDD_CUT_ITERATIONS * PetscPowReal(L - 1, 0.2) * PetscPowReal(solves, -0.36);
   const PetscReal visits = nlayers == 1 ? 5 - 2 * words : 2 * (6 - 2 * words + oncuts);
   const PetscReal team = PetscFloorReal((PetscReal)size / G), doublings = PetscLog2Real(team); /* of the smallest group */
-  const PetscReal loss   = PetscPowReal(1 + (options->solver == PC_PSTDD_SOLVER_FRONTAL ? FRONTAL_LOSS : MUMPS_LOSS), doublings);
+  const PetscReal loss   = PetscPowReal(1 + (options->solver == PC_PSTDD_SOLVER_FRONTAL ? PSTDD_FRONTAL_LOSS : PSTDD_MUMPS_LOSS), doublings);
   const PetscReal uneven = PetscCeilReal(L / G) / L * (PetscReal)size / team;
   const PetscInt  given  = PetscMin(options->solves, PSTDDBlockFor(ngroups));
   const PetscReal batch = (PetscReal)PSTDDBatchFor(ngroups, given), filling = ngroups > 2 ? 1 + (G - 2) * batch / (2 * (PetscReal)given) : 1;
-  const PetscReal narrow = PetscSqrtReal(PetscMin(solves, FULL_BATCH) / PetscMin(batch, FULL_BATCH));
-  const PetscReal visit  = cost.visit * narrow * loss + TEAM_LATENCY * doublings * team / batch;
+  const PetscReal narrow = PetscSqrtReal(PetscMin(solves, PSTDD_FULL_BATCH) / PetscMin(batch, PSTDD_FULL_BATCH));
+  const PetscReal visit  = cost.visit * narrow * loss + PSTDD_TEAM_LATENCY * doublings * team / batch;
 
-  return uneven * (cost.setup * loss + solves * L * visits * visit * filling) + solves * oncuts * CUT_TIME * 2 * (L - 1) * cost.plane;
+  return uneven * (cost.setup * loss + solves * L * visits * visit * filling) + solves * oncuts * PSTDD_CUT_TIME * 2 * (L - 1) * cost.plane;
 }
 
 /* One group for each sweep, unless so many solves are expected that a pipeline of more and smaller groups is sooner done. */
@@ -123,26 +111,27 @@ static PetscReal Burden(const PSTDDOptions *options, PSTDDBody body, PetscReal e
 {
   const PSTDDCost cost = PSTDDEstimateCost(options, body, nlayers);
   const PetscReal L = (PetscReal)nlayers, G = (PetscReal)PetscMin(PetscMin(size, nlayers), 2), whole = nlayers == 1 ? 0.5 : 1;
-  const PetscReal applications = nlayers == 1 ? REFINEMENTS : MESH_ITERATIONS * (L - 1) / L, matrix = entries * body.dof * body.n[0] * body.n[1] * body.n[2];
-  const PetscReal time  = MESH_FILL * (cost.setup + applications * cost.application / 2) + whole * ENTRY_TIME * L * entries * cost.unknowns;
-  const PetscReal bytes = MESH_FILL * cost.bytes + (PetscReal)(sizeof(PetscScalar) + sizeof(PetscInt)) * matrix +
-                          G * (whole * whole * ENTRY_BYTES * entries * cost.unknowns + FRONT_BYTES * PetscSqr(cost.front));
+  const PetscReal applications = nlayers == 1 ? PSTDD_ITERATIONS_EXACT : PSTDD_MESH_ITERATIONS * (L - 1) / L,
+                  matrix       = entries * body.dof * body.n[0] * body.n[1] * body.n[2];
+  const PetscReal time         = PSTDD_MESH_FILL * (cost.setup + applications * cost.application / 2) + whole * PSTDD_ENTRY_TIME * L * entries * cost.unknowns;
+  const PetscReal bytes        = PSTDD_MESH_FILL * cost.bytes + (PetscReal)(sizeof(PetscScalar) + sizeof(PetscInt)) * matrix +
+                          G * (whole * whole * PSTDD_ENTRY_BYTES * entries * cost.unknowns + PSTDD_FRONT_BYTES * PetscSqr(cost.front));
 
-  return time * PetscPowReal(1 + FRONTAL_LOSS, PetscLog2Real((PetscReal)size / G)) * bytes;
+  return time * PetscPowReal(1 + PSTDD_FRONTAL_LOSS, PetscLog2Real((PetscReal)size / G)) * bytes;
 }
 
-/* Replaces the default *nlayers of a mesh by fewer, if with low-rank factors that is less of a burden for one solve. */
+/* Replaces the default *nlayers of a mesh by fewer, if that is less of a burden for one solve. */
 PetscErrorCode PSTDDLightestLayers(MPI_Comm comm, const PSTDDOptions *options, PSTDDBody body, PetscReal entries, PetscInt *nlayers)
 {
   PetscReal   memory = 0;
   PetscMPIInt size;
 
   PetscFunctionBegin;
-  if (options->solves > 1 || options->pieces[1] > 1 || PSTDDFactorTolerance(options) == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (options->solves > 1 || options->pieces[1] > 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PSTDDFactorBudget(comm, options, &memory));
   for (PetscInt N = 1; N < body.most; N += N == 1 ? 1 : 2) {
-    if (MESH_FILL * PSTDDEstimateCost(options, body, N).bytes > memory) continue;
+    if (PSTDD_MESH_FILL * PSTDDEstimateCost(options, body, N).bytes > memory) continue;
     if (Burden(options, body, entries, N, size) < Burden(options, body, entries, *nlayers, size)) *nlayers = N;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -54,6 +54,7 @@ PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *rows, PSTDDDiagonal *diagona
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &single, 1, MPIU_INT, MPI_SUM, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, empty, 2, MPIU_INT, MPI_MIN, comm));
   PetscCall(MatGetSize(rows->A, &N, NULL));
+  diagonal->zeros     = PETSC_TRUE;
   diagonal->deficient = (PetscBool)(zeros > N / 2 || (PetscReal)single > PetscSqrtReal((PetscReal)N));
   for (int k = 1; k >= 0; k--)
     if (empty[k] < PETSC_MAX_INT)

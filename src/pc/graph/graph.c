@@ -38,13 +38,22 @@ static PetscErrorCode Examine(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether one piece is certain, for which nothing need be known of the waves. */
+/* Whether the plan is one piece, for which nothing need be known of the waves. */
 static PetscBool IsBlind(const PSTDDGraphPlan *plan)
 {
-  const PSTDDOptions *given = plan->host->given;
+  return (PetscBool)(!plan->host->recursion && !plan->layer && PSTDDIsWhole(*plan->options) && plan->options->axis == PC_PSTDD_AXIS_AUTO);
+}
 
-  return (PetscBool)(!plan->host->recursion &&
-                     (PSTDDCannotSweep(plan->host) || (given->pieces[0] == 1 && given->pieces[1] <= 1 && given->axis == PC_PSTDD_AXIS_AUTO)));
+/* A mesh that is new is first measured, since the planner may not want its layers. */
+static PetscErrorCode ExamineIfWanted(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
+{
+  const PetscBool open = (PetscBool)(!plan->host->recursion && !plan->layer && plan->options->pieces[0] == PETSC_DECIDE);
+  PSTDDBody       bound;
+
+  PetscFunctionBegin;
+  if (open) PetscCall(PSTDDBoundMesh(graph, plan->host->symmetric, &bound));
+  if (!open || plan->host->seeks(plan->host->pc, bound)) PetscCall(Examine(plan, graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void **state, PSTDDSweep **sweep, PSTDDMismatch *unsuited)
@@ -61,15 +70,15 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   plan->host    = host;
   plan->options = host->options;
   plan->drift   = 1;
-  if (IsBlind(plan))
-    *plan = (PSTDDGraphPlan){
-      .host = host, .options = host->options, .symmetric = host->symmetric, .convention = host->convention, .drift = 1, .dim = 3, .nlayers = 1};
-  else {
+  if (!IsBlind(plan)) {
     PetscCall(PSTDDGraphCreate(rows, &graph));
-    refusal = Examine(plan, &graph);
+    refusal = ExamineIfWanted(plan, &graph);
     PetscCall(PSTDDGraphDestroy(&graph));
     PetscCall(refusal);
   }
+  if (IsBlind(plan))
+    *plan = (PSTDDGraphPlan){
+      .host = host, .options = host->options, .symmetric = host->symmetric, .convention = host->convention, .drift = 1, .dim = 3, .nlayers = 1};
   if (!*sweep) PetscCall(PSTDDSweepCreate(host, PSTDDGraphBody(plan), plan->nlayers, PETSC_FALSE, (PetscBool)(host->options->pieces[1] > 1), sweep));
   plan->sweep  = *sweep;
   plan->groups = PSTDDSweepGroups(*sweep);
@@ -179,7 +188,10 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
   const char           *symmetry = plan->symmetric ? "complex symmetric" : "unsymmetric";
 
   PetscFunctionBegin;
-  if (IsBlind(plan)) PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "matrix: %s\nlayers: 1\n", symmetry));
+  if (plan->nlayers == 1 && plan->options->pieces[1] <= 1) {
+    PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s\n", symmetry));
+    PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "layers: 1\n"));
+  }
   PetscCall(PetscViewerASCIIPrintf(viewer, "mesh: %" PetscInt_FMT "D, %s elements, about %.1f wavelengths long, %.0f across and %.2g to an element%s\n",
                                    plan->dim, plan->nodal ? "nodal" : "edge or other", (double)plan->wavelengths, (double)plan->breadth, (double)plan->hop,
                                    PSTDDDoubt(plan->host)));

@@ -96,7 +96,8 @@ PetscErrorCode PSTDDGraphDestroy(PSTDDGraph *);
 PetscErrorCode PSTDDSmooth(const PSTDDGraph *, PetscInt, PetscReal[]);
 PetscErrorCode PSTDDDistances(const PSTDDGraph *, PetscInt, PetscInt[]);
 
-/* clusters.c, modes.c, positions.c, level.c */
+/* width.c, clusters.c, modes.c, positions.c, level.c */
+PetscErrorCode PSTDDBoundMesh(const PSTDDGraph *, PetscBool, PSTDDBody *);
 PetscErrorCode PSTDDCoarsen(const PSTDDGraph *, PetscInt[], Mat *);
 PetscErrorCode PSTDDSmoothestFunction(Mat, const PetscReal[], const char[], PetscReal[]);
 PetscErrorCode PSTDDFindPositions(const PSTDDHost *, const PSTDDRows *, PetscInt *, PetscReal *[]);

@@ -36,7 +36,10 @@ static PetscErrorCode CheckStability(PSTDDGridPlan *plan, const PSTDDRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The grid leaves out the couplings across a seam, and one layer must be an exact solve. So that case is left to the graph, which keeps them. */
+/*
+  The grid leaves out the couplings across a seam, and one layer must be an exact solve. So that case is left to the graph, which keeps them.
+  So is one piece with an axis that the stencil wraps right round: that is no direction of space, and dissecting along the others fills far more.
+*/
 static PetscErrorCode CheckSeam(PSTDDGridPlan *plan)
 {
   const PSTDDOptions *options = plan->options;
@@ -44,6 +47,8 @@ static PetscErrorCode CheckSeam(PSTDDGridPlan *plan)
   PetscFunctionBegin;
   if (MustStayOnGrid(plan) || options->pieces[1] > 1 || options->pieces[2] > 1) PetscFunctionReturn(PETSC_SUCCESS);
   PSTDDExpectGrid(plan, plan->pieces[0] > 1 || !plan->grid.periodic[plan->axes[0]], "", "the grid is periodic, and is factored whole");
+  for (int d = 0; d < 3 && plan->pieces[0] == 1; d++)
+    PSTDDExpectGrid(plan, !plan->grid.periodic[d] || plan->grid.n[d] > 2 * plan->grid.reach[d] + 1, "", "the stencil spans the axis %s", PSTDDAxes[d]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,6 +205,10 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
     if (plan->grid.periodic[d])
       PetscCall(PetscViewerASCIIPrintf(viewer, "periodic along %s%s\n", PSTDDAxes[d], plan->traits.seam[d] ? ", behind absorbing zones" : ""));
     if (plan->grid.reach[d] > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "the stencil reaches %d nodes along %s\n", plan->grid.reach[d], PSTDDAxes[d]));
+  }
+  if (plan->pieces[0] * plan->pieces[1] * plan->pieces[2] == 1) {
+    PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s\n", plan->traits.symmetric ? "complex symmetric" : "unsymmetric"));
+    PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "layers: 1\n"));
   }
   PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s, time convention exp(%ci omega t) (%s), about %.0f points per wavelength%s\n",
                                    plan->traits.symmetric ? "complex symmetric" : "unsymmetric",

@@ -53,21 +53,20 @@ static PetscErrorCode Analyse(Mat F, PetscBool symmetric)
 /* A program that has not asked for MUMPS should not be killed by it. Only the factors' entries count, so that nothing is refused that might fit. */
 static PetscErrorCode CheckRoom(Mat F)
 {
-  Mat_PSTDD  *package = (Mat_PSTDD *)F->data;
-  const char *cause   = "";
-  PetscInt    entries;
-  double      needed, room = 0;
+  Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  char       refusal[PSTDD_MESSAGE_LENGTH / 2];
+  PetscInt   entries;
+  PSTDDRoom  share;
 
   PetscFunctionBegin;
   if (PSTDDIcntl(package, ICNTL_OUT_OF_CORE) || PSTDDIcntl(package, PSTDD_ICNTL_LOW_RANK)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMumpsGetInfog(package->lu, 20, &entries)); /* a negative count is in millions */
-  needed = (entries < 0 ? -1e6 : 1.0) * (double)entries * sizeof(PetscScalar);
-  PetscCall(PSTDDRoomOfRank(PetscObjectComm((PetscObject)F), &room, &cause));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &room, 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)F)));
-  if (needed <= room) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMumpsGetInfo(package->lu, 3, &entries)); /* a negative count is in millions */
+  PetscCall(PSTDDShareOfMachine(PetscObjectComm((PetscObject)F), &share));
+  PetscCall(
+    PSTDDForecast(PetscObjectComm((PetscObject)F), share, (entries < 0 ? -1e6 : 1.0) * (double)entries * sizeof(PetscScalar), refusal, sizeof(refusal)));
+  if (!refusal[0]) PetscFunctionReturn(PETSC_SUCCESS);
   package->status = PSTDD_INFO_MEMORY;
-  PetscCall(PetscSNPrintf(package->reason, sizeof(package->reason), "the factors of the whole matrix need %.0f MB, and there are %.0f MB%s. " PSTDD_MORE_MEMORY,
-                          needed / 1e6, room / 1e6, cause));
+  PetscCall(PetscSNPrintf(package->reason, sizeof(package->reason), "MUMPS could not factor the whole matrix: %s. " PSTDD_MORE_MEMORY, refusal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,9 +9,9 @@ static PetscErrorCode ForgetValues(Mat F)
   PetscFunctionBegin;
   for (int transpose = 0; transpose < 2; transpose++) PetscCall(PSTDDUnitsDestroy(&package->units[transpose]));
   PetscCall(PetscArrayzero(package->bytes, 3));
-  package->cramped   = PETSC_FALSE;
-  package->status    = 0;
-  F->factorerrortype = MAT_FACTOR_NOERROR;
+  package->status          = 0;
+  package->tried.nattempts = 0;
+  F->factorerrortype       = MAT_FACTOR_NOERROR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,6 +40,7 @@ static PetscErrorCode ReadOptions(Mat F)
   PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "_%s", PSTDDPrefix(F)));
   package->allowsingular = (PetscBool)(strstr(prefix, "_st_") || strstr(prefix, "_nep_") || strstr(prefix, "_mg_coarse_"));
   PetscCall(PetscOptionsGetBool(((PetscObject)F)->options, ((PetscObject)F)->prefix, "-mat_pstdd_allow_singular", &package->allowsingular, NULL));
+  PetscCall(PetscOptionsGetBool(((PetscObject)F)->options, ((PetscObject)F)->prefix, "-mat_pstdd_pc_pstdd_monitor", &package->monitor, NULL));
   PetscCall(PSTDDReadMumpsOptions((PetscObject)F, &package->options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,6 +141,7 @@ static PetscErrorCode MatView_PSTDD(Mat F, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDViewAttempts(&package->tried, viewer));
   if (package->status) PetscCall(PetscViewerASCIIPrintf(viewer, "failed: %s\n", package->reason));
   else if (package->lu) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "factored by MUMPS, since %s\n", package->reason));

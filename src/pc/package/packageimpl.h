@@ -24,6 +24,7 @@ typedef struct {
   /* While the factor lives. */
   PSTDDFactorControls program, options; /* MUMPS's controls, from its setters and from the options; the latter win */
   PetscBool           allowsingular;    /* whether a right-hand side without a solution is answered as LU answers it */
+  PetscBool           monitor;
 
   /* While the pattern stays. */
   Mat       A; /* a copy, since the program may change or destroy its own while it uses the factor */
@@ -38,12 +39,12 @@ typedef struct {
   PSTDDUnits     units[2];
   PetscBool      symmetric, nullspace;         /* whether Cholesky was asked for and applies; whether the matrix has a null space attached */
   PetscBool      unrefined[2];                 /* whether the direct solver in force goes without refinement, for the system and for its transpose */
-  PetscBool      cramped;                      /* whether the second solver has proved too large */
   int            status;                       /* as INFOG(1) */
   char           reason[PSTDD_MESSAGE_LENGTH]; /* for the last resort, or of the failure */
   PetscLogDouble flops[2];                     /* of the factorisation, on this rank and on all */
   PetscLogDouble bytes[3];                     /* of the factors: on this rank, on the largest, and on all */
   PetscInt       refinements;                  /* in the last solve */
+  PSTDDEvidence  tried;                        /* before the last resort */
 } Mat_PSTDD;
 
 /* Right-hand sides and their solutions, as columns of this rank's rows. They do not overlap. */
@@ -79,7 +80,7 @@ PetscBool      PSTDDIsUnchecked(const Mat_PSTDD *);
 PetscErrorCode PSTDDDropSolver(Mat);
 PetscErrorCode PSTDDPrepareSolver(Mat);
 PetscErrorCode PSTDDUseLastResort(Mat, const char[], PetscBool);
-PetscErrorCode PSTDDCanSharpen(Mat, PetscBool *);
+PetscErrorCode PSTDDCanSharpen(Mat, PSTDDVerdict, PetscBool *);
 PetscErrorCode PSTDDSharpen(Mat);
 PetscBool      PSTDDIsDirect(Mat);
 PetscErrorCode PSTDDApplySolver(Mat, PetscBool, PetscReal, PetscInt, const PetscScalar[], PetscScalar[], KSPConvergedReason *);

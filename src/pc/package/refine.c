@@ -238,7 +238,7 @@ static PetscErrorCode RefineIterated(Refinement *refinement, PSTDDVerdict *verdi
 
   PetscFunctionBegin;
   *verdict = PSTDD_INACCURATE;
-  if (errors->residual * PETSC_MACHINE_EPSILON > VISIBLE * errors->backward) PetscCall(PSTDDCanSharpen(refinement->F, &hopeless));
+  if (errors->residual * PETSC_MACHINE_EPSILON > VISIBLE * errors->backward) PetscCall(PSTDDCanSharpen(refinement->F, PSTDD_SENSITIVE, &hopeless));
   for (int pass = 0; pass < MOST_PASSES && !hopeless && isfinite(errors->backward); pass++) {
     const PetscReal before = errors->backward;
     PetscBool       stalled;

@@ -2,8 +2,6 @@
 #include "packageimpl.h"
 
 #define ITERATIONS 1000
-#define SMALL      60000 /* rows, up to which one piece takes less time than finding a sweep might */
-#define TINY       2000  /* and up to which double precision costs nothing */
 
 static PC_PSTDD *Inner(const Mat_PSTDD *package, PC *pc)
 {
@@ -51,11 +49,10 @@ static PetscErrorCode CreateKSP(Mat F)
   PetscCall(KSPSetTolerances(ksp, 0, 0, 1e30, ITERATIONS));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCPSTDD));
-  PSTDDContextOf(pc)->host.packaged = PETSC_TRUE;
+  PSTDDContextOf(pc)->evidence.packaged = PETSC_TRUE;
   PetscCall(PCPSTDDSetAdvice(pc, PETSC_FALSE));
   PetscCall(PCPSTDDSetSolver(pc, PC_PSTDD_SOLVER_FRONTAL));
-  if (F->rmap->N > TINY) PetscCall(PCPSTDDSetPrecision(pc, PC_PSTDD_PRECISION_HALF));
-  if (F->rmap->N <= SMALL) PetscCall(FactorWhole(pc));
+  if (F->rmap->N > PSTDD_ROWS_EXACT) PetscCall(PCPSTDDSetPrecision(pc, PC_PSTDD_PRECISION_HALF));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPGetTolerances(ksp, &package->rtol, NULL, NULL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -65,9 +62,12 @@ static PetscErrorCode CreateKSP(Mat F)
 PetscErrorCode PSTDDUseLastResort(Mat F, const char reason[], PetscBool harder)
 {
   Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PC         pc      = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscInfo(F, "Turning to MUMPS: %s\n", reason));
+  if (package->monitor) PetscCall(PetscPrintf(PetscObjectComm((PetscObject)F), "MATSOLVERPSTDD factorisation by MUMPS, since %s\n", reason));
+  if (Inner(package, &pc) && pc->setupcalled) package->tried = PSTDDContextOf(pc)->evidence;
   if (reason != package->reason) PetscCall(PetscStrncpy(package->reason, reason, sizeof(package->reason)));
   package->unrefined[0] = package->unrefined[1] = PETSC_FALSE;
   PetscCall(KSPDestroy(&package->ksp));
@@ -104,6 +104,18 @@ static PetscErrorCode TrySetUp(Mat F, PetscErrorCode (*setup)(PC), PetscBool *re
 }
 
 /* MUMPS's factors would be larger still, so a lack of memory is final. */
+static PetscErrorCode AfterSetUp(Mat F, PetscBool refused, PCFailedReason failure)
+{
+  Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+
+  PetscFunctionBegin;
+  if (failure == PC_FACTOR_OUTMEMORY) {
+    package->status = PSTDD_INFO_MEMORY;
+    PetscCall(PSTDDDropSolver(F));
+  } else if (failure) PetscCall(PSTDDUseLastResort(F, refused ? package->reason : "the matrix needs pivoting", PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUpKSP(Mat F)
 {
   Mat_PSTDD     *package = (Mat_PSTDD *)F->data;
@@ -120,10 +132,7 @@ static PetscErrorCode SetUpKSP(Mat F)
     PetscCall(FactorWhole(pc));
     PetscCall(TrySetUp(F, PCSetUp, &refused, &failure));
   }
-  if (failure == PC_FACTOR_OUTMEMORY) {
-    package->status = PSTDD_INFO_MEMORY;
-    PetscCall(PSTDDDropSolver(F));
-  } else if (failure) PetscCall(PSTDDUseLastResort(F, refused ? package->reason : "the matrix needs pivoting", PETSC_FALSE));
+  PetscCall(AfterSetUp(F, refused, failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,33 +167,27 @@ PetscErrorCode PSTDDPrepareSolver(Mat F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Says whether the second solver is still to come. Collective. */
-PetscErrorCode PSTDDCanSharpen(Mat F, PetscBool *can)
+/* Asks the planner whether a solution with this fault calls for other factors. */
+PetscErrorCode PSTDDCanSharpen(Mat F, PSTDDVerdict verdict, PetscBool *can)
 {
-  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
-  PC               pc      = NULL;
+  PC pc = NULL;
 
   PetscFunctionBegin;
   *can = PETSC_FALSE;
-  if (!package->cramped && Inner(package, &pc)) PetscCall(PSTDDCanBeExact(pc, can));
+  if (Inner((Mat_PSTDD *)F->data, &pc) && !PSTDDSweepOutcome(PSTDDContextOf(pc)->sweep)->failure[0])
+    PetscCall(PSTDDConsider(pc, verdict == PSTDD_SENSITIVE ? PSTDD_SOLUTION_SENSITIVE : PSTDD_SOLUTION_INACCURATE, can));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves on to the second solver. If that runs out of memory the first returns, and if it needs pivoting the last takes over. */
+/* Makes them. */
 PetscErrorCode PSTDDSharpen(Mat F)
 {
-  Mat_PSTDD     *package = (Mat_PSTDD *)F->data;
   PCFailedReason failure = PC_NOERROR;
-  PetscBool      refused;
+  PetscBool      refused = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(PetscInfo(F, "Turning to the whole matrix in double precision\n"));
-  PetscCall(TrySetUp(F, PSTDDMakeExact, &refused, &failure));
-  if (failure == PC_FACTOR_OUTMEMORY) {
-    package->cramped = PETSC_TRUE;
-    PetscCall(PSTDDDropSolver(F));
-    PetscCall(SetUpKSP(F));
-  } else if (failure) PetscCall(PSTDDUseLastResort(F, "the matrix needs pivoting", PETSC_FALSE));
+  PetscCall(TrySetUp(F, PSTDDSetUpPlan, &refused, &failure));
+  PetscCall(AfterSetUp(F, refused, failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,7 +19,7 @@ static PetscErrorCode Escalate(Mat F, PetscBool wasdirect, PSTDDVerdict verdict,
   PetscFunctionBegin;
   *again = (PetscBool)(verdict != PSTDD_ACCURATE && !(package->lu && package->final));
   if (!*again || PSTDDIsDirect(F) != wasdirect) PetscFunctionReturn(PETSC_SUCCESS); /* a slow iteration changes the plan itself */
-  PetscCall(PSTDDCanSharpen(F, &can));
+  PetscCall(PSTDDCanSharpen(F, verdict, &can));
   if (can) PetscCall(PSTDDSharpen(F));
   else if (verdict == PSTDD_INACCURATE)
     PetscCall(PSTDDUseLastResort(F, package->lu ? package->reason : "the factors without pivoting were not accurate enough", PETSC_TRUE));

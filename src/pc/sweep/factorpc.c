@@ -45,6 +45,15 @@ PetscBool PSTDDFactorPCIsExact(PC pc)
   return (PetscBool)(report && report->precision == PSTDD_DOUBLE && report->saved == 0 && !Context(pc)->controls.icntl[PSTDD_ICNTL_LOW_RANK - 1]);
 }
 
+PSTDDFactored PSTDDFactorPCCounts(PC pc)
+{
+  const PSTDDFactorReport *report    = Context(pc) && Context(pc)->factor ? PSTDDFactorGetReport(Context(pc)->factor) : NULL;
+  const PetscReal          expansion = report && report->saved > 0 ? 1 + report->saved / report->bytes : 1;
+
+  if (!report) return (PSTDDFactored){.own = PETSC_FALSE};
+  return (PSTDDFactored){report->bytes, PETSC_TRUE, report->doubtful, report->entries / expansion, report->flops, expansion};
+}
+
 /* Of the factors on this rank. */
 PetscLogDouble PSTDDFactorPCBytes(PC pc)
 {

@@ -16,6 +16,7 @@ PetscErrorCode PSTDDFactorPCSolve(PC, PSTDDSolve *);
 PetscErrorCode PSTDDFactorPCConfigure(PC, const PSTDDFactorConfig *, PC);
 const char    *PSTDDFactorPCFailure(PC);
 PetscBool      PSTDDFactorPCIsExact(PC);
+PSTDDFactored  PSTDDFactorPCCounts(PC);
 PetscLogDouble PSTDDFactorPCBytes(PC);
 size_t         PSTDDFactorPCMemoBytes(PC);
 

@@ -89,7 +89,7 @@ static PetscErrorCode NoteShortage(PSTDDSweep *sweep, KSP ksp)
   PetscFunctionBegin;
   PetscCall(KSPReset(ksp));
   PetscCall(PSTDDRecover(sweep->groups.comm, sweep->outcome.failure));
-  if (!sweep->host->packaged && sweep->host->options->precision == PC_PSTDD_PRECISION_DOUBLE)
+  if (sweep->host->given->precision == PC_PSTDD_PRECISION_DOUBLE)
     PetscCall(PetscStrlcat(sweep->outcome.failure, PSTDD_SMALLER_FACTORS, sizeof(sweep->outcome.failure)));
   sweep->host->pc->failedreason = PC_FACTOR_OUTMEMORY;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -145,10 +145,11 @@ static PSTDDFactorConfig Complete(const PSTDDSweep *sweep, PSTDDFactorConfig con
   const PSTDDHost *host = sweep->host;
 
   config.whole    = (PetscBool)(!host->recursion && sweep->groups.nlayers == 1 && !sweep->nested);
-  config.singular = host->singular;
-  config.empty    = (PetscBool)(host->diagonal.empty[0] != 0);
-  if (config.whole && host->packaged) config.pivoting = PSTDD_PIVOT_NEVER;
-  else if (host->diagonal.deficient) config.pivoting = PSTDD_PIVOT_AT_ONCE;
+  config.singular = (PetscBool)(host->singular || host->options->singular);
+  config.empty    = host->empty;
+  config.share    = host->share;
+  config.pivoted  = host->options->pivoted;
+  config.mostlost = config.whole ? PSTDD_MOST_LOST_PIVOTS : 0;
   return config;
 }
 
@@ -292,7 +293,9 @@ PetscErrorCode PSTDDTallySubsolvers(PSTDDSweep *sweep)
   sweep->outcome.own = total[1];
   PetscCallMPI(MPI_Allreduce(&sweep->outcome.own, &sweep->outcome.most, 1, MPI_DOUBLE, MPI_MAX, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 2, MPI_DOUBLE, MPI_SUM, comm));
-  sweep->outcome.count = total[0];
-  sweep->outcome.bytes = total[1];
+  sweep->outcome.count          = total[0];
+  sweep->outcome.bytes          = total[1];
+  sweep->outcome.factored       = sweep->groups.nlayers == 1 ? PSTDDFactorPCCounts(sweep->ksp[0]->pc) : (PSTDDFactored){0};
+  sweep->outcome.factored.bytes = total[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -45,18 +45,13 @@ typedef struct {
   PetscInt            dof;                       /* the unknowns per node, if another partition found them */
   Vec                 rowweights, columnweights; /* if any, the subproblems are those of the matrix with its rows and columns multiplied by these */
   PetscBool           symmetric;                 /* of that matrix */
-  PSTDDDiagonal       diagonal;                  /* of the user's matrix */
+  PetscBool           empty;                     /* whether the user's matrix has an empty row or column */
   PetscBool           singular;                  /* whether that has a null space attached */
-  PetscBool           packaged;                  /* whether the PC serves the solver package, which has its own last resort and its own messages */
-  PCPSTDDConvention   convention;                /* given, or as the row sums have it */
-  PetscBool           confirmed;                 /* whether a trial has borne out what the partition guessed of the waves */
+  PSTDDRoom           share;                     /* of its machine, which this rank may fill */
+  PetscBool (*seeks)(PC, PSTDDBody); /* whether layers are to be sought in a mesh that is at most as dear as this box. If not, the plan becomes one piece */
+  PCPSTDDConvention convention;      /* given, or as the row sums have it */
+  PetscBool         confirmed;       /* whether a trial has borne out what the partition guessed of the waves */
 } PSTDDHost;
-
-/* A deficient diagonal leaves nothing to sweep, unless the user insists. */
-static inline PetscBool PSTDDCannotSweep(const PSTDDHost *host)
-{
-  return (PetscBool)(host->diagonal.deficient && host->given->pieces[0] == PETSC_DECIDE && host->given->pieces[1] <= 1);
-}
 
 /* Where a subproblem hands (1 - chi) g - [A, chi] u on, and takes its neighbour's. Both list the same unknowns in one order, over their ranks. */
 typedef struct {
@@ -68,6 +63,7 @@ typedef struct {
 typedef struct {
   PetscLogDouble bytes, count; /* of the factors, over all ranks */
   PetscLogDouble own, most;    /* the bytes on this rank, and on the one that has the most */
+  PSTDDFactored  factored;
   char           failure[PSTDD_MESSAGE_LENGTH];
 } PSTDDOutcome;
 

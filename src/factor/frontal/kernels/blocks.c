@@ -91,7 +91,7 @@ void VARIANT(PSTDDSubtractBlocks)(Scratch *scratch, const Block *A, const Block 
 }
 
 /* Fills in a diagonal block from the lower tiles of each triangle of C, which are spoilt. Returns whether all pivots were nonzero. */
-PetscBool VARIANT(PSTDDFactorDiagonal)(Scratch *scratch, Diagonal *D, Real least, const Strips C[2])
+PetscBool VARIANT(PSTDDFactorDiagonal)(Scratch *scratch, Diagonal *D, const Strips C[2])
 {
   const int last    = D->ntriangles - 1;
   PetscBool regular = PETSC_TRUE;
@@ -100,7 +100,7 @@ PetscBool VARIANT(PSTDDFactorDiagonal)(Scratch *scratch, Diagonal *D, Real least
   for (PetscInt k = 0; k < D->n; k++) {
     for (int t = 0; t <= last; t++) SubtractPanel(scratch, k, D->n, k, D->L[t], TileOf(D->L[last - t], k, 0), From(C[t], 0, k));
     square = PetscMax(square, LargestOnDiagonal(TileOf(C[0], k, k), 0));
-    if (!Invert(D->ntriangles, 0, least, TileOf(C[0], k, k), TileOf(C[last], k, k), &D->pivot[k])) regular = PETSC_FALSE;
+    if (!Invert(D->ntriangles, 0, &scratch->rule, TileOf(C[0], k, k), TileOf(C[last], k, k), &D->pivot[k])) regular = PETSC_FALSE;
     for (int t = 0; t <= last; t++) MultiplyPanel(scratch, k + 1, D->n, 1, From(C[t], 0, k), D->pivot[k].transposed[t], From(D->L[t], 0, k));
   }
   D->largest = (Real)sqrt(sqrt((double)square));

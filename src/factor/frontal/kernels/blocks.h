@@ -67,8 +67,9 @@ typedef struct {
 } Diagonal;
 
 typedef struct {
-  Number matrix[3][BLOCK * BLOCK * AREA];
-  double flops;
+  Number    matrix[3][BLOCK * BLOCK * AREA];
+  double    flops;
+  PivotRule rule;
 } Scratch;
 
 /* blocks.c */
@@ -77,7 +78,7 @@ Real      VARIANT(PSTDDLargestPart)(PetscInt m, PetscInt n, Strips);
 void      VARIANT(PSTDDMeasureBlock)(Block *);
 void      VARIANT(PSTDDSubtractStrips)(Scratch *, PetscInt m, PetscInt n, PetscInt depth, Strips A, Strips B, Strips C);
 void      VARIANT(PSTDDSubtractBlocks)(Scratch *, const Block *, const Block *, PetscBool diagonal, Real negligible, Strips C);
-PetscBool VARIANT(PSTDDFactorDiagonal)(Scratch *, Diagonal *, Real least, const Strips C[2]);
+PetscBool VARIANT(PSTDDFactorDiagonal)(Scratch *, Diagonal *, const Strips C[2]);
 void      VARIANT(PSTDDSolveStrips)(Scratch *, const Diagonal *, int triangle, PetscInt m, Strips C, Strips L);
 
 /* compress.c */

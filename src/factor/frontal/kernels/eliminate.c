@@ -71,7 +71,7 @@ static PetscBool EliminateGroup(Elimination *e)
     }
     if (panel >= e->nown) continue;
     if (panel >= e->lo &&
-        !Invert(ntriangles, empty, LeastPivot(e->factors), InGroup(e, 0, panel, panel), InGroup(e, ntriangles - 1, panel, panel), &e->pivot[panel]))
+        !Invert(ntriangles, empty, &e->scratch->rule, InGroup(e, 0, panel, panel), InGroup(e, ntriangles - 1, panel, panel), &e->pivot[panel]))
       return PETSC_FALSE;
     for (int triangle = 0; triangle < ntriangles; triangle++) {
       if (half) FinishPanel(1, e, triangle, panel, e->factors->triangle[triangle].tiles + at);
@@ -154,9 +154,11 @@ PetscErrorCode VARIANT(PSTDDEliminate)(PSTDDFactors *factors, const void *values
   PSTDDAdviseHugePages(space, bytes);
   (void)LayOut(&e, (char *)PSTDDAligned(space));
   e.scratch->flops = 0;
+  e.scratch->rule  = PivotRuleFor(factors);
   (void)Traverse((Selection){.analysis = factors->analysis}, LEAVES_FIRST, (FrontKernels){EliminateDense, VARIANT(PSTDDEliminateLowRank), EliminateShared}, &e);
-  *regular = e.regular;
-  PetscCall(PetscLogFlops(e.flops + e.scratch->flops));
+  *regular       = e.regular;
+  factors->flops = e.flops + e.scratch->flops;
+  PetscCall(PetscLogFlops(factors->flops));
   PetscCall(PetscFree(space));
   PetscCall(e.error);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -73,7 +73,7 @@ static PetscBool FinishDiagonal(LowRank *front, PetscInt k)
     front->next[triangle] += (size_t)(n * n) * AREA;
   }
   diagonal = DiagonalAt(front, k);
-  if (!VARIANT(PSTDDFactorDiagonal)(e->scratch, &diagonal, LeastPivot(e->factors), C)) return PETSC_FALSE;
+  if (!VARIANT(PSTDDFactorDiagonal)(e->scratch, &diagonal, C)) return PETSC_FALSE;
   for (int triangle = 0; triangle <= last; triangle++) {
     memset(identity.a, 0, (size_t)(n * n) * AREA * sizeof(Number));
     for (PetscInt r = 0; r < TILE * n; r++) TileOf(identity, r / TILE, r / TILE)[r % TILE * (TILE + 1)] = -1;

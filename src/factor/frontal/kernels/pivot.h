@@ -13,10 +13,17 @@ typedef struct {
   A small pivot makes later entries as large as its inverse, and their rounding errors with them. Rounded factors are better off with a
   change to those few entries of the diagonal, of about the root of the arithmetic's precision.
 */
+typedef struct {
+  Real     least;
+  PetscInt lost, mostlost; /* the pivots so far that were under LOST, and the most that there may be; 0 if they are not counted */
+} PivotRule;
 
-KERNEL Real LeastPivot(const PSTDDFactors *factors)
+#define LOST 1e-5 /* a pivot below this has at most two correct digits in single precision */
+
+KERNEL PivotRule PivotRuleFor(const PSTDDFactors *factors)
 {
-  return (Real)(factors->precision == PSTDD_DOUBLE ? 0 : (factors->precision == PSTDD_HALF ? 1e-3 : 3e-4));
+  if (factors->precision == PSTDD_DOUBLE) return (PivotRule){0, 0, 0};
+  return (PivotRule){(Real)(factors->precision == PSTDD_HALF ? 1e-3 : 3e-4), 0, factors->mostlost};
 }
 
 KERNEL Real Square(Number z)
@@ -69,8 +76,8 @@ KERNEL void EliminateColumn(Number tile[], int p, Number inverse, int nleft, con
   }
 }
 
-/* The block has the rows and columns from `first` on, and is given by the lower triangles of itself and of its transpose. Pivots smaller than `least` are raised to it. Returns whether none is zero. */
-static inline PetscBool Invert(int ntriangles, PetscInt first, Real least, const Number lower[], const Number upper[], Pivot *pivot)
+/* The block has the rows and columns from `first` on, and is given by the lower triangles of itself and of its transpose. Small pivots are raised. Returns whether none is zero, and not too many are lost. */
+static inline PetscBool Invert(int ntriangles, PetscInt first, PivotRule *rule, const Number lower[], const Number upper[], Pivot *pivot)
 {
   const Mask lane               = {EACH(LANE)};
   Mask       eliminated[COLUMN] = {{0}};
@@ -94,9 +101,13 @@ static inline PetscBool Invert(int ntriangles, PetscInt first, Real least, const
       best    = square > largest ? k : best;
       largest = PetscMax(square, largest);
     }
+    p = left[best];
+    if (largest < rule->least * rule->least) {
+      rule->lost += rule->mostlost && largest < LOST * LOST;
+      if (largest == 0 && rule->mostlost) largest = Square(tile[p * (TILE + 1)] = rule->least);
+      largest = rule->least * (Real)sqrt((double)largest);
+    }
     if (largest == 0) return PETSC_FALSE;
-    if (largest < least * least) largest = least * (Real)sqrt((double)largest);
-    p          = left[best];
     left[best] = left[--nleft];
     inverse    = __builtin_complex(__real__ tile[p * (TILE + 1)] / largest, -__imag__ tile[p * (TILE + 1)] / largest);
     root       = Root(inverse);
@@ -111,7 +122,7 @@ static inline PetscBool Invert(int ntriangles, PetscInt first, Real least, const
     }
   }
   for (int triangle = 0; triangle < ntriangles; triangle++) Transpose(pivot->root[triangle], pivot->transposed[triangle]);
-  return PETSC_TRUE;
+  return (PetscBool)(rule->lost <= rule->mostlost);
 }
 
 #endif

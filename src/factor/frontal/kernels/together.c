@@ -212,7 +212,7 @@ static PetscBool FactorDiagonal(Team *team)
 
   team->diagonal = (Diagonal){team->factors->ntriangles, n, team->room->pivot, {Packed(team->room->L[0], n), Packed(team->room->L[1], n)}, 1};
   for (int triangle = 0; triangle < team->factors->ntriangles; triangle++) CopyOut(team, triangle, team->lo, team->hi, C[triangle]);
-  return VARIANT(PSTDDFactorDiagonal)(team->scratch, &team->diagonal, LeastPivot(team->factors), C);
+  return VARIANT(PSTDDFactorDiagonal)(team->scratch, &team->diagonal, C);
 }
 
 static Strips PairOf(const Team *team, int triangle, PetscInt pair)

@@ -1,0 +1,93 @@
+"""What is factored for a matrix, and what is said of it. Usage: planning.py CASE,... -dll_append PLUGIN"""
+import re
+import resource
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from sparse_support import PACKAGE, TUNED, WORLD, aij, damped, error, listening, noise, run_named, says, solve, solver
+
+DEFAULTS = "-pc_type pstdd -ksp_rtol 1e-10"
+
+
+def shuffled(A):
+    order = np.random.default_rng(0).permutation(A.shape[0])
+    return sparse.csr_matrix(A)[order][:, order]
+
+
+def factorisations(ksp, *phrases):
+    """The view must list one for each phrase, and is returned."""
+    with listening(1) as heard:
+        ksp.view()
+    listed = re.findall(r"factorisation \d+: (.*)", heard[0])
+    assert WORLD.rank or (len(listed) == len(phrases) and all(phrase in line for phrase, line in zip(phrases, listed))), heard[0]
+    return heard[0]
+
+
+def solves(ksp, A):
+    b = noise(A.shape[0])
+    assert error(solve(ksp, b), spsolve(sparse.csc_matrix(A), b)) < 1e-7
+
+
+def a_flat_mesh_is_factored_once():
+    A = shuffled(damped(150, 120))
+    for options, precision in ((DEFAULTS, "double"), (TUNED + " -ksp_rtol 1e-10", "half"), (PACKAGE, "half")):
+        M = aij(A)
+        ksp = solver(M, options)
+        solves(ksp, A)
+        view = factorisations(ksp, f"one piece in {precision} precision (a sweep would not pay)")
+        assert not any(word in view for word in ("wavelengths", "transfer", "zone")), view
+        M.shift(0.01)
+        solves(ksp, A + 0.01 * sparse.identity(A.shape[0]))
+        factorisations(ksp, f"one piece in {precision} precision (as for the last matrix)")
+
+
+def the_monitor_has_a_line_for_each():
+    A = damped(150, 120)
+    with listening(1) as heard:
+        solves(solver(aij(A), DEFAULTS + " -pc_pstdd_layers 4 -pc_pstdd_monitor"), A)
+    assert WORLD.rank or re.fullmatch(r"PCPSTDD factorisation 1: 4 layers along x in double precision \(the first guess\)\n"
+                                      r"  after [\d.]+ s: [\d.]+ MB; one sweep left \S+ of a random residual\n", heard[0]), heard[0]
+
+
+def a_zero_pivot_goes_straight_to_pivoting():
+    tied = sparse.identity(3000, format="csr")[:1500:3] - sparse.identity(3000, format="csr")[1500::3]
+    A = sparse.bmat([[damped(60, 50), tied.T], [tied, None]], "csr")
+    ksp = solver(aij(A), PACKAGE + " -mat_pstdd_pc_pstdd_monitor")
+    with listening(1) as heard:
+        solves(ksp, A)
+    says(heard, "stopped at its pivots", "factorisation by MUMPS, since the matrix needs pivoting")
+    says([factorisations(ksp, "stopped at its pivots")], "factored by MUMPS")
+
+
+def gmres_solves_a_singular_system():
+    """The curl of a curl, on the edges of a square grid: every gradient is a null vector."""
+    difference, same = sparse.diags([-1, 1], [0, 1], (40, 41)), sparse.identity(40)
+    curl = sparse.hstack([sparse.kron(difference, same), -sparse.kron(same, difference)])
+    A = sparse.csr_matrix(curl.T @ sparse.diags(2 + np.cos(np.arange(1600))) @ curl + 1e-17 * sparse.diags(np.sin(np.arange(3280))))
+    A = sparse.diags(1.5 + np.sin(np.arange(3280))) @ A @ sparse.diags(1.5 + np.cos(np.arange(3280)))
+    b = A @ noise(3280)
+    ksp = solver(aij(A), "-pc_type pstdd -ksp_rtol 1e-8")
+    assert error(A @ solve(ksp, b), b) < 1e-6
+    factorisations(ksp, "stopped at its pivots", "with pivoting", "without its null pivots (a solve was slow)")
+
+
+def factors_too_large_are_refused_beforehand():
+    solve(solver(aij(damped(60, 50))), noise(3000))  # after which the BLAS has its buffer
+    M, limits = aij(damped(56, 56, 56)), resource.getrlimit(resource.RLIMIT_AS)
+    for options in (DEFAULTS + " -pc_pstdd_layers 1", DEFAULTS + " -pc_pstdd_layers 1 -pc_pstdd_solver frontal"):
+        ksp = solver(M, options)
+        with open("/proc/self/statm") as file, listening() as heard:
+            resource.setrlimit(resource.RLIMIT_AS, (int(file.read().split()[0]) * resource.getpagesize() + 300_000_000, limits[1]))
+            ksp.setUp()
+            resource.setrlimit(resource.RLIMIT_AS, limits)
+        assert np.isnan(solve(ksp, noise(56 ** 3))).all() and ksp.getConvergedReason() == -11
+        says(heard, "out of memory", "under ulimit -v", "Use more ranks or machines", "-pc_pstdd_precision half")
+        if not WORLD.rank:
+            needed, left = map(int, re.search(r"at least (\d+) MB, and (\d+) MB are left", heard[0]).groups())
+            assert 700 < needed < 1500 and left < 300 * WORLD.size, heard[0]
+
+
+if __name__ == "__main__":
+    run_named(globals())
