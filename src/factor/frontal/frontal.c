@@ -167,6 +167,7 @@ static PetscErrorCode Analyse(const PSTDDJob *job, const PSTDDSparse *A, Frontal
   PetscCall(Clear(frontal));
   PetscCall((job->size > 1 ? AnalyseTogether : AnalyseAlone)(job, A, frontal));
   PetscCall(PSTDDShareError(job->comm, PSTDDWorkCreate(frontal->analysis, &frontal->work)));
+  if (job->config.whole) PSTDDReturnFreePages(); /* the ordering's; no other subproblem will want them */
   frontal->pattern    = job->pattern;
   frontal->compressed = job->config.tolerance > 0 ? job->controls.compressed : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
