@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from sparse_support import PACKAGE, TUNED, WORLD, aij, damped, error, listening, noise, run_named, says, solve, solver
+from sparse_support import PACKAGE, TUNED, WORLD, aij, damped, error, expect_in_view, listening, noise, run_named, says, solve, solver
 
 DEFAULTS = "-pc_type pstdd -ksp_rtol 1e-10"
 
@@ -43,6 +43,16 @@ def a_flat_mesh_is_factored_once():
         factorisations(ksp, f"one piece in {precision} precision (as for the last matrix)")
 
 
+def a_new_matrix_with_the_same_pattern_keeps_the_plan():
+    for A, options in ((damped(90, 80), DEFAULTS), (shuffled(damped(90, 80)), DEFAULTS), (shuffled(damped(90, 80)), TUNED + " -pc_pstdd_layers 3")):
+        ksp = solver(aij(A), options + " -ksp_rtol 1e-10")
+        solves(ksp, A)
+        for B, reason in ((A + 0.002j * sparse.identity(7200), "as for the last matrix"), (damped(80, 90), "the first guess")):
+            ksp.setOperators(aij(B))
+            solves(ksp, B)
+            expect_in_view(ksp, f"({reason})")
+
+
 def the_monitor_has_a_line_for_each():
     A = damped(150, 120)
     with listening(1) as heard:
@@ -63,7 +73,7 @@ def a_zero_pivot_goes_straight_to_pivoting():
 
 def gmres_solves_a_singular_system():
     """The curl of a curl, on the edges of a square grid: every gradient is a null vector."""
-    difference, same = sparse.diags([-1, 1], [0, 1], (40, 41)), sparse.identity(40)
+    difference, same = sparse.diags([-1.0, 1], [0, 1], (40, 41)), sparse.identity(40)
     curl = sparse.hstack([sparse.kron(difference, same), -sparse.kron(same, difference)])
     A = sparse.csr_matrix(curl.T @ sparse.diags(2 + np.cos(np.arange(1600))) @ curl + 1e-17 * sparse.diags(np.sin(np.arange(3280))))
     A = sparse.diags(1.5 + np.sin(np.arange(3280))) @ A @ sparse.diags(1.5 + np.cos(np.arange(3280)))

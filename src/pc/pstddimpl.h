@@ -26,6 +26,7 @@ typedef struct {
   PSTDDMismatch         nogrid;          /* why the graph was chosen, if it was not asked for */
   PCPSTDDConvention     guessed, likely; /* by the losses; the second is AUTO if they are no evidence */
   PetscReal            *rowsizes;        /* of the weighted matrix, for PSTDDRowSizes() */
+  uint64_t              pattern;         /* a hash of that for which the sweep was made, on this rank */
   PSTDDTrial            trial;
   PSTDDPace             pace;
   PSTDDEvidence         evidence;

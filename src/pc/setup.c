@@ -14,6 +14,30 @@ static PetscErrorCode ShareOfMachine(PC pc, PSTDDRoom *share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc takes any new Mat for a new pattern. One with the same entries in use, on the same ranks, keeps all that was learnt and analysed. */
+static PetscErrorCode Recognise(PC pc, const PSTDDRows *rows)
+{
+  PC_PSTDD *pst     = (PC_PSTDD *)pc->data;
+  uint64_t  pattern = PSTDDHash(PSTDDHash((uint64_t)rows->start) + (uint64_t)rows->A->rmap->bs);
+  int       same;
+
+  PetscFunctionBegin;
+  if (pst->sweep && pc->flag == SAME_NONZERO_PATTERN) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt r = 0; r < rows->m; r++) {
+    uint64_t row = 0;
+
+    PSTDD_FOR_ENTRIES (rows, r, c, a) row += PSTDDHash(2 * (uint64_t)PSTDDGlobalColumn(rows, c) + (a == 0));
+    pattern = PSTDDHash(pattern + row);
+  }
+  same = pst->sweep && pattern == pst->pattern;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)pc)));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDClear(pc));
+  pst->pattern = pattern;
+  pst->plan    = pst->options;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Tells the planner of new values. What it has learnt from a matrix with a deficient diagonal does not hold for one without, nor the other way round. */
 static PetscErrorCode Survey(PC pc, const PSTDDRows *rows)
 {
@@ -47,6 +71,7 @@ static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PSTDDCheckEntries(rows));
+  PetscCall(Recognise(pc, rows));
   PetscCall(Survey(pc, rows));
   if (pst->options.pieces[0] != 1 && !pst->evidence.diagonal.deficient) PetscCall(PSTDDRefuseRealForm(rows));
   PetscCall(PSTDDEquilibrate(pc, rows));
@@ -163,10 +188,6 @@ PetscErrorCode PCSetUp_PSTDD(PC pc)
   MPI_Comm  comm = PetscObjectComm((PetscObject)pc);
 
   PetscFunctionBegin;
-  if (!pst->host.recursion) { /* a layer is handed a new matrix each time, but always on the same grid */
-    if (pc->flag != SAME_NONZERO_PATTERN) PetscCall(PSTDDClear(pc));
-    if (!pst->sweep) pst->plan = pst->options;
-  }
   pst->evidence.nattempts = 0;
   PetscCall(PSTDDSetUpPlan(pc));
   if (pst->host.recursion || pst->evidence.packaged || !pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
