@@ -1,4 +1,5 @@
 """Running programs under a time limit, in a scratch folder."""
+import itertools
 import os
 import re
 import shlex
@@ -19,9 +20,15 @@ MODELS = Path(os.environ.get("PSTDD_MODELS", ROOT.parent / "shared/models"))
 os.environ.update(OMPI_MCA_pml="ob1", OMPI_MCA_btl="self,vader", OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_mpi_yield_when_idle="1",
                   OMPI_MCA_odls_base_sigkill_timeout="0", OPENBLAS_NUM_THREADS="1")
 
+# Each job gets its own folder for Open MPI, since one that ends removes the common one under another that starts.
+SCRATCH, NUMBERS = tempfile.TemporaryDirectory(), itertools.count()
+
 
 def start(command, ranks=1, **how):
     words = shlex.split(command)
+    folder = Path(SCRATCH.name) / str(next(NUMBERS))
+    folder.mkdir()
+    how["env"] = {**how.get("env", os.environ), "OMPI_MCA_orte_tmpdir_base": str(folder)}
     return subprocess.Popen((["mpiexec", "-n", str(ranks)] if ranks > 1 else []) + words, stdin=subprocess.DEVNULL, text=True, errors="replace",
                             start_new_session=True, **{"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **how})
 
