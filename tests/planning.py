@@ -71,6 +71,17 @@ def a_zero_pivot_goes_straight_to_pivoting():
     says([factorisations(ksp, "stopped at its pivots")], "factored by MUMPS")
 
 
+def iterating_ends_once_the_factors_are_exact():
+    """A beam of 3000 cells, whose condition leaves 16 bits no chance and double precision a residual."""
+    second = sparse.diags([1.0, -2, 1], [-1, 0, 1], (3000, 3000))
+    for options in ("", " -mat_pstdd_ksp_rtol 1e-8"):
+        ksp, b = solver(aij(second @ second), PACKAGE + " -mat_pstdd_ksp_monitor" + options), np.ones(3000)
+        with listening(1) as heard:
+            assert error(solve(ksp, b), spsolve(second.tocsc(), spsolve(second.tocsc(), b))) < 1e-2
+        assert heard[0].count("KSP Residual norm") < 40, heard[0]
+        factorisations(ksp, "half precision", "double precision (a solve was slow)")
+
+
 def gmres_solves_a_singular_system():
     """The curl of a curl, on the edges of a square grid: every gradient is a null vector."""
     difference, same = sparse.diags([-1.0, 1], [0, 1], (40, 41)), sparse.identity(40)

@@ -18,7 +18,7 @@ typedef struct {
   PetscBool        pivoted;
 } Step;
 
-typedef struct {
+typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): the order is that of the table */
   const char      *name;
   const PSTDDBody *body;
   PetscReal        budget;

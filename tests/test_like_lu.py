@@ -13,7 +13,7 @@ RANKS = {"units_of_the_unknowns": "12", "range_of_the_right_hand_side": "2", "si
 
 PLANNING = {"a_flat_mesh_is_factored_once": "12", "the_monitor_has_a_line_for_each": "2", "a_zero_pivot_goes_straight_to_pivoting": "1",
             "gmres_solves_a_singular_system": "1", "factors_too_large_are_refused_beforehand": "12",
-            "a_new_matrix_with_the_same_pattern_keeps_the_plan": "13"}
+            "a_new_matrix_with_the_same_pattern_keeps_the_plan": "13", "iterating_ends_once_the_factors_are_exact": "1"}
 
 
 class Cases(unittest.TestCase):

@@ -398,7 +398,8 @@ static PetscErrorCode Round(KSP ksp, PSTDDBlock *block)
 /* The solution so far is kept, and the space is not. */
 static PetscErrorCode Replan(KSP ksp, PSTDDBlock *block)
 {
-  const PSTDDSweeper sweeper = ((KSP_PSTDD *)ksp->data)->system.sweeper;
+  const PSTDDSweeper       sweeper = ((KSP_PSTDD *)ksp->data)->system.sweeper;
+  const PSTDDSweeperFacts *facts   = &((KSP_PSTDD *)ksp->data)->system.facts;
 
   PetscFunctionBegin;
   PetscCall(PSTDDSystemDestroy(ksp));
@@ -406,6 +407,8 @@ static PetscErrorCode Replan(KSP ksp, PSTDDBlock *block)
   PetscCall(PSTDDSystemUpdate(ksp));
   block->replanning = PETSC_FALSE;
   block->round = block->sincechange = 0;
+  if (!facts->factored) ksp->reason = KSP_DIVERGED_PC_FAILED;
+  else if (facts->takesover) ksp->reason = KSP_CONVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -422,6 +425,7 @@ static PetscErrorCode Iterate(KSP ksp, PSTDDBlock *block)
     if (block->replanning) {
       PetscCall(Replan(ksp, block));
       remedies = 0;
+      if (ksp->reason) break;
     }
     PetscCall(Round(ksp, block));
     if (ksp->reason) Confirm(ksp, block);

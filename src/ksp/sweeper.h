@@ -19,6 +19,7 @@ typedef struct {
   PetscBool      hascuts;   /* whether an application leaves a residual only on the cuts */
   PetscInt       blocksize; /* the right-hand sides that are best applied together */
   PetscLogDouble bytes;     /* of the factors, over all ranks */
+  PetscBool      takesover; /* whether the caller applies these factors itself, so that an iteration which has led to them is to end */
 } PSTDDSweeperFacts;
 
 typedef struct {

@@ -15,6 +15,7 @@ static PSTDDSweeperFacts Describe(PC pc)
                              .factored  = PETSC_TRUE,
                              .symmetric = (PetscBool)(pst->host.symmetric && pst->host.rowweights == pst->host.columnweights),
                              .hascuts   = PSTDDCutsHoldResidual(pst),
+                             .takesover = (PetscBool)(pst->evidence.packaged && PSTDDIsExact(pst)),
                              .blocksize = PSTDDSweepBlockSize(pst->sweep),
                              .bytes     = PSTDDSweepOutcome(pst->sweep)->bytes};
 }

@@ -270,15 +270,17 @@ static PetscErrorCode Run(Refinement *refinement, PSTDDVerdict *verdict)
   PetscCall(
     PSTDDApplySolver(refinement->F, systems->transpose, package->rtol > 0 ? package->rtol : FIRST_RTOL, systems->n, refinement->R, refinement->D, &reason));
   Correct(refinement);
+  *verdict = PSTDD_INACCURATE;
+  if (PSTDDIsDirect(refinement->F) != direct) PetscFunctionReturn(PETSC_SUCCESS); /* the iteration has given way to exact factors */
   *verdict = PSTDD_ACCURATE;
   if ((final && (package->allowsingular || PSTDDIsUnchecked(package))) || (!direct && package->rtol > 0 && reason > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   *verdict = PSTDD_INACCURATE;
-  if (!direct && (PSTDDIsDirect(refinement->F) || (reason < 0 && reason != KSP_DIVERGED_BREAKDOWN))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!direct && reason < 0 && reason != KSP_DIVERGED_BREAKDOWN) PetscFunctionReturn(PETSC_SUCCESS);
   if (!refinement->units->equations) PetscCall(PSTDDUnitsCreate(package->A, systems->transpose, &package->units[systems->transpose]));
   PetscCall(Measure(refinement));
   PetscCall((direct ? RefineDirect : RefineIterated)(refinement, verdict));
   if (final) PetscCall(JudgeLastResort(refinement, verdict));
-  else if (refinement->errors.either > SOLVED) *verdict = PSTDD_INACCURATE;
+  else if (refinement->errors.either > SOLVED || PSTDDIsDirect(refinement->F) != direct) *verdict = PSTDD_INACCURATE;
   PetscCall(PetscInfo(refinement->F, "After %" PetscInt_FMT " refinements the backward error is %g, and the relative residual %g\n", package->refinements,
                       (double)refinement->errors.backward, (double)refinement->errors.residual));
   PetscFunctionReturn(PETSC_SUCCESS);

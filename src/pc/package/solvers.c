@@ -80,11 +80,13 @@ PetscErrorCode PSTDDUseLastResort(Mat F, const char reason[], PetscBool harder)
 static PetscErrorCode TrySetUp(Mat F, PetscErrorCode (*setup)(PC), PetscBool *refused, PCFailedReason *failure)
 {
   Mat_PSTDD      *package = (Mat_PSTDD *)F->data;
-  PC              pc      = NULL;
-  const PC_PSTDD *pst     = Inner(package, &pc);
+  PC              pc;
+  const PC_PSTDD *pst;
   PetscErrorCode  refusal;
 
   PetscFunctionBegin;
+  PetscCall(KSPGetPC(package->ksp, &pc));
+  pst = PSTDDContextOf(pc);
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   refusal = setup(pc);
   PetscCall(PetscPopErrorHandler());
