@@ -3,17 +3,17 @@
 #define PSTDD_TUNING_H
 
 /* What one sweep leaves of a pseudo-random residual. On the tests, sound sweeps leave under 1, trapped waves about 1, and wrong plans up to 1e60. */
-#define PSTDD_GROWTH_CERTAIN    0.1  /* settles a time convention on which the losses disagree: the wrong one never left so little */
+#define PSTDD_GROWTH_CERTAIN    0.1  /* settles a time convention on which the losses disagree: a tenth of what a sound sweep may leave */
 #define PSTDD_GROWTH_CONFIRMING 0.5  /* bears out what was guessed of the waves; it changes only the view */
 #define PSTDD_GROWTH_TRAPPED    1.0  /* beyond this there may be resonances, on which half precision took twice the iterations of double */
-#define PSTDD_GROWTH_TRUSTED    1.3  /* the most that a sound sweep has left, with a margin */
-#define PSTDD_GROWTH_NOISY      10.0 /* beyond this the errors of rounded factors were seen to spread off the cuts */
+#define PSTDD_GROWTH_TRUSTED    1.3  /* what trapped waves leave, with a margin */
+#define PSTDD_GROWTH_NOISY      10.0 /* beyond this the errors of rounded factors spread off the cuts */
 #define PSTDD_GROWTH_WRONG      30.0 /* a sweep that stalls and amplifies so much is at fault itself; trapped waves stall with less */
 #define PSTDD_GROWTH_HOPELESS   1e4  /* costs a solve a quarter of its digits, so its pace is not worth measuring */
 #define PSTDD_GROWTH_USELESS    1e8  /* costs half of them, from which no Krylov method recovers */
 
 /* The part of that residual which lies off the cuts, where exact factors leave nothing. */
-#define PSTDD_NOISE_HARMLESS 0.02 /* of the source: this much cost the tests at most one iteration */
+#define PSTDD_NOISE_HARMLESS 0.02 /* of the source: less than a good sweep leaves on its cuts */
 #define PSTDD_NOISE_LIMITING 0.2  /* of the residual: beyond this the factors, and not the cuts, set the pace */
 
 /* Iterations. */
@@ -22,17 +22,17 @@
 #define PSTDD_ITERATIONS_QUICK   22.0   /* no other plan is tried below this, which sound sweeps on meshes take */
 #define PSTDD_ITERATIONS_STALLED 1000.0 /* stands for no convergence */
 #define PSTDD_ITERATIONS_EXACT   4.0    /* that one piece takes on the benchmark's matrices */
-#define PSTDD_PACE_WINDOW        8      /* over which a solve's pace is measured; shorter ones mistake a plateau for a stall */
+#define PSTDD_PACE_WINDOW        8      /* over which a solve's pace is measured: twice what one piece takes */
 #define PSTDD_PACE_SWEEP_WARM_UP 16     /* before which a sweep's pace says little: the waves must first cross all layers and return */
 #define PSTDD_RENT_SHARE         3.0    /* a set-up that is sure to end a solve may cost this many times the iterations so far */
 #define PSTDD_BLOCK_AS_ONE       8.0    /* right-hand sides of a block that take as long as one alone, since that is bound by memory */
-#define PSTDD_FEWER_LAYERS       4      /* times as few in each step, which about halves the iterations of trapped waves */
+#define PSTDD_FEWER_LAYERS       4      /* times as few in each step, so that two steps lead from the usual 16 to one */
 
 /* One piece. */
 #define PSTDD_ROWS_EXACT       2000   /* up to which the solver package factors in double precision, which then takes no longer */
-#define PSTDD_ROWS_UNSWEPT     60000  /* up to which it takes one piece: on wave problems of this size no sweep was sooner done */
+#define PSTDD_ROWS_UNSWEPT     60000  /* up to which it takes one piece: that takes less time than finding a sweep might */
 #define PSTDD_MOST_LOST_PIVOTS 30     /* that iteration makes up for, at about one step each. Matrices on which it failed had thousands */
-#define PSTDD_SEEKING_TIME     1.5e-6 /* seconds for each entry of a mesh. A piece that is factored sooner, by the bound from its width, beat the sweep */
+#define PSTDD_SEEKING_TIME     1.5e-6 /* seconds for each entry of a mesh: the benchmark's triangles are factored sooner, and its tetrahedra later */
 
 /* The rates of one core in single precision, from profiles of the benchmark. Only their ratios matter. */
 #define PSTDD_FACTOR_RATE    8e10   /* flops a second */
