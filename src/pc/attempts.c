@@ -21,17 +21,20 @@ PetscBool PSTDDSeeksLayers(PC pc, PSTDDBody bound)
   return PETSC_FALSE;
 }
 
-static PetscErrorCode Monitor(PC pc, const PSTDDAttempt *attempt, PetscLogDouble start)
+static PetscErrorCode MonitorPlan(PC pc, PetscInt number, const PSTDDAttempt *attempt)
 {
-  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-  char            text[PSTDD_MESSAGE_LENGTH];
+  char text[PSTDD_MESSAGE_LENGTH];
 
-  PetscFunctionBegin;
-  if (!pst->monitor) PetscFunctionReturn(PETSC_SUCCESS);
-  (start > 0 ? PSTDDDescribeOutcome : PSTDDDescribePlan)(attempt, text, sizeof(text));
-  if (start > 0) PetscCall(PetscPrintf(PetscObjectComm((PetscObject)pc), "  after %.2f s: %s\n", MPI_Wtime() - start, text));
-  else PetscCall(PetscPrintf(PetscObjectComm((PetscObject)pc), "PCPSTDD factorisation %" PetscInt_FMT ": %s\n", pst->evidence.nattempts + 1, text));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PSTDDDescribePlan(attempt, text, sizeof(text));
+  return PetscPrintf(PetscObjectComm((PetscObject)pc), "PCPSTDD factorisation %" PetscInt_FMT ": %s\n", number, text);
+}
+
+static PetscErrorCode MonitorOutcome(PC pc, PetscLogDouble seconds, const PSTDDAttempt *attempt)
+{
+  char text[PSTDD_MESSAGE_LENGTH];
+
+  PSTDDDescribeOutcome(attempt, text, sizeof(text));
+  return PetscPrintf(PetscObjectComm((PetscObject)pc), "  after %.2f s: %s\n", seconds, text);
 }
 
 /* Layers and their orderings are kept, unless the plan has others. One piece has had a trial solve of its own. */
@@ -51,7 +54,7 @@ static PetscErrorCode Attempt(PC pc, const PSTDDRows *rows, PSTDDDecision decisi
   PetscCall(PSTDDInspect(pc, rows));
   *attempt           = (PSTDDAttempt){.reason = pst->reason, .plan = pst->plan, .used = PSTDDOptionsInUse(pst), .body = pst->partition->body(pst->state)};
   attempt->otheraxes = pst->partition->otheraxes(pst->state);
-  PetscCall(Monitor(pc, attempt, 0));
+  if (pst->monitor) PetscCall(MonitorPlan(pc, evidence->nattempts + 1, attempt));
   PetscCall(PSTDDBuildSweep(pc, rows));
   attempt->failure  = pc->failedreason;
   attempt->factored = PSTDDSweepOutcome(pst->sweep)->factored;
@@ -60,7 +63,7 @@ static PetscErrorCode Attempt(PC pc, const PSTDDRows *rows, PSTDDDecision decisi
 
     attempt->trial = best->failure ? pst->trial : best->trial;
   } else if (attempt->failure || !PSTDDIsWhole(attempt->used)) PetscCall(PSTDDTrySweep(pc, PSTDDTrustedGrowth(evidence, attempt), &attempt->trial));
-  PetscCall(Monitor(pc, attempt, start));
+  if (pst->monitor) PetscCall(MonitorOutcome(pc, MPI_Wtime() - start, attempt));
   evidence->nattempts++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

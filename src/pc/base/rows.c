@@ -49,12 +49,23 @@ PetscErrorCode PSTDDRowsShare(const PSTDDRows *rows, MPI_Datatype type, void *va
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Merges what the ranks have for their ghosts into the owners' values, and hands the result back. */
+/* Merges what the ranks have for their ghosts into the owners' values. */
+PetscErrorCode PSTDDRowsCollect(const PSTDDRows *rows, MPI_Datatype type, MPI_Op op, void *values)
+{
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Type_size(type, &size));
+  PetscCall(PetscSFReduceBegin(rows->halo, type, (char *)values + (size_t)size * rows->m, values, op));
+  PetscCall(PetscSFReduceEnd(rows->halo, type, (char *)values + (size_t)size * rows->m, values, op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same, and hands the result back. */
 PetscErrorCode PSTDDRowsCombine(const PSTDDRows *rows, MPI_Op op, PetscInt values[])
 {
   PetscFunctionBegin;
-  PetscCall(PetscSFReduceBegin(rows->halo, MPIU_INT, values + rows->m, values, op));
-  PetscCall(PetscSFReduceEnd(rows->halo, MPIU_INT, values + rows->m, values, op));
+  PetscCall(PSTDDRowsCollect(rows, MPIU_INT, op, values));
   PetscCall(PSTDDRowsShare(rows, MPIU_INT, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

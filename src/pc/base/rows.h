@@ -60,6 +60,7 @@ static inline PSTDDRowSums PSTDDSumRow(const PSTDDRows *rows, PetscInt r)
 PetscErrorCode PSTDDRowsOpen(Mat, PSTDDRows *);
 PetscErrorCode PSTDDRowsClose(PSTDDRows *);
 PetscErrorCode PSTDDRowsShare(const PSTDDRows *, MPI_Datatype, void *);
+PetscErrorCode PSTDDRowsCollect(const PSTDDRows *, MPI_Datatype, MPI_Op, void *);
 PetscErrorCode PSTDDRowsCombine(const PSTDDRows *, MPI_Op, PetscInt[]);
 PetscErrorCode PSTDDFindNonFinite(const PSTDDRows *, PetscInt *);
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);

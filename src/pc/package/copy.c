@@ -3,8 +3,6 @@
 #include "../base/convert.h"
 #include "packageimpl.h"
 
-#define MASS_KEY "PCPSTDD_mass"
-
 /* Says whether the matrix is symmetric, and whether it has a nonzero entry below and above its diagonal. */
 static PetscErrorCode InspectTriangles(Mat A, PetscBool *symmetric, int filled[2])
 {
@@ -84,8 +82,8 @@ PetscErrorCode PSTDDCopyMatrix(Mat F, Mat A, PetscBool *same)
   PetscCall(MatSetErrorIfFailure(package->A, PETSC_FALSE));
   PetscCall(MatGetDM(A, &dm));
   PetscCall(MatSetDM(package->A, dm));
-  PetscCall(PetscObjectQuery((PetscObject)A, MASS_KEY, &mass));
-  PetscCall(PetscObjectCompose((PetscObject)package->A, MASS_KEY, mass));
+  PetscCall(PetscObjectQuery((PetscObject)A, PSTDD_MASS_KEY, &mass));
+  PetscCall(PetscObjectCompose((PetscObject)package->A, PSTDD_MASS_KEY, mass));
   package->nullspace = (PetscBool)(A->nullsp || A->transnullsp);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,14 +16,6 @@ typedef struct {
   PetscReal *scale[2], *size[2]; /* over the owned rows and the ghosts */
 } Balance;
 
-static PetscErrorCode Collect(const PSTDDRows *rows, MPI_Op op, PetscReal values[])
-{
-  PetscFunctionBegin;
-  PetscCall(PetscSFReduceBegin(rows->halo, MPIU_REAL, values + rows->m, values, op));
-  PetscCall(PetscSFReduceEnd(rows->halo, MPIU_REAL, values + rows->m, values, op));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Finds the largest scaled entry of each row and column, with the diagonal or without. */
 static PetscErrorCode FindLargest(const Balance *balance, PetscBool diagonal)
 {
@@ -46,7 +38,7 @@ static PetscErrorCode FindLargest(const Balance *balance, PetscBool diagonal)
     }
     balance->size[ROWS][r] = largest;
   }
-  PetscCall(Collect(rows, MPI_MAX, columns));
+  PetscCall(PSTDDRowsCollect(rows, MPIU_REAL, MPI_MAX, columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,7 +92,7 @@ static PetscErrorCode Weigh(const Balance *balance, int equations, PSTDDUnits *u
   for (PetscInt r = 0; r < rows->m; r++) {
     PSTDD_FOR_ENTRIES (rows, r, c, a) squares[unknowns == ROWS ? r : c] += PSTDDSquare(a * balance->scale[ROWS][r] * balance->scale[COLUMNS][c]);
   }
-  PetscCall(Collect(rows, MPI_SUM, squares));
+  PetscCall(PSTDDRowsCollect(rows, MPIU_REAL, MPI_SUM, squares));
   for (PetscInt r = 0; r < rows->m; r++) {
     units->equations[r] = balance->scale[equations][r];
     units->unknowns[r]  = PetscSqrtReal(squares[r]) / balance->scale[unknowns][r];
