@@ -6,4 +6,5 @@ set -euo pipefail
 
 runscripts/setup.sh test
 build tests
-exec "$PYTHON" tests/run.py "$@"
+words=$*
+exec "$PYTHON" -B -m pytest --quiet -n 2 -k "${words// / or }"

@@ -107,7 +107,7 @@ def factors_too_large_are_refused_beforehand():
         says(heard, "out of memory", "under ulimit -v", "Use more ranks or machines", "-pc_pstdd_precision half")
         if not WORLD.rank:
             needed, left = map(int, re.search(r"at least (\d+) MB, and (\d+) MB are left", heard[0]).groups())
-            assert 700 < needed < 1500 and left < 300 * WORLD.size, heard[0]
+            assert 700 < needed < 1500 and 150 < left / WORLD.size < 350, heard[0]  # the set-up has taken and freed some
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 """Running programs under a time limit, in a scratch folder."""
+import functools
 import itertools
 import os
 import re
@@ -45,6 +46,7 @@ def run(command, ranks=1, ok=True, limit=300, **how):
     return output
 
 
+@functools.cache
 def make_variable(name, arguments=""):
     return run(f"make --silent --no-print-directory -C '{ROOT}' {arguments} print-{name}").strip()
 

@@ -206,7 +206,7 @@ static PetscErrorCode FailedFactorisation(void)
 
 static PetscErrorCode BadSettings(void)
 {
-  PetscErrorCode     codes[4];
+  PetscErrorCode     codes[3];
   KSPConvergedReason reason;
   Vec                x;
   Problem            p;
@@ -223,12 +223,11 @@ static PetscErrorCode BadSettings(void)
   codes[1] = PCPSTDDSetPMLDecay(pc, 2);
   codes[2] = PCPSTDDSetGrid(pc, 5, -3, 1);
   PetscCall(VecDuplicate(p.b, &x));
-  for (int k = 0; k < 3; k++) codes[3] = KSPSolve(ksp, p.b, x);
   PetscCall(PetscPopErrorHandler());
   Check(codes[0] && codes[1] && codes[2], "a bad value was accepted");
-  Check(codes[3] && strstr(LastError, "-ksp_type fgmres"), "single precision under plain GMRES gave \"%s\"", LastError);
-  PetscCall(KSPSetType(ksp, KSPFGMRES));
-  PetscCall(SolveAndCheck(ksp, p.b, 1e-6, 5, "after three refusals"));
+  PetscCall(KSPSetTolerances(ksp, 1e-12, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  PetscCall(SolveAndCheck(ksp, p.b, 1e-10, 16, "single precision under a method that is not flexible"));
+  PetscCall(KSPSetTolerances(ksp, 1e-6, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(KSPSetPCSide(ksp, PC_LEFT));
   PetscCall(PCPSTDDSetLayers(pc, 1)); /* FCG needs more than a sweep gives it */
   for (int k = 0; k < 2; k++) {

@@ -27,6 +27,7 @@ static PetscErrorCode Trapped(void)
                 {"-pc_pstdd_layers 4" OWN_HALF, 400, 4},
                 {"-pc_pstdd_memory_limit 0.1", 400, 4}};
   PetscInt  layers, most, its;
+  PetscReal divergence;
   PetscBool nonzero;
   Problem   p;
   KSP       ksp;
@@ -39,10 +40,10 @@ static PetscErrorCode Trapped(void)
     PetscCall(SolveAndCheck(ksp, p.b, 1e-6, trials[k].most, trials[k].options));
     PetscCall(LayersOf(ksp, &layers));
     PetscCall(KSPGetIterationNumber(ksp, &its));
-    PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &most));
+    PetscCall(KSPGetTolerances(ksp, NULL, NULL, &divergence, &most));
     PetscCall(KSPGetInitialGuessNonzero(ksp, &nonzero));
     Check(layers == trials[k].layers && its > 8, "%s: %d layers after %d iterations", trials[k].options, (int)layers, (int)its);
-    Check(most == 400 && !nonzero, "the KSP's settings have changed");
+    Check(most == 400 && divergence > 1 && !nonzero, "the KSP's settings have changed");
     if (layers == 1) {
       PetscCall(ExpectInView(ksp, "(a solve was slow)"));
       PetscCall(SolveAndCheck(ksp, p.b, 1e-6, 4, "the next solve"));

@@ -152,6 +152,7 @@ static PetscErrorCode FailedFactorisation(void)
       KSPConvergedReason reason;
       PetscInt           its;
 
+      if (kind == 4 && k == COUNT(methods)) continue; /* where PETSc raises an error, as it does with LU */
       if (kind % 2) PetscCall(MatCopy(p.A, A, SAME_NONZERO_PATTERN));
       else PetscCall(MatZeroRows(A, 1, &row, 0, NULL, NULL));
       PetscCall(kind < 4 ? (kind < 2 ? KSPSolve : KSPSolveTranspose)(ksp, p.b, x) : KSPMatSolve(ksp, B, X));

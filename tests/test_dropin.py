@@ -170,31 +170,24 @@ class Programs(Scratch):
         run(f"make {arguments} uninstall")
         self.assertEqual([path for path in prefix.rglob("*") if not path.is_dir()], [])
 
-    def from_tree(self, tree, arguments=""):
-        flags = self.install(tree, f"CFLAGS=-O0 AVX= {arguments}")
-        shutil.copytree(tree / "examples", self.folder / "mine")
-        shutil.rmtree(tree)
+    def test_from_the_archive_of_a_clone_without_optional_libraries(self):
+        name, tree = f"pstdd-{make_variable('VERSION')}", ROOT
+        if (ROOT / ".git").exists():
+            tree = self.folder / "clone"
+            run(f"git clone --quiet '{ROOT}' '{tree}'")
+        run(f"make -C '{tree}' BUILD='{self.folder}' dist")
+        run(f"tar -xzf {name}.tar.gz", cwd=self.folder)
+        libraries = " ".join(flag for flag in make_variable("SOLVER_LIBS").split() if "cmumps" not in flag)
+        flags = self.install(self.folder / name, f"CFLAGS=-O0 AVX= PNG= ZLIB= HDF5= MATIO= METIS_LIBS= SOLVER_LIBS='{libraries}'")
+        shutil.copytree(self.folder / name / "examples", self.folder / "mine")
+        shutil.rmtree(self.folder / name)
         program = self.build(self.folder / "mine/linked.c", flags)
         self.solves(program, 14)
-        return program
-
-    def test_from_the_archive_without_optional_libraries(self):
-        run(f"make -C '{ROOT}' dist")
-        name = f"pstdd-{make_variable('VERSION')}"
-        run(f"tar -xzf '{BUILD}/{name}.tar.gz'", cwd=self.folder)
-        libraries = " ".join(flag for flag in make_variable("SOLVER_LIBS").split() if "cmumps" not in flag)
-        program = self.from_tree(self.folder / name, f"PNG= ZLIB= HDF5= MATIO= METIS_LIBS= SOLVER_LIBS='{libraries}'")
         self.assertIn("MUMPS in double precision", self.solves(f"{program} -ksp_type fgmres -pc_pstdd_solver mumps -pc_pstdd_precision single", 14))
         self.solves(f"{program} -pc_pstdd_partition graph -pc_pstdd_blocks 1 -pc_pstdd_layers 2 -pc_pstdd_transfer interface -ksp_pc_side right", 20)
         solve = f"'{self.folder}/prefix/bin/pstdd-solve' -velocity lens -shape 40,40 -frequency 10"
         self.assertIn("needs libpng", run(f"{solve} -picture u.png", ok=False, cwd=self.folder))
         self.assertIn("true residual", run(solve))
-
-    def test_from_a_clone(self):
-        if not (ROOT / ".git").exists():
-            self.skipTest("this is not a git checkout")
-        run(f"git clone --quiet '{ROOT}' clone", cwd=self.folder)
-        self.from_tree(self.folder / "clone")
 
     def test_slurm_script_hands_its_arguments_to_srun(self):
         srun = self.folder / "srun"

@@ -1,6 +1,7 @@
 """The direction of the dependencies between folders and between files, and the manual pages of the public functions."""
 import graphlib
 import re
+import shlex
 import unittest
 
 from support import BUILD, ROOT, run
@@ -38,12 +39,13 @@ def includes():
 
 def calls():
     """For each source file that has been compiled, the others whose functions or variables it uses."""
-    homes, needs = {}, {}
-    for path in (source for source in SOURCES if source.suffix == ".c"):
-        objects = [o for o in (BUILD / "obj" / path.parent.relative_to(ROOT)).glob(f"{path.stem}.*o") if "sanitized" not in o.name]
-        symbols = re.findall(r"(?m) (\w) (\w+)$", run("nm -g " + " ".join(f"'{o}'" for o in objects))) if objects else []
-        homes.update({name: path for kind, name in symbols if kind != "U"})
-        needs[path] = {name for kind, name in symbols if kind == "U"}
+    objects = {str(o): path for path in SOURCES if path.suffix == ".c"
+               for o in (BUILD / "obj" / path.parent.relative_to(ROOT)).glob(f"{path.stem}.*o") if "sanitized" not in o.name}
+    symbols = re.findall(r"(?m)^(.*): (\w+) (\w) ", run(f"nm -g -A -P {shlex.join(objects)}"))
+    homes, needs = {name: objects[o] for o, name, kind in symbols if kind != "U"}, {path: set() for path in objects.values()}
+    for o, name, kind in symbols:
+        if kind == "U":
+            needs[objects[o]].add(name)
     return {path: {homes[name] for name in names if name in homes} - {path} for path, names in needs.items()}
 
 

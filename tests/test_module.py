@@ -3,6 +3,8 @@ import os
 import sys
 import textwrap
 
+import pytest
+
 from support import ROOT, Scratch, debian_petsc, make_variable, run
 
 WAVES = """
@@ -15,28 +17,27 @@ WAVES = """
 """
 
 
+@pytest.fixture(scope="class")
+def site(request, tmp_path_factory):
+    folder, name = tmp_path_factory.mktemp("module"), f"pstdd-{make_variable('VERSION')}"
+    run(f"make -C '{ROOT}' BUILD='{folder}' dist")
+    run(f"tar -xzf {name}.tar.gz", cwd=folder)
+    run(f"{sys.executable} setup.py --quiet sdist", cwd=folder / name)
+    run(f"{sys.executable} -m pip install --no-build-isolation --no-deps --no-index --target site {name}/dist/{name}.tar.gz", cwd=folder,
+        env={**os.environ, "CFLAGS": "-O0", "MAKEFLAGS": "AVX="}, limit=900)
+    run(f"rm -r {name}", cwd=folder)
+    request.cls.site = folder / "site"
+
+
+@pytest.mark.xdist_group("module")
+@pytest.mark.usefixtures("site")
 class Module(Scratch):
     def python(self, script, ok=True, **environment):
         (self.folder / "script.py").write_text(textwrap.dedent(script))
-        environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "PYTHONPATH": str(self.folder / "site"), **environment}
+        environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "PYTHONPATH": str(self.site), **environment}
         return run(f"{sys.executable} script.py", cwd=self.folder, env=environment, ok=ok)
 
-    def install(self):
-        run(f"make -C '{ROOT}' BUILD='{self.folder}' dist")
-        name = f"pstdd-{make_variable('VERSION')}"
-        run(f"tar -xzf {name}.tar.gz", cwd=self.folder)
-        run(f"{sys.executable} setup.py --quiet sdist", cwd=self.folder / name)
-        run(f"{sys.executable} -m pip install --no-build-isolation --no-deps --no-index --target site {name}/dist/{name}.tar.gz", cwd=self.folder,
-            env={**os.environ, "CFLAGS": "-O0", "MAKEFLAGS": "AVX="}, limit=900)
-        run(f"rm -r {name}", cwd=self.folder)
-
-    def test_installed_module(self):
-        self.install()
-        for part in (self.scipy, self.constant_memory, self.bad_input, self.petsc4py, self.other_builds):
-            with self.subTest(part.__name__):
-                part()
-
-    def scipy(self):
+    def test_scipy(self):
         self.python(WAVES + """
     factor, exact = pstdd.splu(A), splu(A.tocsc())
     for trans in "NTH":
@@ -51,7 +52,7 @@ class Module(Scratch):
     np.testing.assert_allclose(pstdd.splu(A, diag_pivot_thresh=0.1, options={}).solve(1e155 * B) / 1e155, exact.solve(B), rtol=0, atol=1e-9)
         """)
 
-    def constant_memory(self):
+    def test_constant_memory(self):
         self.python(WAVES + """
     def resident():
         return int(open("/proc/self/statm").read().split()[1]) * 4096
@@ -65,7 +66,7 @@ class Module(Scratch):
         assert sizes[1] - sizes[0] < 5e6, sizes
         """)
 
-    def bad_input(self):
+    def test_bad_input(self):
         self.python(WAVES + """
     check.assertRaisesRegex(ValueError, "square", pstdd.splu, A.tocsr()[1:])
     check.assertRaisesRegex(ValueError, "not finite", pstdd.splu, A * np.nan)
@@ -77,7 +78,7 @@ class Module(Scratch):
     check.assertRaisesRegex(np.linalg.LinAlgError, "singular", pstdd.splu, sparse.diags(np.arange(4900.0)) @ A)
         """)
 
-    def petsc4py(self):
+    def test_petsc4py(self):
         self.python(WAVES + """
     from petsc4py import PETSc
     rows = A.tocsr()
@@ -94,7 +95,7 @@ class Module(Scratch):
     check.assertRaises(PETSc.Error, pstdd.set_layers, pc, 0)
         """)
 
-    def other_builds(self):
+    def test_other_builds(self):
         for flavour, phrase in ((("petsc", "real"), "complex scalars"), (("petsc64-", "complex"), "another PETSc")):
             if (debian_petsc(flavour) / "lib/python3/dist-packages/petsc4py").exists():
                 output = self.python("import pstdd", ok=False, PETSC_DIR=str(debian_petsc(flavour)))

@@ -66,9 +66,11 @@ class Diagnostics(unittest.TestCase):
 
 class WideIndices(unittest.TestCase):
     def test_64_bit_indices(self):
-        run(f"make -j2 -C '{ROOT}' BUILD=build/int64 PETSC_DIR={debian_petsc(('petsc64-', 'complex'))} CFLAGS=-O1 AVX= all cases", limit=900)
-        for program, case, ranks in (("operator", "transpose", 3), ("operator", "blocked", 2), ("property", "defaults", 3), ("refusals", "coordinates", 2),
-                                     ("refusals", "failed_factorisation", 2), ("contract", "new_matrices", 2), ("graph", "operator", 3)):
+        cases = (("operator", "transpose", 3), ("operator", "blocked", 2), ("property", "defaults", 3), ("refusals", "coordinates", 2),
+                 ("refusals", "failed_factorisation", 2), ("contract", "new_matrices", 2), ("graph", "operator", 3))
+        targets = " ".join({f"build/int64/tests/t_{case[0]}" for case in cases})
+        run(f"make -j2 -C '{ROOT}' BUILD=build/int64 PETSC_DIR={debian_petsc(('petsc64-', 'complex'))} CFLAGS=-O0 AVX= all {targets}", limit=900)
+        for program, case, ranks in cases:
             run_case(BUILD / f"int64/tests/t_{program}", case, ranks, "-draws 6")
         run(f"'{BUILD}/int64/bin/pstdd-solve' -velocity basin -shape 90,60 -frequency 20", 2)
         flags = " ".join(make_variable(name, f"PETSC_DIR={debian_petsc(('petsc64-', 'complex'))}") for name in ("PETSC_CFLAGS", "PETSC_LIBS"))

@@ -4,6 +4,13 @@
 
 #include <pstdd.h>
 
+typedef struct {
+  KSPConvergedReason reason;
+  PetscInt           iterations;
+  PetscReal          norm; /* of the true residual: the larger of the plain and the equilibrated one, unless rounding explains that */
+} PSTDDEnding;
+
 PetscErrorCode KSPCreate_PSTDD(KSP);
+PetscErrorCode PSTDDResume(KSP, PetscReal, PetscInt, PSTDDEnding *);
 
 #endif

@@ -15,6 +15,7 @@ typedef struct {
   PetscObjectId    id[3]; /* of the two matrices and the PC */
   PetscObjectState state[2];
   PetscInt64       setup, transpose; /* the second is false for a symmetric system */
+  PetscInt64       iterates;         /* false for a KSP that only measures a residual */
 } PSTDDSignature;
 
 /* The system as the iteration sees it. Blocks are arrays of contiguous columns. */

@@ -13,6 +13,7 @@ static PetscErrorCode Prepare(KSP ksp, PetscBool *failed)
   PetscFunctionBegin;
   PetscCall(PCSetUp(ksp->pc));
   PetscCall(PSTDDFindSweeper(ksp, &sweeper));
+  if (sweeper.ops && sweeper.pc != ksp->pc) PetscCall(PCSetUp(sweeper.pc)); /* inside a shell, after a setter */
   if (sweeper.ops && sweeper.ops->describe(sweeper.pc).factored) sweeper.pc->failedreason = ksp->pc->failedreason = PC_NOERROR;
   failure = ksp->pc->failedreason != PC_NOERROR && (sweeper.ops || ksp->pc->failedreason != PC_SUBPC_ERROR);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failure, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
@@ -69,22 +70,17 @@ typedef PetscErrorCode (*Solver)(KSP, PetscInt, const PetscScalar[], size_t, Pet
 
 static PetscErrorCode UpdateAndSolve(KSP ksp, Solver solver, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
 {
-  PetscFunctionBegin;
-  PetscCall(PSTDDSystemUpdate(ksp));
-  PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)ksp), 3, solver(ksp, N, B, ldb, X, ldx));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SolveWatched(KSP ksp, Solver solver, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
-{
   PetscBool failed = PETSC_FALSE;
   PetscInt  m;
 
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(ksp->pc->mat, &m, NULL));
   PetscCall(Prepare(ksp, &failed));
-  if (!failed) PSTDDCallWatched(PetscObjectComm((PetscObject)ksp), VECTORS * sizeof(PetscScalar) * (size_t)m, UpdateAndSolve(ksp, solver, N, B, ldb, X, ldx));
-  else {
+  if (!failed) {
+    PetscCall(PSTDDDemandRoom(PetscObjectComm((PetscObject)ksp), VECTORS * sizeof(PetscScalar) * (size_t)m));
+    PetscCall(PSTDDSystemUpdate(ksp));
+    PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)ksp), 3, solver(ksp, N, B, ldb, X, ldx));
+  } else {
     ksp->its    = 0;
     ksp->reason = KSP_DIVERGED_PC_FAILED;
     for (size_t k = 0; k < (size_t)N; k++)
@@ -99,7 +95,7 @@ static PetscErrorCode Solve(KSP ksp, Solver solver, PetscInt N, const PetscScala
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  error = SolveWatched(ksp, solver, N, B, ldb, X, ldx);
+  error = UpdateAndSolve(ksp, solver, N, B, ldb, X, ldx);
   if (error) PetscCall(PSTDDSystemDestroy(ksp));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -118,6 +114,34 @@ PetscErrorCode KSPSolve_PSTDD(KSP ksp)
   error = Solve(ksp, PSTDDSolveBlock, 1, b, 0, x, 0);
   PetscCall(VecRestoreArray(ksp->vec_sol, &x));
   PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &b));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes on from the solution that another method has, with its PC, for at most so many iterations. The tolerance is absolute. */
+PetscErrorCode PSTDDResume(KSP other, PetscReal tolerance, PetscInt most, PSTDDEnding *ending)
+{
+  MatNullSpace   nullspace;
+  PetscErrorCode error;
+  KSP            ksp;
+
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)other), &ksp));
+  PetscCall(KSPSetType(ksp, KSPPSTDD));
+  PetscCall(KSPSetPC(ksp, other->pc));
+  PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+  PetscCall(KSPSetTolerances(ksp, 0, isfinite(tolerance) ? tolerance : 0, PETSC_MAX_REAL, most));
+  PetscCall(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
+  PetscCall(VecDuplicate(other->vec_rhs, &ksp->vec_rhs));
+  PetscCall(VecCopy(other->vec_rhs, ksp->vec_rhs));
+  PetscCall((other->transpose_solve ? MatGetNullSpace : MatGetTransposeNullSpace)(other->pc->mat, &nullspace));
+  if (nullspace) PetscCall(MatNullSpaceRemove(nullspace, ksp->vec_rhs));
+  PetscCall(PetscObjectReference((PetscObject)other->vec_sol));
+  ksp->vec_sol         = other->vec_sol;
+  ksp->transpose_solve = other->transpose_solve;
+  error                = KSPSolve_PSTDD(ksp);
+  *ending              = (PSTDDEnding){ksp->reason, ksp->its, ksp->reason == KSP_DIVERGED_PC_FAILED ? INFINITY : ksp->rnorm};
+  PetscCall(KSPDestroy(&ksp));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,6 +31,7 @@ static PetscErrorCode Sign(KSP ksp, const PSTDDSweeperFacts *facts, PSTDDSignatu
   }
   PetscCall(PetscObjectGetId((PetscObject)ksp->pc, &signature->id[2]));
   signature->setup     = facts->setup;
+  signature->iterates  = ksp->max_it > 0;
   signature->transpose = ksp->transpose_solve && !(IsSetUpForOperator(ksp, signature) && facts->symmetric);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,11 +48,7 @@ static PetscErrorCode Equilibrate(KSP ksp, PSTDDSystem *system)
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(system->m + 1, &system->rowscale));
   PetscCall(PSTDDFindSweeper(ksp, &sweeper));
-  if (sweeper.ops) {
-    PetscCall(PCSetUp(sweeper.pc));
-    PetscCall(sweeper.ops->rowscale(sweeper.pc, system->transpose, system->rowscale));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (sweeper.ops) PetscFunctionReturn(sweeper.ops->rowscale(sweeper.pc, system->transpose, system->rowscale));
   PetscCall(MatCreateVecs(system->A, NULL, &sizes));
   PetscCall(VecSet(sizes, 1));
   for (int k = 0; k < 4 && !has; k++) {
@@ -170,7 +167,7 @@ PetscErrorCode PSTDDSystemUpdate(KSP ksp)
   PetscCall(MatGetLocalSize(system->A, &system->m, NULL));
   PetscCall(CreateVectors(ksp, system));
   PetscCall(Equilibrate(ksp, system));
-  if (facts.hascuts && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system));
+  if (facts.hascuts && signature.iterates && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system));
   PetscCall(PSTDDRestartOnCuts(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,18 @@
 /* Finds the state of a PCPSTDD, reads it and clears it. */
 #include "pstddimpl.h"
 
+/* PETSc keeps no other record than this of whether a solver serves inside another. */
+PetscBool PSTDDIsOutermost(KSP ksp)
+{
+  return (PetscBool) !((PetscObject)ksp)->tablevel;
+}
+
 /* Returns NULL for a PC of another type. */
 PC_PSTDD *PSTDDContextOf(PC pc)
 {
-  const char *type = ((PetscObject)pc)->type_name;
+  PetscBool match = PETSC_FALSE;
 
-  return type && !strcmp(type, PCPSTDD) ? (PC_PSTDD *)pc->data : NULL;
+  return !PetscObjectTypeCompare((PetscObject)pc, PCPSTDD, &match) && match ? (PC_PSTDD *)pc->data : NULL;
 }
 
 /* Finds the PCPSTDD that pc is, or that it is a shell round. Gives NULL if there is none. */

@@ -78,22 +78,3 @@ PetscErrorCode PSTDDResidualScale(PC pc, PetscBool transpose, PetscReal scale[])
   PetscCall(PSTDDSizesToScale(PetscObjectComm((PetscObject)pc), m, scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/* Gives the factors of PSTDDResidualScale() as a new vector, of the same kind as x. */
-PetscErrorCode PSTDDCreateResidualScale(PC pc, PetscBool transpose, Vec x, Vec *scale)
-{
-  PetscScalar *values;
-  PetscReal   *factors;
-  PetscInt     m;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(x, &m));
-  PetscCall(PetscMalloc1(m + 1, &factors));
-  PetscCall(PSTDDResidualScale(pc, transpose, factors));
-  PetscCall(VecDuplicate(x, scale));
-  PetscCall(VecGetArray(*scale, &values));
-  for (PetscInt r = 0; r < m; r++) values[r] = factors[r];
-  PetscCall(VecRestoreArray(*scale, &values));
-  PetscCall(PetscFree(factors));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

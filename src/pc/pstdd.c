@@ -1,5 +1,4 @@
 /* The life cycle of the preconditioner. */
-#include <petsc/private/matimpl.h>
 #include "pstddimpl.h"
 
 static PetscErrorCode PCSetCoordinates_PSTDD(PC pc, PetscInt dim, PetscInt nloc, PetscReal coordinates[])
@@ -25,7 +24,7 @@ static PetscErrorCode CheckUnwatched(PC pc)
   PetscBool       due = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!pst->watched && PSTDDSweepOutcome(pst->sweep)->factored.doubtful) PetscCall(PSTDDConsider(pc, PSTDD_APPLIED_UNWATCHED, &due));
+  if (!pst->guard.paced && PSTDDSweepOutcome(pst->sweep)->factored.doubtful) PetscCall(PSTDDConsider(pc, PSTDD_APPLIED_UNWATCHED, &due));
   if (due) PetscCall(PSTDDSetUpPlan(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -34,7 +33,7 @@ static PetscErrorCode PCApply_PSTDD(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
   PetscCall(CheckUnwatched(pc));
-  PetscCall(PSTDDApplyWeighted(pc, PETSC_FALSE, x, y));
+  PetscCall(PSTDDSweepApply(((PC_PSTDD *)pc->data)->sweep, PETSC_FALSE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,42 +41,23 @@ static PetscErrorCode PCApplyTranspose_PSTDD(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
   PetscCall(CheckUnwatched(pc));
-  PetscCall(PSTDDApplyWeighted(pc, PETSC_TRUE, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What a blocked application may allocate inside PETSc: the buffers of its exchanges. */
-static size_t ApplyBytes(PC pc)
-{
-  return 4 * sizeof(PetscScalar) * (size_t)pc->pmat->rmap->n;
-}
-
-static PetscErrorCode KeepInfinite(Mat Y)
-{
-  return PETSC_SUCCESS;
-}
-
-/* After a failure Y is infinite. KSPPREONLY then calls MatSetInf(), which dense matrices lack in some releases. */
-static PetscErrorCode ApplyToColumns(PC pc, PetscBool transpose, Mat X, Mat Y)
-{
-  PetscFunctionBegin;
-  PetscCall(CheckUnwatched(pc));
-  PSTDDCallWatched(PetscObjectComm((PetscObject)pc), ApplyBytes(pc), PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, transpose, X, Y));
-  if (pc->failedreason && !Y->ops->setinf) Y->ops->setinf = KeepInfinite;
+  PetscCall(PSTDDSweepApply(((PC_PSTDD *)pc->data)->sweep, PETSC_TRUE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCMatApply_PSTDD(PC pc, Mat X, Mat Y)
 {
   PetscFunctionBegin;
-  PetscCall(ApplyToColumns(pc, PETSC_FALSE, X, Y));
+  PetscCall(CheckUnwatched(pc));
+  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, PETSC_FALSE, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCMatApplyTranspose_PSTDD(PC pc, Mat X, Mat Y)
 {
   PetscFunctionBegin;
-  PetscCall(ApplyToColumns(pc, PETSC_TRUE, X, Y));
+  PetscCall(CheckUnwatched(pc));
+  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, PETSC_TRUE, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

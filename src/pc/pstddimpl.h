@@ -16,6 +16,17 @@ typedef struct {
   PetscReal distance[PSTDD_PACE_WINDOW]; /* from the tolerance, in the last ones */
 } PSTDDPace;
 
+/* A solve by one of PETSc's methods. */
+typedef struct {
+  KSP       ksp;              /* while it runs; borrowed */
+  PetscBool once, paced;      /* whether the method is KSPPREONLY; whether it reports norms, by which it may be stopped */
+  PetscBool stopped, resumed; /* whether it has been, for a better set-up; whether KSPPSTDD has gone on from its solution */
+  PetscInt  most;             /* the user's limit on the iterations */
+  PetscReal divergence;       /* and on the growth of the residual */
+  PetscReal first, reference; /* to which its norms are relative, and the true ones */
+  PetscReal residual;         /* the true, relative one at its end */
+} PSTDDGuard;
+
 typedef struct {
   PSTDDOptions          options; /* the user's */
   PSTDDOptions          plan;    /* those, and the choices that trials have made; kept while the pattern is */
@@ -30,16 +41,12 @@ typedef struct {
   PSTDDTrial            trial;
   PSTDDPace             pace;
   PSTDDEvidence         evidence;
-  PSTDDDecision         due;                         /* what the planner has asked for during a solve */
-  PSTDDReason           reason;                      /* for the plan in force */
-  PetscBool             watched;                     /* whether the guard is round the solve that is running */
+  PSTDDDecision         due;    /* what the planner has asked for during a solve */
+  PSTDDReason           reason; /* for the plan in force */
+  PSTDDGuard            guard;
   char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
-  PetscReal             residual;                    /* the true one of the last solve by one of PETSc's methods */
-  PetscBool             refuted;                     /* whether that overruled the method's verdict */
   PetscInt64            nsetups;                     /* of any PCPSTDD in this process, up to this one's last */
   PetscBool             monitor, advice, advised, warned, solvergiven;
-  Vec                   weights, work; /* while a solve has its penalty rows scaled down: the scaling, and space to undo it */
-  PetscBool             weightstransposed;
 } PC_PSTDD;
 
 static inline const char *PSTDDPrefix(void *object)
@@ -47,7 +54,20 @@ static inline const char *PSTDDPrefix(void *object)
   return ((PetscObject)object)->prefix ? ((PetscObject)object)->prefix : "";
 }
 
+/* Whether the set-up has failed. */
+static inline PetscBool PSTDDHasFailed(PC pc)
+{
+  return (PetscBool)(PSTDDSweepOutcome(((PC_PSTDD *)pc->data)->sweep)->failure[0] != 0);
+}
+
+/* Whether the search for a plan has ended with a sweep that multiplies the residual. */
+static inline PetscBool PSTDDAmplifies(PC pc)
+{
+  return (PetscBool)(((PC_PSTDD *)pc->data)->blame[0] != 0);
+}
+
 /* context.c */
+PetscBool      PSTDDIsOutermost(KSP);
 PC_PSTDD      *PSTDDContextOf(PC);
 PetscErrorCode PSTDDGetContext(PC, PC_PSTDD **);
 PetscErrorCode PSTDDUnwrap(PC, PC *);
@@ -60,7 +80,7 @@ PetscErrorCode PSTDDClear(PC);
 PetscErrorCode PCCreate_PSTDD(PC);
 PetscErrorCode PCSetUp_PSTDD(PC);
 PetscErrorCode PSTDDSetUpPlan(PC);
-PetscErrorCode PSTDDReserveMatrices(PC, const PSTDDRows *, PetscReal);
+PetscErrorCode PSTDDDemandMatrices(PC, const PSTDDRows *, PetscReal);
 PetscErrorCode PSTDDInspect(PC, const PSTDDRows *);
 PetscErrorCode PSTDDBuildSweep(PC, const PSTDDRows *);
 PetscErrorCode PCSetFromOptions_PSTDD(PC, PSTDDOptionItems);
@@ -71,7 +91,6 @@ PetscErrorCode PSTDDGetSweeper(PC, PSTDDSweeper *);
 PetscErrorCode PSTDDEquilibrate(PC, PSTDDRows *);
 PetscErrorCode PSTDDRowSizes(PC, PetscBool, PetscReal[]);
 PetscErrorCode PSTDDResidualScale(PC, PetscBool, PetscReal[]);
-PetscErrorCode PSTDDCreateResidualScale(PC, PetscBool, Vec, Vec *);
 PetscErrorCode PSTDDWeighLosses(PC, const PSTDDRows *);
 PetscErrorCode PSTDDTrySweep(PC, PetscReal, PSTDDTrial *);
 
@@ -83,15 +102,9 @@ PetscErrorCode PSTDDWatchPace(PC, PetscInt, PetscInt, PetscReal, PetscBool *);
 PetscErrorCode PSTDDCanRescue(PC, PetscBool *);
 PetscBool      PSTDDCutsHoldResidual(const PC_PSTDD *);
 
-/* solve.c, guard.c, penalty.c, advice.c */
-typedef PetscErrorCode (*PSTDDSolveFunction)(KSP);
-
+/* guard.c, advice.c */
 PetscErrorCode PCPreSolve_PSTDD(PC, KSP, Vec, Vec);
 PetscErrorCode PCPostSolve_PSTDD(PC, KSP, Vec, Vec);
-PetscErrorCode PSTDDSolveGuarded(PC, KSP, PSTDDSolveFunction);
-PetscErrorCode PSTDDApplyGuarded(PC, KSP, PSTDDSolveFunction);
-PetscErrorCode PSTDDSolveWeighted(PC, KSP, Vec, PSTDDSolveFunction);
-PetscErrorCode PSTDDApplyWeighted(PC, PetscBool, Vec, Vec);
 PetscErrorCode PSTDDAdvise(PC, KSP);
 
 #endif

@@ -455,7 +455,7 @@ PetscErrorCode PCPSTDDSetSolver(PC pc, PCPSTDDSolver solver)
 . -pc_pstdd_precision double|single|half - sets the same
 
   Note:
-  The default is double. The others need a flexible method, such as `KSPPSTDD` or `KSPFGMRES`.
+  The default is double. The others are best under a flexible method, such as `KSPPSTDD` or `KSPFGMRES`.
   Half stores 16 bits and computes in single. It selects the frontal solver unless a solver was given; MUMPS uses single instead.
 
   Level: beginner

@@ -63,7 +63,7 @@ static PetscErrorCode Survey(PC pc, const PSTDDRows *rows)
 /* Checks new values, and finds their scaling and their time convention. May replace `rows` by those of the scaled matrix. */
 static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
 {
-  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
   if (pst->evidence.nattempts) {
@@ -73,7 +73,10 @@ static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
   PetscCall(PSTDDCheckEntries(rows));
   PetscCall(Recognise(pc, rows));
   PetscCall(Survey(pc, rows));
-  if (pst->options.pieces[0] != 1 && !pst->evidence.diagonal.deficient) PetscCall(PSTDDRefuseRealForm(rows));
+  pst->evidence.realform = PETSC_FALSE;
+  if (pst->options.pieces[0] != 1 && !pst->evidence.diagonal.deficient) PetscCall(PSTDDIsRealForm(rows, &pst->evidence.realform));
+  PetscCheck(!pst->evidence.realform || pst->evidence.packaged, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+             "The matrix is the real form [Re -Im; Im Re] of a complex system, which PCPSTDD cannot precondition. Assemble Re + i Im, of half the size");
   PetscCall(PSTDDEquilibrate(pc, rows));
   PetscCall(PSTDDWeighLosses(pc, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,7 +123,7 @@ static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows)
     PetscFunctionReturn(PSTDDBuildSweep(pc, rows));
   }
   PetscCall(NameLeaves(pc));
-  PetscCall(PSTDDReserveMatrices(pc, rows, PSTDD_EXAMINING));
+  PetscCall(PSTDDDemandMatrices(pc, rows, PSTDD_EXAMINING));
   PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
   refusal = Examine(pc, rows);
   PetscCall(PetscLogEventEnd(PSTDD_Inspect, 0, 0, 0, 0));
@@ -144,23 +147,6 @@ static PetscErrorCode SetUpFromMatrix(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Opening a matrix that is not AIJ makes a copy in that format. */
-static PetscErrorCode SetUpWatched(PC pc)
-{
-  PetscBool aij, known;
-  PetscInt  m;
-  MatInfo   info = {0};
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(pc->pmat, &m, NULL));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc->pmat, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc->pmat, &known, MATMPIBAIJ, MATMPISBAIJ, ""));
-  info.nz_used = aij ? 0 : 16.0 * (PetscLogDouble)m;
-  if (known) PetscCall(MatGetInfo(pc->pmat, MAT_LOCAL, &info));
-  PSTDDCallWatched(PetscObjectComm((PetscObject)pc), (size_t)(PSTDD_EXAMINING * sizeof(PetscScalar) * info.nz_used), SetUpFromMatrix(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Factors new values, or makes the set-up that PSTDDConsider() has found due. */
 PetscErrorCode PSTDDSetUpPlan(PC pc)
 {
@@ -173,7 +159,7 @@ PetscErrorCode PSTDDSetUpPlan(PC pc)
   pst->pace.count = 0;
   pst->warned     = PETSC_FALSE;
   pst->blame[0]   = 0;
-  error           = SetUpWatched(pc);
+  error           = SetUpFromMatrix(pc);
   if (error) PetscCall(PSTDDClear(pc));
   PetscCall(error);
   /* Converting some formats reassembles the original, which would then pass for a new matrix at every application. */

@@ -10,7 +10,7 @@ static PSTDDSweeperFacts Describe(PC pc)
 {
   const PC_PSTDD *pst = Data(pc);
 
-  if (!pst->sweep || PSTDDSweepOutcome(pst->sweep)->failure[0]) return (PSTDDSweeperFacts){.setup = pst->nsetups};
+  if (!pst->sweep || PSTDDHasFailed(pc)) return (PSTDDSweeperFacts){.setup = pst->nsetups};
   return (PSTDDSweeperFacts){.setup     = pst->nsetups,
                              .factored  = PETSC_TRUE,
                              .symmetric = (PetscBool)(pst->host.symmetric && pst->host.rowweights == pst->host.columnweights),

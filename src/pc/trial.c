@@ -128,14 +128,13 @@ static PetscErrorCode MeasureNoise(const System *system, PetscReal source, Petsc
 /* If one application leaves no more than `trusted` of the residual, that is all; otherwise a few more tell how fast a Krylov method would converge. */
 PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
 {
-  const PC_PSTDD *pst    = (PC_PSTDD *)pc->data;
-  System          system = {.pc = pc};
-  PetscReal       before, after;
-  Vec             image;
+  System    system = {.pc = pc};
+  PetscReal before, after;
+  Vec       image;
 
   PetscFunctionBegin;
   *trial = (PSTDDTrial){INFINITY, INFINITY, 0};
-  if (PSTDDSweepOutcome(pst->sweep)->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (PSTDDHasFailed(pc)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLocalSize(pc->pmat, &system.m, NULL));
   PetscCall(PetscMalloc1(system.m + 1, &system.scale));
   PetscCall(PSTDDRowSizes(pc, PETSC_FALSE, system.scale));

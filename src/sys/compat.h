@@ -45,6 +45,12 @@ typedef PetscOptionItems PSTDDOptionItems;
 #define PSTDDSetMatApplyTranspose(pc, function) (pc)->ops->matapplytranspose = (function)
 #endif
 
+/* The allocator of PETSc 3.18 raises the caller's line in place of PETSC_ERR_MEM, with the caller's name for a message. */
+static inline PetscBool PSTDDIsShortage(PetscErrorCode error, const char message[])
+{
+  return (PetscBool)(error == PETSC_ERR_MEM || (PETSC_VERSION_LT(3, 19, 0) && error && message[0] && !strchr(message, ' ')));
+}
+
 /* Copies the text of the error that was raised last. The constness of that text depends on the release. */
 static inline void PSTDDLastErrorMessage(PetscErrorCode error, char message[], size_t size)
 {

@@ -109,23 +109,3 @@ void PSTDDReturnFreePages(void)
   (void)malloc_trim(0);
 #endif
 }
-
-/*
-  Each subproblem takes and frees the same large buffers, and fresh pages cost more than the work on them. Unless the program has set
-  limits, the GNU C library keeps freed blocks up to the size of the largest that it has seen freed, at most 32 MB, and twice that much at the
-  end of its heap. So it is shown one such block. The next then comes from the heap, and leaves huge pages there for blocks too small to ask for them.
-*/
-void PSTDDKeepFreePages(void)
-{
-#if defined(__GLIBC__)
-  const size_t bytes      = (size_t)31 << 20;
-  void *volatile block[2] = {malloc(bytes), NULL};
-
-  free(block[0]);
-  for (int k = 0; k < 2; k++) {
-    block[k] = malloc(bytes - HUGE_PAGE / 4);
-    if (block[k]) PSTDDAdviseHugePages(block[k], bytes - HUGE_PAGE / 4);
-  }
-  for (int k = 0; k < 2; k++) free(block[k]);
-#endif
-}

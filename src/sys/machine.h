@@ -41,6 +41,5 @@ unsigned       PSTDDFlushSubnormals(void);
 void           PSTDDRestoreSubnormals(unsigned);
 void           PSTDDAdviseHugePages(void *, size_t);
 void           PSTDDReturnFreePages(void);
-void           PSTDDKeepFreePages(void);
 
 #endif

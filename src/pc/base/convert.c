@@ -1,7 +1,9 @@
 /* MatConvert() is not enough: it copies entries of an SBAIJ matrix that MatMult() ignores, and takes only some kinds of block in a nest. */
 #include "convert.h"
 
-#define AGREEMENT 1e-10 /* between the products of a matrix and of its copy, which differ only by the order of their sums */
+#define AGREEMENT   1e-10 /* between the products of a matrix and of its copy, which differ only by the order of their sums */
+#define CONVERTING  4     /* copies of the entries that a conversion may hold */
+#define TYPICAL_ROW 16    /* entries */
 
 /* Hands a triangle of a matrix to another, with half of the diagonal. */
 static PetscErrorCode CopyTriangle(Mat A, PSTDDTriangle triangle, Mat half)
@@ -124,6 +126,21 @@ static PetscErrorCode ConvertBlocks(Mat A, Mat *nest) /* NOLINT(misc-no-recursio
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Not every format can count its entries. */
+static PetscErrorCode DemandRoomForCopy(Mat A)
+{
+  PetscBool counts;
+  PetscInt  m;
+  MatInfo   info;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(A, &m, NULL));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &counts, MATMPIBAIJ, MATMPISBAIJ, ""));
+  if (counts) PetscCall(MatGetInfo(A, MAT_LOCAL, &info));
+  PetscCall(PSTDDDemandRoom(PetscObjectComm((PetscObject)A), CONVERTING * sizeof(PetscScalar) * (counts ? (size_t)info.nz_used : TYPICAL_ROW * (size_t)m)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The result is a MATSEQAIJ or a MATMPIAIJ, which the caller destroys. If A is one of those, it is A itself. */
 PetscErrorCode PSTDDToAIJ(Mat A, Mat *result) /* NOLINT(misc-no-recursion) */
 {
@@ -146,6 +163,7 @@ PetscErrorCode PSTDDToAIJ(Mat A, Mat *result) /* NOLINT(misc-no-recursion) */
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATNEST, &nest));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &sbaij, MATSEQSBAIJ, MATMPISBAIJ, ""));
   PetscCall(MatGetBlockSize(A, &bs));
+  PetscCall(DemandRoomForCopy(A));
   if (sbaij && bs > 1) PetscFunctionReturn(PSTDDMirror(A, PSTDD_UPPER, PETSC_FALSE, result));
   if (nest) PetscCall(ConvertBlocks(A, &blocks));
   PetscCall(MatConvert(nest ? blocks : A, MATAIJ, MAT_INITIAL_MATRIX, result));

@@ -16,7 +16,7 @@ static PetscReal Noise(PetscInt k, PetscInt stride, int form, PetscInt seed)
   return form == PLAIN || second == (form == TURNED) ? value : -value;
 }
 
-PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *rows)
+PetscErrorCode PSTDDIsRealForm(const PSTDDRows *rows, PetscBool *is)
 {
   MPI_Comm       comm = PetscObjectComm((PetscObject)rows->A);
   const PetscInt seed = 0x2AAAAAAA;
@@ -29,7 +29,8 @@ PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *rows)
   for (PetscInt p = 0; p < rows->nparts; p++)
     for (PetscInt k = 0; k < rows->i[p][rows->m] && real; k++) real = PetscImaginaryPart(rows->a[p][k]) == 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &real, 1, MPI_INT, MPI_LAND, comm));
-  for (int interleaved = 0; interleaved < 2 && real; interleaved++) {
+  *is = PETSC_FALSE;
+  for (int interleaved = 0; interleaved < 2 && real && !*is; interleaved++) {
     const PetscInt stride          = interleaved ? 1 : N / 2;
     PetscReal      sums[NFORMS][2] = {{0}}, tiny; /* y . A F x and F y . A x; for PLAIN, the size of the terms */
 
@@ -47,10 +48,8 @@ PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *rows)
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2 * NFORMS, MPIU_REAL, MPI_SUM, comm));
     tiny = 1e-11 * PetscSqrtReal(sums[PLAIN][0]);
     /* Without an imaginary part it is just two real problems. */
-    PetscCheck(PetscAbsReal(PetscAbsReal(sums[TURNED][0]) - PetscAbsReal(sums[TURNED][1])) > tiny ||
-                 PetscAbsReal(sums[CONJUGATED][0] - sums[CONJUGATED][1]) <= tiny,
-               comm, PETSC_ERR_SUP,
-               "The matrix is the real form [Re -Im; Im Re] of a complex system, which PCPSTDD cannot precondition. Assemble Re + i Im, of half the size");
+    *is = (PetscBool)(PetscAbsReal(PetscAbsReal(sums[TURNED][0]) - PetscAbsReal(sums[TURNED][1])) <= tiny &&
+                      PetscAbsReal(sums[CONJUGATED][0] - sums[CONJUGATED][1]) > tiny);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -64,7 +64,7 @@ PetscErrorCode PSTDDRowsCollect(const PSTDDRows *, MPI_Datatype, MPI_Op, void *)
 PetscErrorCode PSTDDRowsCombine(const PSTDDRows *, MPI_Op, PetscInt[]);
 PetscErrorCode PSTDDFindNonFinite(const PSTDDRows *, PetscInt *);
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
-PetscErrorCode PSTDDRefuseRealForm(const PSTDDRows *);
+PetscErrorCode PSTDDIsRealForm(const PSTDDRows *, PetscBool *);
 PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscScalar[], PetscBool *);
 PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *, PSTDDDiagonal *);
 PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *, Vec *, PetscBool *);

@@ -25,9 +25,10 @@ static PetscErrorCode Examine(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscFunctionBegin;
   PetscCall(PSTDDReadPhysics(plan, graph));
   PetscCall(PSTDDFindMass(plan, graph));
+  if (!plan->layer && !plan->mismatch->remedy) PetscCall(PSTDDFindLevel(plan, graph));
+  if (plan->mismatch->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   if (plan->layer) PetscCall(MeasureAgain(plan, graph));
   else {
-    PetscCall(PSTDDFindLevel(plan, graph));
     PetscCall(PSTDDRelaxLevel(plan, graph));
     PetscCall(PSTDDMeasureWaves(plan, graph));
     PetscCall(PSTDDChooseLayers(plan, graph));
@@ -63,19 +64,21 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   PetscErrorCode  refusal;
 
   PetscFunctionBegin;
-  PetscCheck(host->options->transfer == PC_PSTDD_TRANSFER_INTERFACE, PetscObjectComm((PetscObject)host->pc), PETSC_ERR_SUP,
-             "The layer transfer needs a grid, and this matrix is cut by its graph. Use -pc_pstdd_transfer interface");
   if (!plan) PetscCall(PetscNew(&plan));
-  *state        = plan;
-  plan->host    = host;
-  plan->options = host->options;
-  plan->drift   = 1;
+  *state         = plan;
+  plan->host     = host;
+  plan->options  = host->options;
+  plan->drift    = 1;
+  plan->mismatch = unsuited;
+  PSTDDRequire(plan, host->options->transfer == PC_PSTDD_TRANSFER_INTERFACE, PETSC_ERR_SUP,
+               "The layer transfer needs a grid, and this matrix is cut by its graph. Use -pc_pstdd_transfer interface");
   if (!IsBlind(plan)) {
     PetscCall(PSTDDGraphCreate(rows, &graph));
     refusal = ExamineIfWanted(plan, &graph);
     PetscCall(PSTDDGraphDestroy(&graph));
     PetscCall(refusal);
   }
+  if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   if (IsBlind(plan))
     *plan = (PSTDDGraphPlan){
       .host = host, .options = host->options, .symmetric = host->symmetric, .convention = host->convention, .drift = 1, .dim = 3, .nlayers = 1};

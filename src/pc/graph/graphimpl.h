@@ -39,6 +39,7 @@ typedef struct {
 typedef struct {
   const PSTDDHost    *host;
   const PSTDDOptions *options;
+  PSTDDMismatch      *mismatch; /* during an inspection */
 
   /* Read off the entries at every set-up. */
   PetscBool         symmetric, nodal; /* nodal: a constant is smooth, so the row sums are -k^2 times a mass */

@@ -179,8 +179,8 @@ PetscErrorCode PSTDDFindLevel(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscFunctionBegin;
   PetscCall(PSTDDFindPositions(plan->host, graph->rows, &dim, &positions));
   if (axis != PC_PSTDD_AXIS_AUTO && axis >= dim) PetscCall(PetscFree(positions));
-  PetscCheck(axis == PC_PSTDD_AXIS_AUTO || axis < dim, graph->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "The matrix is not on a grid, and has no coordinate %s. Leave -pc_pstdd_axis out, or call PCSetCoordinates()", PSTDDAxes[axis]);
+  PSTDDRequire(plan, axis == PC_PSTDD_AXIS_AUTO || axis < dim, PETSC_ERR_ARG_OUTOFRANGE,
+               "The matrix is not on a grid, and has no coordinate %s. Leave -pc_pstdd_axis out, or call PCSetCoordinates()", PSTDDAxes[axis]);
   PetscCall(PetscMalloc1(graph->n + 1, &plan->level));
   PetscCall(FromGraph(plan, graph));
   if (dim) PetscCall(Straighten(plan, graph, positions));

@@ -17,13 +17,12 @@ PetscErrorCode PSTDDFindMass(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   plan->mass       = plan->host->mass;
   if (!plan->mass) PetscCall(PetscObjectQuery((PetscObject)plan->host->pc->pmat, PSTDD_MASS_KEY, (PetscObject *)&plan->mass));
   if (!plan->mass) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(((PetscObject)plan->mass)->classid == MAT_CLASSID, graph->comm, PETSC_ERR_ARG_WRONG, "What is composed with the matrix as %s must be a Mat",
-             PSTDD_MASS_KEY);
+  PSTDDRequire(plan, ((PetscObject)plan->mass)->classid == MAT_CLASSID, PETSC_ERR_ARG_WRONG, "What is composed with the matrix as %s must be a Mat",
+               PSTDD_MASS_KEY);
   PetscCall(MatGetLocalSize(plan->mass, &m, &n));
   fits = m == graph->m && n == graph->m;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPI_INT, MPI_LAND, graph->comm));
-  PetscCheck(fits, graph->comm, PETSC_ERR_ARG_SIZ,
-             "The mass matrix must have the sizes of the preconditioning matrix on every rank. Assemble both on one space");
+  PSTDDRequire(plan, fits, PETSC_ERR_ARG_SIZ, "The mass matrix must have the sizes of the preconditioning matrix on every rank. Assemble both on one space");
   PetscCall(MatCreateVecs(plan->mass, NULL, &diagonal));
   PetscCall(MatGetDiagonal(plan->mass, diagonal));
   if (plan->host->rowweights) PetscCall(VecPointwiseMult(diagonal, diagonal, plan->host->rowweights));
@@ -32,8 +31,8 @@ PetscErrorCode PSTDDFindMass(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscCall(PSTDDTypicalPhase(graph, values, &plan->massphase));
   PetscCall(VecRestoreArrayRead(diagonal, &values));
   PetscCall(VecDestroy(&diagonal));
-  PetscCheck(largest > 0 && isfinite(largest), graph->comm, PETSC_ERR_ARG_WRONG,
-             "The diagonal of the mass matrix is zero, or not finite. Assemble it before the set-up");
+  PSTDDRequire(plan, largest > 0 && isfinite(largest), PETSC_ERR_ARG_WRONG,
+               "The diagonal of the mass matrix is zero, or not finite. Assemble it before the set-up");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

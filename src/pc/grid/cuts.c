@@ -73,7 +73,6 @@ static PetscInt SmootherAxis(const PSTDDGridPlan *plan, PetscInt longest)
 
 static PetscErrorCode ChooseAxes(PSTDDGridPlan *plan)
 {
-  MPI_Comm         comm = PSTDDPlanComm(plan);
   const PSTDDGrid *grid = &plan->grid;
   PetscInt         axis = (PetscInt)plan->options->axis;
 
@@ -83,14 +82,12 @@ static PetscErrorCode ChooseAxes(PSTDDGridPlan *plan)
     axis = 0;
     for (PetscInt d = 1; d < 3; d++)
       if (CanCut(plan, d) && (!CanCut(plan, axis) || grid->n[d] > grid->n[axis])) axis = d;
-    PetscCheck(
-      PSTDDHasEnds(plan, axis), comm, PETSC_ERR_SUP,
-      "Every axis of the grid is periodic, and a sweep needs one with two ends or with absorbing zones. Use another preconditioner, such as -pc_type lu");
+    PSTDDExpectGrid(plan, PSTDDHasEnds(plan, axis), "A sweep needs an axis with two ends, or with absorbing zones", "every axis of the grid is periodic");
     axis = SmootherAxis(plan, axis);
   } else {
-    PetscCheck(grid->n[axis] > 1, comm, PETSC_ERR_ARG_OUTOFRANGE, "The grid has no %s axis. Choose another with -pc_pstdd_axis", PSTDDAxes[axis]);
-    PetscCheck(PSTDDHasEnds(plan, axis), comm, PETSC_ERR_SUP,
-               "The %s axis is periodic, and a sweep needs one with two ends. Choose another with -pc_pstdd_axis", PSTDDAxes[axis]);
+    PSTDDRequire(plan, grid->n[axis] > 1, PETSC_ERR_ARG_OUTOFRANGE, "The grid has no %s axis. Choose another with -pc_pstdd_axis", PSTDDAxes[axis]);
+    PSTDDRequire(plan, PSTDDHasEnds(plan, axis), PETSC_ERR_SUP,
+                 "The %s axis is periodic, and a sweep needs one with two ends. Choose another with -pc_pstdd_axis", PSTDDAxes[axis]);
   }
   OrderAxes(plan, axis, plan->axes);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -124,8 +121,6 @@ PSTDDBody PSTDDGridBody(const void *state)
 
 static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
 {
-  MPI_Comm comm = PSTDDPlanComm(plan);
-
   PetscFunctionBegin;
   for (PetscInt k = 0; k < 3; k++) {
     const PetscInt axis = plan->axes[k], most = MostPieces(plan, axis);
@@ -133,14 +128,14 @@ static PetscErrorCode ChoosePieces(PSTDDGridPlan *plan)
 
     plan->pieces[k] = plan->options->pieces[k];
     if (plan->pieces[k] == PETSC_DECIDE) plan->pieces[k] = k ? 1 : DefaultLayers(plan);
-    if (!k && plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(comm, plan->options, PSTDDGridBody(plan), plan->pieces));
+    if (!k && plan->options->pieces[0] == PETSC_DECIDE) PetscCall(PSTDDCheapestLayers(PSTDDPlanComm(plan), plan->options, PSTDDGridBody(plan), plan->pieces));
     if (plan->pieces[k] == 1) continue;
-    PetscCheck(CanCut(plan, axis), comm, PETSC_ERR_ARG_OUTOFRANGE, "The %s axis cannot be cut, because it is %s. Give -pc_pstdd_%s fewer values",
-               PSTDDAxes[axis], plan->grid.periodic[axis] ? "periodic" : "missing from the grid", what);
-    PetscCheck(plan->pieces[k] <= most, comm, PETSC_ERR_ARG_OUTOFRANGE,
-               "%" PetscInt_FMT " %s do not fit: the %s axis has %" PetscInt_FMT
-               " planes between its absorbing zones, and each needs %d. Use -pc_pstdd_%s with at most %" PetscInt_FMT,
-               plan->pieces[k], what, PSTDDAxes[axis], Interior(plan, axis), LeastPlanes(plan, axis), what, most);
+    PSTDDRequire(plan, CanCut(plan, axis), PETSC_ERR_ARG_OUTOFRANGE, "The %s axis cannot be cut, because it is %s. Give -pc_pstdd_%s fewer values",
+                 PSTDDAxes[axis], plan->grid.periodic[axis] ? "periodic" : "missing from the grid", what);
+    PSTDDRequire(plan, plan->pieces[k] <= most, PETSC_ERR_ARG_OUTOFRANGE,
+                 "%" PetscInt_FMT " %s do not fit: the %s axis has %" PetscInt_FMT
+                 " planes between its absorbing zones, and each needs %d. Use -pc_pstdd_%s with at most %" PetscInt_FMT,
+                 plan->pieces[k], what, PSTDDAxes[axis], Interior(plan, axis), LeastPlanes(plan, axis), what, most);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,8 +146,10 @@ PetscErrorCode PSTDDChooseCuts(PSTDDGridPlan *plan)
 
   PetscFunctionBegin;
   PetscCall(ChooseAxes(plan));
+  if (plan->mismatch->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   plan->pmlwidth = plan->options->pmlwidth == PETSC_DECIDE ? PSTDDDefaultPMLWidth(plan) : plan->options->pmlwidth;
   PetscCall(ChoosePieces(plan));
+  if (plan->mismatch->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   N      = plan->pieces[0];
   axis   = plan->axes[0];
   width  = Interior(plan, axis) / N;

@@ -5,7 +5,7 @@
 /* Numbers and places the rows. Coordinates that are those of a curved or staggered grid leave the question to the sparsity. */
 static PetscErrorCode Discover(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
-  PSTDDMismatch unplaced = {"", NULL, 0};
+  PSTDDMismatch unplaced = {.remedy = NULL};
   PetscBool     found;
   DM            dm;
 

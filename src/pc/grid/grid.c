@@ -6,9 +6,13 @@
 #define COARSE   3.5 /* points per wavelength */
 #define BACKWARD 0.5 /* backward waves with more than this share of the wave number along the sweep grow too much in the PML */
 
-/* Whether the cuts that suited one grid suit the other. */
-static PetscBool SameStencil(const PSTDDGrid *a, const PSTDDGrid *b)
+/* New values may have another stencil, or close an axis that was cut. */
+static PetscBool CutsStillSuit(const PSTDDGridPlan *plan)
 {
+  const PSTDDGrid *a = &plan->grid, *b = &plan->ascut;
+
+  for (PetscInt k = 0; k < 3; k++)
+    if (plan->pieces[k] > 1 && !PSTDDHasEnds(plan, plan->axes[k])) return PETSC_FALSE;
   return (PetscBool)(!memcmp(a->reach, b->reach, sizeof(a->reach)) && !memcmp(a->rim, b->rim, sizeof(a->rim)) &&
                      !memcmp(a->stagger, b->stagger, sizeof(a->stagger)));
 }
@@ -64,19 +68,13 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   plan->mismatch = unsuited;
   PetscCall(PSTDDFindGrid(plan, rows));
   if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
-  if (plan->cut && !SameStencil(&plan->grid, &plan->ascut)) {
-    PetscCall(PSTDDSweepDestroy(sweep));
-    PetscCall(PetscFree(plan->cut));
-  }
   if (!host->recursion) PetscCall(PSTDDFindTraits(plan, rows));
-  if (plan->cut) {
-    for (PetscInt k = 0; k < 3; k++)
-      PetscCheck(plan->pieces[k] == 1 || PSTDDHasEnds(plan, plan->axes[k]), PSTDDPlanComm(plan), PETSC_ERR_ARG_WRONGSTATE,
-                 "The %s axis has become periodic since it was cut. Call PCReset() first", PSTDDAxes[plan->axes[k]]);
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
+  if (plan->cut && CutsStillSuit(plan)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDSweepDestroy(sweep));
+  PetscCall(PetscFree(plan->cut));
   plan->ascut = plan->grid;
   PetscCall(PSTDDChooseCuts(plan));
+  if (unsuited->remedy) PetscFunctionReturn(PETSC_SUCCESS);
   plan->khascut = plan->traits.kh[plan->axes[0]];
   PetscCall(CheckStability(plan, rows));
   PetscCall(CheckSeam(plan));

@@ -112,14 +112,7 @@ static inline PetscBool PSTDDHasEnds(const PSTDDGridPlan *plan, PetscInt axis)
 }
 
 /* Unless the condition holds, leaves a collective function with the finding that the matrix is not on a grid. */
-#define PSTDDExpectGrid(plan, condition, advice, ...)                                                                                                          \
-  do {                                                                                                                                                         \
-    if (!(condition)) {                                                                                                                                        \
-      PetscCall(PetscSNPrintf((plan)->mismatch->cause, sizeof((plan)->mismatch->cause), __VA_ARGS__));                                                         \
-      (plan)->mismatch->remedy = (advice);                                                                                                                     \
-      PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                      \
-    }                                                                                                                                                          \
-  } while (0)
+#define PSTDDExpectGrid(plan, condition, advice, ...) PSTDDExpect(plan, condition, PETSC_SUCCESS, advice, __VA_ARGS__)
 
 /* The distance between two nodes along an axis of n nodes, the short way round if it wraps. */
 static inline int PSTDDStep(int from, int to, PetscInt n, PetscBool wraps)

@@ -18,19 +18,6 @@ PetscErrorCode PSTDDDropSolver(Mat F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Layers that the user has given are kept. */
-static PetscErrorCode FactorWhole(PC pc)
-{
-  PetscBool given;
-
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_pstdd_layers", &given));
-  if (given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCPSTDDSetPartition(pc, PC_PSTDD_PARTITION_GRAPH));
-  PetscCall(PCPSTDDSetLayers(pc, 1));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CreateKSP(Mat F)
 {
   Mat_PSTDD  *package = (Mat_PSTDD *)F->data;
@@ -76,65 +63,28 @@ PetscErrorCode PSTDDUseLastResort(Mat F, const char reason[], PetscBool harder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The preconditioner refuses matrices that it cannot sweep, on all ranks together. That is no error here, so its message is kept back. */
-static PetscErrorCode TrySetUp(Mat F, PetscErrorCode (*setup)(PC), PetscBool *refused, PCFailedReason *failure)
+/* Sets the PC up, in one way or the other, and turns to the last resort if that fails. MUMPS's factors would be larger still, so a lack of memory is final. */
+static PetscErrorCode SetUpPC(Mat F, PetscErrorCode (*setup)(PC))
 {
-  Mat_PSTDD      *package = (Mat_PSTDD *)F->data;
-  PC              pc;
-  const PC_PSTDD *pst;
-  PetscErrorCode  refusal;
+  Mat_PSTDD          *package = (Mat_PSTDD *)F->data;
+  PC                  pc      = NULL;
+  const PC_PSTDD     *pst     = Inner(package, &pc);
+  PetscErrorCode      error   = setup(pc);
+  const PSTDDOutcome *outcome = pst && !error ? PSTDDSweepOutcome(pst->sweep) : NULL;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(package->ksp, &pc));
-  pst = PSTDDContextOf(pc);
-  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-  refusal = setup(pc);
-  PetscCall(PetscPopErrorHandler());
-  *refused = (PetscBool)(refusal && refusal != PETSC_ERR_MEM);
-  *failure = refusal ? (*refused ? PC_FACTOR_OTHER : PC_FACTOR_OUTMEMORY) : pc->failedreason;
-  if (refusal) PSTDDLastErrorMessage(refusal, package->reason, sizeof(package->reason));
-  else if (*failure)
-    PetscCall(PetscStrncpy(package->reason, pst ? PSTDDSweepOutcome(pst->sweep)->failure : PCFailedReasons[*failure], sizeof(package->reason)));
-  else if (pst) {
-    const PSTDDOutcome *outcome = PSTDDSweepOutcome(pst->sweep);
-
+  if (error != PETSC_ERR_MEM) PetscCall(error);
+  if (error || pc->failedreason == PC_FACTOR_OUTMEMORY) {
+    package->status = PSTDD_INFO_MEMORY;
+    if (error) PSTDDLastErrorMessage(error, package->reason, sizeof(package->reason));
+    else PetscCall(PetscStrncpy(package->reason, outcome ? outcome->failure : PCFailedReasons[pc->failedreason], sizeof(package->reason)));
+    PetscCall(PSTDDDropSolver(F));
+  } else if (pc->failedreason) PetscCall(PSTDDUseLastResort(F, "the matrix needs pivoting", PETSC_FALSE));
+  else if (outcome) {
     package->bytes[0] = outcome->own;
     package->bytes[1] = outcome->most;
     package->bytes[2] = outcome->bytes;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* MUMPS's factors would be larger still, so a lack of memory is final. */
-static PetscErrorCode AfterSetUp(Mat F, PetscBool refused, PCFailedReason failure)
-{
-  Mat_PSTDD *package = (Mat_PSTDD *)F->data;
-
-  PetscFunctionBegin;
-  if (failure == PC_FACTOR_OUTMEMORY) {
-    package->status = PSTDD_INFO_MEMORY;
-    PetscCall(PSTDDDropSolver(F));
-  } else if (failure) PetscCall(PSTDDUseLastResort(F, refused ? package->reason : "the matrix needs pivoting", PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetUpKSP(Mat F)
-{
-  Mat_PSTDD     *package = (Mat_PSTDD *)F->data;
-  PCFailedReason failure = PC_NOERROR;
-  PetscBool      refused = PETSC_FALSE;
-  PC             pc;
-
-  PetscFunctionBegin;
-  if (!package->ksp) PetscCall(CreateKSP(F));
-  PetscCall(KSPSetOperators(package->ksp, package->A, package->A));
-  PetscCall(KSPGetPC(package->ksp, &pc));
-  PetscCall(TrySetUp(F, PCSetUp, &refused, &failure));
-  if (refused) {
-    PetscCall(FactorWhole(pc));
-    PetscCall(TrySetUp(F, PCSetUp, &refused, &failure));
-  }
-  PetscCall(AfterSetUp(F, refused, failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,7 +115,10 @@ PetscErrorCode PSTDDPrepareSolver(Mat F)
   }
   if (diagonal.deficient || diagonal.empty[0]) reason = "the diagonal has too many zeros";
   if (!reason && package->lu) reason = package->reason;
-  PetscCall(reason ? PSTDDUseLastResort(F, reason, PETSC_FALSE) : SetUpKSP(F));
+  if (reason) PetscFunctionReturn(PSTDDUseLastResort(F, reason, PETSC_FALSE));
+  if (!package->ksp) PetscCall(CreateKSP(F));
+  PetscCall(KSPSetOperators(package->ksp, package->A, package->A));
+  PetscCall(SetUpPC(F, PCSetUp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,7 +129,7 @@ PetscErrorCode PSTDDCanSharpen(Mat F, PSTDDVerdict verdict, PetscBool *can)
 
   PetscFunctionBegin;
   *can = PETSC_FALSE;
-  if (Inner((Mat_PSTDD *)F->data, &pc) && !PSTDDSweepOutcome(PSTDDContextOf(pc)->sweep)->failure[0])
+  if (Inner((Mat_PSTDD *)F->data, &pc) && !PSTDDHasFailed(pc))
     PetscCall(PSTDDConsider(pc, verdict == PSTDD_SENSITIVE ? PSTDD_SOLUTION_SENSITIVE : PSTDD_SOLUTION_INACCURATE, can));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -184,13 +137,7 @@ PetscErrorCode PSTDDCanSharpen(Mat F, PSTDDVerdict verdict, PetscBool *can)
 /* Makes them. */
 PetscErrorCode PSTDDSharpen(Mat F)
 {
-  PCFailedReason failure = PC_NOERROR;
-  PetscBool      refused = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(TrySetUp(F, PSTDDSetUpPlan, &refused, &failure));
-  PetscCall(AfterSetUp(F, refused, failure));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SetUpPC(F, PSTDDSetUpPlan);
 }
 
 /* Whether the solver is one linear operator, which is applied once. */
@@ -257,8 +204,8 @@ PetscErrorCode PSTDDApplySolver(Mat F, PetscBool transpose, PetscReal rtol, Pets
   PetscFunctionBegin;
   *reason = KSP_CONVERGED_ITS;
   if (pst && PSTDDIsExact(pst)) {
-    PSTDDCallWatched(PetscObjectComm((PetscObject)F), 4 * sizeof(PetscScalar) * m, PSTDDSweepSolve(pst->sweep, transpose, n, R, m, D, m));
-    PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(PSTDDDemandRoom(PetscObjectComm((PetscObject)F), 4 * sizeof(PetscScalar) * m));
+    PetscFunctionReturn(PSTDDSweepSolve(pst->sweep, transpose, n, R, m, D, m));
   }
   if (package->ksp) PetscCall(KSPSetTolerances(package->ksp, rtol, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(PetscArrayzero(D, n * m));

@@ -137,6 +137,7 @@ static PSTDDDecision Start(const PSTDDOptions *given, const PSTDDOptions *plan, 
   const PetscBool open = (PetscBool)(given->pieces[0] == PETSC_DECIDE && given->pieces[1] <= 1);
 
   if (evidence->diagonal.deficient) return (PSTDDDecision){PSTDD_ZERO_DIAGONAL, Pivoted(open ? Whole(given, *given) : *given)};
+  if (evidence->realform && !PSTDDIsWhole(*plan)) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};
   if (evidence->learnt) return (PSTDDDecision){PSTDD_AS_BEFORE, *plan};
   if (open && evidence->packaged && evidence->rows <= PSTDD_ROWS_UNSWEPT) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};
   return (PSTDDDecision){PSTDD_FIRST_GUESS, *given};

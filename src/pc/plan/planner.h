@@ -66,6 +66,7 @@ typedef struct {
   PetscReal     rows, entries;
   PSTDDDiagonal diagonal;
   PetscBool     doubtful; /* whether its losses leave both time conventions likely */
+  PetscBool     realform; /* whether it is a complex system written as a real one, which has the waves of both */
   PSTDDBody     bound;    /* of a mesh that has been measured: a box that is at least as dear to factor */
 
   /* Of its use. */

@@ -7,10 +7,23 @@
 
 /* Why a partition does not suit a matrix, and what would make it. */
 typedef struct {
-  char        cause[200];
-  const char *remedy;
-  PetscInt    dof; /* the unknowns per node, if that much was found */
+  char           cause[PSTDD_MESSAGE_LENGTH];
+  const char    *remedy;
+  PetscErrorCode refusal; /* if the fault is in what the user gave, so that no other partition is to be tried. The cause is then whole sentences */
+  PetscInt       dof;     /* the unknowns per node, if that much was found */
 } PSTDDMismatch;
+
+/* Unless the condition holds, leaves a collective function with a finding in the plan's mismatch. */
+#define PSTDDExpect(plan, condition, code, advice, ...)                                                                                                        \
+  do {                                                                                                                                                         \
+    if (!(condition)) {                                                                                                                                        \
+      PetscCall(PetscSNPrintf((plan)->mismatch->cause, sizeof((plan)->mismatch->cause), __VA_ARGS__));                                                         \
+      (plan)->mismatch->remedy  = (advice);                                                                                                                    \
+      (plan)->mismatch->refusal = (code);                                                                                                                      \
+      PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                      \
+    }                                                                                                                                                          \
+  } while (0)
+#define PSTDDRequire(plan, condition, code, ...) PSTDDExpect(plan, condition, code, "", __VA_ARGS__)
 
 #define PSTDD_DRIFT 1.15 /* the most by which the wavelength may change, either way, under one plan */
 

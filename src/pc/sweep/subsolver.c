@@ -87,8 +87,8 @@ static PetscErrorCode NoteFailure(PSTDDSweep *sweep, PC subpc, PetscErrorCode er
 static PetscErrorCode NoteShortage(PSTDDSweep *sweep, KSP ksp)
 {
   PetscFunctionBegin;
+  PSTDDLastErrorMessage(PETSC_ERR_MEM, sweep->outcome.failure, sizeof(sweep->outcome.failure));
   PetscCall(KSPReset(ksp));
-  PetscCall(PSTDDRecover(sweep->groups.comm, sweep->outcome.failure));
   if (sweep->host->given->precision == PC_PSTDD_PRECISION_DOUBLE)
     PetscCall(PetscStrlcat(sweep->outcome.failure, PSTDD_SMALLER_FACTORS, sizeof(sweep->outcome.failure)));
   sweep->host->pc->failedreason = PC_FACTOR_OUTMEMORY;
