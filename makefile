@@ -62,12 +62,13 @@ endif
 
 # The optional libraries of pstdd-solve: pkg-config packages, or nothing to do without one. Debian's libmatio links its serial HDF5.
 package = $(firstword $(foreach name,$(1),$(shell $(OPTIONAL) pkg-config --exists $(name) 2>/dev/null && echo $(name))))
-ZLIB  := $(call package,zlib)
-HDF5  := $(call package,hdf5-serial hdf5)
-MATIO := $(call package,matio)
-PNG   := $(call package,libpng)
-packages   = $(if $(ZLIB)$(HDF5)$(MATIO)$(PNG),$(shell $(OPTIONAL) pkg-config $(1) $(HDF5) $(MATIO) $(PNG) $(ZLIB)))
-IO_CFLAGS := $(foreach name,ZLIB HDF5 MATIO PNG,$(if $($(name)),-DPSTDD_HAVE_$(name))) $(patsubst -I%,-isystem %,$(call packages,--cflags))
+ZLIB   := $(call package,zlib)
+LIBZIP := $(call package,libzip)
+HDF5   := $(call package,hdf5-serial hdf5)
+MATIO  := $(call package,matio)
+PNG    := $(call package,libpng)
+packages   = $(if $(ZLIB)$(LIBZIP)$(HDF5)$(MATIO)$(PNG),$(shell $(OPTIONAL) pkg-config $(1) $(HDF5) $(MATIO) $(PNG) $(LIBZIP) $(ZLIB)))
+IO_CFLAGS := $(foreach name,ZLIB LIBZIP HDF5 MATIO PNG,$(if $($(name)),-DPSTDD_HAVE_$(name))) $(patsubst -I%,-isystem %,$(call packages,--cflags))
 IO_LIBS   := $(call packages,--libs) -lm
 
 # METIS orders the subproblems without a grid. Without it (METIS_LIBS=), PETSc's own dissection does, with more fill.

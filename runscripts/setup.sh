@@ -12,7 +12,7 @@ installed() {
   [ "$(dpkg-query -W -f='${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
 }
 
-wanted=(gcc libc6-dev make pkg-config libmetis-dev libpng-dev zlib1g-dev libhdf5-dev libmatio-dev)
+wanted=(gcc libc6-dev make pkg-config libmetis-dev libpng-dev zlib1g-dev libzip-dev libhdf5-dev libmatio-dev)
 if [ -z "${PETSC_DIR:-}" ]; then
   wanted+=(libpetsc-complex-dev openmpi-bin)
   installed libopenblas0-serial || installed libopenblas0-openmp || wanted+=(libopenblas0-pthread)

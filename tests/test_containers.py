@@ -6,6 +6,7 @@ import re
 import shutil
 import struct
 import zipfile
+from unittest import mock
 import zlib
 
 import h5py
@@ -79,6 +80,9 @@ def save_in_containers(folder, values):
     np.savez(folder / "a.npz", vp=values, h=10.0, title="a model")
     np.savez_compressed(folder / "b.npz", np.asfortranarray(values))
     np.save(folder / "a.npy", values)
+    (folder / "a.npz.gz").write_bytes(gzip.compress((folder / "a.npz").read_bytes()))
+    with mock.patch("zipfile.ZIP64_LIMIT", 8):  # as if the arrays had gigabytes
+        np.savez(folder / "c.npz", h=10.0, vp=values)
     (folder / "a.npy.gz").write_bytes(gzip.compress((folder / "a.npy").read_bytes()))
     raw = values.astype(">f4").tobytes()
     (folder / "a.f32.gz").write_bytes(gzip.compress(raw[:100]) + gzip.compress(raw[100:]))
@@ -91,7 +95,8 @@ def save_in_containers(folder, values):
     nodes = np.column_stack([*(10 * np.indices(values.shape).reshape(values.ndim, -1) + 5), values.ravel()])
     np.savetxt(folder / "a.xyz", np.random.default_rng(0).permutation(nodes), "%g")
     np.savetxt(folder / "b.xyz", nodes[:, ::-1], "%g", ",", header="vp,depth (m)," + "y," * (values.ndim == 3) + "x", comments="")
-    return ("a.h5 b.h5 c.nc a.mat b.mat c.mat d.mat a.npz b.npz a.npy.gz a.xyz b.xyz".split(), "a.f32.gz a.unf b.unf c.unf a.su b.su f.sgy".split())
+    return ("a.h5 b.h5 c.nc a.mat b.mat c.mat d.mat a.npz b.npz c.npz a.npz.gz a.npy.gz a.xyz b.xyz".split(),
+            "a.f32.gz a.unf b.unf c.unf a.su b.su f.sgy".split())
 
 
 class Containers(Reader):
@@ -246,10 +251,10 @@ class Containers(Reader):
         self.unreadable("model", self.write("m.bin", bz2.compress(FLAT.tobytes())), "-shape 12,9", "bzip2")
 
     def test_a_build_without_the_libraries_names_them(self):
-        run(f"make -j2 -C '{ROOT}' BUILD=build/bare CFLAGS=-O0 WERROR=1 ZLIB= HDF5= MATIO= build/bare/tests/dump")
+        run(f"make -j2 -C '{ROOT}' BUILD=build/bare CFLAGS=-O0 WERROR=1 ZLIB= LIBZIP= HDF5= MATIO= build/bare/tests/dump")
         save_in_containers(self.folder, FLAT)
-        for name, phrase in (("a.h5", "no libhdf5"), ("a.mat", "no libmatio"), ("b.npz", "no zlib"), ("a.npy.gz", "no zlib"), ("a.npz", "12 1 9")):
-            self.assertIn(phrase, run(f"'{BUILD}/bare/tests/dump' model {name}", ok=name == "a.npz", cwd=self.folder))
+        for name, phrase in (("a.h5", "no libhdf5"), ("a.mat", "no libmatio"), ("a.npz", "no libzip"), ("a.npy.gz", "no zlib"), ("a.npy", "12 1 9")):
+            self.assertIn(phrase, run(f"'{BUILD}/bare/tests/dump' model {name}", ok=name == "a.npy", cwd=self.folder))
 
     def test_mutations_under_the_sanitizers(self):
         files = list(itertools.chain(*save_in_containers(self.folder, FLAT)))

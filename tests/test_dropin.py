@@ -178,7 +178,7 @@ class Programs(Scratch):
         run(f"make -C '{tree}' BUILD='{self.folder}' dist")
         run(f"tar -xzf {name}.tar.gz", cwd=self.folder)
         libraries = " ".join(flag for flag in make_variable("SOLVER_LIBS").split() if "cmumps" not in flag)
-        flags = self.install(self.folder / name, f"CFLAGS=-O0 AVX= PNG= ZLIB= HDF5= MATIO= METIS_LIBS= SOLVER_LIBS='{libraries}'")
+        flags = self.install(self.folder / name, f"CFLAGS=-O0 AVX= PNG= ZLIB= LIBZIP= HDF5= MATIO= METIS_LIBS= SOLVER_LIBS='{libraries}'")
         shutil.copytree(self.folder / name / "examples", self.folder / "mine")
         shutil.rmtree(self.folder / name)
         program = self.build(self.folder / "mine/linked.c", flags)

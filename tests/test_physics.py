@@ -36,22 +36,22 @@ class ExactSolutions(Scratch):
         return distance(u[ring], exact[ring])
 
     def test_ten_points_per_wavelength(self):
-        self.assertLess(self.error(15), 0.02)
+        self.assertLess(self.error(15), 4e-4)
 
     def test_five_points_per_wavelength(self):
-        self.assertLess(self.error(30), 0.05)
+        self.assertLess(self.error(30), 6e-3)
 
     def test_unequal_spacing_and_a_source_between_nodes(self):
-        self.assertLess(self.error(20, shape=(161, 301), spacing=(10, 5), source=(803.7, 741.9)), 0.02)
+        self.assertLess(self.error(20, shape=(161, 301), spacing=(10, 5), source=(803.7, 741.9)), 2e-3)
 
     def test_source_in_a_corner(self):
-        self.assertLess(self.error(15, shape=(121, 121), source=(3, 6)), 0.02)
+        self.assertLess(self.error(15, shape=(121, 121), source=(3, 6)), 6e-4)
 
     def test_free_surface(self):
-        self.assertLess(self.error(15, "-free_surface", shape=(201, 101), source=(1000, 13), image=True), 0.02)
+        self.assertLess(self.error(15, "-free_surface", shape=(201, 101), source=(1000, 13), image=True), 4e-4)
 
     def test_attenuation(self):
-        self.assertLess(self.error(15, "-q 20 -density 2300", q=20), 0.02)
+        self.assertLess(self.error(15, "-q 20 -density 2300", q=20), 5e-4)
 
     def test_second_order_schemes(self):
         for scheme in ("q1", "fd"):
@@ -60,11 +60,11 @@ class ExactSolutions(Scratch):
             self.assertAlmostEqual(errors[0] / errors[1], 4, delta=0.3)
 
     def test_three_dimensions(self):
-        self.assertLess(self.error(25, shape=(27, 25, 29), source=(133, 118, 144), near=1), 0.02)
+        self.assertLess(self.error(25, shape=(27, 25, 29), source=(133, 118, 144), near=1), 5e-3)
 
     def test_three_dimensions_with_blocks_under_a_free_surface(self):
         options = "-free_surface -pc_pstdd_layers 2 -pc_pstdd_blocks 2,2"
-        self.assertLess(self.error(20, options, shape=(21, 19, 20), source=(100, 92, 37), image=True, near=1), 0.02)
+        self.assertLess(self.error(20, options, shape=(21, 19, 20), source=(100, 92, 37), image=True, near=1), 2.5e-3)
 
     def test_density_contrast(self):
         """With equal velocities, a plane interface is a mirror with the coefficient (rho2 - rho1) / (rho2 + rho1) at every angle."""
@@ -75,13 +75,13 @@ class ExactSolutions(Scratch):
         k, r = 2 * np.pi / 150, radii(u.shape, 5, (400, 300))
         exact = green(k, r) + 0.5 * green(k, radii(u.shape, 5, (400, 2 * 552.5 - 300)))
         above = (r > 100) & (np.arange(161) < 105)
-        self.assertLess(distance(u[above], exact[above]), 0.02)
+        self.assertLess(distance(u[above], exact[above]), 1e-5)
 
     def test_resampling(self):
         u = self.field("-velocity 1500 -shape 31,21 -spacing 50 -frequency 15 -ppw 8 -source 700,500")
         self.assertEqual(u.shape, (121, 81))
         r = radii(u.shape, 12.5, (700, 500))
-        self.assertLess(distance(u[r > 200], green(2 * np.pi / 100, r)[r > 200]), 0.02)
+        self.assertLess(distance(u[r > 200], green(2 * np.pi / 100, r)[r > 200]), 1e-3)
 
     def test_resampling_interpolates_the_model(self):
         for name, (nx, nz) in (("coarse", (21, 11)), ("fine", (81, 41))):

@@ -18,17 +18,17 @@ class Data(Scratch):
 
 
 class LongOffsets(Data):
-    def check(self, shape, source, points):
-        for free_surface, bound in ((False, 0.01), (True, 0.02)):
+    def check(self, shape, source, points, bound):
+        for free_surface in (False, True):
             data = self.data(f"-velocity 1500 -shape {shape} -spacing 12 -frequency 3,10 " + "-free_surface" * free_surface, source, points)
             for frequency, values in zip((3, 10), data):
                 self.assertLess(np.abs(values / uniform(2 * np.pi * frequency / 1500, source, points, free_surface) - 1).max(), bound)
 
     def test_a_line_just_under_the_boundary(self):
-        self.check("767,251", (200, 24), line(300, 9193, 12, 24))
+        self.check("767,251", (200, 24), line(300, 9193, 12, 24), 5e-4)
 
     def test_in_three_dimensions(self):
-        self.check("201,9,9", (100, 40, 24), line(200, 2401, 12, 50, 24))
+        self.check("201,9,9", (100, 40, 24), line(200, 2401, 12, 50, 24), 3e-3)
 
     def test_the_boundary_is_invisible_to_every_scheme(self):
         """Dispersion keeps these schemes from the exact field, so the reference is a model with the boundary far away."""
@@ -65,7 +65,7 @@ class Interfaces(Data):
     def test_a_jump_in_velocity_too(self):
         for upright in (False, True):
             self.assertLess(self.error(3000, 2500, 10, upright=upright), 0.005)
-        self.assertLess(self.error(3000, 2500, 10, dim=3), 0.01)
+        self.assertLess(self.error(3000, 2500, 10, dim=3), 0.005)
 
     def test_second_order_for_every_scheme(self):
         for scheme in ("q1", "fd"):

@@ -8,6 +8,7 @@
 #ifndef PSTDD_FACTOR_H
 #define PSTDD_FACTOR_H
 
+#include "../sys/progress.h"
 #include "../sys/room.h"
 #include "../sys/shortage.h"
 #include "ordering/lattice.h"
@@ -38,6 +39,7 @@ typedef struct {
   PSTDDPrecision precision;
   double         tolerance; /* of the frontal solver's low-rank blocks, in a matrix whose rows have the largest entry 1; 0 for none */
   PSTDDRoom      share;     /* of its machine, which this rank may fill. Factors that the analysis finds too large for it are refused */
+  PSTDDProgress *progress;  /* of the frontal solver; may be NULL */
 } PSTDDFactorConfig;
 
 /* Settings for experts. */

@@ -23,10 +23,17 @@ PetscBool PSTDDSeeksLayers(PC pc, PSTDDBody bound)
 
 static PetscErrorCode MonitorPlan(PC pc, PetscInt number, const PSTDDAttempt *attempt)
 {
-  char text[PSTDD_MESSAGE_LENGTH];
+  PC_PSTDD   *pst = (PC_PSTDD *)pc->data;
+  char        text[PSTDD_MESSAGE_LENGTH];
+  PetscMPIInt rank;
 
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)pc), &rank));
+  pst->progress.next = MPI_Wtime() + PSTDD_PROGRESS_INTERVAL;
+  pst->host.progress = rank ? NULL : &pst->progress;
   PSTDDDescribePlan(attempt, text, sizeof(text));
-  return PetscPrintf(PetscObjectComm((PetscObject)pc), "PCPSTDD factorisation %" PetscInt_FMT ": %s\n", number, text);
+  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)pc), "PCPSTDD factorisation %" PetscInt_FMT ": %s\n", number, text));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MonitorOutcome(PC pc, PetscLogDouble seconds, const PSTDDAttempt *attempt)
@@ -54,6 +61,7 @@ static PetscErrorCode Attempt(PC pc, const PSTDDRows *rows, PSTDDDecision decisi
   PetscCall(PSTDDInspect(pc, rows));
   *attempt           = (PSTDDAttempt){.reason = pst->reason, .plan = pst->plan, .used = PSTDDOptionsInUse(pst), .body = pst->partition->body(pst->state)};
   attempt->otheraxes = pst->partition->otheraxes(pst->state);
+  pst->host.progress = NULL;
   if (pst->monitor) PetscCall(MonitorPlan(pc, evidence->nattempts + 1, attempt));
   PetscCall(PSTDDBuildSweep(pc, rows));
   attempt->failure  = pc->failedreason;

@@ -40,6 +40,7 @@ typedef struct {
   uint64_t              pattern;         /* a hash of that for which the sweep was made, on this rank */
   PSTDDTrial            trial;
   PSTDDPace             pace;
+  PSTDDProgress         progress;
   PSTDDEvidence         evidence;
   PSTDDDecision         due;    /* what the planner has asked for during a solve */
   PSTDDReason           reason; /* for the plan in force */

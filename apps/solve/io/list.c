@@ -38,7 +38,7 @@ bool PointsRead(const char *path, const PointsOptions *options, int64_t *count, 
 
   *points = NULL;
   if (ok && IsGzip(&bytes))
-    ok = Inflate(&bytes, PACKED_GZIP, Affordable(options->memory) / 16, &plain, error) &&
+    ok = Inflate(&bytes, Affordable(options->memory) / 16, &plain, error) &&
          (!plain.partial || Fail(error, "%s unpacks to more than the memory has room for", path));
   if (ok) {
     const Bytes *content = plain.memory ? &plain : &bytes;

@@ -81,12 +81,12 @@ static bool Gunzip(const ModelOptions *options, Model *model, Error *error)
   Bytes         plain;
   double        bound;
 
-  if (!Inflate(&model->bytes, PACKED_GZIP, PEEK, &plain, error)) return false;
+  if (!Inflate(&model->bytes, PEEK, &plain, error)) return false;
   if (plain.partial) {
     const bool ok = Bound(options, &plain, &bound, error);
 
     BytesClose(&plain);
-    if (!ok || !Inflate(&model->bytes, PACKED_GZIP, (int64_t)fmin(bound, (double)affordable), &plain, error)) return false;
+    if (!ok || !Inflate(&model->bytes, (int64_t)fmin(bound, (double)affordable), &plain, error)) return false;
   }
   BytesClose(&model->bytes);
   model->bytes = plain;

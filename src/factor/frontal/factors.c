@@ -13,6 +13,17 @@ double PSTDDLeastFactorBytes(const PSTDDAnalysis *analysis, PSTDDPrecision preci
   return (double)PSTDDFrontOffset(&analysis->front[analysis->nfronts], precision) + (compressed ? LEAST_KEPT : 1) * stepped;
 }
 
+/* Notes that the elimination has come to a front. */
+void PSTDDFactorsReach(const PSTDDFactors *factors, const PSTDDFront *front)
+{
+  double work[2] = {0, 0}; /* before it, and from it on */
+
+  if (front->size < PSTDD_TILE * PSTDD_TILE || !PSTDDProgressIsDue(factors->progress)) return;
+  for (const PSTDDFront *other = factors->analysis->front; other < factors->analysis->front + factors->analysis->nfronts; other++)
+    work[other >= front] += pow((double)other->size + (double)other->nborder, 3) - pow((double)other->nborder, 3);
+  PSTDDProgressShow(factors->progress, work[0] / (work[0] + work[1]), "elimination");
+}
+
 PetscErrorCode PSTDDFactorsReserve(PSTDDFactors *factors)
 {
   const PSTDDAnalysis *analysis = factors->analysis;

@@ -14,6 +14,7 @@
 #ifndef PSTDD_FACTORS_H
 #define PSTDD_FACTORS_H
 
+#include "../../sys/progress.h"
 #include "../../sys/machine.h"
 #include "../solve.h"
 #include "work.h"
@@ -44,8 +45,9 @@ typedef struct {
   const PSTDDAnalysis *analysis;
   const double        *scale; /* the factors are those of diag(scale) A diag(scale) */
   PSTDDPrecision       precision;
-  double               tolerance;          /* the largest norm of a row that compressing a block may leave out */
-  PetscInt             mostlost;           /* as in PSTDDFactorConfig */
+  double               tolerance; /* the largest norm of a row that compressing a block may leave out */
+  PetscInt             mostlost;  /* as in PSTDDFactorConfig */
+  PSTDDProgress       *progress;
   double               flops;              /* complex ones, on this rank */
   int                  ntriangles;         /* 1 for a symmetric matrix, and else 2 */
   PSTDDTriangular      triangle[2];        /* P, and Q if it differs */
@@ -60,6 +62,7 @@ static inline const PSTDDTriangular *PSTDDTriangleOf(const PSTDDFactors *factors
 }
 
 double         PSTDDLeastFactorBytes(const PSTDDAnalysis *, PSTDDPrecision, PetscBool compressed);
+void           PSTDDFactorsReach(const PSTDDFactors *, const PSTDDFront *);
 PetscErrorCode PSTDDFactorsReserve(PSTDDFactors *);
 PetscErrorCode PSTDDFactorsTrim(PSTDDFactors *, double *);
 PetscErrorCode PSTDDFactorsFree(PSTDDFactors *);

@@ -209,6 +209,7 @@ static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *fron
                             .precision  = job->report.precision,
                             .tolerance  = job->report.tolerance,
                             .mostlost   = job->config.mostlost,
+                            .progress   = job->config.progress,
                             .ntriangles = job->config.symmetric ? 1 : 2};
   PetscCall(PSTDDShareError(job->comm, PSTDDFactorsReserve(factors)));
   PetscCall(KernelsFor(factors->precision, frontal->bits).eliminate(factors, values, &regular));

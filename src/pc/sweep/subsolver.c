@@ -150,6 +150,7 @@ static PSTDDFactorConfig Complete(const PSTDDSweep *sweep, PSTDDFactorConfig con
   config.share    = host->share;
   config.pivoted  = host->options->pivoted;
   config.mostlost = config.whole ? PSTDD_MOST_LOST_PIVOTS : 0;
+  config.progress = config.whole ? host->progress : NULL;
   return config;
 }
 
@@ -192,6 +193,7 @@ PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFac
   int              equal = 0;
 
   PetscFunctionBegin;
+  if (s > 0 && PSTDDProgressIsDue(sweep->host->progress)) PSTDDProgressShow(sweep->host->progress, (double)s / (double)sweep->groups.nlocal, "layers");
   if (sweep->last) PetscCall(PSTDDAreEqual(*A, sweep->last, &equal));
   else {
     sweep->outcome.failure[0] = 0;

@@ -48,6 +48,7 @@ typedef struct {
   PetscBool           empty;                     /* whether the user's matrix has an empty row or column */
   PetscBool           singular;                  /* whether that has a null space attached */
   PSTDDRoom           share;                     /* of its machine, which this rank may fill */
+  PSTDDProgress      *progress;                  /* for the monitor, or NULL */
   PetscBool (*seeks)(PC, PSTDDBody); /* whether layers are to be sought in a mesh that is at most as dear as this box. If not, the plan becomes one piece */
   PCPSTDDConvention convention;      /* given, or as the row sums have it */
   PetscBool         confirmed;       /* whether a trial has borne out what the partition guessed of the waves */

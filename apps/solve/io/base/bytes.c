@@ -21,9 +21,10 @@ bool BytesOpen(const char *path, Bytes *bytes, Error *error)
 bool BytesRead(const Bytes *bytes, int64_t at, int64_t count, void *to)
 {
   if (at < 0 || count < 0 || at > bytes->size || count > bytes->size - at) return false;
-  if (bytes->memory) memcpy(to, bytes->memory + bytes->start + at, (size_t)count);
+  if (bytes->source.read) return bytes->source.read(bytes->source.context, at, count, to);
+  if (bytes->memory) memcpy(to, bytes->memory + at, (size_t)count);
   for (int64_t done = 0; !bytes->memory && done < count;) {
-    const ssize_t got = pread(fileno(bytes->file), (char *)to + done, (size_t)(count - done), bytes->start + at + done);
+    const ssize_t got = pread(fileno(bytes->file), (char *)to + done, (size_t)(count - done), at + done);
 
     if (got <= 0) return false;
     done += got;
@@ -42,6 +43,7 @@ bool BytesMatch(const Bytes *bytes, int64_t at, const char *signature, size_t le
 void BytesClose(Bytes *bytes)
 {
   if (bytes->file) (void)fclose(bytes->file);
+  if (bytes->source.close) bytes->source.close(bytes->source.context);
   free(bytes->memory);
   *bytes = (Bytes){0};
 }

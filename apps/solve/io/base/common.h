@@ -40,13 +40,18 @@ double   Single(const unsigned char *, bool);
 typedef enum { ORDER_AUTO, ORDER_LITTLE, ORDER_BIG } ByteOrder;
 typedef enum { DECIMAL_AUTO, DECIMAL_POINT, DECIMAL_COMMA } Decimal;
 
-/* A part of a file, or bytes in memory. All zeros is closed. */
+/* A file, bytes in memory, or those that a library reads. All zeros is closed. */
 typedef struct {
   const char    *path;
   FILE          *file;
   unsigned char *memory;
-  int64_t        start, size;
-  bool           partial; /* more would follow */
+  struct {
+    void *context;
+    bool (*read)(void *, int64_t at, int64_t count, void *to);
+    void (*close)(void *);
+  } source;
+  int64_t size;
+  bool    partial; /* more would follow */
 } Bytes;
 
 bool BytesOpen(const char *, Bytes *, Error *);
@@ -54,12 +59,9 @@ bool BytesRead(const Bytes *, int64_t, int64_t, void *);
 bool BytesMatch(const Bytes *, int64_t, const char *, size_t);
 void BytesClose(Bytes *);
 
-typedef enum { PACKED_GZIP, PACKED_ZIP } Packing;
-
-bool     IsGzip(const Bytes *);
-bool     Inflate(const Bytes *, Packing, int64_t, Bytes *, Error *);
-uint32_t Checksum(const Bytes *);
-int64_t  Affordable(int64_t);
+bool    IsGzip(const Bytes *);
+bool    Inflate(const Bytes *, int64_t, Bytes *, Error *);
+int64_t Affordable(int64_t);
 
 typedef struct Inflater Inflater;
 

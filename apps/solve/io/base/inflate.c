@@ -1,4 +1,4 @@
-/* gzip files and the members of ZIP archives, unpacked into memory by zlib, and never beyond a bound. */
+/* gzip files and zlib streams, unpacked into memory by zlib, and never beyond a bound. */
 #include "common.h"
 
 bool IsGzip(const Bytes *bytes)
@@ -22,7 +22,7 @@ static int64_t Least(int64_t a, int64_t b)
   return a < b ? a : b;
 }
 
-static bool Pump(const Bytes *packed, Packing packing, int64_t most, z_stream *stream, unsigned char input[STEP], Bytes *plain, Error *error)
+static bool Pump(const Bytes *packed, int64_t most, z_stream *stream, unsigned char input[STEP], Bytes *plain, Error *error)
 {
   int64_t fed = 0, room = 0;
 
@@ -46,7 +46,7 @@ static bool Pump(const Bytes *packed, Packing packing, int64_t most, z_stream *s
     status            = inflate(stream, Z_NO_FLUSH);
     plain->size       = stream->next_out - plain->memory;
     if (status == Z_STREAM_END) {
-      if (packing != PACKED_GZIP || !BytesMatch(packed, fed - stream->avail_in, "\x1F\x8B", 2)) break;
+      if (!BytesMatch(packed, fed - stream->avail_in, "\x1F\x8B", 2)) break;
       (void)inflateReset(stream); /* gzip files may be joined end to end */
     } else if (status == Z_BUF_ERROR) return Fail(error, "%s is truncated: its compressed data stop short", packed->path);
     else if (status != Z_OK)
@@ -57,15 +57,15 @@ static bool Pump(const Bytes *packed, Packing packing, int64_t most, z_stream *s
 }
 
 /* Stops just after `most` bytes, and then marks the result as partial. After a failure there is nothing to close. */
-bool Inflate(const Bytes *packed, Packing packing, int64_t most, Bytes *plain, Error *error)
+bool Inflate(const Bytes *packed, int64_t most, Bytes *plain, Error *error)
 {
   unsigned char input[STEP];
   z_stream      stream = {0};
   bool          ok;
 
   *plain = (Bytes){.path = packed->path};
-  if (inflateInit2(&stream, packing == PACKED_GZIP ? 16 + MAX_WBITS : -MAX_WBITS) != Z_OK) return Fail(error, "out of memory");
-  ok = Pump(packed, packing, most, &stream, input, plain, error);
+  if (inflateInit2(&stream, 16 + MAX_WBITS) != Z_OK) return Fail(error, "out of memory");
+  ok = Pump(packed, most, &stream, input, plain, error);
   (void)inflateEnd(&stream);
   if (!ok) BytesClose(plain);
   return ok;
@@ -123,18 +123,11 @@ bool InflaterClose(Inflater *inflater)
   free(inflater);
   return sound;
 }
-
-/* The CRC-32 of bytes in memory. */
-uint32_t Checksum(const Bytes *bytes)
-{
-  return (uint32_t)crc32_z(0, bytes->memory, (size_t)bytes->size);
-}
 #else
-bool Inflate(const Bytes *packed, Packing packing, int64_t most, Bytes *plain, Error *error)
+bool Inflate(const Bytes *packed, int64_t most, Bytes *plain, Error *error)
 {
   *plain = (Bytes){0};
-  return Fail(error, "%s is %s, and this build has no zlib. Unpack it first, or install zlib and build again", packed->path,
-              packing == PACKED_GZIP ? "a gzip file" : "a compressed .npz or ZIP archive");
+  return Fail(error, "%s is a gzip file, and this build has no zlib. Unpack it first, or install zlib and build again", packed->path);
 }
 
 Inflater *InflaterOpen(const Bytes *packed, int64_t at)
@@ -150,10 +143,5 @@ int64_t InflaterRead(Inflater *inflater, int64_t n, unsigned char to[])
 bool InflaterClose(Inflater *inflater)
 {
   return true;
-}
-
-uint32_t Checksum(const Bytes *bytes)
-{
-  return 0;
 }
 #endif

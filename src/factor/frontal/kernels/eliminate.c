@@ -107,6 +107,7 @@ static PetscBool EliminateShared(void *context, const PSTDDFront *front)
 {
   Elimination *e = (Elimination *)context;
 
+  PSTDDFactorsReach(e->factors, front);
   e->error = VARIANT(PSTDDEliminateTogether)(e->factors, front, e->values, e->stack, e->scratch, e->teamspace, &e->regular);
   return (PetscBool)!e->error;
 }

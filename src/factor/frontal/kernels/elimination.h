@@ -74,6 +74,7 @@ static inline void Assemble(const Elimination *e)
 
 KERNEL void TakeFront(Elimination *e, const PSTDDFront *front)
 {
+  PSTDDFactorsReach(e->factors, front);
   e->front   = front;
   e->empty   = TILE - FirstWidth(front);
   e->nown    = PSTDDTiles(front->size);
