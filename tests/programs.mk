@@ -21,7 +21,7 @@ $(BUILD)/tests/t_schedule: $(call objects,tests/t_schedule.c tests/cases.c src/p
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $^ $(PETSC_LIBS) -o $@
 
-$(BUILD)/tests/t_planner: $(call objects,tests/t_planner.c tests/cases.c src/pc/plan/planner.c src/pc/base/cost.c) $(SYS)
+$(BUILD)/tests/t_planner: $(call objects,tests/t_planner.c tests/cases.c src/pc/plan/planner.c src/pc/plan/job.c src/pc/base/cost.c) $(SYS)
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) $^ $(PETSC_LIBS) $(NEEDED) -o $@
 

@@ -65,12 +65,12 @@ static PetscErrorCode CheckRow(const Row *row)
   PSTDDDecision      next;
 
   PetscFunctionBegin;
-  evidence.rows     = row->body->n[0] * row->body->n[1] * row->body->n[2];
-  evidence.entries  = 7 * evidence.rows;
-  evidence.diagonal = (PSTDDDiagonal){row->zeros, row->deficient};
-  evidence.spent    = row->spent;
-  evidence.left     = row->left;
-  plan.pivoted      = row->made.pivoted;
+  evidence.size.rows    = row->body->n[0] * row->body->n[1] * row->body->n[2];
+  evidence.size.entries = 7 * evidence.size.rows;
+  evidence.diagonal     = (PSTDDDiagonal){row->zeros, row->deficient};
+  evidence.spent        = row->spent;
+  evidence.left         = row->left;
+  plan.pivoted          = row->made.pivoted;
   if (row->made.layers == 1) plan.pieces[0] = 1;
   if (row->made.reason) {
     PSTDDAttempt *attempt = Make(&evidence, (PSTDDDecision){row->made.reason, plan}, *row->body, row->made.layers);

@@ -285,6 +285,7 @@ static PetscErrorCode Restrict(KSP ksp, PSTDDBlock *block)
     for (size_t r = 0; r < m; r++) block->E[k * m + r] /= goal;
   }
   PetscCall(LimitSpace(ksp, block->n));
+  PetscCall(PSTDDRecall(ksp));
   PetscCall(PSTDDSpaceBegin(&method->space, block->n, block->E));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -412,11 +413,41 @@ static PetscErrorCode Replan(KSP ksp, PSTDDBlock *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Tells a sweeping preconditioner of the solve. A fixed number of iterations would not make up for outdated factors. */
+static PetscErrorCode Announce(KSP ksp, PSTDDBlock *block)
+{
+  const KSP_PSTDD    *method  = (KSP_PSTDD *)ksp->data;
+  const PSTDDSweeper *sweeper = &method->system.sweeper;
+
+  PetscFunctionBegin;
+  if (!sweeper->ops || method->partial) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ksp->normtype != KSP_NORM_NONE && ksp->converged == KSPConvergedDefault && !((KSPConvergedDefaultCtx *)ksp->cnvP)->convmaxits)
+    PetscCall(sweeper->ops->announce(sweeper->pc, block->n, &block->replanning));
+  else if (method->system.facts.outdated) PetscCall(sweeper->ops->rescue(sweeper->pc, &block->replanning));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No solve fails because its factors were outdated: it gets fresh ones, and all its iterations again. */
+static PetscErrorCode TryAgain(KSP ksp, PSTDDBlock *block)
+{
+  const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
+
+  PetscFunctionBegin;
+  if (!system->facts.outdated || !block->n || (ksp->reason != KSP_DIVERGED_ITS && ksp->reason != KSP_DIVERGED_BREAKDOWN)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(system->sweeper.ops->rescue(system->sweeper.pc, &block->replanning));
+  ksp->reason = KSP_CONVERGED_ITERATING;
+  ksp->its    = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Iterate(KSP ksp, PSTDDBlock *block)
 {
   int remedies = 0;
 
   PetscFunctionBegin;
+  PetscCall(Announce(ksp, block));
+  if (block->replanning) PetscCall(Replan(ksp, block));
+  if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ResidualsOfZero(ksp, block));
   if (!ksp->guess_zero) PetscCall(TrueResiduals(ksp, block));
   PetscCall(Judge(ksp, block));
@@ -432,6 +463,7 @@ static PetscErrorCode Iterate(KSP ksp, PSTDDBlock *block)
     else PetscCall(Judge(ksp, block));
     PetscCall(Watch(ksp, block, NULL));
     if (!ksp->reason && !block->replanning) PetscCall(MendStagnation(ksp, block, &remedies));
+    PetscCall(TryAgain(ksp, block));
   }
   /* Without a norm there is no tolerance to stop at, but one that was met is no failure. */
   if (ksp->normtype == KSP_NORM_NONE && ksp->reason < 0 && block->alone && block->column->norm <= ksp->rtol * block->column->first)
@@ -458,5 +490,6 @@ PetscErrorCode PSTDDSolveBlock(KSP ksp, PetscInt nrhs, const PetscScalar B[], si
   method->block = NULL;
   PetscCall(PetscFree3(block.column, block.norms, block.R));
   PetscCall(error);
+  if (!method->partial && ksp->reason > 0) PetscCall(PSTDDRemember(ksp, ksp->transpose_solve, nrhs, X, ldx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -63,10 +63,18 @@ static PetscErrorCode KSPView_PSTDD(KSP ksp, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KSPDestroy_PSTDD(KSP ksp)
+static PetscErrorCode KSPReset_PSTDD(KSP ksp)
 {
   PetscFunctionBegin;
   PetscCall(PSTDDSystemDestroy(ksp));
+  for (int k = 0; k < 2; k++) PetscCall(PSTDDSpaceClear(&((KSP_PSTDD *)ksp->data)->history[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPDestroy_PSTDD(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPReset_PSTDD(ksp));
   PetscCall(PetscFree(ksp->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -75,6 +83,13 @@ static PetscErrorCode KSPDestroy_PSTDD(KSP ksp)
 static KSP_PSTDD *MethodOf(KSP ksp)
 {
   return ksp->ops->setup == KSPSetUp_PSTDD ? (KSP_PSTDD *)ksp->data : NULL;
+}
+
+/* Returns false for a KSP of another type. */
+PetscBool PSTDDMakePartial(KSP ksp)
+{
+  if (MethodOf(ksp)) MethodOf(ksp)->partial = PETSC_TRUE;
+  return (PetscBool)(MethodOf(ksp) != NULL);
 }
 
 static PetscErrorCode CheckType(KSP ksp)
@@ -190,7 +205,7 @@ PetscErrorCode KSPCreate_PSTDD(KSP ksp)
   ksp->ops->buildresidual  = KSPBuildResidual_PSTDD;
   ksp->ops->setfromoptions = KSPSetFromOptions_PSTDD;
   ksp->ops->view           = KSPView_PSTDD;
-  ksp->ops->reset          = PSTDDSystemDestroy;
+  ksp->ops->reset          = KSPReset_PSTDD;
   ksp->ops->destroy        = KSPDestroy_PSTDD;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 1));

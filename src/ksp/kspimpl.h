@@ -43,6 +43,10 @@ typedef struct {
   PetscReal   memory; /* in MB, or PETSC_DECIDE */
   PSTDDSystem system;
   PSTDDSpace  space;
+  PSTDDSpace  history[2]; /* of the system, and of its transpose */
+  PetscBool   recalls[2]; /* whether those have yet to be used for the set-up with this number: */
+  PetscInt64  recalled;
+  PetscBool   partial;             /* whether the solves are parts of those of a caller, who announces and remembers those */
   PetscBool   oncuts;              /* whether the space lives there */
   PetscReal   reflection;          /* the share of the latest directions that an application left; 0 until there are any */
   PetscInt    napplications, nrhs; /* since the KSP was made */
@@ -62,7 +66,11 @@ PetscErrorCode PSTDDRestartOnAll(KSP);
 PetscErrorCode PSTDDMultiply(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
 PetscErrorCode PSTDDPrecondition(KSP, PetscInt, PetscScalar[]);
 PetscErrorCode PSTDDRemoveNullSpace(KSP, PetscInt, PetscScalar[]);
+PetscErrorCode PSTDDMultiplyDirections(KSP, PetscInt);
 PetscErrorCode PSTDDImages(KSP, PetscInt);
+
+/* history.c */
+PetscErrorCode PSTDDRecall(KSP);
 
 /* iterate.c */
 PetscErrorCode PSTDDSolveBlock(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[], size_t);

@@ -128,6 +128,7 @@ PetscErrorCode PSTDDResume(KSP other, PetscReal tolerance, PetscInt most, PSTDDE
   PetscFunctionBegin;
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)other), &ksp));
   PetscCall(KSPSetType(ksp, KSPPSTDD));
+  (void)PSTDDMakePartial(ksp);
   PetscCall(KSPSetPC(ksp, other->pc));
   PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   PetscCall(KSPSetTolerances(ksp, 0, isfinite(tolerance) ? tolerance : 0, PETSC_MAX_REAL, most));
@@ -199,7 +200,7 @@ static PetscErrorCode SolveEachColumn(KSP ksp, PetscInt N, const PetscScalar B[]
 }
 
 /* With -ksp_matsolve_batch_size this is called for each batch, and finds the reason of the earlier ones in the KSP. */
-PetscErrorCode KSPMatSolve_PSTDD(KSP ksp, Mat B, Mat X)
+static PetscErrorCode MatSolveEitherWay(KSP ksp, Mat B, Mat X)
 {
   const PetscScalar *b;
   PetscScalar       *x;
@@ -209,7 +210,6 @@ PetscErrorCode KSPMatSolve_PSTDD(KSP ksp, Mat B, Mat X)
   PSTDDSweeper       sweeper;
 
   PetscFunctionBegin;
-  PSTDDForgetStaleTranspose(ksp);
   if (ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING; /* it may be of an earlier matrix */
   if (!ksp->reason) ksp->its = 0;
   PetscCall(NeedsVectors(ksp, &needsvectors));
@@ -227,5 +227,22 @@ PetscErrorCode KSPMatSolve_PSTDD(KSP ksp, Mat B, Mat X)
   if (sweeper.ops && !needsvectors) PetscCall(sweeper.ops->advise(sweeper.pc, ksp));
   PetscCheck(ksp->reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED,
              "KSPMatSolve() has not converged, reason %s", KSPConvergedReasons[ksp->reason]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPMatSolve_PSTDD(KSP ksp, Mat B, Mat X)
+{
+  PSTDDForgetStaleTranspose(ksp);
+  return MatSolveEitherWay(ksp, B, X);
+}
+
+/* Stands for KSPMatSolveTranspose(), which PETSc 3.18 lacks. X holds the guesses, or zeros. */
+PetscErrorCode PSTDDMatSolveTranspose(KSP ksp, Mat B, Mat X)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPSetUp(ksp));
+  ksp->transpose_solve = PETSC_TRUE;
+  ksp->reason          = KSP_CONVERGED_ITERATING;
+  PetscCall(MatSolveEitherWay(ksp, B, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

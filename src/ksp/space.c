@@ -169,6 +169,12 @@ static PetscErrorCode MakeRoom(PSTDDSpace *space, PetscInt *n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Makes room behind the others for up to *n directions of the caller's. */
+PetscErrorCode PSTDDSpaceReserve(PSTDDSpace *space, PetscInt *n)
+{
+  return PSTDDShareError(space->comm, MakeRoom(space, n));
+}
+
 /*
   Writes *n new directions behind the others in Z: the singular vectors of the residuals that matter, if these are to fall below `goal`.
   The caller may change them unless they are to be orthogonal to the old ones, writes their images behind Q, and calls PSTDDSpaceExtend().
@@ -192,7 +198,7 @@ PetscErrorCode PSTDDSpacePropose(PSTDDSpace *space, PetscReal goal, PetscBool or
   PetscCallBLAS("LAPACKsyev", LAPACKsyev_("V", "U", &p, G, &p, value, work, (PetscBLASInt *)&lwork, realwork, &info));
   for (*n = 0; *n < p && !info && -value[*n] > PetscMax(goal * goal, -MINOR * MINOR * value[0]); ++*n)
     for (PetscInt i = 0; i < p; i++) G[i + *n * p] /= PetscSqrtReal(-value[*n]);
-  PetscCall(PSTDDShareError(space->comm, MakeRoom(space, n)));
+  PetscCall(PSTDDSpaceReserve(space, n));
   PetscCall(Product("NN", space->m, *n, p, 1, space->residual, space->m, G, p, 0, space->Z + (size_t)space->count * space->m));
   PetscCall(PetscFree4(G, work, value, realwork));
   if (!orthogonal || p >= WIDE) space->oblique = PETSC_TRUE;
@@ -206,7 +212,7 @@ PetscErrorCode PSTDDSpaceExtend(PSTDDSpace *space, PetscInt *n)
   PetscFunctionBegin;
   PetscCall(Orthonormalise(space, space->Q, space->R, n));
   space->count += *n;
-  PetscCall(Minimise(space));
+  if (space->nrhs) PetscCall(Minimise(space));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

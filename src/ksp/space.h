@@ -23,6 +23,7 @@ typedef struct {
 PetscErrorCode PSTDDSpaceClear(PSTDDSpace *);
 PetscErrorCode PSTDDSpaceBegin(PSTDDSpace *, PetscInt, PetscScalar[]);
 PetscErrorCode PSTDDSpaceNorms(const PSTDDSpace *, PetscInt, const PetscScalar[], PetscReal[]);
+PetscErrorCode PSTDDSpaceReserve(PSTDDSpace *, PetscInt *);
 PetscErrorCode PSTDDSpacePropose(PSTDDSpace *, PetscReal, PetscBool, PetscInt *);
 PetscErrorCode PSTDDSpaceExtend(PSTDDSpace *, PetscInt *);
 PetscErrorCode PSTDDSpaceSolution(const PSTDDSpace *, PetscInt, PetscScalar[]);

@@ -17,6 +17,8 @@ typedef struct {
   PetscBool      factored;  /* whether the set-up succeeded. If not, the members below are zero */
   PetscBool      symmetric; /* whether the matrix and the preconditioner equal their transposes */
   PetscBool      hascuts;   /* whether an application leaves a residual only on the cuts */
+  PetscBool      outdated;  /* whether the factors are those of an earlier matrix */
+  PetscInt       kept;      /* the solutions that are worth keeping for later matrices */
   PetscInt       blocksize; /* the right-hand sides that are best applied together */
   PetscLogDouble bytes;     /* of the factors, over all ranks */
   PetscBool      takesover; /* whether the caller applies these factors itself, so that an iteration which has led to them is to end */
@@ -33,6 +35,9 @@ typedef struct {
   PetscErrorCode (*cuts)(PC, PetscInt *ncut, PetscSF *forest, Vec *weights);
   /* Replaces n sources on the cuts by the residuals that an application to them would leave there. */
   PetscErrorCode (*reflect)(PC, PetscInt n, PetscScalar V[]);
+  /* Takes note of a solve that begins, and that will iterate until the true residual is small. Says whether another set-up would pay first. */
+  PetscErrorCode (*announce)(PC, PetscInt nrhs, PetscBool *due);
+
   /* Takes note of each iteration, from 0 on, after which the worst residual is `distance` times its tolerance. Says whether another set-up would pay. */
   PetscErrorCode (*watch)(PC, PetscInt iteration, PetscInt nrhs, PetscReal distance, PetscBool *due);
   /* Says whether another set-up might help a solve that makes no progress at all. */

@@ -147,7 +147,8 @@ static PetscErrorCode CreateVectors(KSP ksp, PSTDDSystem *system)
 /* Prepares for a solve. The system and the space of earlier solves are kept, unless a matrix or the preconditioner has changed. */
 PetscErrorCode PSTDDSystemUpdate(KSP ksp)
 {
-  PSTDDSystem      *system = &((KSP_PSTDD *)ksp->data)->system;
+  KSP_PSTDD        *method = (KSP_PSTDD *)ksp->data;
+  PSTDDSystem      *system = &method->system;
   PSTDDSweeperFacts facts  = {0};
   PSTDDSweeper      sweeper;
   MPI_Comm          comm = PetscObjectComm((PetscObject)ksp);
@@ -162,9 +163,12 @@ PetscErrorCode PSTDDSystemUpdate(KSP ksp)
   same = !memcmp(&signature, &system->signature, sizeof(signature));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, comm));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  if (signature.setup != method->recalled) method->recalls[0] = method->recalls[1] = PETSC_TRUE;
+  method->recalled = signature.setup;
   PetscCall(PSTDDSystemDestroy(ksp));
   *system = (PSTDDSystem){.signature = signature, .A = ksp->pc->mat, .sweeper = sweeper, .facts = facts, .transpose = (PetscBool)signature.transpose};
   PetscCall(MatGetLocalSize(system->A, &system->m, NULL));
+  for (int k = 0; k < 2 && !facts.kept; k++) PetscCall(PSTDDSpaceClear(&method->history[k]));
   PetscCall(CreateVectors(ksp, system));
   PetscCall(Equilibrate(ksp, system));
   if (facts.hascuts && signature.iterates && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system));
@@ -239,7 +243,8 @@ PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t 
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (aij && n >= PSTDD_FEW && !ksp->transpose_solve) PetscCall(PSTDDMultiplyBlock(system->A, &((KSP_PSTDD *)ksp->data)->system.halo, n, X, ldx, Y));
+  if (aij && (n >= PSTDD_FEW || system->sweeper.ops))
+    PetscCall(PSTDDMultiplyBlock(system->A, &((KSP_PSTDD *)ksp->data)->system.halo, ksp->transpose_solve, n, X, ldx, Y));
   else
     for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, Matrix, X + k * ldx, Y + k * system->m));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -297,6 +302,20 @@ static PetscErrorCode ImagesOnCuts(KSP ksp, PetscInt n, const PetscScalar Z[], P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Finds the equilibrated images of the n corrections that follow the others in the space. */
+PetscErrorCode PSTDDMultiplyDirections(KSP ksp, PetscInt n)
+{
+  const KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
+  const size_t     m      = (size_t)method->space.m;
+  PetscScalar     *Q      = method->space.Q + method->space.count * m;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDMultiply(ksp, n, method->space.Z + method->space.count * m, m, Q));
+  for (size_t k = 0; k < n * m; k += m)
+    for (size_t r = 0; r < m; r++) Q[k + r] *= method->system.rowscale[r];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Finds the images of the n directions that the space has proposed. Off the cuts, they are first turned from residuals into corrections. */
 PetscErrorCode PSTDDImages(KSP ksp, PetscInt n)
 {
@@ -312,8 +331,6 @@ PetscErrorCode PSTDDImages(KSP ksp, PetscInt n)
   for (size_t k = 0; k < n * m; k += m)
     for (size_t r = 0; r < m; r++) Z[k + r] /= method->system.rowscale[r];
   PetscCall(PSTDDPrecondition(ksp, n, Z));
-  PetscCall(PSTDDMultiply(ksp, n, Z, m, Q));
-  for (size_t k = 0; k < n * m; k += m)
-    for (size_t r = 0; r < m; r++) Q[k + r] *= method->system.rowscale[r];
+  PetscCall(PSTDDMultiplyDirections(ksp, n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -112,10 +112,12 @@ static PetscErrorCode Follow(PC pc, const PSTDDRows *rows, PSTDDDecision decisio
 /* Makes the first factorisation of new values, or the one that is due for the present ones. */
 PetscErrorCode PSTDDFollowPlanner(PC pc, const PSTDDRows *rows)
 {
-  PC_PSTDD           *pst      = (PC_PSTDD *)pc->data;
-  const PSTDDDecision decision = pst->evidence.nattempts ? pst->due : Decide(pst, PSTDD_NEW_VALUES);
+  PC_PSTDD     *pst      = (PC_PSTDD *)pc->data;
+  PSTDDDecision decision = pst->evidence.nattempts ? pst->due : Decide(pst, PSTDD_NEW_VALUES);
 
   PetscFunctionBegin;
+  if (decision.reason == PSTDD_AS_BEFORE && pst->due.reason && pst->due.reason != PSTDD_AS_BEFORE) decision = pst->due;
+  if (decision.reason == PSTDD_OUTDATED) decision.plan = pst->plan;
   pst->due.reason = PSTDD_KEEP;
   PetscCall(Follow(pc, rows, decision));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,7 +131,8 @@ PetscErrorCode PSTDDConsider(PC pc, PSTDDEvent event, PetscBool *due)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &state));
-  *due = (PetscBool)(pst->sweep && !pst->host.recursion && !pst->host.keepmatrices && state == pc->matstate);
+  *due =
+    (PetscBool)(pst->sweep && !pst->host.recursion && !pst->host.keepmatrices && (state == pc->matstate || pst->evidence.job.outdated) && !PSTDDHasFailed(pc));
   if (*due) pst->due = Decide(pst, event);
   *due = (PetscBool)(*due && pst->due.reason);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -176,6 +179,6 @@ PetscErrorCode PSTDDCanRescue(PC pc, PetscBool *can)
 */
 PetscBool PSTDDCutsHoldResidual(const PC_PSTDD *pst)
 {
-  if (PSTDDIsRounded(&pst->plan) && pst->trial.growth > PSTDD_GROWTH_NOISY) return PETSC_FALSE;
+  if (pst->evidence.job.outdated || (PSTDDIsRounded(&pst->plan) && pst->trial.growth > PSTDD_GROWTH_NOISY)) return PETSC_FALSE;
   return (PetscBool)(PSTDDSweepHasCuts(pst->sweep) && !pst->partition->leavesout(pst->state));
 }

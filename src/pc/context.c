@@ -58,7 +58,8 @@ PetscBool PSTDDIsExact(const PC_PSTDD *pst)
 {
   PC subpc = NULL;
 
-  if (!pst->sweep || !PSTDDIsWhole(PSTDDOptionsInUse(pst)) || KSPGetPC(PSTDDSweepSolvers(pst->sweep)[0], &subpc)) return PETSC_FALSE;
+  if (!pst->sweep || pst->evidence.job.outdated || !PSTDDIsWhole(PSTDDOptionsInUse(pst)) || KSPGetPC(PSTDDSweepSolvers(pst->sweep)[0], &subpc))
+    return PETSC_FALSE;
   return PSTDDFactorPCIsExact(subpc);
 }
 
@@ -83,6 +84,8 @@ PetscErrorCode PSTDDClear(PC pc)
   PetscCall(VecDestroy(&pst->host.rowweights));
   PetscCall(VecDestroy(&pst->host.columnweights));
   PetscCall(PetscFree(pst->rowsizes));
+  PetscCall(PetscFree(pst->factoredsizes));
+  pst->evidence.job       = (PSTDDJobSoFar){.width = 1};
   pst->evidence.nattempts = 0;
   pst->evidence.budget    = 0;
   pst->host.share.cause   = NULL;

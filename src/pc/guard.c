@@ -164,7 +164,8 @@ PetscErrorCode PCPreSolve_PSTDD(PC pc, KSP ksp, Vec b, Vec x)
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPSTDD, &own));
   if (own) PetscFunctionReturn(PETSC_SUCCESS); /* which judges by the true residual itself */
   PetscCall(PCSetUp(ksp->pc));
-  if (!pst->sweep) PetscCall(PCSetUp(pc));                                        /* inside a shell, after a setter */
+  if (!pst->sweep) PetscCall(PCSetUp(pc)); /* inside a shell, after a setter */
+  PetscCall(PSTDDRenewFactors(pc));
   if (!PSTDDHasFailed(pc)) pc->failedreason = ksp->pc->failedreason = PC_NOERROR; /* if anything failed, it was an earlier solve */
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &guard->once, KSPPREONLY, KSPNONE, ""));
   PetscCall(FindReference(ksp, b, &guard->reference));

@@ -3,10 +3,11 @@
 
 PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject)
 {
+  PC_PSTDD    *pst     = (PC_PSTDD *)pc->data;
   MPI_Comm     comm    = PetscObjectComm((PetscObject)pc);
-  PSTDDOptions o       = ((PC_PSTDD *)pc->data)->options;
+  PSTDDOptions o       = pst->options;
   PetscInt     grid[4] = {o.grid[0], o.grid[1], o.grid[2], 0}, blocks[3] = {o.pieces[1], o.pieces[2], 0}, ngrid = 4, nblocks = 3;
-  PetscBool    set, advice = ((PC_PSTDD *)pc->data)->advice, *monitor = &((PC_PSTDD *)pc->data)->monitor;
+  PetscBool    set, advice = pst->advice;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Source transfer (PSTDD) options; -1 leaves a number to the set-up");
@@ -56,7 +57,8 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   if (set) PetscCall(PCPSTDDSetMemoryLimit(pc, o.memory));
   PetscCall(PetscOptionsBool("-pc_pstdd_advice", "Name the likely cause if a solve does not converge", "PCPSTDDSetAdvice", advice, &advice, &set));
   if (set) PetscCall(PCPSTDDSetAdvice(pc, advice));
-  PetscCall(PetscOptionsBool("-pc_pstdd_monitor", "Print each factorisation, with its reason, as it is made", "PCPSTDD", *monitor, monitor, NULL));
+  PetscCall(PetscOptionsBool("-pc_pstdd_monitor", "Print each factorisation, with its reason, as it is made", "PCPSTDD", pst->monitor, &pst->monitor, NULL));
+  PetscCall(PetscOptionsBool("-pc_pstdd_reuse", "Keep factors and solutions for new values, where that pays", "PCPSTDD", pst->reuse, &pst->reuse, NULL));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,6 +24,7 @@ static PetscErrorCode CheckUnwatched(PC pc)
   PetscBool       due = PETSC_FALSE;
 
   PetscFunctionBegin;
+  PetscCall(PSTDDRenewFactors(pc));
   if (!pst->guard.paced && PSTDDSweepOutcome(pst->sweep)->factored.doubtful) PetscCall(PSTDDConsider(pc, PSTDD_APPLIED_UNWATCHED, &due));
   if (due) PetscCall(PSTDDSetUpPlan(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,6 +138,7 @@ static PetscErrorCode PCDestroy_PSTDD(PC pc)
 . -pc_pstdd_convention minus|plus|auto   - the sign in exp(i omega t)
 . -pc_pstdd_advice true|false            - whether a solve that does not converge gets a line of advice
 . -pc_pstdd_monitor                      - prints each factorisation, with its reason, as it is made
+. -pc_pstdd_reuse true|false             - whether `KSPPSTDD` may keep factors and solutions for a matrix with new values
 . -pc_pstdd_groups G                     - the number of rank groups
 . -pc_pstdd_low_rank_tolerance TOL       - what the frontal solver's low-rank blocks may leave out
 . -pc_pstdd_solver mumps|frontal         - what factors the subproblems
@@ -178,6 +180,7 @@ PetscErrorCode PCCreate_PSTDD(PC pc)
   };
   pst->host               = (PSTDDHost){.pc = pc, .options = &pst->plan, .given = &pst->options, .nesting = &nesting, .seeks = PSTDDSeeksLayers};
   pst->advice             = PETSC_TRUE;
+  pst->reuse              = PETSC_TRUE;
   pc->data                = pst;
   pc->ops->setup          = PCSetUp_PSTDD;
   pc->ops->presolve       = PCPreSolve_PSTDD;

@@ -37,6 +37,7 @@ typedef struct {
   PSTDDMismatch         nogrid;          /* why the graph was chosen, if it was not asked for */
   PCPSTDDConvention     guessed, likely; /* by the losses; the second is AUTO if they are no evidence */
   PetscReal            *rowsizes;        /* of the weighted matrix, for PSTDDRowSizes() */
+  PetscReal            *factoredsizes;   /* of the rows of the matrix that was factored, as it was given */
   uint64_t              pattern;         /* a hash of that for which the sweep was made, on this rank */
   PSTDDTrial            trial;
   PSTDDPace             pace;
@@ -47,7 +48,7 @@ typedef struct {
   PSTDDGuard            guard;
   char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
   PetscInt64            nsetups;                     /* of any PCPSTDD in this process, up to this one's last */
-  PetscBool             monitor, advice, advised, warned, solvergiven;
+  PetscBool             reuse, monitor, advice, advised, warned, solvergiven;
 } PC_PSTDD;
 
 static inline const char *PSTDDPrefix(void *object)
@@ -81,6 +82,7 @@ PetscErrorCode PSTDDClear(PC);
 PetscErrorCode PCCreate_PSTDD(PC);
 PetscErrorCode PCSetUp_PSTDD(PC);
 PetscErrorCode PSTDDSetUpPlan(PC);
+PetscErrorCode PSTDDRenewFactors(PC);
 PetscErrorCode PSTDDDemandMatrices(PC, const PSTDDRows *, PetscReal);
 PetscErrorCode PSTDDInspect(PC, const PSTDDRows *);
 PetscErrorCode PSTDDBuildSweep(PC, const PSTDDRows *);
@@ -102,6 +104,13 @@ PetscErrorCode PSTDDConsider(PC, PSTDDEvent, PetscBool *);
 PetscErrorCode PSTDDWatchPace(PC, PetscInt, PetscInt, PetscReal, PetscBool *);
 PetscErrorCode PSTDDCanRescue(PC, PetscBool *);
 PetscBool      PSTDDCutsHoldResidual(const PC_PSTDD *);
+
+/* reuse.c */
+PetscErrorCode PSTDDCompareRows(PC, const PSTDDRows *, PetscBool *);
+PetscErrorCode PSTDDWouldKeepFactors(PC, PetscBool *);
+PetscErrorCode PSTDDAnnounceSolve(PC, PetscInt, PetscBool *);
+void           PSTDDCountApplication(PC, PetscInt);
+void           PSTDDCountFactorisation(PC, PetscBool);
 
 /* guard.c, advice.c */
 PetscErrorCode PCPreSolve_PSTDD(PC, KSP, Vec, Vec);

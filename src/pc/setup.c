@@ -38,6 +38,20 @@ static PetscErrorCode Recognise(PC pc, const PSTDDRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Says whether new values can do with the factors in force, for a start. */
+static PetscErrorCode KeepFactors(PC pc, const PSTDDRows *rows, PetscBool *kept)
+{
+  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(Recognise(pc, rows));
+  PetscCall(PSTDDWouldKeepFactors(pc, kept));
+  if (*kept) PetscCall(PSTDDCompareRows(pc, rows, kept));
+  if (*kept) pst->evidence.job.tried = pst->evidence.job.outdated = PETSC_TRUE;
+  if (*kept && pst->monitor) PetscCall(PetscPrintf(PetscObjectComm((PetscObject)pc), "PCPSTDD keeps the factors of an earlier matrix\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Tells the planner of new values. What it has learnt from a matrix with a deficient diagonal does not hold for one without, nor the other way round. */
 static PetscErrorCode Survey(PC pc, const PSTDDRows *rows)
 {
@@ -51,10 +65,10 @@ static PetscErrorCode Survey(PC pc, const PSTDDRows *rows)
   if (evidence->diagonal.deficient != deficient) PetscCall(PSTDDForgetLayers(pc));
   if (evidence->budget == 0) PetscCall(PSTDDFactorBudget(comm, &pst->options, &evidence->budget));
   if (!pst->host.share.cause) PetscCall(ShareOfMachine(pc, &pst->host.share));
-  evidence->learnt  = (PetscBool)(pst->sweep != NULL);
-  evidence->rows    = (PetscReal)rows->A->rmap->N;
-  evidence->entries = (PetscReal)(rows->i[0][rows->m] + (rows->nparts > 1 ? rows->i[1][rows->m] : 0));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &evidence->entries, 1, MPIU_REAL, MPI_SUM, comm));
+  evidence->learnt       = (PetscBool)(pst->sweep != NULL);
+  evidence->size.rows    = (PetscReal)rows->A->rmap->N;
+  evidence->size.entries = (PetscReal)(rows->i[0][rows->m] + (rows->nparts > 1 ? rows->i[1][rows->m] : 0));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &evidence->size.entries, 1, MPIU_REAL, MPI_SUM, comm));
   pst->host.empty    = (PetscBool)(evidence->diagonal.empty[0] != 0);
   pst->host.singular = (PetscBool)(pc->pmat->nullsp || pc->mat->nullsp);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -71,7 +85,7 @@ static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PSTDDCheckEntries(rows));
-  PetscCall(Recognise(pc, rows));
+  if (pst->reuse) PetscCall(PSTDDCompareRows(pc, rows, NULL));
   PetscCall(Survey(pc, rows));
   pst->evidence.realform = PETSC_FALSE;
   if (pst->options.pieces[0] != 1 && !pst->evidence.diagonal.deficient) PetscCall(PSTDDIsRealForm(rows, &pst->evidence.realform));
@@ -112,16 +126,25 @@ static PetscErrorCode NameLeaves(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows)
+static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows, PetscBool newvalues)
 {
-  const PC_PSTDD *pst = (PC_PSTDD *)pc->data;
-  PetscErrorCode  refusal;
+  static PetscInt64 nsetups;
+  PC_PSTDD         *pst  = (PC_PSTDD *)pc->data;
+  PetscBool         kept = PETSC_FALSE;
+  PetscErrorCode    refusal;
 
   PetscFunctionBegin;
   if (pst->host.recursion) {
     PetscCall(PSTDDInspect(pc, rows));
     PetscFunctionReturn(PSTDDBuildSweep(pc, rows));
   }
+  if (newvalues) PetscCall(KeepFactors(pc, rows, &kept));
+  pst->nsetups    = ++nsetups;
+  pst->pace.count = 0;
+  if (kept) PetscFunctionReturn(PETSC_SUCCESS);
+  pst->warned   = PETSC_FALSE;
+  pst->blame[0] = 0;
+  PSTDDCountFactorisation(pc, newvalues);
   PetscCall(NameLeaves(pc));
   PetscCall(PSTDDDemandMatrices(pc, rows, PSTDD_EXAMINING));
   PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
@@ -134,32 +157,16 @@ static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows)
 }
 
 /* After an error the application may go on with another preconditioner, and needs its matrix back. */
-static PetscErrorCode SetUpFromMatrix(PC pc)
+static PetscErrorCode SetUp(PC pc, PetscBool newvalues)
 {
   PSTDDRows      rows;
-  PetscErrorCode error;
+  PetscErrorCode error = PSTDDRowsOpen(pc->pmat, &rows);
 
   PetscFunctionBegin;
-  PetscCall(PSTDDRowsOpen(pc->pmat, &rows));
-  error = SetUpFromRows(pc, &rows);
-  PetscCall(PSTDDRowsClose(&rows));
-  PetscCall(error);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Factors new values, or makes the set-up that PSTDDConsider() has found due. */
-PetscErrorCode PSTDDSetUpPlan(PC pc)
-{
-  static PetscInt64 nsetups;
-  PC_PSTDD         *pst = (PC_PSTDD *)pc->data;
-  PetscErrorCode    error;
-
-  PetscFunctionBegin;
-  pst->nsetups    = ++nsetups;
-  pst->pace.count = 0;
-  pst->warned     = PETSC_FALSE;
-  pst->blame[0]   = 0;
-  error           = SetUpFromMatrix(pc);
+  if (!error) {
+    error = SetUpFromRows(pc, &rows, newvalues);
+    PetscCall(PSTDDRowsClose(&rows));
+  }
   if (error) PetscCall(PSTDDClear(pc));
   PetscCall(error);
   /* Converting some formats reassembles the original, which would then pass for a new matrix at every application. */
@@ -168,16 +175,47 @@ PetscErrorCode PSTDDSetUpPlan(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCSetUp_PSTDD(PC pc)
+static PetscErrorCode ReportFailure(PC pc)
 {
-  PC_PSTDD *pst  = (PC_PSTDD *)pc->data;
-  MPI_Comm  comm = PetscObjectComm((PetscObject)pc);
+  const PC_PSTDD *pst  = (PC_PSTDD *)pc->data;
+  MPI_Comm        comm = PetscObjectComm((PetscObject)pc);
 
   PetscFunctionBegin;
-  pst->evidence.nattempts = 0;
-  PetscCall(PSTDDSetUpPlan(pc));
-  if (pst->host.recursion || pst->evidence.packaged || !pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pst->host.recursion || pst->evidence.packaged || !PSTDDHasFailed(pc)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!pc->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT, "PCPSTDD %s", PSTDDSweepOutcome(pst->sweep)->failure);
   PetscCall(PetscFPrintf(comm, PETSC_STDERR, "PCPSTDD %s\n", PSTDDSweepOutcome(pst->sweep)->failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the set-up that PSTDDConsider() has found due. */
+PetscErrorCode PSTDDSetUpPlan(PC pc)
+{
+  const PC_PSTDD *pst      = (PC_PSTDD *)pc->data;
+  const PetscBool outdated = pst->evidence.job.outdated;
+
+  PetscFunctionBegin;
+  PetscCall(SetUp(pc, PETSC_FALSE));
+  if (outdated) PetscCall(ReportFailure(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whoever applies the preconditioner without such an iteration gets the factors of the present matrix, now and from now on. */
+PetscErrorCode PSTDDRenewFactors(PC pc)
+{
+  PC_PSTDD *pst = (PC_PSTDD *)pc->data;
+
+  PetscFunctionBegin;
+  pst->evidence.patient = PETSC_FALSE;
+  if (!pst->evidence.job.outdated) PetscFunctionReturn(PETSC_SUCCESS);
+  pst->due = (PSTDDDecision){PSTDD_UNWATCHED, pst->plan};
+  PetscCall(PSTDDSetUpPlan(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSetUp_PSTDD(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(SetUp(pc, PETSC_TRUE));
+  PetscCall(ReportFailure(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,9 +13,11 @@ static PSTDDSweeperFacts Describe(PC pc)
   if (!pst->sweep || PSTDDHasFailed(pc)) return (PSTDDSweeperFacts){.setup = pst->nsetups};
   return (PSTDDSweeperFacts){.setup     = pst->nsetups,
                              .factored  = PETSC_TRUE,
-                             .symmetric = (PetscBool)(pst->host.symmetric && pst->host.rowweights == pst->host.columnweights),
+                             .symmetric = (PetscBool)(!pst->evidence.job.outdated && pst->host.symmetric && pst->host.rowweights == pst->host.columnweights),
                              .hascuts   = PSTDDCutsHoldResidual(pst),
                              .takesover = (PetscBool)(pst->evidence.packaged && PSTDDIsExact(pst)),
+                             .outdated  = pst->evidence.job.outdated,
+                             .kept      = PSTDDSolutionsToKeep(&pst->evidence),
                              .blocksize = PSTDDSweepBlockSize(pst->sweep),
                              .bytes     = PSTDDSweepOutcome(pst->sweep)->bytes};
 }
@@ -23,6 +25,7 @@ static PSTDDSweeperFacts Describe(PC pc)
 static PetscErrorCode Apply(PC pc, PetscBool transpose, PetscInt m, PetscInt n, PetscScalar V[])
 {
   PetscFunctionBegin;
+  PSTDDCountApplication(pc, n);
   PetscCall(PetscLogEventBegin(PSTDD_Sweep, pc, 0, 0, 0));
   PetscCall(PSTDDSweepSolve(Data(pc)->sweep, transpose, n, V, (size_t)m, V, (size_t)m));
   PetscCall(PetscLogEventEnd(PSTDD_Sweep, pc, 0, 0, 0));
@@ -40,6 +43,7 @@ static PetscErrorCode Cuts(PC pc, PetscInt *ncut, PetscSF *forest, Vec *weights)
 static PetscErrorCode Reflect(PC pc, PetscInt n, PetscScalar V[])
 {
   PetscFunctionBegin;
+  PSTDDCountApplication(pc, n);
   PetscCall(PetscLogEventBegin(PSTDD_Reflect, pc, 0, 0, 0));
   PetscCall(PSTDDSweepReflect(Data(pc)->sweep, n, V));
   PetscCall(PetscLogEventEnd(PSTDD_Reflect, pc, 0, 0, 0));
@@ -49,7 +53,8 @@ static PetscErrorCode Reflect(PC pc, PetscInt n, PetscScalar V[])
 /* Serves a PCPSTDD, and a shell round one. */
 PetscErrorCode PSTDDGetSweeper(PC pc, PSTDDSweeper *sweeper)
 {
-  static const PSTDDSweeperOps ops = {Describe, PSTDDResidualScale, Apply, Cuts, Reflect, PSTDDWatchPace, PSTDDCanRescue, PSTDDSetUpPlan, PSTDDAdvise};
+  static const PSTDDSweeperOps ops = {Describe,           PSTDDResidualScale, Apply,          Cuts,           Reflect,
+                                      PSTDDAnnounceSolve, PSTDDWatchPace,     PSTDDCanRescue, PSTDDSetUpPlan, PSTDDAdvise};
 
   PetscFunctionBegin;
   PetscCall(PSTDDUnwrap(pc, &sweeper->pc));

@@ -8,6 +8,6 @@
 
 #define PSTDD_FEW 4 /* columns that are multiplied in one pass over the matrix */
 
-PetscErrorCode PSTDDMultiplyBlock(Mat, PetscSF *, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
+PetscErrorCode PSTDDMultiplyBlock(Mat, PetscSF *, PetscBool, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
 
 #endif

@@ -85,9 +85,14 @@ typedef struct {
   PetscBool symmetric;
 } PSTDDBody;
 
+typedef struct {
+  PetscReal rows, entries;
+} PSTDDSize;
+
 /* What a number of layers is expected to cost, on one core. */
 typedef struct {
   PetscReal setup, application; /* in seconds; the application is to one right-hand side */
+  PetscReal blocked;            /* an application, for each right-hand side of a block */
   PetscReal arithmetic;         /* the part of the set-up that its flops take */
   PetscReal visit;              /* to one layer, for each right-hand side of a block */
   PetscReal bytes, plane;       /* of the factors; the unknowns of a plane */
@@ -114,7 +119,8 @@ static inline PetscInt PSTDDBatchFor(PetscInt ngroups, PetscInt nrhs)
 
 /* cost.c */
 PSTDDCost      PSTDDEstimateCost(const PSTDDOptions *, PSTDDBody, PetscInt);
-PSTDDCost      PSTDDCostOfRefactoring(const PSTDDOptions *, PSTDDFactored, PetscReal);
+PSTDDCost      PSTDDCostOfRefactoring(const PSTDDOptions *, PSTDDFactored, PetscBool, PSTDDSize);
+PetscReal      PSTDDIterationTime(PSTDDCost, PSTDDSize, PetscReal);
 PetscErrorCode PSTDDFactorBudget(MPI_Comm, const PSTDDOptions *, PetscReal *);
 PetscInt       PSTDDCheapestGroups(const PSTDDOptions *, PSTDDBody, PetscInt, PetscInt);
 PetscErrorCode PSTDDLightestLayers(MPI_Comm, const PSTDDOptions *, PSTDDBody, PetscReal, PetscInt *);

@@ -42,6 +42,7 @@ PSTDDCost PSTDDEstimateCost(const PSTDDOptions *options, PSTDDBody body, PetscIn
   return (PSTDDCost){.setup       = L * (sides * words * work.flops / PSTDD_FACTOR_RATE + PSTDD_SETUP_TIME * unknowns),
                      .arithmetic  = L * sides * words * work.flops / PSTDD_FACTOR_RATE,
                      .application = (nlayers > 1 ? 2 * L : 1) * (16 * words * work.entries / PSTDD_STREAM_RATE + 2 * PSTDD_VISIT_TIME * unknowns),
+                     .blocked     = (nlayers > 1 ? 2 * L : 1) * (16 * words * work.entries / PSTDD_SOLVE_RATE + 2 * PSTDD_VISIT_TIME * unknowns),
                      .visit       = 16 * words * work.entries / PSTDD_SOLVE_RATE + PSTDD_VISIT_TIME * unknowns,
                      .bytes       = sides * L * bytes,
                      .plane       = unknowns / n[0],
@@ -50,14 +51,22 @@ PSTDDCost PSTDDEstimateCost(const PSTDDOptions *options, PSTDDBody body, PetscIn
 }
 
 /* What one piece that has been factored would cost with other options. Its analysis is kept; low-rank blocks save about the square of their share of the bytes in flops. */
-PSTDDCost PSTDDCostOfRefactoring(const PSTDDOptions *options, PSTDDFactored factored, PetscReal rows)
+PSTDDCost PSTDDCostOfRefactoring(const PSTDDOptions *options, PSTDDFactored factored, PetscBool symmetric, PSTDDSize size)
 {
-  const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1;
+  const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, passes = symmetric ? 2 : 1;
   const PetscReal dense = PSTDDFactorTolerance(options) > 0 ? 1 : factored.expansion, entries = dense * factored.entries;
+  const PetscReal bytes = (PetscReal)PSTDDEntryBytes(PSTDDFactorPrecision(options)) * entries;
 
-  return (PSTDDCost){.setup       = words * dense * dense * factored.flops / PSTDD_FACTOR_RATE + PSTDD_SETUP_TIME * rows,
-                     .application = 16 * words * entries / PSTDD_STREAM_RATE + PSTDD_KRYLOV_TIME * rows,
-                     .bytes       = (PetscReal)PSTDDEntryBytes(PSTDDFactorPrecision(options)) * entries};
+  return (PSTDDCost){.setup = words * dense * dense * factored.flops / PSTDD_FACTOR_RATE + PSTDD_REFACTOR_TIME * size.rows + PSTDD_ENTRY_TIME * size.entries,
+                     .application = passes * bytes / PSTDD_STREAM_RATE + 2 * PSTDD_VISIT_TIME * size.rows,
+                     .blocked     = passes * 8 * words * entries / PSTDD_SOLVE_RATE + 2 * PSTDD_VISIT_TIME * size.rows,
+                     .bytes       = bytes};
+}
+
+/* The seconds of an iteration on all unknowns, for each of so many right-hand sides. */
+PetscReal PSTDDIterationTime(PSTDDCost cost, PSTDDSize size, PetscReal width)
+{
+  return PetscMax(cost.application / PetscMax(width, 1), cost.blocked) + PSTDD_PRODUCT_TIME * size.entries + PSTDD_KRYLOV_TIME * size.rows;
 }
 
 /* The bytes that the factors may take, over all ranks. */
@@ -79,7 +88,8 @@ PetscErrorCode PSTDDFactorBudget(MPI_Comm comm, const PSTDDOptions *options, Pet
 static PetscReal Time(const PSTDDOptions *options, PSTDDCost cost, PetscInt nlayers, PetscInt size, PetscInt ngroups)
 {
   const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, solves = (PetscReal)options->solves;
-  const PetscReal L = (PetscReal)nlayers, G = (PetscReal)ngroups, oncuts = PSTDD_CUT_ITERATIONS * PetscPowReal(L - 1, 0.2) * PetscPowReal(solves, -0.36);
+  const PetscReal L = (PetscReal)nlayers, G = (PetscReal)ngroups,
+                  oncuts = PSTDD_CUT_ITERATIONS * PetscPowReal(L - 1, PSTDD_CUTS_POWER) * PetscPowReal(solves, -0.36);
   const PetscReal visits = nlayers == 1 ? 5 - 2 * words : 2 * (6 - 2 * words + oncuts);
   const PetscReal team = PetscFloorReal((PetscReal)size / G), doublings = PetscLog2Real(team); /* of the smallest group */
   const PetscReal loss   = PetscPowReal(1 + (options->solver == PC_PSTDD_SOLVER_FRONTAL ? PSTDD_FRONTAL_LOSS : PSTDD_MUMPS_LOSS), doublings);

@@ -34,15 +34,27 @@
 #define PSTDD_MOST_LOST_PIVOTS 30     /* that iteration makes up for, at about one step each. Matrices on which it failed had thousands */
 #define PSTDD_SEEKING_TIME     1.5e-6 /* seconds for each entry of a mesh: the benchmark's triangles are factored sooner, and its tetrahedra later */
 
+/* Whole jobs, from the benchmark's. */
+#define PSTDD_ITERATIONS_SWEPT    10.0 /* that a sweep is taken to need until some have been counted */
+#define PSTDD_ITERATIONS_OUTDATED 10.0 /* that factors which are a few per cent out of date add to a solve */
+#define PSTDD_SOLVES_TO_COME      2.0  /* times those that have come, if nothing else is known of their number */
+#define PSTDD_WORTH_A_CHANGE      0.8  /* of the time that another plan may take at most, since the model is no better than that */
+#define PSTDD_KEPT_SOLUTIONS      10   /* for one port. Twice as many give no better start */
+#define PSTDD_MOST_PORTS          16   /* right-hand sides for each matrix, beyond which none are kept */
+#define PSTDD_KEPT_BYTES          64.0 /* for a row of each: in both directions, and twice in the Krylov space */
+
 /* The rates of one core in single precision, from profiles of the benchmark. Only their ratios matter. */
 #define PSTDD_FACTOR_RATE    8e10   /* flops a second */
 #define PSTDD_SOLVE_RATE     7e10   /* for a block of right-hand sides */
 #define PSTDD_STREAM_RATE    1.5e10 /* bytes a second, for one right-hand side */
 #define PSTDD_SETUP_TIME     1.5e-6 /* for each unknown of a subproblem, beside its flops */
 #define PSTDD_VISIT_TIME     8e-9   /* likewise */
-#define PSTDD_KRYLOV_TIME    1e-7   /* for each unknown, in an iteration on all of them */
+#define PSTDD_REFACTOR_TIME  7e-7   /* for each unknown of one piece that has been analysed */
+#define PSTDD_KRYLOV_TIME    5e-8   /* for each unknown, in an iteration on all of them */
+#define PSTDD_PRODUCT_TIME   1.5e-9 /* for each entry of the matrix, likewise */
 #define PSTDD_CUT_TIME       3e-7   /* for each unknown on the cuts, in an iteration there */
 #define PSTDD_CUT_ITERATIONS 6.0    /* on the cuts, for one solve with one cut, fitted to the benchmark's surveys */
+#define PSTDD_CUTS_POWER     0.2    /* of the number of cuts, with which those grow */
 #define PSTDD_MEMORY_SHARE   0.4    /* of the room, for the factors; the rest is for the set-up's copies, the Krylov space and the program */
 
 /* What a group of several ranks loses for each doubling of its ranks, from emulated runs. */

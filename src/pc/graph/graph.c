@@ -45,6 +45,12 @@ static PetscBool IsBlind(const PSTDDGraphPlan *plan)
   return (PetscBool)(!plan->host->recursion && !plan->layer && PSTDDIsWhole(*plan->options) && plan->options->axis == PC_PSTDD_AXIS_AUTO);
 }
 
+/* Whether an earlier set-up has chosen one piece, which holds for any wavelength. */
+static PetscBool IsOnePiece(const PSTDDGraphPlan *plan)
+{
+  return (PetscBool)(plan->nlayers == 1 && plan->options->pieces[1] <= 1 && !plan->host->recursion);
+}
+
 /* A mesh that is new is first measured, since the planner may not want its layers. */
 static PetscErrorCode ExamineIfWanted(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
@@ -72,7 +78,8 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   plan->mismatch = unsuited;
   PSTDDRequire(plan, host->options->transfer == PC_PSTDD_TRANSFER_INTERFACE, PETSC_ERR_SUP,
                "The layer transfer needs a grid, and this matrix is cut by its graph. Use -pc_pstdd_transfer interface");
-  if (!IsBlind(plan)) {
+  plan->symmetric = host->symmetric;
+  if (!IsBlind(plan) && !IsOnePiece(plan)) {
     PetscCall(PSTDDGraphCreate(rows, &graph));
     refusal = ExamineIfWanted(plan, &graph);
     PetscCall(PSTDDGraphDestroy(&graph));
@@ -191,7 +198,7 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
   const char           *symmetry = plan->symmetric ? "complex symmetric" : "unsymmetric";
 
   PetscFunctionBegin;
-  if (plan->nlayers == 1 && plan->options->pieces[1] <= 1) {
+  if (IsOnePiece(plan)) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s\n", symmetry));
     PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "layers: 1\n"));
   }

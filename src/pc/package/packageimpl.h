@@ -30,6 +30,7 @@ typedef struct {
   Mat       A; /* a copy, since the program may change or destroy its own while it uses the factor */
   PetscSF   halo;
   KSP       ksp;
+  PetscBool own;      /* whether the options have left that a KSPPSTDD */
   Mat       lu;       /* the last resort; there is no KSP beside it */
   PetscBool final;    /* whether that is MUMPS's LU, or else just what the user has asked for */
   PetscReal rtol;     /* the user's, or 0 */
@@ -82,6 +83,8 @@ PetscErrorCode PSTDDPrepareSolver(Mat);
 PetscErrorCode PSTDDUseLastResort(Mat, const char[], PetscBool);
 PetscErrorCode PSTDDCanSharpen(Mat, PSTDDVerdict, PetscBool *);
 PetscErrorCode PSTDDSharpen(Mat);
+PetscErrorCode PSTDDBeginSolve(Mat, PetscInt);
+PetscErrorCode PSTDDEndSolve(Mat, const PSTDDSystems *);
 PetscBool      PSTDDIsDirect(Mat);
 PetscErrorCode PSTDDApplySolver(Mat, PetscBool, PetscReal, PetscInt, const PetscScalar[], PetscScalar[], KSPConvergedReason *);
 

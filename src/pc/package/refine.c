@@ -86,39 +86,16 @@ static void Correct(const Refinement *refinement)
     for (PetscInt r = 0; r < refinement->m; r++) refinement->systems->X[k * refinement->systems->ldx + r] += refinement->D[(size_t)k * refinement->m + r];
 }
 
-/* R becomes the matrix, or its transpose, times the solutions. */
-static PetscErrorCode Multiply(const Refinement *refinement)
-{
-  const PSTDDSystems *systems = refinement->systems;
-  Mat_PSTDD          *package = (Mat_PSTDD *)refinement->F->data;
-  Vec                 x, y;
-
-  PetscFunctionBegin;
-  if (!systems->transpose && systems->n >= PSTDD_FEW)
-    PetscFunctionReturn(PSTDDMultiplyBlock(package->A, &package->halo, systems->n, systems->X, systems->ldx, refinement->R));
-  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)package->A), 1, refinement->m, package->A->rmap->N, NULL, &x));
-  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)package->A), 1, refinement->m, package->A->rmap->N, NULL, &y));
-  for (size_t k = 0; k < (size_t)systems->n; k++) {
-    PetscCall(VecPlaceArray(x, systems->X + k * systems->ldx));
-    PetscCall(VecPlaceArray(y, refinement->R + k * refinement->m));
-    PetscCall((systems->transpose ? MatMultTranspose : MatMult)(package->A, x, y));
-    PetscCall(VecResetArray(x));
-    PetscCall(VecResetArray(y));
-  }
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Finds the residuals, and the errors. */
 static PetscErrorCode Measure(Refinement *refinement)
 {
   const PSTDDSystems *systems = refinement->systems;
   const PSTDDUnits   *units   = refinement->units;
+  Mat_PSTDD          *package = (Mat_PSTDD *)refinement->F->data;
   Errors              errors  = {0, 0, 0};
 
   PetscFunctionBegin;
-  PetscCall(Multiply(refinement));
+  PetscCall(PSTDDMultiplyBlock(package->A, &package->halo, systems->transpose, systems->n, systems->X, systems->ldx, refinement->R));
   for (PetscInt k = 0; k < systems->n; k++) {
     PetscScalar *residual    = refinement->R + (size_t)k * refinement->m;
     PetscReal    sums[NSUMS] = {0};
@@ -195,6 +172,21 @@ static PetscErrorCode JudgeLastResort(Refinement *refinement, PSTDDVerdict *verd
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Finds out from the first column alone whether a block needs corrections. A column of zeros tells nothing. */
+static PetscErrorCode TryFirstColumn(const Refinement *refinement, PetscBool *needless)
+{
+  PSTDDSystems first  = *refinement->systems;
+  Refinement   narrow = *refinement;
+  PetscReal    change = 0;
+
+  PetscFunctionBegin;
+  first.n        = 1;
+  narrow.systems = &first;
+  PetscCall(Propose(&narrow, 0, &change));
+  *needless = (PetscBool)(change > 0 && change <= FORWARD);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Factors with little or no pivoting may need refinement. But that feeds the rounding of a residual back in, differently for each right-hand
   side, and an eigensolver near a null space relies on one linear operator. So where rounding is visible, the first solution stands or falls.
@@ -208,6 +200,7 @@ static PetscErrorCode RefineDirect(Refinement *refinement, PSTDDVerdict *verdict
 
   PetscFunctionBegin;
   *verdict = PSTDD_ACCURATE;
+  if (!*unrefined && errors->backward <= STABLE && refinement->systems->n > 1) PetscCall(TryFirstColumn(refinement, unrefined));
   if (*unrefined && errors->backward <= STABLE) PetscFunctionReturn(PETSC_SUCCESS);
   for (int pass = 0; pass < MOST_PASSES; pass++) {
     const PetscReal before = errors->backward;

@@ -1,4 +1,5 @@
 /* Sets the package's solver up, moves on to the next, and applies whichever is in force. A failure is left in the package's status. */
+#include "../../ksp/ksp.h"
 #include "packageimpl.h"
 
 #define ITERATIONS 1000
@@ -22,6 +23,7 @@ static PetscErrorCode CreateKSP(Mat F)
 {
   Mat_PSTDD  *package = (Mat_PSTDD *)F->data;
   PetscObject factor  = (PetscObject)F;
+  PetscBool   given;
   KSP         ksp;
   PC          pc;
 
@@ -42,6 +44,9 @@ static PetscErrorCode CreateKSP(Mat F)
   if (F->rmap->N > PSTDD_ROWS_EXACT) PetscCall(PCPSTDDSetPrecision(pc, PC_PSTDD_PRECISION_HALF));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPGetTolerances(ksp, &package->rtol, NULL, NULL, NULL));
+  PetscCall(PetscOptionsHasName(factor->options, ((PetscObject)pc)->prefix, "-pc_pstdd_precision", &given));
+  if (PSTDDContextOf(pc)) PSTDDContextOf(pc)->evidence.anyprecision = (PetscBool)!given;
+  package->own = PSTDDMakePartial(ksp);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,6 +145,26 @@ PetscErrorCode PSTDDSharpen(Mat F)
   return SetUpPC(F, PSTDDSetUpPlan);
 }
 
+/* Tells the planner that so many right-hand sides have come, and makes the factors that it wants for them. */
+PetscErrorCode PSTDDBeginSolve(Mat F, PetscInt n)
+{
+  Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PetscBool  due     = PETSC_FALSE;
+  PC         pc      = NULL;
+
+  PetscFunctionBegin;
+  if (Inner(package, &pc) && package->own) PetscCall(PSTDDAnnounceSolve(pc, n, &due));
+  if (due) PetscCall(PSTDDSharpen(F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDEndSolve(Mat F, const PSTDDSystems *systems)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+
+  return package->ksp && package->own ? PSTDDRemember(package->ksp, systems->transpose, systems->n, systems->X, systems->ldx) : PETSC_SUCCESS;
+}
+
 /* Whether the solver is one linear operator, which is applied once. */
 PetscBool PSTDDIsDirect(Mat F)
 {
@@ -185,7 +210,7 @@ static PetscErrorCode SolveBlock(Mat F, PetscBool transpose, PetscInt n, const P
   PetscCall(MatCreateDense(PetscObjectComm((PetscObject)F), F->rmap->n, PETSC_DECIDE, F->rmap->N, n, (PetscScalar *)R, &B));
   PetscCall(MatCreateDense(PetscObjectComm((PetscObject)F), F->rmap->n, PETSC_DECIDE, F->rmap->N, n, D, &X));
   if (package->lu) error = (transpose ? MatMatSolveTranspose : MatMatSolve)(package->lu, B, X);
-  else error = KSPMatSolve(package->ksp, B, X);
+  else error = (transpose ? PSTDDMatSolveTranspose : KSPMatSolve)(package->ksp, B, X);
   PetscCall(MatDestroy(&B));
   PetscCall(MatDestroy(&X));
   PetscCall(error);
@@ -205,11 +230,12 @@ PetscErrorCode PSTDDApplySolver(Mat F, PetscBool transpose, PetscReal rtol, Pets
   *reason = KSP_CONVERGED_ITS;
   if (pst && PSTDDIsExact(pst)) {
     PetscCall(PSTDDDemandRoom(PetscObjectComm((PetscObject)F), 4 * sizeof(PetscScalar) * m));
+    PSTDDCountApplication(pc, n);
     PetscFunctionReturn(PSTDDSweepSolve(pst->sweep, transpose, n, R, m, D, m));
   }
   if (package->ksp) PetscCall(KSPSetTolerances(package->ksp, rtol, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(PetscArrayzero(D, n * m));
-  if (n > 1 && (package->lu || !transpose)) PetscCall(SolveBlock(F, transpose, n, R, D, reason));
+  if (n > 1 && (package->lu || package->own || !transpose)) PetscCall(SolveBlock(F, transpose, n, R, D, reason));
   else
     for (size_t k = 0; k < (size_t)n; k++) PetscCall(SolveColumn(F, transpose, R + k * m, D + k * m, reason));
   PetscFunctionReturn(PETSC_SUCCESS);

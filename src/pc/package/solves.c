@@ -37,13 +37,14 @@ static PetscErrorCode Solve(Mat F, const PSTDDSystems *systems)
 
   PetscFunctionBegin;
   if (!F->factorerrortype) PetscCall(Ready(F));
+  if (!package->status) PetscCall(PSTDDBeginSolve(F, systems->n));
   for (PetscBool again = PETSC_TRUE; again && !package->status;) {
     const PetscBool direct = PSTDDIsDirect(F);
 
     PetscCall(PSTDDRefine(F, systems, &verdict, &residual));
     PetscCall(Escalate(F, direct, verdict, &again));
   }
-  if (!package->status && verdict != PSTDD_INACCURATE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!package->status && verdict != PSTDD_INACCURATE) PetscFunctionReturn(PSTDDEndSolve(F, systems));
   for (PetscInt k = 0; k < systems->n; k++)
     for (PetscInt r = 0; r < F->rmap->n; r++) systems->X[k * systems->ldx + r] = INFINITY;
   if (F->factorerrortype) PetscFunctionReturn(PETSC_SUCCESS);

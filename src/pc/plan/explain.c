@@ -12,6 +12,9 @@ static const char *const reasons[] = {
   [PSTDD_SLOW]             = "a solve was slow",
   [PSTDD_UNWATCHED]        = "the factors are applied without an iteration to correct them",
   [PSTDD_BEHIND_LU]        = "a solution was not as good as LU's",
+  [PSTDD_OUTDATED]         = "the factors of an earlier matrix would no longer do",
+  [PSTDD_MANY_SOLVES]      = "there are many right-hand sides",
+  [PSTDD_FEW_SOLVES]       = "there are few right-hand sides again",
   [PSTDD_POOR_SWEEP]       = "the sweep failed its trial",
   [PSTDD_OTHER_CONVENTION] = "the other time convention",
   [PSTDD_OTHER_AXIS]       = "another axis",
@@ -47,6 +50,8 @@ PetscErrorCode PSTDDViewAttempts(const PSTDDEvidence *evidence, PetscViewer view
   char plan[PSTDD_MESSAGE_LENGTH], outcome[PSTDD_MESSAGE_LENGTH];
 
   PetscFunctionBegin;
+  if (evidence->job.outdated)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "the factors are those of an earlier matrix, %" PetscInt_FMT " before this one\n", evidence->job.served));
   for (PetscInt k = 0; k < evidence->nattempts; k++) {
     PSTDDDescribePlan(&evidence->attempt[k], plan, sizeof(plan));
     PSTDDDescribeOutcome(&evidence->attempt[k], outcome, sizeof(outcome));

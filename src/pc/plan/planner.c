@@ -3,15 +3,13 @@
 
   The attempts fall into searches. A search starts from one plan, and varies its convention, its axis and its layers while its trial gives cause.
 */
-#include "planner.h"
+#include "plans.h"
 
 typedef struct {
   const PSTDDOptions  *given;
   const PSTDDEvidence *evidence;
   const PSTDDAttempt  *first, *last, *best; /* of the present search */
 } Search;
-
-static const PSTDDDecision keep = {.reason = PSTDD_KEEP};
 
 static PetscBool IsVariation(PSTDDReason reason)
 {
@@ -23,11 +21,6 @@ static PetscBool DefiesUser(const PSTDDOptions *given, const PSTDDAttempt *attem
 {
   return (PetscBool)((attempt->reason == PSTDD_OTHER_CONVENTION && given->convention != PC_PSTDD_CONVENTION_AUTO) ||
                      (attempt->reason == PSTDD_OTHER_AXIS && given->axis != PC_PSTDD_AXIS_AUTO));
-}
-
-static PSTDDCost CostOf(const PSTDDAttempt *attempt)
-{
-  return PSTDDEstimateCost(&attempt->plan, attempt->body, attempt->used.pieces[0]);
 }
 
 static PetscReal SolveTime(const PSTDDAttempt *attempt)
@@ -81,39 +74,10 @@ PetscReal PSTDDTrustedGrowth(const PSTDDEvidence *evidence, const PSTDDAttempt *
   return IsInDoubt(evidence, attempt) ? PSTDD_GROWTH_CERTAIN : PSTDD_GROWTH_TRUSTED;
 }
 
-static PSTDDOptions Whole(const PSTDDOptions *given, PSTDDOptions plan)
-{
-  plan.pieces[0] = plan.pieces[1] = plan.pieces[2] = 1;
-  plan.axis                                        = given->axis;
-  return plan;
-}
-
-static PSTDDOptions Exact(PSTDDOptions plan)
-{
-  plan.precision = PC_PSTDD_PRECISION_DOUBLE;
-  plan.tolerance = 0;
-  return plan;
-}
-
 static PSTDDOptions Pivoted(PSTDDOptions plan)
 {
   plan.pivoted = PETSC_TRUE;
   return Exact(plan);
-}
-
-/* What one piece would cost. If the attempt was one, its own counts tell that better than any box. */
-static PSTDDCost CostOfWhole(const PSTDDEvidence *evidence, const PSTDDAttempt *attempt, const PSTDDOptions *plan)
-{
-  return PSTDDIsWhole(attempt->used) ? PSTDDCostOfRefactoring(plan, attempt->factored, evidence->rows) : PSTDDEstimateCost(plan, attempt->body, 1);
-}
-
-/* Whether these values have had a plan with so many layers, and no less precision, that failed. */
-static PetscBool HasFailed(const PSTDDEvidence *evidence, const PSTDDOptions *plan)
-{
-  for (const PSTDDAttempt *other = evidence->attempt; other < evidence->attempt + evidence->nattempts; other++)
-    if (other->failure && other->used.pieces[0] == plan->pieces[0] && other->plan.precision == plan->precision && other->plan.pivoted == plan->pivoted)
-      return PETSC_TRUE;
-  return PETSC_FALSE;
 }
 
 /*
@@ -139,7 +103,7 @@ static PSTDDDecision Start(const PSTDDOptions *given, const PSTDDOptions *plan, 
   if (evidence->diagonal.deficient) return (PSTDDDecision){PSTDD_ZERO_DIAGONAL, Pivoted(open ? Whole(given, *given) : *given)};
   if (evidence->realform && !PSTDDIsWhole(*plan)) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};
   if (evidence->learnt) return (PSTDDDecision){PSTDD_AS_BEFORE, *plan};
-  if (open && evidence->packaged && evidence->rows <= PSTDD_ROWS_UNSWEPT) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};
+  if (open && evidence->packaged && evidence->size.rows <= PSTDD_ROWS_UNSWEPT) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};
   return (PSTDDDecision){PSTDD_FIRST_GUESS, *given};
 }
 
@@ -149,7 +113,7 @@ static PSTDDDecision BeforeSeeking(const PSTDDOptions *given, const PSTDDOptions
   const PSTDDCost cost = PSTDDEstimateCost(plan, evidence->bound, 1);
 
   if (plan->pieces[0] != PETSC_DECIDE || plan->pieces[1] > 1 || plan->axis != PC_PSTDD_AXIS_AUTO) return keep;
-  if (cost.arithmetic > PSTDD_SEEKING_TIME * evidence->entries || cost.bytes > evidence->budget) return keep;
+  if (cost.arithmetic > PSTDD_SEEKING_TIME * evidence->size.entries || cost.bytes > evidence->budget) return keep;
   return (PSTDDDecision){PSTDD_SMALL, Whole(given, *plan)};
 }
 
@@ -302,7 +266,7 @@ static PSTDDDecision AfterSlowSolve(const Search *search)
   const PSTDDEvidence *evidence = search->evidence;
   const PSTDDAttempt  *last     = search->last;
   const PetscBool      whole    = PSTDDIsWhole(last->used);
-  const PetscReal      each     = (whole ? CostOfWhole(evidence, last, &last->plan) : CostOf(last)).application;
+  const PetscReal      each     = whole ? PSTDDIterationInForce(evidence, 1) : CostOf(last).application;
   PSTDDDecision        next     = whole ? Sharper(evidence, last, PSTDD_SLOW) : (PSTDDDecision){PSTDD_SLOW, Whole(search->given, last->plan)};
   PetscReal            spent = PSTDD_RENT_SHARE * evidence->spent, left = evidence->left;
   PSTDDCost            cost;
@@ -340,11 +304,15 @@ PSTDDDecision PSTDDDecide(const PSTDDOptions *given, const PSTDDOptions *plan, c
 
   if (evidence->event == PSTDD_NEW_VALUES) return Start(given, plan, evidence);
   if (evidence->event == PSTDD_MESH_MEASURED) return BeforeSeeking(given, plan, evidence);
-  if (!evidence->nattempts || evidence->nattempts == PSTDD_MOST_ATTEMPTS) return keep;
+  if (evidence->event == PSTDD_VALUES_CHANGED) return PSTDDAfterChange(given, evidence);
+  if (evidence->job.outdated && evidence->event != PSTDD_SOLVE_BEGINS) return PSTDDWhileOutdated(evidence);
+  if (!evidence->nattempts || (evidence->nattempts == PSTDD_MOST_ATTEMPTS && !evidence->job.outdated)) return keep;
   search = SearchOf(given, evidence);
   switch (evidence->event) {
   case PSTDD_ATTEMPTED:
     return AfterAttempt(&search);
+  case PSTDD_SOLVE_BEGINS:
+    return PSTDDBeforeSolve(given, evidence);
   case PSTDD_SOLVE_SLOW:
     return AfterSlowSolve(&search);
   case PSTDD_APPLIED_UNWATCHED:

@@ -11,9 +11,11 @@
 
 /* Why the planner is asked. */
 typedef enum {
-  PSTDD_NEW_VALUES,
-  PSTDD_MESH_MEASURED, /* the matrix has no grid, and layers have yet to be sought */
-  PSTDD_ATTEMPTED,     /* the last decision has been carried out */
+  PSTDD_VALUES_CHANGED, /* and the factors in force might be kept */
+  PSTDD_NEW_VALUES,     /* and they are to be factored */
+  PSTDD_MESH_MEASURED,  /* the matrix has no grid, and layers have yet to be sought */
+  PSTDD_ATTEMPTED,      /* the last decision has been carried out */
+  PSTDD_SOLVE_BEGINS,
   PSTDD_SOLVE_SLOW,
   PSTDD_APPLIED_UNWATCHED,  /* no iteration that the plugin can see will make up for the factors' errors */
   PSTDD_SOLUTION_SENSITIVE, /* the solver package finds that rounding shows in a solution */
@@ -33,6 +35,9 @@ typedef enum {
   PSTDD_SLOW,
   PSTDD_UNWATCHED,
   PSTDD_BEHIND_LU,
+  PSTDD_OUTDATED,
+  PSTDD_MANY_SOLVES,
+  PSTDD_FEW_SOLVES,
   PSTDD_POOR_SWEEP, /* from here on they vary a search's first plan */
   PSTDD_OTHER_CONVENTION,
   PSTDD_OTHER_AXIS,
@@ -58,21 +63,43 @@ typedef struct {
   PSTDDFactored  factored;
 } PSTDDAttempt;
 
+/* The account of the solves, which is kept while the pattern is. */
+typedef struct {
+  /* Of the present matrix. */
+  PetscReal solves, width;       /* its right-hand sides so far, and those of the latest solve */
+  PetscReal earlier;             /* those that were done before the factors in force were made */
+  PetscReal iterations, seconds; /* since then, over all right-hand sides */
+  PetscBool tried, outdated;     /* whether it began with the factors of an earlier matrix, and whether it still has those */
+
+  /* Of the factors in force. */
+  PetscReal pace;        /* the iterations for a right-hand side while they were fresh; 0 if that is not known */
+  PetscInt  served;      /* earlier matrices */
+  PetscReal total, last; /* the seconds of all those with the set-up, and of the last without it */
+
+  PetscReal    before;       /* the right-hand sides of the last matrix */
+  PetscInt     losses, rest; /* tries of outdated factors that have failed in a row, and the matrices until the next */
+  PSTDDAttempt lean;         /* what was in force before a purchase for many solves */
+  PetscReal    leanpace;     /* 0 if there was none */
+} PSTDDJobSoFar;
+
 typedef struct {
   PSTDDEvent event;
   PetscReal  budget; /* the bytes that factors may take */
 
   /* Of the matrix. */
-  PetscReal     rows, entries;
+  PSTDDSize     size;
   PSTDDDiagonal diagonal;
   PetscBool     doubtful; /* whether its losses leave both time conventions likely */
   PetscBool     realform; /* whether it is a complex system written as a real one, which has the waves of both */
   PSTDDBody     bound;    /* of a mesh that has been measured: a box that is at least as dear to factor */
 
   /* Of its use. */
-  PetscBool packaged;    /* whether the solver package asks */
-  PetscBool learnt;      /* whether the plan in force has served an earlier matrix of this pattern */
-  PetscReal spent, left; /* the iterations of a slow solve, counted for one right-hand side */
+  PetscBool     packaged;     /* whether the solver package asks */
+  PetscBool     learnt;       /* whether the plan in force has served an earlier matrix of this pattern */
+  PetscBool     anyprecision; /* whether the precision is only its default, so that many solves may buy more */
+  PetscBool     patient;      /* whether the last solve would have made up for outdated factors */
+  PSTDDJobSoFar job;
+  PetscReal     spent, left; /* the iterations of a slow solve, counted for one right-hand side */
 
   PetscInt     nattempts; /* for the present values */
   PSTDDAttempt attempt[PSTDD_MOST_ATTEMPTS];
@@ -94,6 +121,11 @@ PSTDDDecision       PSTDDDecide(const PSTDDOptions *given, const PSTDDOptions *p
 PetscReal           PSTDDTrustedGrowth(const PSTDDEvidence *, const PSTDDAttempt *);
 const PSTDDAttempt *PSTDDBestAttempt(const PSTDDOptions *given, const PSTDDEvidence *);
 const PSTDDAttempt *PSTDDBetterThanGiven(const PSTDDOptions *given, const PSTDDEvidence *);
+
+/* job.c */
+PSTDDJobSoFar PSTDDNextMatrix(const PSTDDEvidence *);
+PetscReal     PSTDDIterationInForce(const PSTDDEvidence *, PetscReal);
+PetscInt      PSTDDSolutionsToKeep(const PSTDDEvidence *);
 
 /* explain.c */
 void           PSTDDDescribePlan(const PSTDDAttempt *, char[], size_t);

@@ -78,7 +78,8 @@ static PetscErrorCode Commute(const Run *run, PSTDDSubproblem *sub, PetscInt sid
 
   PetscFunctionBegin;
   if (run->nrhs > 1 && !run->transpose) {
-    PetscCall(PSTDDMultiplyBlock(port->commutator, &sub->halo[side], run->nrhs, field, (size_t)sub->n, MessagePart(run, sub, side, message).values));
+    PetscCall(
+      PSTDDMultiplyBlock(port->commutator, &sub->halo[side], PETSC_FALSE, run->nrhs, field, (size_t)sub->n, MessagePart(run, sub, side, message).values));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt k = 0; k < run->nrhs; k++) {
