@@ -76,7 +76,7 @@ PetscErrorCode PSTDDRecall(KSP ksp)
   PetscInt          n       = history->count;
 
   PetscFunctionBegin;
-  if (!n || space->count || method->oncuts || !method->recalls[ksp->transpose_solve]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!n || space->count || method->oncuts || method->system.facts.exact || !method->recalls[ksp->transpose_solve]) PetscFunctionReturn(PETSC_SUCCESS);
   method->recalls[ksp->transpose_solve] = PETSC_FALSE;
   PetscCall(PSTDDSpaceReserve(space, &n));
   PetscCall(PetscArraycpy(space->Z, history->Q, (size_t)n * space->m));

@@ -239,7 +239,7 @@ static PetscErrorCode MendStagnation(KSP ksp, PSTDDBlock *block, int *remedies)
   PetscCall(PetscInfo(ksp, "The true residual stalls; starting a new space on all unknowns\n"));
   if (++*remedies > 1 && sweeper->ops && Distance(block, NULL) > 0) PetscCall(sweeper->ops->rescue(sweeper->pc, &block->replanning));
   if (*remedies > 2 && !block->replanning) ksp->reason = KSP_DIVERGED_BREAKDOWN;
-  PetscCall(ksp->reason ? PSTDDRestartOnCuts(ksp) : PSTDDRestartOnAll(ksp));
+  PetscCall(PSTDDRestart(ksp, (PetscBool)(ksp->reason != 0)));
   block->sincechange = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -409,7 +409,7 @@ static PetscErrorCode Replan(KSP ksp, PSTDDBlock *block)
   block->replanning = PETSC_FALSE;
   block->round = block->sincechange = 0;
   if (!facts->factored) ksp->reason = KSP_DIVERGED_PC_FAILED;
-  else if (facts->takesover) ksp->reason = KSP_CONVERGED_ITS;
+  else if (facts->packaged && facts->exact) ksp->reason = KSP_CONVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

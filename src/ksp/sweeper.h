@@ -21,7 +21,8 @@ typedef struct {
   PetscInt       kept;      /* the solutions that are worth keeping for later matrices */
   PetscInt       blocksize; /* the right-hand sides that are best applied together */
   PetscLogDouble bytes;     /* of the factors, over all ranks */
-  PetscBool      takesover; /* whether the caller applies these factors itself, so that an iteration which has led to them is to end */
+  PetscBool      exact;     /* whether one application is a direct solve */
+  PetscBool      packaged;  /* whether the caller is the solver package, which has its own matrix and applies exact factors itself */
 } PSTDDSweeperFacts;
 
 typedef struct {

@@ -85,13 +85,9 @@ static PetscErrorCode FindCuts(PSTDDSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDSystemDestroy(KSP ksp)
+static PetscErrorCode ForgetSystem(PSTDDSystem *system)
 {
-  KSP_PSTDD   *method = (KSP_PSTDD *)ksp->data;
-  PSTDDSystem *system = &method->system;
-
   PetscFunctionBegin;
-  PetscCall(PSTDDSpaceClear(&method->space));
   PetscCall(PetscFree(system->rowscale));
   PetscCall(PetscFree2(system->cutscale, system->tosweep));
   PetscCall(PetscSFDestroy(&system->forest));
@@ -102,29 +98,29 @@ PetscErrorCode PSTDDSystemDestroy(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Starts an empty space of vectors over all unknowns. */
-PetscErrorCode PSTDDRestartOnAll(KSP ksp)
+PetscErrorCode PSTDDSystemDestroy(KSP ksp)
 {
-  KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
-
   PetscFunctionBegin;
-  PetscCall(PSTDDSpaceClear(&method->space));
-  method->oncuts     = PETSC_FALSE;
-  method->reflection = 0;
-  method->space.comm = PetscObjectComm((PetscObject)ksp);
-  method->space.m    = method->system.m;
+  PetscCall(PSTDDSpaceClear(&((KSP_PSTDD *)ksp->data)->space));
+  PetscCall(ForgetSystem(&((KSP_PSTDD *)ksp->data)->system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Starts an empty space of vectors on the cuts, or over all unknowns if there are no cuts. */
-PetscErrorCode PSTDDRestartOnCuts(KSP ksp)
+/* Starts an empty space: on the cuts if that is wanted and there are any, and else over all unknowns. It keeps its memory if that fits, since fresh pages are slow. */
+PetscErrorCode PSTDDRestart(KSP ksp, PetscBool oncuts)
 {
-  KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
+  KSP_PSTDD  *method = (KSP_PSTDD *)ksp->data;
+  PSTDDSpace *space  = &method->space;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDRestartOnAll(ksp));
-  method->oncuts = (PetscBool)(method->system.forest != NULL);
-  if (method->oncuts) method->space.m = method->system.ncut;
+  oncuts = (PetscBool)(oncuts && method->system.forest);
+  PetscCall(oncuts || method->oncuts || !method->system.facts.kept ? PSTDDSpaceClear(space) : PSTDDSpaceEnd(space));
+  method->oncuts     = oncuts;
+  method->reflection = 0;
+  space->comm        = PetscObjectComm((PetscObject)ksp);
+  space->m           = oncuts ? method->system.ncut : method->system.m;
+  space->count       = 0;
+  space->oblique     = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,14 +161,14 @@ PetscErrorCode PSTDDSystemUpdate(KSP ksp)
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   if (signature.setup != method->recalled) method->recalls[0] = method->recalls[1] = PETSC_TRUE;
   method->recalled = signature.setup;
-  PetscCall(PSTDDSystemDestroy(ksp));
+  PetscCall(ForgetSystem(system));
   *system = (PSTDDSystem){.signature = signature, .A = ksp->pc->mat, .sweeper = sweeper, .facts = facts, .transpose = (PetscBool)signature.transpose};
   PetscCall(MatGetLocalSize(system->A, &system->m, NULL));
   for (int k = 0; k < 2 && !facts.kept; k++) PetscCall(PSTDDSpaceClear(&method->history[k]));
   PetscCall(CreateVectors(ksp, system));
   PetscCall(Equilibrate(ksp, system));
   if (facts.hascuts && signature.iterates && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system));
-  PetscCall(PSTDDRestartOnCuts(ksp));
+  PetscCall(PSTDDRestart(ksp, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -243,7 +239,7 @@ PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t 
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (aij && (n >= PSTDD_FEW || system->sweeper.ops))
+  if (aij && (n >= PSTDD_FEW || system->facts.packaged))
     PetscCall(PSTDDMultiplyBlock(system->A, &((KSP_PSTDD *)ksp->data)->system.halo, ksp->transpose_solve, n, X, ldx, Y));
   else
     for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, Matrix, X + k * ldx, Y + k * system->m));

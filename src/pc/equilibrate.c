@@ -27,6 +27,18 @@ static PetscErrorCode MeasureRows(PC pc, const PSTDDRows *rows, PetscBool balanc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The weights of the last matrix serve the next if only the medium has changed, and not the PML. */
+static PetscErrorCode StillMakeSymmetric(const PSTDDRows *rows, Vec weights, PetscBool *still)
+{
+  const PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(weights, &values));
+  PetscCall(PSTDDIsSymmetric(rows, values, still));
+  PetscCall(VecRestoreArrayRead(weights, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Finds the symmetry and the weights, and replaces the rows by weighted ones if there are any. */
 PetscErrorCode PSTDDEquilibrate(PC pc, PSTDDRows *rows)
 {
@@ -34,10 +46,13 @@ PetscErrorCode PSTDDEquilibrate(PC pc, PSTDDRows *rows)
   PetscBool  exact = PETSC_FALSE, balanced = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&host->rowweights));
-  PetscCall(VecDestroy(&host->columnweights));
-  PetscCall(PSTDDIsSymmetric(rows, NULL, &host->symmetric));
-  if (!host->symmetric) PetscCall(PSTDDFindRowWeights(rows, &host->rowweights, &exact));
+  if (host->rowweights && host->symmetric && !host->columnweights) PetscCall(StillMakeSymmetric(rows, host->rowweights, &exact));
+  if (!exact) {
+    PetscCall(VecDestroy(&host->rowweights));
+    PetscCall(VecDestroy(&host->columnweights));
+    PetscCall(PSTDDIsSymmetric(rows, NULL, &host->symmetric));
+    if (!host->symmetric) PetscCall(PSTDDFindRowWeights(rows, &host->rowweights, &exact));
+  }
   PetscCall(PSTDDFindColumnWeights(rows, host->rowweights, &host->columnweights, &balanced));
   if (!exact && !host->columnweights) PetscCall(VecDestroy(&host->rowweights));
   if (host->columnweights && host->rowweights) PetscCall(VecPointwiseMult(host->rowweights, host->rowweights, host->columnweights));

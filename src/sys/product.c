@@ -2,74 +2,129 @@
 #include "exchange.h"
 #include "product.h"
 
-typedef struct {
-  PetscInt           m;
-  const PetscInt    *i, *j;
-  const PetscScalar *a;
-} Rows;
+#define INLINE static inline __attribute__((always_inline))
+#define WIDEST 8 /* columns in one pass over the matrix */
 
-static inline PetscScalar TimesI(PetscScalar z)
+typedef double Complex __attribute__((vector_size(16), aligned(8), may_alias));
+typedef double Pair __attribute__((vector_size(32)));
+
+typedef struct {
+  PetscInt        m;
+  const PetscInt *i, *j;
+  const Complex  *a, *X;
+  Complex        *Y;
+  size_t          ldx, ldy;
+  PetscBool       transpose, add;
+} Product;
+
+INLINE Complex TimesI(Complex z)
 {
-  return PetscCMPLX(-PetscImaginaryPart(z), PetscRealPart(z));
+  return (Complex){-z[1], z[0]};
 }
 
-/* Y += A X, or Y = A X, for a constant number of columns. Real times complex numbers vectorise, and complex products do not. */
-static inline __attribute__((always_inline)) void Gather(Rows A, int width, const PetscScalar X[], size_t ldx, PetscBool add, PetscScalar Y[], size_t ldy)
+/* Y = A X, or Y += A X, for an even number of columns. Real times complex numbers vectorise, and complex products do not. */
+INLINE void GatherPairs(Product p, int width)
 {
-  for (PetscInt r = 0; r < A.m; r++) {
-    PetscScalar straight[PSTDD_FEW] = {0}, crossed[PSTDD_FEW] = {0};
+  for (PetscInt r = 0; r < p.m; r++) {
+    Pair straight[WIDEST / 2] = {{0}}, crossed[WIDEST / 2] = {{0}};
 
-    if (add && A.i[r] == A.i[r + 1]) continue;
-    for (PetscInt e = A.i[r]; e < A.i[r + 1]; e++) {
-      for (int k = 0; k < width; k++) {
-        straight[k] += PetscRealPart(A.a[e]) * X[k * ldx + A.j[e]];
-        crossed[k] += PetscImaginaryPart(A.a[e]) * X[k * ldx + A.j[e]];
+    if (p.add && p.i[r] == p.i[r + 1]) continue;
+    for (PetscInt e = p.i[r]; e < p.i[r + 1]; e++) {
+      for (int k = 0; k < width; k += 2) {
+        const Complex first = p.X[k * p.ldx + p.j[e]], second = p.X[(k + 1) * p.ldx + p.j[e]];
+        const Pair    x = {first[0], first[1], second[0], second[1]};
+
+        straight[k / 2] += ((const double *)(p.a + e))[0] * x;
+        crossed[k / 2] += ((const double *)(p.a + e))[1] * x;
       }
     }
-    for (int k = 0; k < width; k++) Y[k * ldy + r] = (add ? Y[k * ldy + r] : 0) + straight[k] + TimesI(crossed[k]);
+    for (int k = 0; k < width; k++) {
+      const Complex sum = {straight[k / 2][k % 2 * 2] - crossed[k / 2][k % 2 * 2 + 1], straight[k / 2][k % 2 * 2 + 1] + crossed[k / 2][k % 2 * 2]};
+
+      if (p.add) p.Y[k * p.ldy + r] += sum;
+      else p.Y[k * p.ldy + r] = sum;
+    }
   }
 }
 
-/* Y += A^T X, likewise. */
-static inline __attribute__((always_inline)) void Scatter(Rows A, int width, const PetscScalar X[], size_t ldx, PetscScalar Y[], size_t ldy)
+INLINE void GatherOne(Product p)
 {
-  for (PetscInt r = 0; r < A.m; r++) {
-    PetscScalar straight[PSTDD_FEW], crossed[PSTDD_FEW];
+  for (PetscInt r = 0; r < p.m; r++) {
+    Complex straight = {0}, crossed = {0};
+
+    if (p.add && p.i[r] == p.i[r + 1]) continue;
+    if (p.add) straight = p.Y[r];
+    __builtin_prefetch(p.a + p.i[r] + 128);
+    for (PetscInt e = p.i[r]; e < p.i[r + 1]; e++) {
+      straight += ((const double *)(p.a + e))[0] * p.X[p.j[e]];
+      crossed += ((const double *)(p.a + e))[1] * p.X[p.j[e]];
+    }
+    p.Y[r] = straight + TimesI(crossed);
+  }
+}
+
+/* Y += A^T X. */
+INLINE void Scatter(Product p, int width)
+{
+  for (PetscInt r = 0; r < p.m; r++) {
+    Complex straight[WIDEST], crossed[WIDEST];
 
     for (int k = 0; k < width; k++) {
-      straight[k] = X[k * ldx + r];
+      straight[k] = p.X[k * p.ldx + r];
       crossed[k]  = TimesI(straight[k]);
     }
-    for (PetscInt e = A.i[r]; e < A.i[r + 1]; e++) {
-      const PetscScalar a = A.a[e];
+    for (PetscInt e = p.i[r]; e < p.i[r + 1]; e++) {
+      const Complex a = p.a[e];
+      Complex      *y = p.Y + p.j[e];
 
-      for (int k = 0; k < width; k++) Y[k * ldy + A.j[e]] += PetscRealPart(a) * straight[k] + PetscImaginaryPart(a) * crossed[k];
+      for (int k = 0; k < width; k++) y[k * p.ldy] += a[0] * straight[k] + a[1] * crossed[k];
     }
   }
 }
 
-/* For a sequential AIJ matrix, which is read once for every few columns. Those of X are ldx apart, and those of Y contiguous. */
+INLINE void MultiplyColumns(Product p, PetscInt n)
+{
+  for (PetscInt width; n > 0; n -= width, p.X += width * p.ldx, p.Y += width * p.ldy) {
+    width = n >= WIDEST && !p.transpose ? WIDEST : (n >= 4 ? 4 : (n >= 2 && !p.transpose ? 2 : 1));
+    if (p.transpose) memset(p.Y, 0, width * p.ldy * sizeof(Complex));
+    if (p.transpose && width == 4) Scatter(p, 4);
+    else if (p.transpose) Scatter(p, 1);
+    else if (width == WIDEST) GatherPairs(p, WIDEST);
+    else if (width == 4) GatherPairs(p, 4);
+    else if (width == 2) GatherPairs(p, 2);
+    else GatherOne(p);
+  }
+}
+
+#if defined(PSTDD_HAVE_AVX)
+__attribute__((target("avx2,fma"))) static void MultiplyColumnsWithAVX(Product p, PetscInt n)
+{
+  MultiplyColumns(p, n);
+}
+#endif
+
+/* For a sequential AIJ matrix. The columns of X are ldx apart, and those of Y contiguous. */
 static PetscErrorCode MultiplyLocalBlock(Mat A, PetscBool transpose, PetscInt n, const PetscScalar X[], size_t ldx, PetscBool add, PetscScalar Y[])
 {
-  PetscInt  columns;
-  PetscBool done;
-  Rows      rows;
+  Product            p = {.X = (const Complex *)X, .Y = (Complex *)Y, .ldx = ldx, .transpose = transpose, .add = add};
+  const PetscScalar *values;
+  PetscInt           columns;
+  PetscBool          done;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(A, NULL, &columns));
-  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &rows.m, &rows.i, &rows.j, &done));
-  PetscCall(MatSeqAIJGetArrayRead(A, &rows.a));
-  for (size_t k = 0, width, ldy = (size_t)(transpose ? columns : rows.m); k < (size_t)n; k += width) {
-    width = k + PSTDD_FEW <= (size_t)n ? PSTDD_FEW : 1;
-    if (transpose) PetscCall(PetscArrayzero(Y + k * ldy, width * ldy));
-    if (transpose && width > 1) Scatter(rows, PSTDD_FEW, X + k * ldx, ldx, Y + k * ldy, ldy);
-    else if (transpose) Scatter(rows, 1, X + k * ldx, ldx, Y + k * ldy, ldy);
-    else if (width > 1) Gather(rows, PSTDD_FEW, X + k * ldx, ldx, add, Y + k * ldy, ldy);
-    else Gather(rows, 1, X + k * ldx, ldx, add, Y + k * ldy, ldy);
-  }
-  PetscCall(PetscLogFlops(2.0 * (PetscReal)n * (PetscReal)rows.i[rows.m]));
-  PetscCall(MatSeqAIJRestoreArrayRead(A, &rows.a));
-  PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &rows.m, &rows.i, &rows.j, &done));
+  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &p.m, &p.i, &p.j, &done));
+  PetscCall(MatSeqAIJGetArrayRead(A, &values));
+  p.a   = (const Complex *)values;
+  p.ldy = (size_t)(transpose ? columns : p.m);
+#if defined(PSTDD_HAVE_AVX)
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) MultiplyColumnsWithAVX(p, n);
+  else
+#endif
+    MultiplyColumns(p, n);
+  PetscCall(PetscLogFlops(2.0 * (PetscReal)n * (PetscReal)p.i[p.m]));
+  PetscCall(MatSeqAIJRestoreArrayRead(A, &values));
+  PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &p.m, &p.i, &p.j, &done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

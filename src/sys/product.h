@@ -6,7 +6,7 @@
 #include <petscsf.h>
 #include "compat.h"
 
-#define PSTDD_FEW 4 /* columns that are multiplied in one pass over the matrix */
+#define PSTDD_FEW 4 /* columns from which this is worth more than MatMult() */
 
 PetscErrorCode PSTDDMultiplyBlock(Mat, PetscSF *, PetscBool, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
 

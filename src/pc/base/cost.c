@@ -57,7 +57,8 @@ PSTDDCost PSTDDCostOfRefactoring(const PSTDDOptions *options, PSTDDFactored fact
   const PetscReal dense = PSTDDFactorTolerance(options) > 0 ? 1 : factored.expansion, entries = dense * factored.entries;
   const PetscReal bytes = (PetscReal)PSTDDEntryBytes(PSTDDFactorPrecision(options)) * entries;
 
-  return (PSTDDCost){.setup = words * dense * dense * factored.flops / PSTDD_FACTOR_RATE + PSTDD_REFACTOR_TIME * size.rows + PSTDD_ENTRY_TIME * size.entries,
+  return (PSTDDCost){.setup =
+                       words * dense * dense * factored.flops / PSTDD_FACTOR_RATE + words * PSTDD_REFACTOR_TIME * size.rows + PSTDD_ENTRY_TIME * size.entries,
                      .application = passes * bytes / PSTDD_STREAM_RATE + 2 * PSTDD_VISIT_TIME * size.rows,
                      .blocked     = passes * 8 * words * entries / PSTDD_SOLVE_RATE + 2 * PSTDD_VISIT_TIME * size.rows,
                      .bytes       = bytes};

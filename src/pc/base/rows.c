@@ -88,9 +88,13 @@ PetscErrorCode PSTDDRowsClose(PSTDDRows *rows)
 /* The first row that has a NaN or an infinite entry, or PETSC_MAX_INT. */
 PetscErrorCode PSTDDFindNonFinite(const PSTDDRows *rows, PetscInt *row)
 {
+  int finite = 1;
+
   PetscFunctionBegin;
   *row = PETSC_MAX_INT;
-  for (PetscInt r = 0; r < rows->m && *row == PETSC_MAX_INT; r++)
+  for (PetscInt p = 0; p < rows->nparts; p++)
+    for (PetscInt k = 0; k < rows->i[p][rows->m]; k++) finite &= PSTDDMagnitude(rows->a[p][k]) <= PETSC_MAX_REAL;
+  for (PetscInt r = 0; r < rows->m && !finite && *row == PETSC_MAX_INT; r++)
     if (!isfinite(PSTDDSumRow(rows, r).size)) *row = rows->start + r;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, row, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)rows->A)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -49,7 +49,7 @@
 #define PSTDD_STREAM_RATE    1.5e10 /* bytes a second, for one right-hand side */
 #define PSTDD_SETUP_TIME     1.5e-6 /* for each unknown of a subproblem, beside its flops */
 #define PSTDD_VISIT_TIME     8e-9   /* likewise */
-#define PSTDD_REFACTOR_TIME  7e-7   /* for each unknown of one piece that has been analysed */
+#define PSTDD_REFACTOR_TIME  5e-7   /* for each unknown of one piece that has been analysed */
 #define PSTDD_KRYLOV_TIME    5e-8   /* for each unknown, in an iteration on all of them */
 #define PSTDD_PRODUCT_TIME   1.5e-9 /* for each entry of the matrix, likewise */
 #define PSTDD_CUT_TIME       3e-7   /* for each unknown on the cuts, in an iteration there */

@@ -7,7 +7,6 @@ static PetscErrorCode ForgetValues(Mat F)
   Mat_PSTDD *package = (Mat_PSTDD *)F->data;
 
   PetscFunctionBegin;
-  for (int transpose = 0; transpose < 2; transpose++) PetscCall(PSTDDUnitsDestroy(&package->units[transpose]));
   PetscCall(PetscArrayzero(package->bytes, 3));
   package->status          = 0;
   package->tried.nattempts = 0;
@@ -22,6 +21,7 @@ static PetscErrorCode Clear(Mat F)
   PetscFunctionBegin;
   PetscCall(ForgetValues(F));
   PetscCall(PSTDDDropSolver(F));
+  PetscCall(PSTDDForgetUnits(F));
   PetscCall(MatDestroy(&package->A));
   PetscCall(PetscSFDestroy(&package->halo));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -66,7 +66,7 @@ typedef enum {
 /* copy.c, units.c */
 PetscErrorCode PSTDDCopyMatrix(Mat, Mat, PetscBool *);
 PetscErrorCode PSTDDUnitsCreate(Mat, PetscBool, PSTDDUnits *);
-PetscErrorCode PSTDDUnitsDestroy(PSTDDUnits *);
+PetscErrorCode PSTDDForgetUnits(Mat);
 
 /* controls.c */
 PetscErrorCode PSTDDComposeControls(Mat, PetscBool);

@@ -15,6 +15,7 @@
 #define FIRST_RTOL  1e-7  /* of an iteration. Two of these make STABLE, and one is in reach of any matrix on which iterating is sound */
 #define LAST_RTOL   1e-2  /* the loosest that still shows the size of the error */
 #define PROGRESS    4.0   /* a refinement that gains less has met the floor of rounding */
+#define MODERATE    1e10  /* a right-hand side this far from 1 is left as it is */
 #define MOST_PASSES 8
 
 /* Over the columns, the worst of each. */
@@ -49,25 +50,45 @@ static PetscScalar RightHandSide(const Refinement *refinement, PetscInt k, Petsc
   return refinement->gain[k] == 0 ? 0 : refinement->gain[k] * refinement->systems->B[k * refinement->systems->ldb + r];
 }
 
-/* Starts from zero, with the right-hand sides scaled by powers of two, which changes no digit. */
-static PetscErrorCode Begin(Refinement *refinement)
+/* Right-hand sides whose squares might leave the range of numbers are scaled by powers of two, which changes no digit. Says whether none is. */
+static PetscErrorCode FindGains(Refinement *refinement, PetscBool *plain)
 {
   const PSTDDSystems *systems = refinement->systems;
-  const PetscInt      m       = refinement->m;
+  PetscReal          *gain    = refinement->gain;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < systems->n; k++) {
     PetscReal largest = 0;
 
-    for (PetscInt r = 0; r < m; r++) largest = Worse(largest, PSTDDMagnitude(systems->B[k * systems->ldb + r]), 1);
-    refinement->gain[k] = largest;
+    for (PetscInt r = 0; r < refinement->m; r++) largest = Worse(largest, PSTDDMagnitude(systems->B[k * systems->ldb + r]), 1);
+    gain[k] = largest;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, refinement->gain, (PetscMPIInt)systems->n, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)refinement->F)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gain, (PetscMPIInt)systems->n, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)refinement->F)));
+  *plain = PETSC_TRUE;
   for (PetscInt k = 0; k < systems->n; k++) {
-    refinement->gain[k] = isfinite(refinement->gain[k]) ? PSTDDGainFor(refinement->gain[k]) : 0;
-    for (PetscInt r = 0; r < m; r++) refinement->R[(size_t)k * m + r] = RightHandSide(refinement, k, r);
-    PetscCall(PetscArrayzero(systems->X + k * systems->ldx, m));
+    if (gain[k] > 1 / MODERATE && gain[k] < MODERATE) gain[k] = 1;
+    else gain[k] = isfinite(gain[k]) ? PSTDDGainFor(gain[k]) : 0;
+    if (gain[k] != 1) *plain = PETSC_FALSE;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds the first solutions, in the caller's own arrays if those will do. */
+static PetscErrorCode Begin(Refinement *refinement, PetscReal rtol, KSPConvergedReason *reason)
+{
+  const PSTDDSystems *systems = refinement->systems;
+  const size_t        m       = (size_t)refinement->m;
+  const PetscScalar  *B       = systems->B;
+  PetscScalar        *X       = systems->n == 1 || systems->ldx == m ? systems->X : refinement->D;
+  PetscBool           plain   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(FindGains(refinement, &plain));
+  if (!plain || (systems->n > 1 && systems->ldb != m)) B = refinement->R;
+  for (PetscInt k = 0; k < systems->n && B != systems->B; k++)
+    for (PetscInt r = 0; r < refinement->m; r++) refinement->R[k * m + r] = RightHandSide(refinement, k, r);
+  PetscCall(PSTDDApplySolver(refinement->F, systems->transpose, rtol, systems->n, B, X, reason));
+  for (PetscInt k = 0; k < systems->n && X != systems->X; k++) PetscCall(PetscArraycpy(systems->X + k * systems->ldx, X + k * m, m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,7 +97,7 @@ static void End(const Refinement *refinement)
   for (PetscInt k = 0; k < refinement->systems->n; k++) {
     PetscScalar *x = refinement->systems->X + k * refinement->systems->ldx;
 
-    for (PetscInt r = 0; r < refinement->m; r++) x[r] = refinement->gain[k] == 0 ? INFINITY : x[r] * (1 / refinement->gain[k]);
+    for (PetscInt r = 0; r < refinement->m && refinement->gain[k] != 1; r++) x[r] = refinement->gain[k] == 0 ? INFINITY : x[r] * (1 / refinement->gain[k]);
   }
 }
 
@@ -259,10 +280,7 @@ static PetscErrorCode Run(Refinement *refinement, PSTDDVerdict *verdict)
 
   PetscFunctionBegin;
   package->refinements = 0;
-  PetscCall(Begin(refinement));
-  PetscCall(
-    PSTDDApplySolver(refinement->F, systems->transpose, package->rtol > 0 ? package->rtol : FIRST_RTOL, systems->n, refinement->R, refinement->D, &reason));
-  Correct(refinement);
+  PetscCall(Begin(refinement, package->rtol > 0 ? package->rtol : FIRST_RTOL, &reason));
   *verdict = PSTDD_INACCURATE;
   if (PSTDDIsDirect(refinement->F) != direct) PetscFunctionReturn(PETSC_SUCCESS); /* the iteration has given way to exact factors */
   *verdict = PSTDD_ACCURATE;

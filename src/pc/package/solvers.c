@@ -101,6 +101,7 @@ PetscErrorCode PSTDDPrepareSolver(Mat F)
   PSTDDDiagonal diagonal = {.deficient = PETSC_FALSE};
   PetscInt      bad      = 0;
   PSTDDRows     rows;
+  PC            pc = NULL;
 
   PetscFunctionBegin;
   package->status       = 0;
@@ -120,10 +121,13 @@ PetscErrorCode PSTDDPrepareSolver(Mat F)
   }
   if (diagonal.deficient || diagonal.empty[0]) reason = "the diagonal has too many zeros";
   if (!reason && package->lu) reason = package->reason;
-  if (reason) PetscFunctionReturn(PSTDDUseLastResort(F, reason, PETSC_FALSE));
-  if (!package->ksp) PetscCall(CreateKSP(F));
-  PetscCall(KSPSetOperators(package->ksp, package->A, package->A));
-  PetscCall(SetUpPC(F, PCSetUp));
+  if (reason) PetscCall(PSTDDUseLastResort(F, reason, PETSC_FALSE));
+  else {
+    if (!package->ksp) PetscCall(CreateKSP(F));
+    PetscCall(KSPSetOperators(package->ksp, package->A, package->A));
+    PetscCall(SetUpPC(F, PCSetUp));
+  }
+  if (!Inner(package, &pc) || !PSTDDContextOf(pc)->evidence.job.outdated) PetscCall(PSTDDForgetUnits(F)); /* factors are kept only for a matrix in the same */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

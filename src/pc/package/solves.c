@@ -1,6 +1,8 @@
 /* MatSolve() and its kin: each is repeated with the next solver until its solution is as accurate as LU's. */
 #include "packageimpl.h"
 
+#define DIRECT_BLOCK 8 /* columns, from which a solve in double precision is bound by its arithmetic */
+
 /* A solve that has failed may have left no solver, and the program may have set a control since the factorisation. */
 static PetscErrorCode Ready(Mat F)
 {
@@ -28,7 +30,7 @@ static PetscErrorCode Escalate(Mat F, PetscBool wasdirect, PSTDDVerdict verdict,
 }
 
 /* KSPPREONLY would call any solution converged, so a failure is an error. It concerns these right-hand sides alone, and is no factor error. */
-static PetscErrorCode Solve(Mat F, const PSTDDSystems *systems)
+static PetscErrorCode SolveTogether(Mat F, const PSTDDSystems *systems)
 {
   const Mat_PSTDD *package  = (Mat_PSTDD *)F->data;
   MPI_Comm         comm     = PetscObjectComm((PetscObject)F);
@@ -36,8 +38,6 @@ static PetscErrorCode Solve(Mat F, const PSTDDSystems *systems)
   PetscReal        residual = 0;
 
   PetscFunctionBegin;
-  if (!F->factorerrortype) PetscCall(Ready(F));
-  if (!package->status) PetscCall(PSTDDBeginSolve(F, systems->n));
   for (PetscBool again = PETSC_TRUE; again && !package->status;) {
     const PetscBool direct = PSTDDIsDirect(F);
 
@@ -54,6 +54,22 @@ static PetscErrorCode Solve(Mat F, const PSTDDSystems *systems)
           "MATSOLVERPSTDD: the matrix is singular, and this right-hand side has no solution: the relative residual is %.1e. Balance the right-hand side or, "
           "for inverse iteration, give -%smat_pstdd_allow_singular",
           (double)residual, PSTDDPrefix(F));
+}
+
+/* Exact factors need no Krylov space, which is what gains from many columns. With few, the work space stays in the cache. */
+static PetscErrorCode Solve(Mat F, const PSTDDSystems *systems)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PSTDDSystems     some    = *systems;
+
+  PetscFunctionBegin;
+  if (!F->factorerrortype) PetscCall(Ready(F));
+  if (!package->status) PetscCall(PSTDDBeginSolve(F, systems->n));
+  for (PetscInt left = systems->n; left > 0; left -= some.n, some.B += some.n * some.ldb, some.X += some.n * some.ldx) {
+    some.n = package->ksp && PSTDDIsDirect(F) ? PetscMin(left, DIRECT_BLOCK) : left;
+    PetscCall(SolveTogether(F, &some));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Only MUMPS counts null pivots. A matrix has none if it solves a pseudo-random right-hand side without trouble; any other goes to MUMPS. */

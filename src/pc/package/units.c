@@ -121,16 +121,18 @@ PetscErrorCode PSTDDUnitsCreate(Mat A, PetscBool transpose, PSTDDUnits *units)
   error = PSTDDShareError(PetscObjectComm((PetscObject)A), Allocate(&balance, units));
   if (!error) error = Equilibrate(&balance);
   if (!error) error = Weigh(&balance, transpose ? COLUMNS : ROWS, units);
-  if (error) PetscCall(PSTDDUnitsDestroy(units));
+  if (error) PetscCall(PetscFree2(units->equations, units->unknowns));
   PetscCall(PetscFree4(balance.scale[ROWS], balance.scale[COLUMNS], balance.size[ROWS], balance.size[COLUMNS]));
   PetscCall(PSTDDRowsClose(&balance.rows));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDUnitsDestroy(PSTDDUnits *units)
+PetscErrorCode PSTDDForgetUnits(Mat F)
 {
+  PSTDDUnits *units = ((Mat_PSTDD *)F->data)->units;
+
   PetscFunctionBegin;
-  PetscCall(PetscFree2(units->equations, units->unknowns));
+  for (int transpose = 0; transpose < 2; transpose++) PetscCall(PetscFree2(units[transpose].equations, units[transpose].unknowns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
