@@ -143,6 +143,46 @@ static PetscErrorCode Table(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One piece in half precision of a solid that takes as long to factor as 70 iterations. */
+static PetscErrorCode Jobs(void)
+{
+  const struct {
+    const char   *name;
+    PSTDDEvent    event;
+    PSTDDJobSoFar job;
+    PSTDDReason   wanted;
+    PetscReal     budget, left;
+  } rows[] = {
+    {"a second matrix", PSTDD_VALUES_CHANGED, {.before = 1, .served = 1, .total = 9, .last = 1}, PSTDD_KEEP},
+    {"one after a dear step", PSTDD_VALUES_CHANGED, {.before = 1, .served = 6, .total = 24, .last = 5}, PSTDD_AS_BEFORE},
+    {"one during a rest", PSTDD_VALUES_CHANGED, {.before = 1, .served = 1, .total = 9, .last = 1, .rest = 2}, PSTDD_AS_BEFORE},
+    {"one after many sources", PSTDD_VALUES_CHANGED, {.before = 500, .served = 1, .total = 9, .last = 1, .pace = 7}, PSTDD_MANY_SOLVES},
+    {"that, where double does not fit", PSTDD_VALUES_CHANGED, {.before = 500, .served = 1, .pace = 7}, PSTDD_AS_BEFORE, GB},
+    {"a third source", PSTDD_SOLVE_BEGINS, {.solves = 2, .pace = 7}, PSTDD_KEEP},
+    {"a hundredth", PSTDD_SOLVE_BEGINS, {.solves = 99, .pace = 7}, PSTDD_MANY_SOLVES},
+    {"the usual source of outdated factors", PSTDD_SOLVE_BEGINS, {.before = 1, .pace = 7, .outdated = PETSC_TRUE}, PSTDD_KEEP},
+    {"a tenth one", PSTDD_SOLVE_BEGINS, {.before = 1, .solves = 9, .iterations = 180, .pace = 7, .outdated = PETSC_TRUE}, PSTDD_OUTDATED},
+    {"outdated factors that will do", PSTDD_SOLVE_SLOW, {.before = 1, .solves = 1, .seconds = 1, .outdated = PETSC_TRUE}, PSTDD_KEEP, .left = 20},
+    {"some that will not", PSTDD_SOLVE_SLOW, {.before = 1, .solves = 1, .seconds = 1, .outdated = PETSC_TRUE}, PSTDD_OUTDATED, .left = 1000},
+    {"some that let rounding show", PSTDD_SOLUTION_SENSITIVE, {.before = 1, .solves = 1, .outdated = PETSC_TRUE}, PSTDD_OUTDATED},
+  };
+  const PSTDDOptions given = Given(HALF, OPEN, PC_PSTDD_CONVENTION_AUTO), plan = Given(HALF, 1, PC_PSTDD_CONVENTION_AUTO);
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < COUNT(rows); k++) {
+    PSTDDEvidence evidence = {rows[k].event, rows[k].budget > 0 ? rows[k].budget : 100 * GB, {5e5, 1e7}, .anyprecision = PETSC_TRUE, .patient = PETSC_TRUE};
+    PSTDDReason   reason;
+
+    Make(&evidence, (PSTDDDecision){PSTDD_SMALL, plan}, solid, 1)->factored = (PSTDDFactored){6e8, PETSC_TRUE, PETSC_FALSE, 1.5e8, 5e11, 1.5};
+    evidence.job                                                            = rows[k].job;
+    evidence.job.width                                                      = 1;
+    evidence.left                                                           = rows[k].left;
+    reason                                                                  = PSTDDDecide(&given, &plan, &evidence).reason;
+    Check(reason == rows[k].wanted, "%s: the reason is %d, not %d", rows[k].name, (int)reason, (int)rows[k].wanted);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static int Draw(uint64_t *state, int count)
 {
   return (int)((*state = PSTDDHash(*state + 1)) % (uint64_t)count);
@@ -161,9 +201,10 @@ static PetscErrorCode Searches(void)
     const PCPSTDDConvention convention = Draw(&state, 3) ? PC_PSTDD_CONVENTION_AUTO : PC_PSTDD_CONVENTION_PLUS;
     const PSTDDOptions      given      = Given((PCPSTDDPrecision)Draw(&state, 3), layers, convention);
     const PSTDDBody         body       = Draw(&state, 2) ? flat : solid;
-    PSTDDEvidence           evidence   = {.budget = PetscPowRealInt(10, 7 + Draw(&state, 6)), .rows = 1e6, .doubtful = (PetscBool)Draw(&state, 2)};
-    PSTDDOptions            plan       = given;
-    PetscBool               failed     = PETSC_FALSE;
+    PSTDDEvidence           evidence   = {
+                  .budget = PetscPowRealInt(10, 7 + Draw(&state, 6)), .event = PSTDD_NEW_VALUES, .size = {1e6, 7e6}, .doubtful = (PetscBool)Draw(&state, 2)};
+    PSTDDOptions plan   = given;
+    PetscBool    failed = PETSC_FALSE;
 
     for (PSTDDDecision next = PSTDDDecide(&given, &plan, &evidence); next.reason; next = PSTDDDecide(&given, &plan, &evidence)) {
       PSTDDAttempt *attempt = Make(&evidence, next, body, 16);
@@ -185,7 +226,7 @@ static PetscErrorCode Searches(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"table", "1", Table}, {"searches", "1", Searches}};
+  const Case cases[] = {{"table", "1", Table}, {"jobs", "1", Jobs}, {"searches", "1", Searches}};
 
   return RunCasesAfter(argc, argv, COUNT(cases), cases, NULL);
 }

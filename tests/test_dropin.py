@@ -45,7 +45,7 @@ class Programs(Scratch):
         text = run(f"{program} {PLUGIN} -help")
         for option in ("partition", "zone_depth", "low_rank_tolerance",
                        "grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups",
-                       "convention", "solver", "precision", "advice", "monitor", "expected_solves", "memory_limit"):
+                       "convention", "solver", "precision", "advice", "monitor", "reuse", "expected_solves", "memory_limit"):
             self.assertRegex(text, f"-pc_pstdd_{option}[ :]")
 
     def test_linked_and_shell(self):

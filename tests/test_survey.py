@@ -153,6 +153,14 @@ class Surveys(Scratch):
         for bad in ("2:0.5:10", "2:10", "1:2:10", "2:10:0", "2:10:1:4", "2:10:1,5"):
             self.refused(f"{MODEL} -frequency {bad}", "-frequency")
 
+    def test_near_frequencies_share_a_set_up(self):
+        np.savetxt(self.folder / "points.txt", [(40, 50, 60), (120, 30, 90)])
+        options, data = "-velocity lens -shape 16,16,16 -frequency 20,20.05,20.1,20.15,30 -receivers points.txt -data d.npy -ksp_rtol 1e-8", []
+        for reuse, count in (("true", 2), ("false", 5)):
+            self.assertEqual(self.solve(f"{options} -pc_pstdd_monitor -pc_pstdd_reuse {reuse}", 2).count("factorisation 1:"), count)
+            data.append(np.load(self.folder / "d.npy"))
+        np.testing.assert_allclose(*data, rtol=1e-6)
+
     def test_running_out_of_memory_says_so(self):
         for limit, options, phrase in ((1500, "lens -shape 70,70,70", "GB under ulimit -v"),
                                        (1500, "1500 -spacing 10 -shape 60,60,60 -pc_pstdd_layers 1", "pstdd-solve: out of memory. Use"),

@@ -165,6 +165,7 @@ PetscInt         PMLCells(const Settings *, const Inputs *);
 PetscErrorCode   PlanMesh(const Settings *, const Inputs *, PetscReal, Mesh *);
 double           Unknowns(const Mesh *);
 PetscBool        IsSubwavelength(const Inputs *, PetscReal);
+PetscBool        IsNearNext(const Settings *, const Inputs *, PetscInt);
 PCPSTDDPrecision PlanPrecision(const Settings *, const Mesh *, PetscInt);
 PetscErrorCode   PlanOneLayer(const Settings *, const Inputs *, const Mesh *, PetscReal, KSP);
 PetscErrorCode   SolverCreate(PetscInt, PCPSTDDPrecision, PetscReal, KSP *);

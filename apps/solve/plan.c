@@ -12,12 +12,20 @@ static const char *Remedy(const Inputs *inputs, PetscReal points)
                        : ". So few suggest that the units do not match: for a spacing in mm and velocities in m/s, add -length_unit mm -velocity_unit m/s";
 }
 
+static PetscReal LongestSide(const Inputs *inputs)
+{
+  PetscReal longest = 0;
+
+  for (PetscInt d = 0; d < inputs->dim; d++) longest = PetscMax(longest, (PetscReal)(inputs->n[d] - 1) * inputs->h[d]);
+  return longest;
+}
+
 /* Lays the mesh out, and allocates nothing. */
 PetscErrorCode PlanMesh(const Settings *settings, const Inputs *inputs, PetscReal frequency, Mesh *mesh)
 {
   const PetscReal wavelength = inputs->property[VELOCITY].min / FrequencyToResolve(settings, frequency);
-  PetscReal       coarsest = 0, longest = 0;
-  double          nodes[3] = {1, 1, 1};
+  PetscReal       coarsest   = 0;
+  double          nodes[3]   = {1, 1, 1};
 
   PetscFunctionBegin;
   *mesh = (Mesh){.dim = inputs->dim, .freesurface = settings->freesurface, .scheme = settings->scheme};
@@ -28,15 +36,14 @@ PetscErrorCode PlanMesh(const Settings *settings, const Inputs *inputs, PetscRea
     mesh->h[d]   = settings->ppw > 0 ? extent / (nodes[d] - 1) : inputs->h[d];
     mesh->pml[d] = PMLCells(settings, inputs);
     coarsest     = PetscMax(coarsest, inputs->h[d]);
-    longest      = PetscMax(longest, extent);
   }
   Require(settings->ppw > 0 || wavelength >= 2 * coarsest,
           "at %.6g Hz the shortest wavelength is %.3g and the spacing %.6g: %.2g points per wavelength cannot carry a wave%s", frequency, wavelength, coarsest,
           wavelength / coarsest, Remedy(inputs, wavelength / coarsest));
   Require(
-    wavelength < 1000 * coarsest || wavelength < longest,
+    wavelength < 1000 * coarsest || wavelength < LongestSide(inputs),
     "at %.6g Hz the shortest wavelength is %.3g, but the whole model is only %.3g long. If the spacing is in km and the velocities in m/s, give -spacing in metres",
-    frequency, wavelength, longest);
+    frequency, wavelength, LongestSide(inputs));
   PetscCall(CheckSize(settings, inputs, nodes));
   for (PetscInt d = 0; d < inputs->dim; d++) mesh->n[d] = (PetscInt)nodes[d];
   MeshLayOut(mesh);
@@ -47,10 +54,17 @@ PetscErrorCode PlanMesh(const Settings *settings, const Inputs *inputs, PetscRea
 PetscBool IsSubwavelength(const Inputs *inputs, PetscReal frequency)
 {
   const Property *velocity = &inputs->property[VELOCITY];
-  PetscReal       longest  = 0;
 
-  for (PetscInt d = 0; d < inputs->dim; d++) longest = PetscMax(longest, (PetscReal)(inputs->n[d] - 1) * inputs->h[d]);
-  return (PetscBool)(velocity->max >= HIGH_CONTRAST * velocity->min && longest < velocity->max / frequency);
+  return (PetscBool)(velocity->max >= HIGH_CONTRAST * velocity->min && LongestSide(inputs) < velocity->max / frequency);
+}
+
+/* Whether one solver should serve a frequency and the next: they have one grid, and their waves differ by less than a cycle across the model. */
+PetscBool IsNearNext(const Settings *settings, const Inputs *inputs, PetscInt index)
+{
+  const PetscReal *f = settings->frequencies + index;
+
+  if (index + 1 == settings->nfrequencies || settings->ppw > 0 || IsSubwavelength(inputs, f[0]) != IsSubwavelength(inputs, f[1])) return PETSC_FALSE;
+  return (PetscBool)(PetscAbsReal(f[1] - f[0]) * LongestSide(inputs) < inputs->property[VELOCITY].min);
 }
 
 /* Estimates the bytes of one triangular factor of the whole matrix, in single precision. */

@@ -1,4 +1,4 @@
-/* The loop over frequencies, with one set-up each, and over the shots. */
+/* The loop over frequencies, and over the shots. */
 #include "../measure/measure.h"
 #include "shots.h"
 
@@ -12,6 +12,7 @@ typedef struct {
   Mesh    *mesh;
   Shots    shots;
   Entries  entries;
+  KSP      kept; /* the last frequency's solver, if it may serve this one */
 } Survey;
 
 /* The solves of one frequency: for the survey's sources or, by reciprocity, for its receivers. */
@@ -64,8 +65,12 @@ static PetscErrorCode SetUp(Survey *survey, PetscInt nshots)
   PetscFunctionBegin;
   PetscCall(ProgressClear(&survey->progress));
   PetscCall(Describe(survey, frequency));
-  PetscCall(SolverCreate(nshots, PlanPrecision(survey->settings, survey->mesh, nshots), survey->settings->memory.total, &survey->shots.ksp));
-  PetscCall(WarnOfSize(survey->settings, survey->inputs, survey->mesh, survey->shots.ksp));
+  survey->shots.ksp = survey->kept;
+  survey->kept      = NULL;
+  if (!survey->shots.ksp) {
+    PetscCall(SolverCreate(nshots, PlanPrecision(survey->settings, survey->mesh, nshots), survey->settings->memory.total, &survey->shots.ksp));
+    PetscCall(WarnOfSize(survey->settings, survey->inputs, survey->mesh, survey->shots.ksp));
+  }
   PetscCall(PlanOneLayer(survey->settings, survey->inputs, survey->mesh, frequency, survey->shots.ksp));
   PetscCall(ProgressShow(&survey->progress, "setting up", PETSC_FALSE));
   PetscCall(Lap(&clock, NULL));
@@ -130,10 +135,12 @@ static PetscErrorCode Announce(Survey *survey, const Task *task, PetscInt shot)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunFrequency(Survey *survey, Task *task)
+/* `following` is the number of shots at the next frequency. */
+static PetscErrorCode RunFrequency(Survey *survey, Task *task, PetscInt following)
 {
   const Settings *settings      = survey->settings;
   const PetscBool subwavelength = IsSubwavelength(survey->inputs, settings->frequencies[survey->index]);
+  const PetscBool keeps         = (PetscBool)(following == task->pending && IsNearNext(settings, survey->inputs, survey->index));
   PetscInt        together, *which;
   char            text[128];
 
@@ -160,6 +167,8 @@ static PetscErrorCode RunFrequency(Survey *survey, Task *task)
     }
   }
   PetscCall(PetscFree(which));
+  if (keeps) survey->kept = survey->shots.ksp;
+  PetscCall(PetscObjectReference((PetscObject)survey->kept));
   PetscCall(ShotsDestroy(&survey->shots));
   PetscCall(MeshDestroy(survey->mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -245,7 +254,7 @@ PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
   for (PetscInt f = 0; f < settings->nfrequencies; f++) {
     survey.index = f;
     survey.mesh  = &meshes[f];
-    PetscCall(RunFrequency(&survey, &tasks[f]));
+    PetscCall(RunFrequency(&survey, &tasks[f], f + 1 < settings->nfrequencies ? tasks[f + 1].pending : -1));
     PetscCall(TaskFinish(&tasks[f], data + f * stride));
   }
   if (settings->data) PetscCall(WriteData(settings, inputs, data));

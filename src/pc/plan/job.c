@@ -9,9 +9,18 @@ static const PSTDDAttempt *InForce(const PSTDDEvidence *evidence)
   return evidence->attempt + evidence->nattempts - 1;
 }
 
+/* What the attempt's matrix would cost with a plan of so many layers. The box gives half precision the times of single, whose bytes it halves. */
+static PSTDDCost PriceWith(const PSTDDEvidence *evidence, const PSTDDAttempt *attempt, const PSTDDOptions *plan, PetscInt layers)
+{
+  PSTDDCost cost = layers == 1 ? CostOfWhole(evidence, attempt, plan) : PSTDDEstimateCost(plan, attempt->body, layers);
+
+  if (plan->precision == PC_PSTDD_PRECISION_HALF && !PSTDDIsWhole(attempt->used)) cost.application /= 2;
+  return cost;
+}
+
 static PSTDDCost PriceOf(const PSTDDEvidence *evidence, const PSTDDAttempt *attempt)
 {
-  return PSTDDIsWhole(attempt->used) ? CostOfWhole(evidence, attempt, &attempt->plan) : CostOf(attempt);
+  return PriceWith(evidence, attempt, &attempt->plan, attempt->used.pieces[0]);
 }
 
 /* The seconds of an iteration with the factors in force, for each of so many right-hand sides. */
@@ -53,7 +62,7 @@ static PSTDDDecision Richer(const PSTDDOptions *given, const PSTDDEvidence *evid
       if (exact) next.plan = Exact(next.plan);
       if (N == layers && next.plan.precision == last->plan.precision) continue;
       next.plan.pieces[0] = N;
-      cost                = N == 1 ? CostOfWhole(evidence, last, &next.plan) : PSTDDEstimateCost(&next.plan, last->body, N);
+      cost                = PriceWith(evidence, last, &next.plan, N);
       if (N > 1) pace = Pace(evidence) * PetscPowReal((PetscReal)(N - 1) / (PetscReal)(layers - 1), PSTDD_CUTS_POWER);
       else pace = PSTDDIsRounded(&next.plan) ? PetscMin(Pace(evidence), PSTDD_ITERATIONS_EXACT) : 1;
       time = cost.setup + solves * pace * PSTDDIterationTime(cost, evidence->size, evidence->job.width);
@@ -139,13 +148,15 @@ PSTDDDecision PSTDDBeforeSolve(const PSTDDOptions *given, const PSTDDEvidence *e
   return Richer(given, evidence, left, PSTDD_WORTH_A_CHANGE * left * Pace(evidence) * each);
 }
 
-/* Whatever is amiss with outdated factors, fresh ones come first. For a slow solve they must pay. */
+/* Whatever is amiss with outdated factors, fresh ones come first. For a slow solve they must pay, unless it is far from its end. */
 PSTDDDecision PSTDDWhileOutdated(const PSTDDEvidence *evidence)
 {
   const PSTDDJobSoFar *job   = &evidence->job;
   const PetscReal      price = PriceOf(evidence, InForce(evidence)).setup, each = PSTDDIterationInForce(evidence, job->width);
   const PetscReal left = evidence->left * PSTDDIterationInForce(evidence, 1) + PetscMax(job->before - job->solves, 0) * job->iterations / job->solves * each;
 
-  if (evidence->event == PSTDD_SOLVE_SLOW && isfinite(evidence->spent) && price > PetscMin(PSTDD_RENT_SHARE * job->seconds, left)) return keep;
+  if (evidence->event == PSTDD_SOLVE_SLOW && isfinite(evidence->spent) && left < PSTDD_RENT_SHARE * price &&
+      price > PetscMin(PSTDD_RENT_SHARE * job->seconds, left))
+    return keep;
   return (PSTDDDecision){PSTDD_OUTDATED, InForce(evidence)->plan};
 }
