@@ -45,6 +45,23 @@ class Benchmark(Scaling):
         return (f"### Many shots in a 3D basin, where cgemm does {self.rate('cgemm') / 1e9:.0f} Gflop/s a core\n\n"
                 + table(["shots", "set-up (s)", "a shot (s)", "substitutions (Gflop/s a core)", "memory (GB)"], rows))
 
+    def jobs(self) -> str:
+        """MUMPS keeps its analysis, so all its later matrices cost the same. Only two are run."""
+        def run(job: str, options: str) -> Result:
+            command = f"{job} {44 if self.full else 24} -dll_append {ROOT / 'build/lib/libpstdd.so'} -ksp_type preonly -pc_type lu {options}"
+            patterns = {"count": r"^(\d+) matrices", "rows": r"(\d+) rows", "total": r"rows in (\S+) s", "last": r"last in (\S+) s",
+                        "residual": r"residual (\S+)"}
+            return self.journal.get(f"jobs.py {command}", lambda: extract(launch("runscripts/jobs.py", command, 2), patterns))
+
+        rows, package = [], "-pc_factor_mat_solver_type pstdd"
+        for job in ("band", "design", "inversion", "shots"):
+            own, fresh = run(job, package), run(job, f"{package} -mat_pstdd_pc_pstdd_reuse false")
+            peer = run(job, "-pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100 -steps 2")
+            whole = peer["total"] + (own["count"] - peer["count"]) * peer["last"]
+            rows.append([job, f"{own['count']:.0f}", f"{own['rows']:.0f}", f"{own['total']:.1f}", f"{fresh['total']:.1f}", f"{whole:.1f}",
+                         f"{whole / own['total']:.1f}", f"{own['residual']:.0e}"])
+        return "### Whole jobs\n\n" + table(["job", "matrices", "rows", "package (s)", "without reuse (s)", "MUMPS (s)", "times faster", "residual"], rows)
+
     def pipeline(self) -> str:
         """The prediction is that of docs/tuning.md, for 16 layers and two applications."""
         rows, wait = [], 0.005 if self.full else 0.002
@@ -105,7 +122,7 @@ class Benchmark(Scaling):
 
 def main() -> None:
     grids = ["lens3d", "lens", "marmousi", "uniform"]
-    parts = [*grids, *SYSTEMS, "bandwidth", "growth2d", "growth3d", "ranks", "shots", "shots3d", "pipeline", "scaling"]
+    parts = [*grids, *SYSTEMS, "bandwidth", "growth2d", "growth3d", "ranks", "shots", "shots3d", "jobs", "pipeline", "scaling"]
     parser = argparse.ArgumentParser(prog="benchmark.sh", description=__doc__)
     parser.add_argument("size", choices=["quick", "full"])
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, metavar="PART", help=", ".join(parts))
@@ -117,7 +134,8 @@ def main() -> None:
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments.out, arguments.size == "full", arguments.marmousi, arguments.repeats)
     extras = {"bandwidth": benchmark.bandwidth, "growth2d": benchmark.growth, "growth3d": benchmark.frequencies, "ranks": benchmark.ranks,
-              "shots": benchmark.shots, "shots3d": benchmark.shots3d, "pipeline": benchmark.pipeline, "scaling": benchmark.scaling}
+              "shots": benchmark.shots, "shots3d": benchmark.shots3d, "jobs": benchmark.jobs, "pipeline": benchmark.pipeline,
+              "scaling": benchmark.scaling}
     comparisons: list[Comparison] = []
     for part in arguments.only:
         if part in extras:

@@ -7,13 +7,16 @@ import pytest
 SLOWEST = ("test_module.py", "test_from_", "test_64_bit")
 
 
+def has_ranks(item):
+    return bool(re.search(r"_on_([2-9]|1\d)$|test_tcp", item.name))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Ranks that wait keep their cores busy, so two jobs of several would only hold each other up. Tests that compile the project start first."""
-    for item in items:
-        if re.search(r"_on_([2-9]|1\d)$", item.name):
-            item.add_marker(pytest.mark.xdist_group("ranks"))
-    items.sort(key=lambda item: not any(word in item.nodeid for word in SLOWEST))
+    """Ranks that wait keep their cores busy, and hold up any other job. So tests on several come last, one at a time. Those that compile come first."""
+    items.sort(key=lambda item: (has_ranks(item), not any(word in item.nodeid for word in SLOWEST)))
+    for item in filter(has_ranks, items):
+        item.add_marker(pytest.mark.xdist_group("ranks"))
 
 
 def pytest_unconfigure(config):

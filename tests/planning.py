@@ -9,6 +9,7 @@ from scipy.sparse.linalg import spsolve
 from sparse_support import PACKAGE, TUNED, WORLD, aij, damped, error, expect_in_view, listening, noise, run_named, says, solve, solver
 
 DEFAULTS = "-pc_type pstdd -ksp_rtol 1e-10"
+ALWAYS = " -pc_pstdd_reuse false -mat_pstdd_pc_pstdd_reuse false"
 
 
 def shuffled(A):
@@ -34,7 +35,7 @@ def a_flat_mesh_is_factored_once():
     A = shuffled(damped(150, 120))
     for options, precision in ((DEFAULTS, "double"), (TUNED + " -ksp_rtol 1e-10", "half"), (PACKAGE, "half")):
         M = aij(A)
-        ksp = solver(M, options)
+        ksp = solver(M, options + ALWAYS)
         solves(ksp, A)
         view = factorisations(ksp, f"one piece in {precision} precision (a sweep would not pay)")
         assert not any(word in view for word in ("wavelengths", "transfer", "zone")), view
@@ -45,7 +46,7 @@ def a_flat_mesh_is_factored_once():
 
 def a_new_matrix_with_the_same_pattern_keeps_the_plan():
     for A, options in ((damped(90, 80), DEFAULTS), (shuffled(damped(90, 80)), DEFAULTS), (shuffled(damped(90, 80)), TUNED + " -pc_pstdd_layers 3")):
-        ksp = solver(aij(A), options + " -ksp_rtol 1e-10")
+        ksp = solver(aij(A), options + ALWAYS + " -ksp_rtol 1e-10")
         solves(ksp, A)
         for B, reason in ((A + 0.002j * sparse.identity(7200), "as for the last matrix"), (damped(80, 90), "the first guess")):
             ksp.setOperators(aij(B))

@@ -18,7 +18,7 @@ SOLVE = BUILD / "bin/pstdd-solve"
 MODELS = Path(os.environ.get("PSTDD_MODELS", ROOT.parent / "shared/models"))
 
 # One machine needs no network, and looking for one takes longer than most tests.
-os.environ.update(OMPI_MCA_pml="ob1", OMPI_MCA_btl="self,vader", OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_mpi_yield_when_idle="1",
+os.environ.update(OMPI_MCA_pml="ob1", OMPI_MCA_btl="self,vader", OMPI_MCA_ess_singleton_isolated="1",
                   OMPI_MCA_odls_base_sigkill_timeout="0", OPENBLAS_NUM_THREADS="1")
 
 # Each job gets its own folder for Open MPI, since one that ends removes the common one under another that starts.
@@ -29,7 +29,7 @@ def start(command, ranks=1, **how):
     words = shlex.split(command)
     folder = Path(SCRATCH.name) / str(next(NUMBERS))
     folder.mkdir()
-    how["env"] = {**how.get("env", os.environ), "OMPI_MCA_orte_tmpdir_base": str(folder)}
+    how["env"] = {**how.get("env", os.environ), "OMPI_MCA_orte_tmpdir_base": str(folder), "OMPI_MCA_mpi_yield_when_idle": str(int(ranks > 1))}
     return subprocess.Popen((["mpiexec", "-n", str(ranks)] if ranks > 1 else []) + words, stdin=subprocess.DEVNULL, text=True, errors="replace",
                             start_new_session=True, **{"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **how})
 

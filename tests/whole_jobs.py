@@ -10,6 +10,7 @@ from sparse_support import PACKAGE, TUNED, WORLD, PETSc, aij, error, expect_in_v
 SEED = PETSc.Options().getInt("seed", 0)
 OWN = "-ksp_type pstdd -pc_type pstdd -ksp_rtol 1e-10"
 HALF = TUNED + " -ksp_rtol 1e-10"
+LAYERS = " -pc_pstdd_layers 2 -pc_pstdd_partition graph"
 SHAPE = (19, 18, 17)
 
 
@@ -52,7 +53,7 @@ def play(options, matrices, ports=((0, False),)):
 def a_band_needs_few_factorisations():
     band = [Waves((26, 25, 24), stretch=0.3)(k) for k in np.linspace(1, 1.02, 7)]
     both = ((0, False), (1, True))
-    for options, ports in ((PACKAGE, both), (OWN + " -pc_pstdd_layers 1", both[1:]), (HALF + " -pc_pstdd_layers 2", both[:1])):
+    for options, ports in ((PACKAGE, both), (OWN + " -pc_pstdd_layers 1", both[1:]), (HALF + LAYERS, both[:1])):
         assert play(options, band, ports)[0] <= 3, options
 
 
@@ -170,7 +171,7 @@ def any_sequence():
     for draw in range(SEED, SEED + 5):
         random = np.random.default_rng(draw)
         waves = Waves(random.choice(np.array([(15, 14, 13), (70, 60)], object), p=(0.8, 0.2)), *random.choice((0, 0.3), 2))
-        options = (PACKAGE, PACKAGE, OWN, HALF, HALF + " -pc_pstdd_layers 2")[draw % 5]
+        options = (PACKAGE, PACKAGE, OWN, HALF, HALF + LAYERS)[draw % 5]
         M, k, contrast = aij(waves()), 1, 0
         ksp = solver(M, options)
         for step in range(9):

@@ -128,7 +128,7 @@ PetscErrorCode PSTDDResume(KSP other, PetscReal tolerance, PetscInt most, PSTDDE
   PetscFunctionBegin;
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)other), &ksp));
   PetscCall(KSPSetType(ksp, KSPPSTDD));
-  (void)PSTDDMakePartial(ksp);
+  ((KSP_PSTDD *)ksp->data)->partial = PETSC_TRUE;
   PetscCall(KSPSetPC(ksp, other->pc));
   PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   PetscCall(KSPSetTolerances(ksp, 0, isfinite(tolerance) ? tolerance : 0, PETSC_MAX_REAL, most));

@@ -45,12 +45,6 @@ static PetscBool IsBlind(const PSTDDGraphPlan *plan)
   return (PetscBool)(!plan->host->recursion && !plan->layer && PSTDDIsWhole(*plan->options) && plan->options->axis == PC_PSTDD_AXIS_AUTO);
 }
 
-/* Whether an earlier set-up has chosen one piece, which holds for any wavelength. */
-static PetscBool IsOnePiece(const PSTDDGraphPlan *plan)
-{
-  return (PetscBool)(plan->nlayers == 1 && plan->options->pieces[1] <= 1 && !plan->host->recursion);
-}
-
 /* A mesh that is new is first measured, since the planner may not want its layers. */
 static PetscErrorCode ExamineIfWanted(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
 {
@@ -79,7 +73,7 @@ static PetscErrorCode Inspect(const PSTDDHost *host, const PSTDDRows *rows, void
   PSTDDRequire(plan, host->options->transfer == PC_PSTDD_TRANSFER_INTERFACE, PETSC_ERR_SUP,
                "The layer transfer needs a grid, and this matrix is cut by its graph. Use -pc_pstdd_transfer interface");
   plan->symmetric = host->symmetric;
-  if (!IsBlind(plan) && !IsOnePiece(plan)) {
+  if (!IsBlind(plan) && !plan->merged) { /* one piece that has been found cheaper is so at any wavelength */
     PetscCall(PSTDDGraphCreate(rows, &graph));
     refusal = ExamineIfWanted(plan, &graph);
     PetscCall(PSTDDGraphDestroy(&graph));
@@ -198,7 +192,7 @@ static PetscErrorCode View(const void *state, PetscViewer viewer)
   const char           *symmetry = plan->symmetric ? "complex symmetric" : "unsymmetric";
 
   PetscFunctionBegin;
-  if (IsOnePiece(plan)) {
+  if (plan->nlayers == 1 && plan->options->pieces[1] <= 1) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "matrix: %s\n", symmetry));
     PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "layers: 1\n"));
   }

@@ -148,15 +148,20 @@ PSTDDDecision PSTDDBeforeSolve(const PSTDDOptions *given, const PSTDDEvidence *e
   return Richer(given, evidence, left, PSTDD_WORTH_A_CHANGE * left * Pace(evidence) * each);
 }
 
-/* Whatever is amiss with outdated factors, fresh ones come first. For a slow solve they must pay, unless it is far from its end. */
-PSTDDDecision PSTDDWhileOutdated(const PSTDDEvidence *evidence)
+/* Whether fresh factors would pay for a slow solve. Only the iterations count that they would save; unless those are far more than their price, rent comes first. */
+static PetscBool WouldPay(const PSTDDEvidence *evidence)
 {
   const PSTDDJobSoFar *job   = &evidence->job;
   const PetscReal      price = PriceOf(evidence, InForce(evidence)).setup, each = PSTDDIterationInForce(evidence, job->width);
-  const PetscReal left = evidence->left * PSTDDIterationInForce(evidence, 1) + PetscMax(job->before - job->solves, 0) * job->iterations / job->solves * each;
+  const PetscReal      extra = job->iterations / job->solves - Pace(evidence), others = PetscMax(job->before - job->solves, 0);
+  const PetscReal      left = evidence->left * PSTDDIterationInForce(evidence, 1) + (others * extra - job->width * Pace(evidence)) * each;
 
-  if (evidence->event == PSTDD_SOLVE_SLOW && isfinite(evidence->spent) && left < PSTDD_RENT_SHARE * price &&
-      price > PetscMin(PSTDD_RENT_SHARE * job->seconds, left))
-    return keep;
+  return (PetscBool)(left >= PSTDD_RENT_SHARE * price || price <= PetscMin(PSTDD_RENT_SHARE * job->solves * extra * each, left));
+}
+
+/* Whatever else is amiss with outdated factors, fresh ones come first. */
+PSTDDDecision PSTDDWhileOutdated(const PSTDDEvidence *evidence)
+{
+  if (evidence->event == PSTDD_SOLVE_SLOW && isfinite(evidence->spent) && !WouldPay(evidence)) return keep;
   return (PSTDDDecision){PSTDD_OUTDATED, InForce(evidence)->plan};
 }
