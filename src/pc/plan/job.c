@@ -60,6 +60,7 @@ static PSTDDDecision Richer(const PSTDDOptions *given, const PSTDDEvidence *evid
       PSTDDCost     cost;
 
       if (exact) next.plan = Exact(next.plan);
+      else if (evidence->event == PSTDD_VALUES_CHANGED) next.plan.tolerance = last->used.tolerance; /* outdated factors err by more than any */
       if (N == layers && next.plan.precision == last->plan.precision) continue;
       next.plan.pieces[0] = N;
       cost                = PriceWith(evidence, last, &next.plan, N);
@@ -114,7 +115,8 @@ PSTDDJobSoFar PSTDDNextMatrix(const PSTDDEvidence *evidence)
 
 /*
   The factors are renewed once a matrix has cost more than the mean of those that they have served, their set-up included. New ones are the
-  best for as many right-hand sides as the last matrix had, which may also be the lean ones from before a purchase.
+  best for as many right-hand sides as the last matrix had, which may also be the lean ones from before a purchase. Factors that are kept serve
+  those of many matrices, for which fewer layers may pay. More precision does not, since they will be outdated.
 */
 PSTDDDecision PSTDDAfterChange(const PSTDDOptions *given, const PSTDDEvidence *evidence)
 {
@@ -122,13 +124,20 @@ PSTDDDecision PSTDDAfterChange(const PSTDDOptions *given, const PSTDDEvidence *e
   const PetscReal      count = PetscMax(job->before, (PetscReal)given->solves), fresh = FreshStep(evidence, count);
   const PSTDDDecision  rich = job->before > 0 ? Richer(given, evidence, count, PSTDD_WORTH_A_CHANGE * fresh) : keep;
 
-  if (job->leanpace > 0) {
+  if (job->leanpace > 0 && (job->rest || !IsDear(evidence, count) || job->lean.plan.precision != InForce(evidence)->plan.precision)) {
     const PSTDDCost lean = PriceOf(evidence, &job->lean);
 
     if (lean.setup + count * job->leanpace * PSTDDIterationTime(lean, evidence->size, job->width) < PSTDD_WORTH_A_CHANGE * fresh)
       return (PSTDDDecision){PSTDD_FEW_SOLVES, job->lean.plan};
   }
-  if (job->served && !job->rest && IsDear(evidence, count) && job->last <= job->total / (PetscReal)job->served) return keep;
+  if (job->served && !job->rest && IsDear(evidence, count)) {
+    const PetscBool     keeps  = (PetscBool)(job->last <= job->total / (PetscReal)job->served);
+    const PetscReal     solves = count * (1 + PSTDD_SOLVES_TO_COME * (PetscReal)job->served); /* that the next factors may serve */
+    const PSTDDDecision whole  = Richer(given, evidence, solves, PSTDD_WORTH_A_CHANGE * (FreshStep(evidence, solves) - (keeps ? FreshStep(evidence, 0) : 0)));
+
+    if (whole.reason && whole.plan.precision == InForce(evidence)->plan.precision) return whole;
+    if (keeps) return keep;
+  }
   return rich.reason ? rich : (PSTDDDecision){PSTDD_AS_BEFORE, InForce(evidence)->plan};
 }
 
