@@ -2,7 +2,11 @@
 import argparse
 import shlex
 import statistics
+import subprocess
+import sys
+from functools import partial
 from pathlib import Path
+from typing import Callable, Optional
 
 from comparisons import BLR, DEFAULTS, ORDERINGS, SINGLE, SYSTEMS, Comparison, cube, direct, fastest, plot, summary
 from runs import ROOT, TUNED, Result, built, compiled, extract, launch, table
@@ -61,6 +65,28 @@ class Benchmark(Scaling):
             rows.append([job, f"{own['count']:.0f}", f"{own['rows']:.0f}", f"{own['total']:.1f}", f"{fresh['total']:.1f}", f"{whole:.1f}",
                          f"{whole / own['total']:.1f}", f"{own['residual']:.0e}"])
         return "### Whole jobs\n\n" + table(["job", "matrices", "rows", "package (s)", "without reuse (s)", "MUMPS (s)", "times faster", "residual"], rows)
+
+    def pardiso(self, mkl: Optional[Path]) -> str:
+        """From SciPy. PARDISO works in single precision, or in double if that does not reach the residual."""
+        def run(system: str, cores: int, solver: str) -> Result:
+            command = [sys.executable, str(ROOT / "runscripts/pardiso.py"), system, str(cores), solver, str(mkl)]
+            return self.journal.get(" ".join(command[1:]), lambda: extract(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout, {
+                "rows": r"(\d+) rows", "total": r"in (\S+) s", "residual": r"residual (\S+)"}))
+
+        if not mkl:
+            return "PARDISO is left out: name MKL's libmkl_rt.so with --mkl, and install the Python module.\n"
+        written = {SYSTEMS[name][0]: self.write(name, f"examples/{SYSTEMS[name][1]}", SYSTEMS[name][2 if self.full else 3]) for name in ("scalar", "maxwell")}
+        written[SYSTEMS["yee"][0]] = self.write("small-yee", compiled("waveguide"), f"-lens -cells {'37,37,37' if self.full else '24,24,24'}")
+        systems = {**{title: shlex.split(option)[1] for title, option in written.items() if option}, "A 2D grid": "grid", "Marine electromagnetics": "marine"}
+        rows = []
+        for title, system in systems.items():
+            one, two, peer = run(system, 1, "pstdd"), run(system, 2, "pstdd"), run(system, 2, "single")
+            precision = "single" if peer["residual"] <= 1e-10 else "double"
+            peer = run(system, 2, precision)
+            rows.append([title, f"{one['rows']:.0f}", *(f"{r['total']:.1f}" for r in (one, two, peer)), precision, f"{peer['total'] / two['total']:.1f}",
+                         f"{two['residual']:.0e}, {peer['residual']:.0e}"])
+        return "### Against PARDISO\n\n" + table(
+            ["problem", "rows", "one worker (s)", "two (s)", "PARDISO on two threads (s)", "its precision", "times faster", "residuals"], rows)
 
     def pipeline(self) -> str:
         """The prediction is that of docs/tuning.md, for 16 layers and two applications."""
@@ -122,20 +148,22 @@ class Benchmark(Scaling):
 
 def main() -> None:
     grids = ["lens3d", "lens", "marmousi", "uniform"]
-    parts = [*grids, *SYSTEMS, "bandwidth", "growth2d", "growth3d", "ranks", "shots", "shots3d", "jobs", "pipeline", "scaling"]
+    parts = [*grids, *SYSTEMS, "bandwidth", "growth2d", "growth3d", "ranks", "shots", "shots3d", "jobs", "pardiso", "pipeline", "scaling"]
     parser = argparse.ArgumentParser(prog="benchmark.sh", description=__doc__)
     parser.add_argument("size", choices=["quick", "full"])
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, metavar="PART", help=", ".join(parts))
     parser.add_argument("--marmousi", type=Path, help="Marmousi as 767 x 251 raw float32 samples, 12 m apart; without it that problem is left out")
+    parser.add_argument("--mkl", type=Path, help="MKL's libmkl_rt.so, for PARDISO as a peer of the Python module, which must be installed")
     parser.add_argument("--no-others", action="store_true", help="compare with MUMPS only")
     parser.add_argument("--baseline", type=Path, metavar="PROGRAM", help="the pstdd-solve of another version, to run beside this one on the 3D lens")
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of, if one is under two minutes")
     parser.add_argument("--out", type=Path, default=ROOT / "build/benchmark", help="gets the plots, and keeps finished runs; empty it to measure again")
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments.out, arguments.size == "full", arguments.marmousi, arguments.repeats)
-    extras = {"bandwidth": benchmark.bandwidth, "growth2d": benchmark.growth, "growth3d": benchmark.frequencies, "ranks": benchmark.ranks,
-              "shots": benchmark.shots, "shots3d": benchmark.shots3d, "jobs": benchmark.jobs, "pipeline": benchmark.pipeline,
-              "scaling": benchmark.scaling}
+    extras: dict[str, Callable[[], str]] = {
+        "bandwidth": benchmark.bandwidth, "growth2d": benchmark.growth, "growth3d": benchmark.frequencies, "ranks": benchmark.ranks,
+        "shots": benchmark.shots, "shots3d": benchmark.shots3d, "jobs": benchmark.jobs, "pipeline": benchmark.pipeline,
+        "scaling": benchmark.scaling, "pardiso": partial(benchmark.pardiso, arguments.mkl)}
     comparisons: list[Comparison] = []
     for part in arguments.only:
         if part in extras:

@@ -12,7 +12,7 @@ if ! command -v micromamba >/dev/null; then
 fi
 [ -d "$environment/conda-meta" ] ||
   micromamba create --yes --quiet --prefix "$environment" --override-channels --channel conda-forge \
-    'petsc=*=complex*' petsc4py slepc4py fenics-dolfinx python-gmsh scipy mpich metis c-compiler make pkg-config pip setuptools wheel
+    'petsc=*=complex*' petsc4py slepc4py fenics-dolfinx python-gmsh scipy simpeg mpich metis c-compiler make pkg-config pip setuptools wheel
 
 inside() {
   env -u PETSC_DIR -u PETSC_ARCH -u PYTHONPATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 micromamba run --prefix "$environment" "$@"
@@ -41,5 +41,6 @@ for example in with_petsc4py with_fenicsx fenicsx_scatterer fenicsx_maxwell; do
 done
 check 2 with_slepc -dll_append "$plugin"
 check 1 with_scipy
+check 1 with_simpeg
 echo "$passed passed, $failed failed"
 [ "$failed" = 0 ]

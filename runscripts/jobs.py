@@ -2,28 +2,19 @@
 import ctypes
 import sys
 import time
+from pathlib import Path
 from typing import Any, Callable, Iterator
 
 import numpy as np
 import petsc4py
-from scipy import ndimage, sparse
+from scipy import ndimage
 
+sys.path.append(str(Path(__file__).resolve().parent.parent / "examples"))
 petsc4py.init(sys.argv[:1] + sys.argv[3:])
 from petsc4py import PETSc  # noqa: E402
+from waves import PML, helmholtz  # noqa: E402
 
-PML = 8  # cells
 Step = tuple[Any, list[tuple[Any, bool]]]  # a matrix, and its right-hand sides, each with whether it is for the transpose
-
-
-def helmholtz(kh: Any) -> Any:
-    """Central differences with a PML, for an array of the wave number times the spacing."""
-    A = sparse.diags(-kh.ravel() ** 2 + 0j)
-    for axis, n in enumerate(kh.shape):
-        nodes, faces = (1 + 3j * (np.maximum(abs(x - (n - 1) / 2) - (n - 1) / 2 + PML, 0) / PML) ** 2 for x in (np.arange(n), np.arange(n + 1) - 0.5))
-        difference = sparse.diags([1, -1], [0, -1], (n + 1, n))
-        line = sparse.diags(1 / nodes) @ difference.T @ sparse.diags(1 / faces) @ difference
-        A = A + sparse.kron(sparse.kron(sparse.identity(int(np.prod(kh.shape[:axis]))), line), sparse.identity(int(np.prod(kh.shape[axis + 1:]))))
-    return sparse.csr_matrix(A)
 
 
 def bumps(shape: tuple[int, ...], seed: int) -> Any:
@@ -41,7 +32,7 @@ def band(side: int) -> Iterator[Step]:
     """Forty frequencies, half a per cent apart, in 3D."""
     medium = 0.6 + 0.03 * bumps((side,) * 3, 0)
     for step in range(40):
-        yield helmholtz(medium * (1 + step / 200)), [(sources(medium.shape, 1)[:, 0], False)]
+        yield helmholtz((medium * (1 + step / 200)) ** 2), [(sources(medium.shape, 1)[:, 0], False)]
 
 
 def design(side: int) -> Iterator[Step]:
@@ -49,7 +40,7 @@ def design(side: int) -> Iterator[Step]:
     shape = (side,) * 3
     for step in range(20):
         kh = 0.6 + 0.03 * bumps(shape, 0) + 0.02 * (np.sin(step / 5) * bumps(shape, 1) + np.cos(step / 7) * bumps(shape, 2))
-        yield helmholtz(kh), [(sources(shape, 1)[:, 0], False), (sources(shape, 1, side - PML - 2)[:, 0], True)]
+        yield helmholtz(kh**2), [(sources(shape, 1)[:, 0], False), (sources(shape, 1, side - PML - 2)[:, 0], True)]
 
 
 def inversion(side: int) -> Iterator[Step]:
@@ -57,13 +48,13 @@ def inversion(side: int) -> Iterator[Step]:
     shape = (9 * side, 4 * side)
     for step in range(8):
         B = sources(shape, 30)
-        yield helmholtz(0.6 + 0.005 * step * bumps(shape, 0)), [(B, False), (B @ np.random.default_rng(step).normal(size=(30, 30)), True)]
+        yield helmholtz((0.6 + 0.005 * step * bumps(shape, 0)) ** 2), [(B, False), (B @ np.random.default_rng(step).normal(size=(30, 30)), True)]
 
 
 def shots(side: int) -> Iterator[Step]:
     """One matrix in 3D, and 150 sources one after another."""
     medium, random = 0.6 + 0.03 * bumps((side,) * 3, 0), np.random.default_rng(0)
-    yield helmholtz(medium), [(np.eye(1, medium.size, at)[0], False) for at in random.integers(medium.size, size=150)]
+    yield helmholtz(medium**2), [(np.eye(1, medium.size, at)[0], False) for at in random.integers(medium.size, size=150)]
 
 
 JOBS: dict[str, Callable[[int], Iterator[Step]]] = {job.__name__: job for job in (band, design, inversion, shots)}

@@ -1,5 +1,6 @@
 """The Python module, installed by pip from a source package into a folder outside the checkout."""
 import os
+import re
 import sys
 import textwrap
 
@@ -34,8 +35,64 @@ def site(request, tmp_path_factory):
 class Module(Scratch):
     def python(self, script, ok=True, **environment):
         (self.folder / "script.py").write_text(textwrap.dedent(script))
+        return self.program("script.py", ok, **environment)
+
+    def program(self, command, ok=True, **environment):
         environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "PYTHONPATH": str(self.site), **environment}
-        return run(f"{sys.executable} script.py", cwd=self.folder, env=environment, ok=ok)
+        return run(f"{sys.executable} -B {command}", cwd=self.folder, env=environment, ok=ok)
+
+    def with_workers(self, case):
+        """Nothing is printed: no crash report, and no warning."""
+        self.assertEqual(self.program(f"'{ROOT}/tests/with_workers.py' {case}"), "")
+
+    def test_two_three_and_five_workers(self):
+        self.with_workers("answers")
+
+    def test_idle_and_dying_workers(self):
+        self.with_workers("idle_and_errors")
+
+    def test_parent_that_dies(self):
+        self.with_workers("parent_dies")
+
+    def test_interrupt(self):
+        self.with_workers("interrupt")
+
+    def test_pool(self):
+        self.with_workers("pool")
+
+    def test_factor(self):
+        output = self.python(WAVES + f"""
+    from scipy.sparse.linalg import eigs
+    assert pstdd.__version__ == "{make_variable('VERSION')}" and "pymatsolver" not in __import__("sys").modules
+    other = (A + 0.1 * sparse.identity(4900)).tocsc()
+    with pstdd.splu(A, layers=3, precision="single", expected_solves=3, memory_limit=500, rtol=1e-8, verbose=True) as factor:
+        assert factor.info.layers == 3 and "single" in factor.info.plan and factor.info.bytes > 8 * 4900, factor.info
+        factor.refactor(other)
+        x = factor.solve(sparse.identity(4900, format="csc")[:, :1])
+        np.testing.assert_allclose(factor.info.residual, np.linalg.norm(other @ x - np.eye(4900, 1)), rtol=1e-3)
+        assert factor.info.residual < 1e-8 and factor.info.reached_rtol and factor.info.iterations > 1 and factor.info.factorisations >= 2, factor.info
+        check.assertRaisesRegex(ValueError, "rows", factor.refactor, line)
+    check.assertRaisesRegex(ValueError, "closed", factor.solve, B)
+    factor = pstdd.splu(A, rtol=1e-19)
+    factor.solve(B)
+    assert not factor.info.reached_rtol and factor.info.residual < 1e-10
+    assert pstdd.splu(A, options=dict(pc_pstdd_layers=2, Equil=False)).info.layers == 2
+    check.assertWarnsRegex(UserWarning, "pc_pstdd_lairs", pstdd.splu, A, options=dict(pc_pstdd_lairs=2))
+    check.assertRaisesRegex(ValueError, "precision", pstdd.splu, A, precision="quad")
+    assert np.linalg.norm(A @ pstdd.factorized(A)(B) - B) < 1e-10 * np.linalg.norm(B)
+    found = eigs(A, 3, sigma=0, OPinv=factor.aslinearoperator(), return_eigenvectors=False)
+    roots = 1.8 - 0.02j - 2 * 1.1**0.5 * np.cos(np.arange(1, 71) * np.pi / 71)
+    np.testing.assert_allclose(np.sort(abs(found))[0], abs(roots + roots[:, None]).min(), rtol=1e-7)
+        """)
+        self.assertRegex(output, r"(?s)factorisation 1: .*pstdd: \d+ iterations")
+
+    def test_examples(self):
+        for example, pattern, good in (("frequency_response", r"(\d+) frequencies, (\d+) factorisations", lambda all, made: made < all / 3),
+                                       ("design_loop", r"grown (\S+) times", lambda gain: gain > 3),
+                                       ("waveform_inversion", r"falls from (\S+) to (\S+)", lambda first, last: last < first / 10)):
+            output = self.program(f"'{ROOT}/examples/{example}.py'")
+            self.assertTrue(good(*map(float, re.search(pattern, output).groups())), output)
+        self.assertEqual(len(list(self.folder.glob("*.png"))), 3)
 
     def test_scipy(self):
         self.python(WAVES + """
@@ -93,6 +150,14 @@ class Module(Scratch):
     pc.setUp()
     assert pstdd.get_layers(pc) == 3 and pstdd.get_factor_memory(pc) > 16 * 4900
     check.assertRaises(PETSc.Error, pstdd.set_layers, pc, 0)
+    lu = PETSc.PC().create()
+    lu.setType("lu")
+    check.assertRaises(TypeError, pstdd.get_layers, lu)
+    lu.setFactorSolverType("pstdd")
+    lu.setOperators(matrix)
+    pstdd.set_layers(lu, 2)
+    lu.setUp()
+    assert pstdd.get_layers(lu) == 2 and pstdd.get_factor_memory(lu) > 4 * 4900
         """)
 
     def test_other_builds(self):

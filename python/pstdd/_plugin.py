@@ -1,5 +1,6 @@
 """Loads the plugin into petsc4py's PETSc, and wraps the functions that have no option."""
 import ctypes
+import sys
 from pathlib import Path
 from typing import Any, Optional, Union
 
@@ -7,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 try:
+    import petsc4py
+    if "petsc4py.PETSc" not in sys.modules:
+        petsc4py.init(["python", "-no_signal_handler"])  # which would report the SIGTERM that ends a pool as a crash
     from petsc4py import PETSc
 except ImportError as error:
     raise ImportError(f"pstdd needs petsc4py, for a PETSc with complex scalars ({error})") from error
@@ -42,21 +46,16 @@ _plugin = _load()
 _Int = np.ctypeslib.as_ctypes_type(PETSc.IntType)
 
 
-def _call(name: str, pc: PETSc.PC, argument: Any) -> None:
-    if not isinstance(pc, PETSc.PC) or not pc.handle or pc.getType() != "pstdd":
-        raise TypeError("expected a PETSc.PC of type 'pstdd'")
-    code = getattr(_plugin, name)(ctypes.c_void_p(pc.handle), argument)
-    if code:
-        raise PETSc.Error(code)
+class Report(ctypes.Structure):
+    """PSTDDReport, of src/pc/package/packageimpl.h."""
+    _fields_ = [(name, ctypes.c_double) for name in ("bytes", "layers", "factorisations", "iterations", "residual")] + [("plan", ctypes.c_char * 400)]
 
 
-def failed_reason(pc: PETSc.PC) -> int:
-    """PCGetFailedReason(), which older releases of petsc4py lack."""
-    reason = ctypes.c_int()
-    code = _plugin.PCGetFailedReason(ctypes.c_void_p(pc.handle), ctypes.byref(reason))
+def call(name: str, *arguments: Any) -> None:
+    """Calls a function of the plugin or of PETSc, while other threads run."""
+    code = getattr(_plugin, name)(*(ctypes.c_void_p(item.handle) if isinstance(item, PETSc.Object) else item for item in arguments))
     if code:
         raise PETSc.Error(code)
-    return reason.value
 
 
 def last_message(error: PETSc.Error) -> str:
@@ -66,14 +65,37 @@ def last_message(error: PETSc.Error) -> str:
     return (text.value or b"").decode()
 
 
+def report_of(factor: Union[PETSc.Mat, ctypes.c_void_p]) -> Report:
+    container, address = ctypes.c_void_p(), ctypes.c_void_p()
+    call("PetscObjectQuery", factor, b"pstdd_report", ctypes.byref(container))
+    call("PetscContainerGetPointer", container, ctypes.byref(address))
+    return Report.from_buffer_copy(ctypes.string_at(address, ctypes.sizeof(Report)))
+
+
+def _is_packaged(pc: PETSc.PC) -> bool:
+    """Whether the PC is a factorisation by the solver package, and not of type pstdd."""
+    kind = pc.getType() if isinstance(pc, PETSc.PC) and pc.handle else None
+    if kind != "pstdd" and not (kind in ("lu", "cholesky") and pc.getFactorSolverType() == "pstdd"):
+        raise TypeError("expected a PETSc.PC of type 'pstdd', or an 'lu' or 'cholesky' whose solver type is 'pstdd'")
+    return bool(kind != "pstdd")
+
+
+def _report_in(pc: PETSc.PC) -> Report:
+    factor = ctypes.c_void_p()
+    call("PCFactorGetMatrix", pc, ctypes.byref(factor))
+    return report_of(factor)
+
+
 def set_mass_matrix(target: Union[PETSc.Mat, PETSc.PC], mass: PETSc.Mat) -> None:
     """Gives k^2 times the mass matrix to a PC, or attaches it to the system's matrix, which also serves the solver package."""
     if not isinstance(mass, PETSc.Mat) or not mass.handle:
         raise TypeError("the mass must be a PETSc.Mat")
     if isinstance(target, PETSc.Mat):
         target.compose("PCPSTDD_mass", mass)
+    elif _is_packaged(target):
+        set_mass_matrix(target.getOperators()[1], mass)
     else:
-        _call("PCPSTDDSetMassMatrix", target, ctypes.c_void_p(mass.handle))
+        call("PCPSTDDSetMassMatrix", target, mass)
 
 
 def set_coordinates(pc: PETSc.PC, coordinates: ArrayLike) -> None:
@@ -85,18 +107,26 @@ def set_coordinates(pc: PETSc.PC, coordinates: ArrayLike) -> None:
 
 
 def set_layers(pc: PETSc.PC, layers: int) -> None:
-    _call("PCPSTDDSetLayers", pc, _Int(layers))
+    """Sets the number of layers. For the solver package that must come before the first set-up."""
+    if _is_packaged(pc):
+        PETSc.Options(pc.getOptionsPrefix())["mat_pstdd_pc_pstdd_layers"] = layers
+    else:
+        call("PCPSTDDSetLayers", pc, _Int(layers))
 
 
 def get_layers(pc: PETSc.PC) -> int:
     """The number in use, once the PC is set up."""
+    if _is_packaged(pc):
+        return int(_report_in(pc).layers)
     layers = _Int()
-    _call("PCPSTDDGetLayers", pc, ctypes.byref(layers))
+    call("PCPSTDDGetLayers", pc, ctypes.byref(layers))
     return int(layers.value)
 
 
 def get_factor_memory(pc: PETSc.PC) -> float:
-    """In bytes, over all ranks."""
+    """In bytes, over all ranks, once the PC is set up."""
+    if _is_packaged(pc):
+        return float(_report_in(pc).bytes)
     memory = ctypes.c_double()
-    _call("PCPSTDDGetFactorMemory", pc, ctypes.byref(memory))
+    call("PCPSTDDGetFactorMemory", pc, ctypes.byref(memory))
     return memory.value

@@ -73,6 +73,7 @@ static PetscErrorCode Attempt(PC pc, const PSTDDRows *rows, PSTDDDecision decisi
   } else if (attempt->failure || !PSTDDIsWhole(attempt->used)) PetscCall(PSTDDTrySweep(pc, PSTDDTrustedGrowth(evidence, attempt), &attempt->trial));
   if (pst->monitor) PetscCall(MonitorOutcome(pc, MPI_Wtime() - start, attempt));
   evidence->nattempts++;
+  pst->nfactorisations++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -84,7 +84,7 @@ PetscErrorCode PSTDDClear(PC pc)
   PetscCall(VecDestroy(&pst->host.rowweights));
   PetscCall(VecDestroy(&pst->host.columnweights));
   PetscCall(PetscFree(pst->rowsizes));
-  PetscCall(PetscFree(pst->factoredsizes));
+  PetscCall(PetscFree(pst->exponents));
   pst->evidence.job       = (PSTDDJobSoFar){.width = 1};
   pst->evidence.nattempts = 0;
   pst->evidence.budget    = 0;

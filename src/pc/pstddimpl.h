@@ -37,7 +37,7 @@ typedef struct {
   PSTDDMismatch         nogrid;          /* why the graph was chosen, if it was not asked for */
   PCPSTDDConvention     guessed, likely; /* by the losses; the second is AUTO if they are no evidence */
   PetscReal            *rowsizes;        /* of the weighted matrix, for PSTDDRowSizes() */
-  PetscReal            *factoredsizes;   /* of the rows of the matrix that was factored, as it was given */
+  int16_t              *exponents;       /* of the rows of the matrix that was factored, as it was given */
   uint64_t              pattern;         /* a hash of that for which the sweep was made, on this rank */
   PSTDDTrial            trial;
   PSTDDPace             pace;
@@ -47,6 +47,7 @@ typedef struct {
   PSTDDReason           reason; /* for the plan in force */
   PSTDDGuard            guard;
   char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
+  PetscInt              nfactorisations;             /* since the PC was made */
   PetscInt64            nsetups;                     /* of any PCPSTDD in this process, up to this one's last */
   PetscBool             reuse, monitor, advice, advised, warned, solvergiven;
 } PC_PSTDD;

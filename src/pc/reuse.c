@@ -1,21 +1,21 @@
 /* Keeps the account of a job's solves, and the factors of an earlier matrix for as long as the planner wants them. */
 #include "pstddimpl.h"
 
-#define ALIKE 4.0 /* the factor by which a row's size may change under one scaling */
-
-/* Notes the size of each row, and says whether those of all ranks are near the ones that were noted last. None that is empty or not finite is. */
+/* Notes the exponent of each row's size or, with `alike`, says whether all are within one of those. None of an empty or infinite row is. */
 PetscErrorCode PSTDDCompareRows(PC pc, const PSTDDRows *rows, PetscBool *alike)
 {
   PC_PSTDD *pst  = (PC_PSTDD *)pc->data;
   int       near = 1;
 
   PetscFunctionBegin;
-  if (!pst->factoredsizes) PetscCall(PetscCalloc1(rows->m + 1, &pst->factoredsizes));
+  if (!pst->exponents) PetscCall(PetscCalloc1(rows->m + 1, &pst->exponents));
   for (PetscInt r = 0; r < rows->m && near; r++) {
     const PetscReal size = PSTDDSumRow(rows, r).size;
+    int             exponent;
 
-    if (alike) near = size < ALIKE * pst->factoredsizes[r] && size > pst->factoredsizes[r] / ALIKE;
-    else pst->factoredsizes[r] = size;
+    (void)frexp(size, &exponent);
+    if (alike) near = size > 0 && isfinite(size) && abs(exponent - pst->exponents[r]) <= 1;
+    else pst->exponents[r] = (int16_t)exponent;
   }
   if (!alike) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &near, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)pc)));

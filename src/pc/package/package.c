@@ -92,6 +92,7 @@ static PetscErrorCode MatFactorNumeric_PSTDD(Mat F, Mat A, const MatFactorInfo *
   if (!keep) PetscCall(PSTDDDropSolver(F));
   PetscCall(PSTDDPrepareSolver(F));
   if (package->ksp && PSTDDIcntl(package, PSTDD_ICNTL_NULL_PIVOTS)) PetscCall(PSTDDProbeRank(F));
+  PetscCall(PSTDDUpdateReport(F));
   if (package->status) PetscFunctionReturn(ReportFailure(F, A));
   PetscCall(PetscGetFlops(&package->flops[0]));
   package->flops[0] = (package->flops[0] - before) / 4; /* PETSc counts a complex operation as four, and MUMPS as one */
@@ -185,8 +186,9 @@ static PetscErrorCode MatFactorGetSolverType_PSTDD(Mat F, MatSolverType *type)
 M*/
 static PetscErrorCode MatGetFactor_PSTDD(Mat A, MatFactorType type, Mat *result)
 {
-  Mat_PSTDD *package;
-  Mat        F;
+  Mat_PSTDD     *package;
+  PetscContainer report;
+  Mat            F;
 
   PetscFunctionBegin;
   PetscCall(MatCreate(PetscObjectComm((PetscObject)A), &F));
@@ -209,6 +211,10 @@ static PetscErrorCode MatGetFactor_PSTDD(Mat A, MatFactorType type, Mat *result)
   F->ops->view                   = MatView_PSTDD;
   F->ops->destroy                = MatDestroy_PSTDD;
   PetscCall(PetscObjectComposeFunction((PetscObject)F, "MatFactorGetSolverType_C", MatFactorGetSolverType_PSTDD));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &report));
+  PetscCall(PetscContainerSetPointer(report, &package->report));
+  PetscCall(PetscObjectCompose((PetscObject)F, "pstdd_report", (PetscObject)report));
+  PetscCall(PetscContainerDestroy(&report));
   PSTDDSetSolves(F);
   PetscCall(PSTDDComposeControls(F, PETSC_TRUE));
   *result = F;

@@ -20,8 +20,16 @@ typedef struct {
   PetscReal *unknowns;  /* the norms of the columns of the weighted equations. They multiply the solution, which then has the size of its terms */
 } PSTDDUnits;
 
+/* What the Python module shows. It finds this in a container under the name "pstdd_report", and python/pstdd/_plugin.py has the same layout. */
+typedef struct {
+  double bytes, layers, factorisations; /* the last since the factor was made */
+  double iterations, residual;          /* of the last solve: the most, and the worst relative one, over its columns */
+  char   plan[PSTDD_MESSAGE_LENGTH];
+} PSTDDReport;
+
 typedef struct {
   /* While the factor lives. */
+  PSTDDReport         report;
   PSTDDFactorControls program, options; /* MUMPS's controls, from its setters and from the options; the latter win */
   PetscBool           allowsingular;    /* whether a right-hand side without a solution is answered as LU answers it */
   PetscBool           monitor;
@@ -44,7 +52,7 @@ typedef struct {
   char           reason[PSTDD_MESSAGE_LENGTH]; /* for the last resort, or of the failure */
   PetscLogDouble flops[2];                     /* of the factorisation, on this rank and on all */
   PetscLogDouble bytes[3];                     /* of the factors: on this rank, on the largest, and on all */
-  PetscInt       refinements;                  /* in the last solve */
+  PetscInt       refinements, iterations;      /* in the last solve */
   PSTDDEvidence  tried;                        /* before the last resort */
 } Mat_PSTDD;
 
@@ -85,6 +93,7 @@ PetscErrorCode PSTDDCanSharpen(Mat, PSTDDVerdict, PetscBool *);
 PetscErrorCode PSTDDSharpen(Mat);
 PetscErrorCode PSTDDBeginSolve(Mat, PetscInt);
 PetscErrorCode PSTDDEndSolve(Mat, const PSTDDSystems *);
+PetscErrorCode PSTDDUpdateReport(Mat);
 PetscBool      PSTDDIsDirect(Mat);
 PetscErrorCode PSTDDApplySolver(Mat, PetscBool, PetscReal, PetscInt, const PetscScalar[], PetscScalar[], KSPConvergedReason *);
 

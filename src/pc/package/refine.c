@@ -22,7 +22,8 @@
 typedef struct {
   PetscReal backward; /* the residual over its terms */
   PetscReal residual; /* over the right-hand side, equilibrated */
-  PetscReal either;   /* the smaller of that and the plain one */
+  PetscReal plain;    /* the same in the user's units */
+  PetscReal either;   /* the smaller of the two */
 } Errors;
 
 typedef struct {
@@ -107,13 +108,13 @@ static void Correct(const Refinement *refinement)
     for (PetscInt r = 0; r < refinement->m; r++) refinement->systems->X[k * refinement->systems->ldx + r] += refinement->D[(size_t)k * refinement->m + r];
 }
 
-/* Finds the residuals, and the errors. */
+/* Finds the residuals, and the errors; without the units, only the plain one. */
 static PetscErrorCode Measure(Refinement *refinement)
 {
   const PSTDDSystems *systems = refinement->systems;
   const PSTDDUnits   *units   = refinement->units;
   Mat_PSTDD          *package = (Mat_PSTDD *)refinement->F->data;
-  Errors              errors  = {0, 0, 0};
+  Errors              errors  = {0};
 
   PetscFunctionBegin;
   PetscCall(PSTDDMultiplyBlock(package->A, &package->halo, systems->transpose, systems->n, systems->X, systems->ldx, refinement->R));
@@ -125,11 +126,12 @@ static PetscErrorCode Measure(Refinement *refinement)
       const PetscScalar b = RightHandSide(refinement, k, r);
 
       residual[r] = b - residual[r];
+      sums[PLAIN_RESIDUAL] += PSTDDSquare(residual[r]);
+      sums[PLAIN_RIGHT] += PSTDDSquare(b);
+      if (!units->equations) continue;
       sums[RESIDUAL] += PSTDDSquare(units->equations[r] * residual[r]);
       sums[RIGHT] += PSTDDSquare(units->equations[r] * b);
       sums[TERMS] += PSTDDSquare(units->unknowns[r] * systems->X[k * systems->ldx + r]);
-      sums[PLAIN_RESIDUAL] += PSTDDSquare(residual[r]);
-      sums[PLAIN_RIGHT] += PSTDDSquare(b);
     }
     PetscCall(PetscArraycpy(refinement->sums + k * NSUMS, sums, NSUMS));
   }
@@ -137,9 +139,10 @@ static PetscErrorCode Measure(Refinement *refinement)
   for (const PetscReal *sums = refinement->sums; sums < refinement->sums + NSUMS * systems->n; sums += NSUMS) {
     errors.backward = Worse(errors.backward, sums[RESIDUAL], sums[TERMS] + sums[RIGHT]);
     errors.residual = Worse(errors.residual, sums[RESIDUAL], sums[RIGHT]);
+    errors.plain    = Worse(errors.plain, sums[PLAIN_RESIDUAL], sums[PLAIN_RIGHT]);
     errors.either   = PetscMax(errors.either, PetscMin(Worse(0, sums[RESIDUAL], sums[RIGHT]), Worse(0, sums[PLAIN_RESIDUAL], sums[PLAIN_RIGHT])));
   }
-  refinement->errors = (Errors){PetscSqrtReal(errors.backward), PetscSqrtReal(errors.residual), PetscSqrtReal(errors.either)};
+  refinement->errors = (Errors){PetscSqrtReal(errors.backward), PetscSqrtReal(errors.residual), PetscSqrtReal(errors.plain), PetscSqrtReal(errors.either)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -279,12 +282,14 @@ static PetscErrorCode Run(Refinement *refinement, PSTDDVerdict *verdict)
   KSPConvergedReason  reason = KSP_CONVERGED_ITS;
 
   PetscFunctionBegin;
-  package->refinements = 0;
+  package->refinements = package->iterations = 0;
   PetscCall(Begin(refinement, package->rtol > 0 ? package->rtol : FIRST_RTOL, &reason));
   *verdict = PSTDD_INACCURATE;
   if (PSTDDIsDirect(refinement->F) != direct) PetscFunctionReturn(PETSC_SUCCESS); /* the iteration has given way to exact factors */
-  *verdict = PSTDD_ACCURATE;
-  if ((final && (package->allowsingular || PSTDDIsUnchecked(package))) || (!direct && package->rtol > 0 && reason > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  *verdict                 = PSTDD_ACCURATE;
+  refinement->errors.plain = NAN;
+  if (!direct && package->rtol > 0 && reason > 0) PetscFunctionReturn(Measure(refinement));
+  if (final && (package->allowsingular || PSTDDIsUnchecked(package))) PetscFunctionReturn(PETSC_SUCCESS);
   *verdict = PSTDD_INACCURATE;
   if (!direct && reason < 0 && reason != KSP_DIVERGED_BREAKDOWN) PetscFunctionReturn(PETSC_SUCCESS);
   if (!refinement->units->equations) PetscCall(PSTDDUnitsCreate(package->A, systems->transpose, &package->units[systems->transpose]));
@@ -297,7 +302,7 @@ static PetscErrorCode Run(Refinement *refinement, PSTDDVerdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A right-hand side that is not finite gets an infinite solution, as from LU. *residual is relative, and only meant for a message. */
+/* A right-hand side that is not finite gets an infinite solution, as from LU. *residual is the plain, relative one, or NaN if MUMPS is taken at its word. */
 PetscErrorCode PSTDDRefine(Mat F, const PSTDDSystems *systems, PSTDDVerdict *verdict, PetscReal *residual)
 {
   const size_t   count      = (size_t)systems->n * F->rmap->n + 1;
@@ -311,6 +316,6 @@ PetscErrorCode PSTDDRefine(Mat F, const PSTDDSystems *systems, PSTDDVerdict *ver
   if (!error) End(&refinement);
   PetscCall(PetscFree4(refinement.R, refinement.D, refinement.gain, refinement.sums));
   PetscCall(error);
-  *residual = refinement.errors.either;
+  *residual = refinement.errors.plain;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

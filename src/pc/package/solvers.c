@@ -9,6 +9,29 @@ static PC_PSTDD *Inner(const Mat_PSTDD *package, PC *pc)
   return package->ksp && !KSPGetPC(package->ksp, pc) ? PSTDDContextOf(*pc) : NULL;
 }
 
+PetscErrorCode PSTDDUpdateReport(Mat F)
+{
+  Mat_PSTDD   *package = (Mat_PSTDD *)F->data;
+  PSTDDReport *report  = &package->report;
+  PC           pc      = NULL;
+  PC_PSTDD    *pst     = Inner(package, &pc);
+  PetscInt     entries = 0;
+
+  PetscFunctionBegin;
+  if (package->lu) PetscCall(MatMumpsGetInfog(package->lu, 29, &entries)); /* a negative count is in millions */
+  report->bytes  = package->lu ? (entries < 0 ? -1e6 : 1.0) * (double)entries * sizeof(PetscScalar) : 0;
+  report->layers = package->lu != NULL;
+  PetscCall(PetscSNPrintf(report->plan, sizeof(report->plan), package->lu ? "MUMPS, since %.300s" : "none", package->reason));
+  if (!pst || !pst->sweep || !pst->evidence.nattempts) PetscFunctionReturn(PETSC_SUCCESS);
+  report->factorisations += (double)pst->nfactorisations;
+  pst->nfactorisations = 0;
+  report->bytes        = PSTDDSweepOutcome(pst->sweep)->bytes;
+  report->layers       = (double)PSTDDOptionsInUse(pst).pieces[0];
+  PSTDDDescribePlan(&pst->evidence.attempt[pst->evidence.nattempts - 1], report->plan, sizeof(report->plan));
+  if (pst->evidence.job.outdated) PetscCall(PetscStrlcat(report->plan, ", of an earlier matrix", sizeof(report->plan)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PSTDDDropSolver(Mat F)
 {
   Mat_PSTDD *package = (Mat_PSTDD *)F->data;
@@ -62,6 +85,8 @@ PetscErrorCode PSTDDUseLastResort(Mat F, const char reason[], PetscBool harder)
   if (Inner(package, &pc) && pc->setupcalled) package->tried = PSTDDContextOf(pc)->evidence;
   if (reason != package->reason) PetscCall(PetscStrncpy(package->reason, reason, sizeof(package->reason)));
   package->unrefined[0] = package->unrefined[1] = PETSC_FALSE;
+  PetscCall(PSTDDUpdateReport(F));
+  package->report.factorisations++;
   PetscCall(KSPDestroy(&package->ksp));
   PetscCall(PSTDDFactorByMumps(F, (PetscBool)(package->lu && (harder || package->final))));
   if (package->status) PetscCall(PSTDDDropSolver(F));
@@ -178,11 +203,16 @@ PetscBool PSTDDIsDirect(Mat F)
   return (PetscBool)(package->lu || (Inner(package, &pc) && PSTDDIsExact(PSTDDContextOf(pc))));
 }
 
-/* Keeps the first failure in *reason. */
-static PetscErrorCode NoteReason(KSP ksp, KSPConvergedReason *reason)
+/* Keeps the first failure in *reason, and counts the iterations. */
+static PetscErrorCode NoteOutcome(Mat F, KSPConvergedReason *reason)
 {
+  Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PetscInt   iterations;
+
   PetscFunctionBegin;
-  if (*reason > 0) PetscCall(KSPGetConvergedReason(ksp, reason));
+  if (*reason > 0) PetscCall(KSPGetConvergedReason(package->ksp, reason));
+  PetscCall(KSPGetIterationNumber(package->ksp, &iterations));
+  package->iterations += iterations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,7 +230,7 @@ static PetscErrorCode SolveColumn(Mat F, PetscBool transpose, const PetscScalar 
   PetscCall(VecDestroy(&b));
   PetscCall(VecDestroy(&x));
   PetscCall(error);
-  if (package->ksp) PetscCall(NoteReason(package->ksp, reason));
+  if (package->ksp) PetscCall(NoteOutcome(F, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,7 +248,7 @@ static PetscErrorCode SolveBlock(Mat F, PetscBool transpose, PetscInt n, const P
   PetscCall(MatDestroy(&B));
   PetscCall(MatDestroy(&X));
   PetscCall(error);
-  if (package->ksp) PetscCall(NoteReason(package->ksp, reason));
+  if (package->ksp) PetscCall(NoteOutcome(F, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -32,10 +32,10 @@ static PetscErrorCode Escalate(Mat F, PetscBool wasdirect, PSTDDVerdict verdict,
 /* KSPPREONLY would call any solution converged, so a failure is an error. It concerns these right-hand sides alone, and is no factor error. */
 static PetscErrorCode SolveTogether(Mat F, const PSTDDSystems *systems)
 {
-  const Mat_PSTDD *package  = (Mat_PSTDD *)F->data;
-  MPI_Comm         comm     = PetscObjectComm((PetscObject)F);
-  PSTDDVerdict     verdict  = PSTDD_INACCURATE;
-  PetscReal        residual = 0;
+  Mat_PSTDD   *package  = (Mat_PSTDD *)F->data;
+  MPI_Comm     comm     = PetscObjectComm((PetscObject)F);
+  PSTDDVerdict verdict  = PSTDD_INACCURATE;
+  PetscReal    residual = 0;
 
   PetscFunctionBegin;
   for (PetscBool again = PETSC_TRUE; again && !package->status;) {
@@ -44,6 +44,9 @@ static PetscErrorCode SolveTogether(Mat F, const PSTDDSystems *systems)
     PetscCall(PSTDDRefine(F, systems, &verdict, &residual));
     PetscCall(Escalate(F, direct, verdict, &again));
   }
+  package->report.iterations = PetscMax(package->report.iterations, (double)package->iterations);
+  package->report.residual   = residual <= package->report.residual ? package->report.residual : residual;
+  PetscCall(PSTDDUpdateReport(F));
   if (!package->status && verdict != PSTDD_INACCURATE) PetscFunctionReturn(PSTDDEndSolve(F, systems));
   for (PetscInt k = 0; k < systems->n; k++)
     for (PetscInt r = 0; r < F->rmap->n; r++) systems->X[k * systems->ldx + r] = INFINITY;
@@ -96,10 +99,12 @@ PetscErrorCode PSTDDProbeRank(Mat F)
 
 static PetscErrorCode SolveVector(Mat F, PetscBool transpose, Vec b, Vec x)
 {
+  PSTDDReport   *report  = &((Mat_PSTDD *)F->data)->report;
   PSTDDSystems   systems = {.transpose = transpose, .n = 1};
   PetscErrorCode error;
 
   PetscFunctionBegin;
+  report->iterations = report->residual = 0;
   PetscCall(VecGetArrayRead(b, &systems.B));
   PetscCall(VecGetArray(x, &systems.X));
   error = Solve(F, &systems);
@@ -122,7 +127,8 @@ static PetscErrorCode MatSolveTranspose_PSTDD(Mat F, Vec b, Vec x)
 /* The columns go in blocks, which bounds the work space. */
 static PetscErrorCode SolveDense(Mat F, PetscBool transpose, Mat B, Mat X)
 {
-  PetscErrorCode     error = PETSC_SUCCESS;
+  PSTDDReport       *report = &((Mat_PSTDD *)F->data)->report;
+  PetscErrorCode     error  = PETSC_SUCCESS;
   const PetscScalar *b;
   PetscScalar       *x;
   PetscInt           ldb, ldx, size;
@@ -130,7 +136,8 @@ static PetscErrorCode SolveDense(Mat F, PetscBool transpose, Mat B, Mat X)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)F), &nranks));
-  size = PSTDDBlockFor(nranks);
+  size               = PSTDDBlockFor(nranks);
+  report->iterations = report->residual = 0;
   PetscCall(MatDenseGetLDA(B, &ldb));
   PetscCall(MatDenseGetLDA(X, &ldx));
   PetscCall(MatDenseGetArrayRead(B, &b));

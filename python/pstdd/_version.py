@@ -1,0 +1,2 @@
+"""The version, which a test holds to that of include/pstdd.h."""
+__version__ = "0.2.0"
