@@ -110,6 +110,7 @@ static PetscErrorCode Table(void)
                  {"a sweep that amplifies, and yet is quick", &flat, GB, sweep, PSTDD_ATTEMPTED, keep, {5, 15}},
                  {"noise", &solid, 30 * GB, halfsweep, PSTDD_ATTEMPTED, {PSTDD_NOISY_FACTORS, OPEN, HALF}, {0.9, 0, 0.5}},
                  {"resonances in given layers", &solid, 100 * GB, halfsweep, PSTDD_ATTEMPTED, {PSTDD_RESONANCES, 16, SINGLE}, {1.1}, .layersgiven = PETSC_TRUE},
+                 {"lost pivots in a layer", &flat, GB, halfsweep, PSTDD_ATTEMPTED, {PSTDD_BAD_PIVOTS, 1, DOUBLE}, .failure = pivots},
                  {"one piece", &flat, GB, halfwhole, PSTDD_ATTEMPTED, keep},
                  {"one piece of doubtful factors", &flat, GB, halfwhole, PSTDD_ATTEMPTED, keep, .doubtful = PETSC_TRUE},
                  {"those, with no iteration", &flat, GB, halfwhole, PSTDD_APPLIED_UNWATCHED, {PSTDD_UNWATCHED, 1, DOUBLE}, .doubtful = PETSC_TRUE},

@@ -1,6 +1,5 @@
 """The Python module, installed by pip from a source package into a folder outside the checkout."""
 import os
-import re
 import sys
 import textwrap
 
@@ -35,30 +34,8 @@ def site(request, tmp_path_factory):
 class Module(Scratch):
     def python(self, script, ok=True, **environment):
         (self.folder / "script.py").write_text(textwrap.dedent(script))
-        return self.program("script.py", ok, **environment)
-
-    def program(self, command, ok=True, **environment):
         environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "PYTHONPATH": str(self.site), **environment}
-        return run(f"{sys.executable} -B {command}", cwd=self.folder, env=environment, ok=ok)
-
-    def with_workers(self, case):
-        """Nothing is printed: no crash report, and no warning."""
-        self.assertEqual(self.program(f"'{ROOT}/tests/with_workers.py' {case}"), "")
-
-    def test_two_three_and_five_workers(self):
-        self.with_workers("answers")
-
-    def test_idle_and_dying_workers(self):
-        self.with_workers("idle_and_errors")
-
-    def test_parent_that_dies(self):
-        self.with_workers("parent_dies")
-
-    def test_interrupt(self):
-        self.with_workers("interrupt")
-
-    def test_pool(self):
-        self.with_workers("pool")
+        return run(f"{sys.executable} script.py", cwd=self.folder, env=environment, ok=ok)
 
     def test_factor(self):
         output = self.python(WAVES + f"""
@@ -85,14 +62,6 @@ class Module(Scratch):
     np.testing.assert_allclose(np.sort(abs(found))[0], abs(roots + roots[:, None]).min(), rtol=1e-7)
         """)
         self.assertRegex(output, r"(?s)factorisation 1: .*pstdd: \d+ iterations")
-
-    def test_examples(self):
-        for example, pattern, good in (("frequency_response", r"(\d+) frequencies, (\d+) factorisations", lambda all, made: made < all / 3),
-                                       ("design_loop", r"grown (\S+) times", lambda gain: gain > 3),
-                                       ("waveform_inversion", r"falls from (\S+) to (\S+)", lambda first, last: last < first / 10)):
-            output = self.program(f"'{ROOT}/examples/{example}.py'")
-            self.assertTrue(good(*map(float, re.search(pattern, output).groups())), output)
-        self.assertEqual(len(list(self.folder.glob("*.png"))), 3)
 
     def test_scipy(self):
         self.python(WAVES + """

@@ -280,7 +280,7 @@ static PetscErrorCode Compute(PSTDDFactor *factor, const PSTDDSparse *A)
   do {
     PetscCall(Attempt(factor, A, wanted));
     wanted = MoreCareful(report);
-  } while ((report->status == PSTDD_FACTOR_INACCURATE || report->status == PSTDD_FACTOR_SINGULAR) && !report->pivoted && !config->whole);
+  } while ((report->status == PSTDD_FACTOR_INACCURATE || (report->status == PSTDD_FACTOR_SINGULAR && !config->mostlost)) && !report->pivoted && !config->whole);
   if (report->status != PSTDD_FACTOR_SINGULAR || !report->pivoted || !config->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
   factor->job.config.symmetric = PETSC_FALSE; /* MUMPS's LU scales and pivots more surely than its LDL^T */
   PetscCall(Measure(&factor->job, A));

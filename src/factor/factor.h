@@ -34,7 +34,7 @@ typedef struct {
   PetscBool   empty;     /* whether it is known to have an empty row or column, which otherwise fails at once */
   PetscBool   whole; /* whether it is the user's matrix rather than a subproblem. It is then factored once, and fails only if an iteration could not use it */
   PetscBool   pivoted;
-  PetscInt    mostlost; /* the pivots that rounding may destroy before the frontal solver gives up; with 0, only a zero pivot stops it */
+  PetscInt    mostlost; /* the pivots that rounding may destroy before the frontal solver gives up for good; with 0, only a zero pivot stops it */
   PSTDDMethod method;
   PSTDDPrecision precision;
   double         tolerance; /* of the frontal solver's low-rank blocks, in a matrix whose rows have the largest entry 1; 0 for none */

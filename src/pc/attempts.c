@@ -62,6 +62,7 @@ static PetscErrorCode Attempt(PC pc, const PSTDDRows *rows, PSTDDDecision decisi
   *attempt           = (PSTDDAttempt){.reason = pst->reason, .plan = pst->plan, .used = PSTDDOptionsInUse(pst), .body = pst->partition->body(pst->state)};
   attempt->otheraxes = pst->partition->otheraxes(pst->state);
   pst->host.progress = NULL;
+  pst->host.yields   = (PetscBool)(!pst->host.recursion && !pst->host.keepmatrices && PSTDDYieldsToWhole(&pst->options, evidence, attempt));
   if (pst->monitor) PetscCall(MonitorPlan(pc, evidence->nattempts + 1, attempt));
   PetscCall(PSTDDBuildSweep(pc, rows));
   attempt->failure  = pc->failedreason;

@@ -241,6 +241,22 @@ static PSTDDDecision Conclude(const Search *search)
   return (PSTDDDecision){PSTDD_BEST_AGAIN, best->plan};
 }
 
+/*
+  Whether a first sweep of rounded factors is to give up at a subproblem that loses its pivots. Its layers would all need double precision,
+  and one piece then costs no more than they would with a quick solve.
+*/
+PetscBool PSTDDYieldsToWhole(const PSTDDOptions *given, const PSTDDEvidence *evidence, const PSTDDAttempt *attempt)
+{
+  const PSTDDOptions exact = Exact(attempt->plan);
+  PSTDDCost          sweep, whole;
+
+  if (attempt->reason != PSTDD_FIRST_GUESS || PSTDDIsWhole(attempt->used) || !PSTDDIsRounded(&attempt->plan)) return PETSC_FALSE;
+  if (given->pieces[0] != PETSC_DECIDE || given->pieces[1] > 1 || given->axis != PC_PSTDD_AXIS_AUTO || evidence->diagonal.empty[0]) return PETSC_FALSE;
+  sweep = PSTDDEstimateCost(&exact, attempt->body, attempt->used.pieces[0]);
+  whole = PSTDDEstimateCost(&exact, attempt->body, 1);
+  return (PetscBool)(whole.bytes <= evidence->budget && whole.setup <= sweep.setup + PSTDD_ITERATIONS_QUICK * sweep.application);
+}
+
 static PSTDDDecision AfterAttempt(const Search *search)
 {
   const PSTDDAttempt *last = search->last;
@@ -251,6 +267,8 @@ static PSTDDDecision AfterAttempt(const Search *search)
     if (last->failure == PC_FACTOR_NUMERIC_ZEROPIVOT && !search->evidence->diagonal.empty[0]) next = Sharper(search->evidence, last, PSTDD_BAD_PIVOTS);
     return next.reason || !last->failure ? next : Conclude(search);
   }
+  if (last->failure == PC_FACTOR_NUMERIC_ZEROPIVOT && PSTDDYieldsToWhole(search->given, search->evidence, last))
+    return (PSTDDDecision){PSTDD_BAD_PIVOTS, Exact(Whole(search->given, last->plan))};
   if (last->reason == PSTDD_RESONANCES || search->evidence->diagonal.empty[0] ||
       (search->first->failure && search->first->failure != PC_FACTOR_NUMERIC_ZEROPIVOT))
     return Conclude(search);

@@ -119,6 +119,7 @@ static inline PetscBool PSTDDIsWrong(PSTDDTrial trial)
 /* planner.c */
 PSTDDDecision       PSTDDDecide(const PSTDDOptions *given, const PSTDDOptions *plan, const PSTDDEvidence *);
 PetscReal           PSTDDTrustedGrowth(const PSTDDEvidence *, const PSTDDAttempt *);
+PetscBool           PSTDDYieldsToWhole(const PSTDDOptions *given, const PSTDDEvidence *, const PSTDDAttempt *);
 const PSTDDAttempt *PSTDDBestAttempt(const PSTDDOptions *given, const PSTDDEvidence *);
 const PSTDDAttempt *PSTDDBetterThanGiven(const PSTDDOptions *given, const PSTDDEvidence *);
 

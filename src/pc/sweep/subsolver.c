@@ -149,18 +149,19 @@ static PSTDDFactorConfig Complete(const PSTDDSweep *sweep, PSTDDFactorConfig con
   config.empty    = host->empty;
   config.share    = host->share;
   config.pivoted  = host->options->pivoted;
-  config.mostlost = config.whole ? PSTDD_MOST_LOST_PIVOTS : 0;
+  config.mostlost = config.whole || host->yields ? PSTDD_MOST_LOST_PIVOTS : 0;
   config.progress = config.whole ? host->progress : NULL;
   return config;
 }
 
 /*
   Creates *ksp if need be, and sets it up for A. The solver `like`, if any, may have an analysis to share.
-  A failure is only noted, and after a lack of memory nothing more is factored.
+  A failure is only noted, and after a lack of memory, or in a sweep that yields, nothing more is factored.
 */
 static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *config, Mat A, KSP like, KSP *ksp)
 {
   const PSTDDFactorConfig complete = Complete(sweep, *config);
+  const PCFailedReason    earlier  = sweep->host->pc->failedreason;
   PC                      subpc, likepc = NULL;
   PetscBool               nested;
   PetscErrorCode          error;
@@ -176,7 +177,7 @@ static PetscErrorCode SetUpSolver(PSTDDSweep *sweep, const PSTDDFactorConfig *co
   PetscCall(KSPSetReusePreconditioner(*ksp, PETSC_FALSE));
   PetscCall(KSPSetOperators(*ksp, A, A));
   if (!nested) PetscCall(PetscLogEventBegin(PSTDD_Factor, 0, 0, 0, 0));
-  error = sweep->host->pc->failedreason == PC_FACTOR_OUTMEMORY ? PETSC_SUCCESS : PSTDDShareError(sweep->groups.comm, KSPSetUp(*ksp));
+  error = earlier == PC_FACTOR_OUTMEMORY || (earlier && sweep->host->yields) ? PETSC_SUCCESS : PSTDDShareError(sweep->groups.comm, KSPSetUp(*ksp));
   if (!nested) PetscCall(PetscLogEventEnd(PSTDD_Factor, 0, 0, 0, 0));
   if (error == PETSC_ERR_MEM) PetscCall(NoteShortage(sweep, *ksp));
   else PetscCall(NoteFailure(sweep, subpc, error));

@@ -38,6 +38,7 @@ typedef struct {
   const PSTDDNesting *nesting;
   PetscInt            recursion;    /* is 0 for the user's PC, 1 for the solver of a layer that has blocks, and so on */
   char               *leafprefix;   /* the options prefix of the innermost solvers */
+  PetscBool           yields;       /* a subproblem that loses its pivots ends the set-up, since the planner has a better plan for that */
   PetscBool           keepmatrices; /* the user has asked for the sub-KSPs, and may set them up again */
   PetscInt            dim, npoints; /* of the coordinates, if there are any */
   PetscReal          *coordinates;
