@@ -147,7 +147,7 @@ static PetscErrorCode Table(void)
 /* One piece in half precision of a solid that takes as long to factor as 70 iterations. */
 static PetscErrorCode Jobs(void)
 {
-  const struct {
+  const struct { /* NOLINT(clang-analyzer-optin.performance.Padding): the order is that of the table */
     const char   *name;
     PSTDDEvent    event;
     PSTDDJobSoFar job;

@@ -99,7 +99,7 @@ static PetscErrorCode SetUpPC(Mat F, PetscErrorCode (*setup)(PC))
   Mat_PSTDD          *package = (Mat_PSTDD *)F->data;
   PC                  pc      = NULL;
   const PC_PSTDD     *pst     = Inner(package, &pc);
-  PetscErrorCode      error   = setup(pc);
+  PetscErrorCode      error   = pc ? setup(pc) : PETSC_ERR_PLIB;
   const PSTDDOutcome *outcome = pst && !error ? PSTDDSweepOutcome(pst->sweep) : NULL;
 
   PetscFunctionBegin;

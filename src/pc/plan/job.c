@@ -101,8 +101,10 @@ PSTDDJobSoFar PSTDDNextMatrix(const PSTDDEvidence *evidence)
 
   if (job.solves == 0) return job;
   if (job.tried && job.outdated && job.seconds < FreshStep(evidence, job.solves)) job.losses = 0;
-  else if (job.tried && job.served <= 1) job.rest = (PetscInt)1 << PetscMin(job.losses++, 20);
-  else if (job.rest) job.rest--;
+  else if (job.tried && job.served <= 1) {
+    job.rest = (PetscInt)1 << PetscMin(job.losses, 20);
+    job.losses++;
+  } else if (job.rest) job.rest--;
   if (job.tried && !job.outdated) job.served = 0;
   job.total  = (job.outdated ? job.total : PriceOf(evidence, InForce(evidence)).setup) + job.seconds;
   job.served = job.outdated ? job.served + 1 : 1;
