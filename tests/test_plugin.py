@@ -15,14 +15,15 @@ def run_case(program, case, ranks, options="", **how):
 
 
 class Cases(unittest.TestCase):
-    pass
+    def run_case(self, program, case, ranks):
+        run_case(BUILD / "tests" / program, case, ranks)
 
 
 for source in sorted((ROOT / "tests").glob("t_*.c")):
     for line in run(f"'{BUILD}/tests/{source.stem}' -list").splitlines():
         name, counts = line.split()
         for count in (int(digit, 16) for digit in counts):
-            setattr(Cases, f"test_{source.stem[2:]}_{name}_on_{count}", lambda self, p=source.stem, c=name, n=count: run_case(BUILD / "tests" / p, c, n))
+            setattr(Cases, f"test_{source.stem[2:]}_{name}_on_{count}", lambda self, p=source.stem, c=name, n=count: self.run_case(p, c, n))
 
 
 class HalfPrecision(unittest.TestCase):

@@ -98,8 +98,8 @@ class Team:
             self.process.wait(5)
         self.log.seek(0)
         status, said = self.process.returncode, " ".join(line.strip() for line in self.log if line.strip("-\n "))[-800:]
-        number = 0 if status is None else -status if status < 0 else status - 128
-        cause = signal.Signals(number).name if number in signal.valid_signals() else f"the status {status}"
+        number = abs(status or 0) % 128  # a signal is given as its negative; by Open MPI with 128 added, and by MPICH as it is
+        cause = next((known.name for known in signal.Signals if signal.SIGINT < known == number < 32), f"the status {status}")
         return f"a worker has ended with {cause}" + ", as when the machine runs out of memory" * (number == signal.SIGKILL) + (f": {said}" if said else "")
 
     @contextlib.contextmanager
