@@ -100,7 +100,8 @@ class Team:
         status, said = self.process.returncode, " ".join(line.strip() for line in self.log if line.strip("-\n "))[-800:]
         number = abs(status or 0) % 128  # a signal is given as its negative; by Open MPI with 128 added, and by MPICH as it is
         cause = next((known.name for known in signal.Signals if signal.SIGINT < known == number < 32), f"the status {status}")
-        return f"a worker has ended with {cause}" + ", as when the machine runs out of memory" * (number == signal.SIGKILL) + (f": {said}" if said else "")
+        hint = ", as when the machine runs out of memory" if number == signal.SIGKILL else ""
+        return f"a worker has ended with {cause}{hint}" + (f": {said}" if said else "")
 
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
