@@ -134,7 +134,7 @@ class Factor:
         b = np.require(given.conj() if trans == "H" else given, complex, ["F", "W"])
         x = solver.solve(b.reshape(len(b), -1, order="F"), len(b), trans != "N").reshape(b.shape, order="F") if b.size else np.zeros_like(b)
         if self._verbose:
-            print(f"pstdd: {self.info.iterations} iterations, residual {self.info.residual:.1e}", flush=True)
+            print("pstdd: {0.iterations} iterations, residual {0.residual:.1e}".format(self.info), flush=True)
         if self._real and not np.iscomplexobj(given):
             return x.real.copy()
         return x.conj() if trans == "H" else x

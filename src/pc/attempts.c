@@ -74,7 +74,7 @@ static PetscErrorCode Attempt(PC pc, const PSTDDRows *rows, PSTDDDecision decisi
   } else if (attempt->failure || !PSTDDIsWhole(attempt->used)) PetscCall(PSTDDTrySweep(pc, PSTDDTrustedGrowth(evidence, attempt), &attempt->trial));
   if (pst->monitor) PetscCall(MonitorOutcome(pc, MPI_Wtime() - start, attempt));
   evidence->nattempts++;
-  pst->nfactorisations++;
+  if (pst->tally) ++*pst->tally;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,12 +115,10 @@ static PetscErrorCode Follow(PC pc, const PSTDDRows *rows, PSTDDDecision decisio
 PetscErrorCode PSTDDFollowPlanner(PC pc, const PSTDDRows *rows)
 {
   PC_PSTDD     *pst      = (PC_PSTDD *)pc->data;
-  PSTDDDecision decision = pst->evidence.nattempts ? pst->due : Decide(pst, PSTDD_NEW_VALUES);
+  PSTDDDecision decision = pst->evidence.nattempts ? pst->evidence.due : Decide(pst, PSTDD_NEW_VALUES);
 
   PetscFunctionBegin;
-  if (decision.reason == PSTDD_AS_BEFORE && pst->due.reason && pst->due.reason != PSTDD_AS_BEFORE) decision = pst->due;
-  if (decision.reason == PSTDD_OUTDATED) decision.plan = pst->plan;
-  pst->due.reason = PSTDD_KEEP;
+  pst->evidence.due.reason = PSTDD_KEEP;
   PetscCall(Follow(pc, rows, decision));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,8 +133,8 @@ PetscErrorCode PSTDDConsider(PC pc, PSTDDEvent event, PetscBool *due)
   PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &state));
   *due =
     (PetscBool)(pst->sweep && !pst->host.recursion && !pst->host.keepmatrices && (state == pc->matstate || pst->evidence.job.outdated) && !PSTDDHasFailed(pc));
-  if (*due) pst->due = Decide(pst, event);
-  *due = (PetscBool)(*due && pst->due.reason);
+  if (*due) pst->evidence.due = Decide(pst, event);
+  *due = (PetscBool)(*due && pst->evidence.due.reason);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

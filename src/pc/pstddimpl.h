@@ -43,11 +43,10 @@ typedef struct {
   PSTDDPace             pace;
   PSTDDProgress         progress;
   PSTDDEvidence         evidence;
-  PSTDDDecision         due;    /* what the planner has asked for during a solve */
   PSTDDReason           reason; /* for the plan in force */
   PSTDDGuard            guard;
   char                  blame[PSTDD_MESSAGE_LENGTH]; /* what makes the sweep amplify, if it still does */
-  PetscInt              nfactorisations;             /* since the PC was made */
+  double               *tally;                       /* in which the solver package has factorisations counted, or NULL */
   PetscInt64            nsetups;                     /* of any PCPSTDD in this process, up to this one's last */
   PetscBool             reuse, monitor, advice, advised, warned, solvergiven;
 } PC_PSTDD;

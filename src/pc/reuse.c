@@ -30,16 +30,16 @@ PetscErrorCode PSTDDWouldKeepFactors(PC pc, PetscBool *would)
   PSTDDEvidence *evidence = &pst->evidence;
 
   PetscFunctionBegin;
-  *would          = PETSC_FALSE;
-  pst->due.reason = PSTDD_KEEP;
+  *would               = PETSC_FALSE;
+  evidence->due.reason = PSTDD_KEEP;
   if (!pst->sweep || !evidence->nattempts || pst->host.keepmatrices || PSTDDHasFailed(pc)) {
     evidence->job = (PSTDDJobSoFar){.width = 1};
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   evidence->job   = PSTDDNextMatrix(evidence);
   evidence->event = PSTDD_VALUES_CHANGED;
-  pst->due        = PSTDDDecide(&pst->options, &pst->plan, evidence);
-  *would          = (PetscBool)!pst->due.reason;
+  evidence->due   = PSTDDDecide(&pst->options, &pst->plan, evidence);
+  *would          = (PetscBool)!evidence->due.reason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,7 +72,7 @@ void PSTDDCountApplication(PC pc, PetscInt nrhs)
 /* Opens the account of the factors that are due. Those for new values start the list of attempts again. */
 void PSTDDCountFactorisation(PC pc, PetscBool newvalues)
 {
-  const PSTDDDecision decision = ((PC_PSTDD *)pc->data)->due;
+  const PSTDDDecision decision = ((PC_PSTDD *)pc->data)->evidence.due;
   const PetscBool     changed  = (PetscBool)(decision.reason && decision.reason != PSTDD_AS_BEFORE && decision.reason != PSTDD_OUTDATED);
   PSTDDEvidence      *evidence = &((PC_PSTDD *)pc->data)->evidence;
   PSTDDJobSoFar      *job      = &evidence->job;

@@ -207,7 +207,7 @@ PetscErrorCode PSTDDRenewFactors(PC pc)
   PetscFunctionBegin;
   pst->evidence.patient = PETSC_FALSE;
   if (!pst->evidence.job.outdated) PetscFunctionReturn(PETSC_SUCCESS);
-  pst->due = (PSTDDDecision){PSTDD_UNWATCHED, pst->plan};
+  pst->evidence.due = (PSTDDDecision){PSTDD_UNWATCHED, pst->plan};
   PetscCall(PSTDDSetUpPlan(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,10 +23,8 @@ PetscErrorCode PSTDDUpdateReport(Mat F)
   report->layers = package->lu != NULL;
   PetscCall(PetscSNPrintf(report->plan, sizeof(report->plan), package->lu ? "MUMPS, since %.300s" : "none", package->reason));
   if (!pst || !pst->sweep || !pst->evidence.nattempts) PetscFunctionReturn(PETSC_SUCCESS);
-  report->factorisations += (double)pst->nfactorisations;
-  pst->nfactorisations = 0;
-  report->bytes        = PSTDDSweepOutcome(pst->sweep)->bytes;
-  report->layers       = (double)PSTDDOptionsInUse(pst).pieces[0];
+  report->bytes  = PSTDDSweepOutcome(pst->sweep)->bytes;
+  report->layers = (double)PSTDDOptionsInUse(pst).pieces[0];
   PSTDDDescribePlan(&pst->evidence.attempt[pst->evidence.nattempts - 1], report->plan, sizeof(report->plan));
   if (pst->evidence.job.outdated) PetscCall(PetscStrlcat(report->plan, ", of an earlier matrix", sizeof(report->plan)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -62,6 +60,7 @@ static PetscErrorCode CreateKSP(Mat F)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCPSTDD));
   PSTDDContextOf(pc)->evidence.packaged = PETSC_TRUE;
+  PSTDDContextOf(pc)->tally             = &package->report.factorisations;
   PetscCall(PCPSTDDSetAdvice(pc, PETSC_FALSE));
   PetscCall(PCPSTDDSetSolver(pc, PC_PSTDD_SOLVER_FRONTAL));
   if (F->rmap->N > PSTDD_ROWS_EXACT) PetscCall(PCPSTDDSetPrecision(pc, PC_PSTDD_PRECISION_HALF));
@@ -85,7 +84,6 @@ PetscErrorCode PSTDDUseLastResort(Mat F, const char reason[], PetscBool harder)
   if (Inner(package, &pc) && pc->setupcalled) package->tried = PSTDDContextOf(pc)->evidence;
   if (reason != package->reason) PetscCall(PetscStrncpy(package->reason, reason, sizeof(package->reason)));
   package->unrefined[0] = package->unrefined[1] = PETSC_FALSE;
-  PetscCall(PSTDDUpdateReport(F));
   package->report.factorisations++;
   PetscCall(KSPDestroy(&package->ksp));
   PetscCall(PSTDDFactorByMumps(F, (PetscBool)(package->lu && (harder || package->final))));
@@ -97,13 +95,15 @@ PetscErrorCode PSTDDUseLastResort(Mat F, const char reason[], PetscBool harder)
 static PetscErrorCode SetUpPC(Mat F, PetscErrorCode (*setup)(PC))
 {
   Mat_PSTDD          *package = (Mat_PSTDD *)F->data;
-  PC                  pc      = NULL;
-  const PC_PSTDD     *pst     = Inner(package, &pc);
-  PetscErrorCode      error   = pc ? setup(pc) : PETSC_ERR_PLIB;
-  const PSTDDOutcome *outcome = pst && !error ? PSTDDSweepOutcome(pst->sweep) : NULL;
+  const PSTDDOutcome *outcome;
+  PetscErrorCode      error;
+  PC                  pc;
 
   PetscFunctionBegin;
+  PetscCall(KSPGetPC(package->ksp, &pc));
+  error = setup(pc);
   if (error != PETSC_ERR_MEM) PetscCall(error);
+  outcome = PSTDDContextOf(pc) && !error ? PSTDDSweepOutcome(PSTDDContextOf(pc)->sweep) : NULL;
   if (error || pc->failedreason == PC_FACTOR_OUTMEMORY) {
     package->status = PSTDD_INFO_MEMORY;
     if (error) PSTDDLastErrorMessage(error, package->reason, sizeof(package->reason));

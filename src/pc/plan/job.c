@@ -144,7 +144,7 @@ PSTDDDecision PSTDDAfterChange(const PSTDDOptions *given, const PSTDDEvidence *e
 }
 
 /* As many right-hand sides are expected as the user or the last matrix says, and else as many again as have come. */
-PSTDDDecision PSTDDBeforeSolve(const PSTDDOptions *given, const PSTDDEvidence *evidence)
+PSTDDDecision PSTDDBeforeSolve(const PSTDDOptions *given, const PSTDDOptions *plan, const PSTDDEvidence *evidence)
 {
   const PSTDDJobSoFar *job  = &evidence->job;
   const PetscReal      told = PetscMax(job->before, (PetscReal)given->solves), each = PSTDDIterationInForce(evidence, job->width);
@@ -153,7 +153,7 @@ PSTDDDecision PSTDDBeforeSolve(const PSTDDOptions *given, const PSTDDEvidence *e
   if (job->outdated) {
     const PetscReal pace = job->solves > 0 ? job->iterations / job->solves : Pace(evidence) + PSTDD_ITERATIONS_OUTDATED;
 
-    return job->solves + job->width > told && left * pace * each > FreshStep(evidence, left) ? PSTDDWhileOutdated(evidence) : keep;
+    return job->solves + job->width > told && left * pace * each > FreshStep(evidence, left) ? PSTDDWhileOutdated(plan, evidence) : keep;
   }
   if (given->solves > 1 && job->solves + job->width <= (PetscReal)given->solves && !evidence->anyprecision) return keep; /* the layers were chosen for those */
   return Richer(given, evidence, left, PSTDD_WORTH_A_CHANGE * left * Pace(evidence) * each);
@@ -171,8 +171,8 @@ static PetscBool WouldPay(const PSTDDEvidence *evidence)
 }
 
 /* Whatever else is amiss with outdated factors, fresh ones come first. */
-PSTDDDecision PSTDDWhileOutdated(const PSTDDEvidence *evidence)
+PSTDDDecision PSTDDWhileOutdated(const PSTDDOptions *plan, const PSTDDEvidence *evidence)
 {
   if (evidence->event == PSTDD_SOLVE_SLOW && isfinite(evidence->spent) && !WouldPay(evidence)) return keep;
-  return (PSTDDDecision){PSTDD_OUTDATED, InForce(evidence)->plan};
+  return (PSTDDDecision){PSTDD_OUTDATED, *plan};
 }

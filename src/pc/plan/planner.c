@@ -102,9 +102,14 @@ static PSTDDDecision Start(const PSTDDOptions *given, const PSTDDOptions *plan, 
 
   if (evidence->diagonal.deficient) return (PSTDDDecision){PSTDD_ZERO_DIAGONAL, Pivoted(open ? Whole(given, *given) : *given)};
   if (evidence->realform && !PSTDDIsWhole(*plan)) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};
-  if (evidence->learnt) return (PSTDDDecision){PSTDD_AS_BEFORE, *plan};
+  if (evidence->learnt) return evidence->due.reason && evidence->due.reason != PSTDD_AS_BEFORE ? evidence->due : (PSTDDDecision){PSTDD_AS_BEFORE, *plan};
   if (open && evidence->packaged && evidence->size.rows <= PSTDD_ROWS_UNSWEPT) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};
   return (PSTDDDecision){PSTDD_FIRST_GUESS, *given};
+}
+
+static PetscBool LeavesLayersOpen(const PSTDDOptions *options)
+{
+  return (PetscBool)(options->pieces[0] == PETSC_DECIDE && options->pieces[1] <= 1 && options->axis == PC_PSTDD_AXIS_AUTO);
 }
 
 /* Finding a mesh's layers takes as long as factoring a small mesh whole. */
@@ -112,8 +117,7 @@ static PSTDDDecision BeforeSeeking(const PSTDDOptions *given, const PSTDDOptions
 {
   const PSTDDCost cost = PSTDDEstimateCost(plan, evidence->bound, 1);
 
-  if (plan->pieces[0] != PETSC_DECIDE || plan->pieces[1] > 1 || plan->axis != PC_PSTDD_AXIS_AUTO) return keep;
-  if (cost.arithmetic > PSTDD_SEEKING_TIME * evidence->size.entries || cost.bytes > evidence->budget) return keep;
+  if (!LeavesLayersOpen(plan) || cost.arithmetic > PSTDD_SEEKING_TIME * evidence->size.entries || cost.bytes > evidence->budget) return keep;
   return (PSTDDDecision){PSTDD_SMALL, Whole(given, *plan)};
 }
 
@@ -192,7 +196,13 @@ static PSTDDDecision OtherLayers(const Search *search)
   return keep;
 }
 
-/* A sweep that has failed its trial gives way to one piece at once, if that costs no more than another sweep would with a quick solve. */
+/* Whether one piece may stand in for a sweep, and costs no more than that would with a quick solve. */
+static PetscBool IsWholeAsCheap(const PSTDDOptions *given, const PSTDDEvidence *evidence, PSTDDCost whole, PSTDDCost sweep)
+{
+  return (PetscBool)(LeavesLayersOpen(given) && whole.bytes <= evidence->budget && whole.setup <= sweep.setup + PSTDD_ITERATIONS_QUICK * sweep.application);
+}
+
+/* A sweep that has failed its trial gives way to such a piece at once. */
 static PSTDDDecision Surer(const Search *search)
 {
   const PSTDDOptions *given = search->given;
@@ -200,9 +210,7 @@ static PSTDDDecision Surer(const Search *search)
   const PSTDDCost     sweep = CostOf(search->first), whole = CostOfWhole(search->evidence, search->first, &next.plan);
 
   if (search->last != search->first || search->first->trial.growth <= PSTDD_GROWTH_TRUSTED || !IsWorth(search, whole.setup)) return keep;
-  if (given->pieces[0] != PETSC_DECIDE || given->pieces[1] > 1 || given->axis != PC_PSTDD_AXIS_AUTO || given->convention != PC_PSTDD_CONVENTION_AUTO)
-    return keep;
-  return whole.bytes <= search->evidence->budget && whole.setup <= sweep.setup + PSTDD_ITERATIONS_QUICK * sweep.application ? next : keep;
+  return given->convention == PC_PSTDD_CONVENTION_AUTO && IsWholeAsCheap(given, search->evidence, whole, sweep) ? next : keep;
 }
 
 static PSTDDDecision Vary(const Search *search)
@@ -248,13 +256,9 @@ static PSTDDDecision Conclude(const Search *search)
 PetscBool PSTDDYieldsToWhole(const PSTDDOptions *given, const PSTDDEvidence *evidence, const PSTDDAttempt *attempt)
 {
   const PSTDDOptions exact = Exact(attempt->plan);
-  PSTDDCost          sweep, whole;
 
-  if (attempt->reason != PSTDD_FIRST_GUESS || PSTDDIsWhole(attempt->used) || !PSTDDIsRounded(&attempt->plan)) return PETSC_FALSE;
-  if (given->pieces[0] != PETSC_DECIDE || given->pieces[1] > 1 || given->axis != PC_PSTDD_AXIS_AUTO || evidence->diagonal.empty[0]) return PETSC_FALSE;
-  sweep = PSTDDEstimateCost(&exact, attempt->body, attempt->used.pieces[0]);
-  whole = PSTDDEstimateCost(&exact, attempt->body, 1);
-  return (PetscBool)(whole.bytes <= evidence->budget && whole.setup <= sweep.setup + PSTDD_ITERATIONS_QUICK * sweep.application);
+  if (attempt->reason != PSTDD_FIRST_GUESS || PSTDDIsWhole(attempt->used) || !PSTDDIsRounded(&attempt->plan) || evidence->diagonal.empty[0]) return PETSC_FALSE;
+  return IsWholeAsCheap(given, evidence, PSTDDEstimateCost(&exact, attempt->body, 1), PSTDDEstimateCost(&exact, attempt->body, attempt->used.pieces[0]));
 }
 
 static PSTDDDecision AfterAttempt(const Search *search)
@@ -323,14 +327,14 @@ PSTDDDecision PSTDDDecide(const PSTDDOptions *given, const PSTDDOptions *plan, c
   if (evidence->event == PSTDD_NEW_VALUES) return Start(given, plan, evidence);
   if (evidence->event == PSTDD_MESH_MEASURED) return BeforeSeeking(given, plan, evidence);
   if (evidence->event == PSTDD_VALUES_CHANGED) return PSTDDAfterChange(given, evidence);
-  if (evidence->job.outdated && evidence->event != PSTDD_SOLVE_BEGINS) return PSTDDWhileOutdated(evidence);
+  if (evidence->job.outdated && evidence->event != PSTDD_SOLVE_BEGINS) return PSTDDWhileOutdated(plan, evidence);
   if (!evidence->nattempts || (evidence->nattempts == PSTDD_MOST_ATTEMPTS && !evidence->job.outdated)) return keep;
   search = SearchOf(given, evidence);
   switch (evidence->event) {
   case PSTDD_ATTEMPTED:
     return AfterAttempt(&search);
   case PSTDD_SOLVE_BEGINS:
-    return PSTDDBeforeSolve(given, evidence);
+    return PSTDDBeforeSolve(given, plan, evidence);
   case PSTDD_SOLVE_SLOW:
     return AfterSlowSolve(&search);
   case PSTDD_APPLIED_UNWATCHED:

@@ -45,6 +45,11 @@ typedef enum {
   PSTDD_BEST_AGAIN
 } PSTDDReason;
 
+typedef struct {
+  PSTDDReason  reason;
+  PSTDDOptions plan;
+} PSTDDDecision;
+
 /* What a sweep did to a pseudo-random source. All are 0 if it was not tried, and the first two infinite if it failed. */
 typedef struct {
   PetscReal growth;     /* the residual after one application, over that before */
@@ -99,16 +104,12 @@ typedef struct {
   PetscBool     anyprecision; /* whether the precision is only its default, so that many solves may buy more */
   PetscBool     patient;      /* whether the last solve would have made up for outdated factors */
   PSTDDJobSoFar job;
+  PSTDDDecision due;         /* what the planner has asked for, and has yet to be set up */
   PetscReal     spent, left; /* the iterations of a slow solve, counted for one right-hand side */
 
   PetscInt     nattempts; /* for the present values */
   PSTDDAttempt attempt[PSTDD_MOST_ATTEMPTS];
 } PSTDDEvidence;
-
-typedef struct {
-  PSTDDReason  reason;
-  PSTDDOptions plan;
-} PSTDDDecision;
 
 /* Whether a sweep itself, and not the waves, keeps a solve from converging. */
 static inline PetscBool PSTDDIsWrong(PSTDDTrial trial)

@@ -43,7 +43,7 @@ static inline PetscBool HasFailed(const PSTDDEvidence *evidence, const PSTDDOpti
 
 /* job.c */
 PSTDDDecision PSTDDAfterChange(const PSTDDOptions *given, const PSTDDEvidence *);
-PSTDDDecision PSTDDBeforeSolve(const PSTDDOptions *given, const PSTDDEvidence *);
-PSTDDDecision PSTDDWhileOutdated(const PSTDDEvidence *);
+PSTDDDecision PSTDDBeforeSolve(const PSTDDOptions *given, const PSTDDOptions *plan, const PSTDDEvidence *);
+PSTDDDecision PSTDDWhileOutdated(const PSTDDOptions *plan, const PSTDDEvidence *);
 
 #endif
