@@ -26,9 +26,6 @@ endif
 petsc_variable = $(shell pkg-config --variable=$(1) $(PETSC_PC))
 PETSC_PREFIX := $(call petsc_variable,prefix)
 PETSC_CONF   := $(call petsc_variable,includedir)/petscconf.h
-ifeq ($(shell grep -sw 'define PETSC_USE_COMPLEX' $(PETSC_CONF)),)
-$(error The PETSc in $(PETSC_PREFIX) has real scalars, and pstdd needs complex ones. Point PETSC_DIR at a build with --with-scalar-type=complex (Debian: libpetsc-complex-dev; conda-forge: "petsc=*=complex*"))
-endif
 ifeq ($(shell grep -sw 'define PETSC_HAVE_MUMPS' $(PETSC_CONF)),)
 $(error The PETSc in $(PETSC_PREFIX) has no MUMPS. Configure it with --download-mumps --download-scalapack)
 endif
@@ -46,17 +43,23 @@ STATIC       := $(filter no,$(call configured,BUILDSHAREDLIB))
 PETSC_CFLAGS := $(filter -I%,$(shell pkg-config --cflags $(PETSC_PC)) $(call configured,MUMPS_INCLUDE))
 PETSC_LIBS   := -Wl,-rpath,$(call petsc_variable,libdir) $(shell pkg-config --libs $(if $(STATIC),--static) $(PETSC_PC))
 
-# The MUMPS and the BLAS that PETSc itself links, and what they need. PETSc may list only the MUMPS of its own precision.
+# The MUMPS and the BLAS that PETSc itself links, and what they need. PETSc may list only the MUMPS of its own scalars.
 is_solver   = $(filter -L% -Wl% -lmpi% -lgfortran,$(1))$(strip $(foreach part,mumps pord metis scotch blas lapack mkl blis,$(findstring $(part),$(1))))
+with_mumps  = $(foreach flag,$(3),$(if $(findstring $(1)mumps,$(notdir $(flag))),$(subst $(1)mumps,$(2)mumps,$(flag))) $(flag))
+has_mumps   = $(shell echo 'int main(void) { $(1)mumps_c(0); }' | \
+                $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) $(LDFLAGS) -include $(1)mumps_c.h -x c - -x none $(PETSC_LIBS) $(2) -o /dev/null 2>/dev/null && echo yes)
 LISTED     := $(foreach flag,$(call configured,MUMPS_LIB) $(call configured,PETSC_EXTERNAL_LIB_BASIC),$(if $(call is_solver,$(flag)),$(flag)))
-WITH_SINGLE = $(foreach flag,$(LISTED),$(if $(findstring zmumps,$(notdir $(flag))),$(subst zmumps,cmumps,$(flag))) $(flag))
-has_single  = $(shell echo 'int main(void) { cmumps_c(0); }' | \
-                $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) $(LDFLAGS) -include cmumps_c.h -x c - -x none $(PETSC_LIBS) $(1) -o /dev/null 2>/dev/null && echo yes)
+LISTED     := $(if $(findstring zmumps,$(LISTED)),$(LISTED),$(call with_mumps,d,z,$(LISTED)))
+WITH_SINGLE = $(call with_mumps,z,c,$(LISTED))
 ifeq ($(origin SOLVER_LIBS),undefined)
-CMUMPS      := $(call has_single,$(WITH_SINGLE))
+CMUMPS      := $(call has_mumps,c,$(WITH_SINGLE))
 SOLVER_LIBS := -Wl,--as-needed $(if $(CMUMPS),$(WITH_SINGLE),$(LISTED))
 else
-CMUMPS := $(call has_single,$(SOLVER_LIBS))
+CMUMPS := $(call has_mumps,c,$(SOLVER_LIBS))
+endif
+REAL := $(if $(shell grep -sw 'define PETSC_USE_COMPLEX' $(PETSC_CONF)),,yes)
+ifneq ($(and $(REAL),$(if $(call has_mumps,z,$(SOLVER_LIBS)),,lacking)),)
+$(error The MUMPS of the PETSc in $(PETSC_PREFIX) lacks complex arithmetic. Build its zmumps too, and name the libraries in SOLVER_LIBS)
 endif
 endif
 
@@ -80,7 +83,7 @@ VECTOR_32 := -mavx2 -mfma
 VECTOR_64 := -mavx512f -mfma
 VARIANTS  := $(foreach width,16 $(AVX),double$(width) single$(width))
 
-FEATURES := $(if $(AVX),-DPSTDD_HAVE_AVX) $(if $(METIS_LIBS),-DPSTDD_HAVE_METIS) $(if $(CMUMPS),-DPSTDD_HAVE_CMUMPS)
+FEATURES := $(if $(AVX),-DPSTDD_HAVE_AVX) $(if $(METIS_LIBS),-DPSTDD_HAVE_METIS) $(if $(CMUMPS),-DPSTDD_HAVE_CMUMPS) $(if $(REAL),-DPSTDD_HAVE_DMUMPS)
 
 CFLAGS ?= -O3 -g
 # Without -fcx-fortran-rules every complex product checks for NaN, and no loop over them is vectorised.
@@ -94,6 +97,7 @@ MEMORY  := $(call objects,src/sys/cgroup.c src/sys/room.c)
 MEASURE := $(call objects,apps/measure/*.c)
 SYS     := $(call objects,src/sys/*.c)
 FACTOR  := $(call objects,src/factor/*.c src/factor/*/*.c) $(if $(CMUMPS),$(BUILD)/obj/src/factor/mumps/mumps.single.o)
+FACTOR  += $(if $(REAL),$(BUILD)/obj/src/factor/mumps/mumps.real.o)
 FACTOR  += $(foreach variant,$(VARIANTS),$(patsubst %.o,%.$(variant).o,$(call objects,src/factor/frontal/kernels/*.c)))
 PLUGIN  := $(SYS) $(FACTOR) $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c)
 MESH    := $(call objects,src/mesh/*.c)
@@ -128,6 +132,10 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/petsc.stamp
 $(BUILD)/obj/%.single.o: %.c $(BUILD)/petsc.stamp
 	@mkdir -p $(@D)
 	$(COMPILE) -DPSTDD_COMPILE_SINGLE -c $< -o $@
+
+$(BUILD)/obj/%.real.o: %.c $(BUILD)/petsc.stamp
+	@mkdir -p $(@D)
+	$(COMPILE) -DPSTDD_COMPILE_REAL -c $< -o $@
 
 define kernel_rule
 $(BUILD)/obj/%.$(1)$(2).o: %.c $(BUILD)/petsc.stamp

@@ -28,7 +28,7 @@ for purpose in "$@"; do
   plots) wanted+=(python3 python3-matplotlib) ;;
   peer) [ -n "${PETSC_DIR:-}" ] || wanted+=(libmumps-ptscotch-dev) ;;
   lint) wanted+=(clang-format clang-tidy shellcheck flake8 mypy) ;;
-  fenicsx) wanted+=(python3-dolfinx-complex python3-dev python3-gmsh python3-slepc4py-complex python3-slepc4py) ;;
+  fenicsx) wanted+=(python3-dolfinx-complex python3-dolfinx-real python3-dev python3-gmsh python3-slepc4py-complex python3-slepc4py) ;;
   *)
     echo "setup.sh: unknown purpose '$purpose'; choose from test, builds, plots, peer, lint and fenicsx" >&2
     exit 2

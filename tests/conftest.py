@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-SLOWEST = ("test_module.py", "test_from_", "test_64_bit")
+SLOWEST = ("test_module.py", "test_from_", "test_64_bit", "test_real_scalars.py")
 
 
 def has_ranks(item):

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparse_support import (CHOLESKY, MUMPS, PACKAGE, STORAGES, TUNED, WORLD, PETSc, aij, damped, error, expect_in_view, listening, noise, poisson,
-                            run_named, says, sbaij, solve, solver)
+from sparse_support import (CHOLESKY, MUMPS, PACKAGE, REAL, STORAGES, TUNED, WORLD, PETSc, aij, as_scalars, damped, error, expect_in_view, listening,
+                            noise, poisson, run_named, says, sbaij, solve, solver)
 
 PRECONDITIONED = [f"{options} -ksp_rtol 1e-8" for options in ("-pc_type pstdd", "-pc_type pstdd -ksp_pc_side right", TUNED)]
 FIRST_SEED, DRAWS = PETSc.Options().getInt("seed", 0), PETSc.Options().getInt("draws", 80)
@@ -98,7 +98,7 @@ def empty_rows():
             with listening() as heard:
                 solve(ksp, noise(3000))
             assert ksp.getConvergedReason() == -11 and PETSc.Log.getFlops() - before < 2000 * A.nnz, options
-            says(heard, f"{phrase} of the matrix is empty")
+            says(heard, f"{phrase} of the {'complex system' if REAL else 'matrix'} is empty")
             assert "cuts" not in heard[0]
 
 
@@ -316,6 +316,8 @@ def any_matrix():
     for seed in range(FIRST_SEED, FIRST_SEED + DRAWS):
         A, unit, storage, kind = draw(np.random.default_rng(seed))
         exact, transpose = (noise(len(unit), seed) + 1j) / unit, seed % 5 == 4 and kind != "singular"
+        if REAL:
+            A, exact, unit = (as_scalars(A, -1), exact.view(float), unit.repeat(2)) if np.iscomplexobj(A) else (A, exact.real, unit)
         b, errors = A @ exact, []
         A = sparse.csr_matrix(A.T) if transpose else A
         for M, options in ((STORAGES[storage](A), CHOLESKY if is_triangle(storage) else PACKAGE), (aij(A), MUMPS)):

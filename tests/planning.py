@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from sparse_support import PACKAGE, TUNED, WORLD, aij, damped, error, expect_in_view, listening, noise, run_named, says, solve, solver
+from sparse_support import PACKAGE, REAL, TUNED, WORLD, aij, damped, error, expect_in_view, listening, noise, run_named, says, solve, solver
 
 DEFAULTS = "-pc_type pstdd -ksp_rtol 1e-10"
 ALWAYS = " -pc_pstdd_reuse false -mat_pstdd_pc_pstdd_reuse false"
@@ -92,7 +92,8 @@ def gmres_solves_a_singular_system():
     b = A @ noise(3280)
     ksp = solver(aij(A), "-pc_type pstdd -ksp_rtol 1e-8")
     assert error(A @ solve(ksp, b), b) < 1e-6
-    factorisations(ksp, "stopped at its pivots", "with pivoting", "without its null pivots (a solve was slow)")
+    if not REAL:  # where MUMPS pivots from the start
+        factorisations(ksp, "stopped at its pivots", "with pivoting", "without its null pivots (a solve was slow)")
 
 
 def factors_too_large_are_refused_beforehand():

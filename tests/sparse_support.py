@@ -1,5 +1,6 @@
-"""SciPy's matrices as PETSc's, on any number of ranks, and solvers from a line of options."""
+"""SciPy's matrices as PETSc's, on any number of ranks, and solvers from a line of options. With real scalars, complex systems go as their real forms."""
 import contextlib
+import ctypes
 import os
 import sys
 import tempfile
@@ -12,7 +13,7 @@ from scipy import sparse
 petsc4py.init(sys.argv)
 from petsc4py import PETSc  # noqa: E402
 
-WORLD = PETSc.COMM_WORLD
+WORLD, REAL = PETSc.COMM_WORLD, np.dtype(PETSc.ScalarType).kind == "f"
 PACKAGE = "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type pstdd"
 CHOLESKY = PACKAGE.replace(" lu ", " cholesky ")
 MUMPS = "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 2000"
@@ -51,16 +52,31 @@ def own_range(n, block=1):
     return lo, hi
 
 
+def as_scalars(A, sign=1):
+    A = sparse.csr_matrix(A)
+    if not (REAL and np.iscomplexobj(A)):
+        return A.astype(PETSc.ScalarType)
+    return sparse.bsr_matrix((A.data.real[:, None, None] * np.diag([1, sign]) + A.data.imag[:, None, None] * [[0, -1], [sign, 0]], A.indices, A.indptr),
+                             (2 * A.shape[0], 2 * A.shape[1])).tocsr()
+
+
 def aij(A, block=1):
+    A, block = as_scalars(A), block * (1 + (REAL and np.iscomplexobj(A)))
     (lo, hi), (left, right) = own_range(A.shape[0], block), own_range(A.shape[1], block)
-    rows = sparse.csr_matrix(A, dtype=complex)[lo:hi]
+    rows = A[lo:hi]
     rows.sum_duplicates()
     return PETSc.Mat().createAIJ(((hi - lo, A.shape[0]), (right - left, A.shape[1])), block, csr=(rows.indptr, rows.indices, rows.data))
 
 
+def update(M, A):
+    rows = as_scalars(A.astype(complex) if M.size[0] > A.shape[0] else A)[slice(*M.getOwnershipRange())]
+    M.setValuesCSR(rows.indptr, rows.indices, rows.data)
+    M.assemble()
+
+
 def sbaij(A, block):
     """Only the upper triangle is set, in the diagonal blocks too."""
-    (lo, hi), upper = own_range(A.shape[0], block), sparse.triu(A + 0j).tobsr((block, block))
+    (lo, hi), upper = own_range(A.shape[0], block), sparse.triu(as_scalars(A)).tobsr((block, block))
     M = PETSc.Mat().createSBAIJ(((hi - lo, A.shape[0]),) * 2, block, nnz=(40, 40))
     for row in range(lo // block, hi // block):
         for k in range(upper.indptr[row], upper.indptr[row + 1]):
@@ -110,7 +126,20 @@ def solver(M, options=PACKAGE, prefix=""):
     return ksp
 
 
-def solve(ksp, b, transpose=False):
+def in_parts(method):
+    """Lets a method for PETSc's scalars take the complex system of a real form, whose transpose stands for the adjoint."""
+    def wrapped(ksp, b, transpose=False):
+        if ksp.getOperators()[0].size[0] == len(b):
+            assert not (REAL and b.imag.any())
+            return method(ksp, b.real if REAL else b, transpose)
+        sign = -1 if transpose else 1
+        x = method(ksp, np.stack([b.real, sign * b.imag], 1).reshape(2 * len(b), *b.shape[1:]), transpose)
+        return x[::2] + sign * 1j * x[1::2]
+    return wrapped
+
+
+@in_parts
+def solve(ksp, b, transpose):
     """The whole solution on every rank. It is NaN unless the reason is positive."""
     x, v = (PETSc.Vec().createMPI(ksp.getOperators()[0].getSizes()[0]) for _ in range(2))
     v.array[:] = b[slice(*v.getOwnershipRange())]
@@ -118,6 +147,19 @@ def solve(ksp, b, transpose=False):
     scatter, whole = PETSc.Scatter.toAll(x)
     scatter.scatter(x, whole)
     return whole.array.copy() if ksp.getConvergedReason() > 0 else np.full(len(b), np.nan)
+
+
+@in_parts
+def block_solve(ksp, B, transpose):
+    """By the factor of the solver package or, if `transpose` is None, by the KSP."""
+    M = ksp.getOperators()[0]
+    given = PETSc.Mat().createDense((M.getSizes()[0], (None, B.shape[1])), array=np.asfortranarray(B[slice(*M.getOwnershipRange())], PETSc.ScalarType))
+    given.assemble()
+    X, petsc = given.duplicate(), ctypes.CDLL(PETSc.__file__)
+    ksp.pc.setUp()
+    function, by = (petsc.KSPMatSolve, ksp) if transpose is None else ((petsc.MatMatSolve, petsc.MatMatSolveTranspose)[transpose], ksp.pc.getFactorMatrix())
+    assert not function(*(ctypes.c_void_p(o.handle) for o in (by, given, X)))
+    return np.concatenate(WORLD.tompi4py().allgather(X.getDenseArray()))
 
 
 @contextlib.contextmanager

@@ -59,6 +59,14 @@ def debian_petsc(flavour):
     return found[-1]
 
 
+@functools.cache
+def real_build():
+    """The library and the programs for Debian's real PETSc, made by whichever worker needs them first."""
+    make = f"make -j2 -C '{ROOT}' BUILD=build/real PETSC_DIR={debian_petsc(('petsc', 'real'))} CFLAGS=-Og AVX="
+    run(f"flock '{BUILD}/real.lock' {make}", limit=900)
+    return BUILD / "real"
+
+
 def iterations(output):
     return int(re.search(r"(\d+) iterations", output)[1])
 

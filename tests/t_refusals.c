@@ -60,30 +60,6 @@ static PetscErrorCode BadOptions(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RealForm(Mat A, int interleaved, Mat *R)
-{
-  PetscInt N, lo, hi;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(A, &N, NULL));
-  PetscCall(MatGetOwnershipRange(A, &lo, &hi));
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 2 * N, 2 * N, 18, NULL, 18, NULL, R));
-  for (PetscInt r = lo; r < hi; r++) {
-    const PetscInt     stride = interleaved ? 2 : 1, apart = interleaved ? 1 : N, *j;
-    const PetscScalar *a;
-    PetscInt           n;
-
-    PetscCall(MatGetRow(A, r, &n, &j, &a));
-    for (PetscInt k = 0; k < n; k++)
-      PetscCall(MatSetValues(*R, 2, (PetscInt[]){stride * r, stride * r + apart}, 2, (PetscInt[]){stride * j[k], stride * j[k] + apart},
-                             (PetscScalar[]){creal(a[k]), -cimag(a[k]), cimag(a[k]), creal(a[k])}, INSERT_VALUES));
-    PetscCall(MatRestoreRow(A, r, &n, &j, &a));
-  }
-  PetscCall(MatAssemblyBegin(*R, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*R, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode BadMatrices(void)
 {
   Problem p;
@@ -100,11 +76,6 @@ static PetscErrorCode BadMatrices(void)
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, p.m, p.m, PETSC_DETERMINE, PETSC_DETERMINE, 5, NULL, 5, NULL, &A));
   PetscCall(Expect(A, "", "not assembled", "MatAssemblyEnd()"));
   PetscCall(MatDestroy(&A));
-  for (int interleaved = 0; interleaved < 2; interleaved++) {
-    PetscCall(RealForm(p.A, interleaved, &A));
-    PetscCall(Expect(A, "", "real form [Re -Im; Im Re]", "Assemble Re + i Im"));
-    PetscCall(MatDestroy(&A));
-  }
   PetscCall(SetEntry(p.A, 1020, 1030, 0.1));
   PetscCall(Expect(p.A, ON_GRID, "from the sparsity, row 1020 couples", "low-order Pmat"));
   PetscCall(Expect(p.A, "-pc_pstdd_grid 50,40", "row 1020 couples nodes more than 4 apart", "low-order Pmat"));

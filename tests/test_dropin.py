@@ -153,8 +153,8 @@ class Programs(Scratch):
         program = self.build("newer.c", f"-rdynamic {make_variable('PETSC_CFLAGS')} {make_variable('PETSC_LIBS')}")
         self.assertIn("has version 3.99", run(f"{program} {PLUGIN}", ok=False))
 
-    def test_make_refuses_a_real_petsc(self):
-        self.assertIn("has real scalars", run(f"make -n -C '{ROOT}' PETSC_DIR={debian_petsc(('petsc', 'real'))}", ok=False))
+    def test_make_says_what_petsc_lacks(self):
+        self.assertIn("lacks complex arithmetic", run(f"make -n -C '{ROOT}' PETSC_DIR={debian_petsc(('petsc', 'real'))} SOLVER_LIBS=-lm", ok=False))
         self.assertIn("PETSc was not found", run(f"make -n -C '{ROOT}' PETSC_DIR='{self.folder}'", ok=False))
 
     def test_staged_install_and_uninstall(self):

@@ -68,6 +68,12 @@ class Layout(unittest.TestCase):
         for path in (ROOT / "src/factor").rglob("*.[ch]"):
             self.assertNotRegex(path.read_text(), r"\b(PC|KSP|PetscScalar)\b|pstdd\.h|petscksp|petscpc", path)
 
+    def test_only_the_border_takes_parts_of_petscs_scalars(self):
+        """With real scalars, these macros would silently drop an imaginary part."""
+        users = {path.name for path in SOURCES if re.search(r"Petsc(RealPart|ImaginaryPart|Conj|[A-Z]\w+Scalar)\(|MPIU_SCALAR", path.read_text())}
+        self.assertEqual(users, {"fold.c", "pairs.c", "realform.c", "positions.c"})
+        self.assertEqual({path.name for path in SOURCES if "USE_COMPLEX" in path.read_text()}, {"compat.h", "blas.h"})
+
 
 class Manual(unittest.TestCase):
     def test_every_public_function_has_a_whole_page(self):

@@ -130,7 +130,7 @@ class Module(Scratch):
         """)
 
     def test_other_builds(self):
-        for flavour, phrase in ((("petsc", "real"), "complex scalars"), (("petsc64-", "complex"), "another PETSc")):
+        for flavour in (("petsc", "real"), ("petsc64-", "complex")):
             if (debian_petsc(flavour) / "lib/python3/dist-packages/petsc4py").exists():
                 output = self.python("import pstdd", ok=False, PETSC_DIR=str(debian_petsc(flavour)))
-                self.assertRegex(output, f"ImportError: pstdd .*{phrase}")
+                self.assertRegex(output, "ImportError: pstdd .*another PETSc")

@@ -1,11 +1,9 @@
 """Sequences of matrices, and many right-hand sides. Usage: whole_jobs.py CASE,... -dll_append PLUGIN [-seed N]"""
-import ctypes
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparse_support import PACKAGE, TUNED, WORLD, PETSc, aij, error, expect_in_view, listening, noise, poisson, run_named, says, solve, solver
+from sparse_support import PACKAGE, TUNED, WORLD, PETSc, aij, block_solve, error, expect_in_view, listening, noise, poisson, run_named, says, solve, solver, update
 
 SEED = PETSc.Options().getInt("seed", 0)
 OWN = "-ksp_type pstdd -pc_type pstdd -ksp_rtol 1e-10"
@@ -25,12 +23,6 @@ class Waves:
 
     def __call__(self, k=1.0, contrast=0.0):
         return sparse.csr_matrix(self.rows @ (self.K - (0.3 + 0.03j) * k * k * sparse.diags(1 + contrast * (np.arange(self.n) % 700 < 200))))
-
-
-def update(M, A):
-    rows = sparse.csr_matrix(A, dtype=complex)[slice(*M.getOwnershipRange())]
-    M.setValuesCSR(rows.indptr, rows.indices, rows.data)
-    M.assemble()
 
 
 def monitored(M, options):
@@ -102,25 +94,13 @@ def few_iterations_still_suffice():
 def resonances_end_the_tries():
     """No factors suit another of these frequencies, so the tries become rarer."""
     K = poisson(*SHAPE)
-    M = aij(K)
+    M = aij(K.astype(complex))
     ksp = monitored(M, PACKAGE)
     with listening(1) as heard:
         for k in np.random.default_rng(0).uniform(1, 4, 20):
             update(M, K - (k + 1e-5j) * sparse.identity(K.shape[0]))
             assert np.isfinite(solve(ksp, noise(K.shape[0]))).all()
     assert heard[0].count("keeps the factors") <= 5, heard[0]
-
-
-def block_solve(ksp, B, transpose):
-    M = ksp.getOperators()[0]
-    rows = slice(*M.getOwnershipRange())
-    given = PETSc.Mat().createDense((M.getSizes()[0], (None, B.shape[1])), array=np.asfortranarray(B[rows], dtype=complex))
-    given.assemble()
-    X = given.duplicate()
-    ksp.pc.setUp()
-    petsc = ctypes.CDLL(PETSc.__file__)
-    assert not (petsc.MatMatSolveTranspose if transpose else petsc.MatMatSolve)(*(ctypes.c_void_p(o.handle) for o in (ksp.pc.getFactorMatrix(), given, X)))
-    return np.concatenate(WORLD.tompi4py().allgather(X.getDenseArray()))
 
 
 def many_sources_buy_exact_factors():

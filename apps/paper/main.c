@@ -86,8 +86,8 @@ int main(int argc, char **argv)
   PetscCall(KSPDestroy(&ksp)); /* the largest meshes need the room */
   PetscCall(TrueResidual(example.A, example.b, x, &residual));
   PetscCall(VecGetSize(x, &N));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "unknowns=%" PetscInt_FMT " converged=%d iterations=%" PetscInt_FMT " residual=%.2e setup=%.2f solve=%.2f", N,
-                        reason > 0, iterations, residual, setup, solve));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "unknowns=%" PetscInt_FMT " converged=%d iterations=%" PetscInt_FMT " residual=%.2e setup=%.2f solve=%.2f",
+                        N / PSTDD_PARTS, reason > 0, iterations, residual, setup, solve));
   if (errors) PetscCall(PrintErrors(&example, x, direct));
   PetscCall(PeakMemory(MPI_SUM, &memory));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, " memory_gb=%.2f\n", memory / 1e9));

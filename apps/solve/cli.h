@@ -173,14 +173,14 @@ PetscErrorCode   SurveyRun(const Settings *, const Inputs *);
 
 void           ShotFileName(const Settings *, const Inputs *, const char *, PetscInt, PetscInt, char[PETSC_MAX_PATH_LEN]);
 PetscErrorCode OutputsCheck(const Settings *, const Inputs *);
-PetscErrorCode WriteData(const Settings *, const Inputs *, const PetscScalar[]);
+PetscErrorCode WriteData(const Settings *, const Inputs *, const PetscComplex[]);
 PetscErrorCode WriteField(const Mesh *, const PetscReal[3], Vec, const char *);
 PetscErrorCode WritePicture(const Settings *, const Mesh *, const Inputs *, Vec, PetscReal, PetscInt, const char *);
 
 PetscErrorCode JournalLocate(const Settings *, const Inputs *, PetscInt, Entries *);
-PetscErrorCode JournalLoad(const Settings *, const Inputs *, PetscInt, PetscScalar[], PetscBool[]);
-PetscErrorCode JournalSaveShot(const Entries *, const Inputs *, PetscInt, const PetscScalar[]);
-PetscErrorCode JournalSaveFrequency(const Entries *, const Inputs *, const PetscScalar[]);
+PetscErrorCode JournalLoad(const Settings *, const Inputs *, PetscInt, PetscComplex[], PetscBool[]);
+PetscErrorCode JournalSaveShot(const Entries *, const Inputs *, PetscInt, const PetscComplex[]);
+PetscErrorCode JournalSaveFrequency(const Entries *, const Inputs *, const PetscComplex[]);
 PetscErrorCode JournalRemove(const Settings *, const Inputs *);
 
 PetscErrorCode ProgressStart(PetscLogDouble, Progress *);

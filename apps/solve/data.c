@@ -6,7 +6,7 @@ static void PrintPoint(FILE *file, const Inputs *inputs, const double point[])
   for (PetscInt d = 0; d < inputs->dim; d++) (void)fprintf(file, ",%.15g", inputs->origin[d] + point[d]);
 }
 
-static bool WriteCSV(const Settings *settings, const Inputs *inputs, const PetscScalar data[], Error *error)
+static bool WriteCSV(const Settings *settings, const Inputs *inputs, const PetscComplex data[], Error *error)
 {
   FILE *file = NULL;
 
@@ -16,7 +16,7 @@ static bool WriteCSV(const Settings *settings, const Inputs *inputs, const Petsc
     for (int64_t k = 0; k < inputs->nshots * inputs->nreceivers; k++, data++) {
       (void)fprintf(file, "%.10g,%" PRId64 ",%" PRId64, settings->frequencies[f], k / inputs->nreceivers + 1, k % inputs->nreceivers + 1);
       PrintPoint(file, inputs, inputs->receivers + k % inputs->nreceivers * inputs->dim);
-      (void)fprintf(file, ",%.17g,%.17g\n", PetscRealPart(*data), PetscImaginaryPart(*data));
+      (void)fprintf(file, ",%.17g,%.17g\n", creal(*data), cimag(*data));
     }
   }
   return OutputFinish(settings->data, file, error);
@@ -32,7 +32,7 @@ static int64_t ShotOf(const Inputs *inputs, int64_t receiver)
 }
 
 /* data[frequency][trace] */
-static bool WriteTracesCSV(const Settings *settings, const Inputs *inputs, const PetscScalar data[], Error *error)
+static bool WriteTracesCSV(const Settings *settings, const Inputs *inputs, const PetscComplex data[], Error *error)
 {
   FILE *file = NULL;
 
@@ -46,18 +46,18 @@ static bool WriteTracesCSV(const Settings *settings, const Inputs *inputs, const
       (void)fprintf(file, "%.10g,%" PRId64 ",%" PRId64, settings->frequencies[f], k + 1, shot + 1);
       PrintPoint(file, inputs, inputs->sources + shot * inputs->dim);
       PrintPoint(file, inputs, inputs->receivers + inputs->trace[k] * inputs->dim);
-      (void)fprintf(file, ",%.17g,%.17g\n", PetscRealPart(*data), PetscImaginaryPart(*data));
+      (void)fprintf(file, ",%.17g,%.17g\n", creal(*data), cimag(*data));
     }
   }
   return OutputFinish(settings->data, file, error);
 }
 
 /* Takes data[frequency][shot][receiver]. Traces go back to the order of their file. */
-PetscErrorCode WriteData(const Settings *settings, const Inputs *inputs, const PetscScalar data[])
+PetscErrorCode WriteData(const Settings *settings, const Inputs *inputs, const PetscComplex data[])
 {
   const bool    text = HasExtension(settings->data, ".csv");
   const int64_t n    = inputs->nreceivers;
-  PetscScalar  *ordered;
+  PetscComplex *ordered;
   PetscMPIInt   rank;
   Error         error;
   bool          ok = true;

@@ -4,8 +4,8 @@
 #include "cli.h"
 
 /* The box lo to hi of values (x fastest), in runs along the file's fastest axis. */
-static bool WriteBox(int file, const FieldLayout *layout, const Mesh *mesh, const PetscInt lo[3], const PetscInt hi[3], const PetscScalar values[],
-                     PetscScalar run[])
+static bool WriteBox(int file, const FieldLayout *layout, const Mesh *mesh, const PetscInt lo[3], const PetscInt hi[3], const PetscComplex values[],
+                     PetscComplex run[])
 {
   const int     dim = (int)mesh->dim, fast = layout->xfastest ? 0 : dim - 1, a = (fast + 1) % 3, b = (fast + 2) % 3;
   const int64_t step[3]   = {1, hi[0] - lo[0], (int64_t)(hi[0] - lo[0]) * (hi[1] - lo[1])};
@@ -21,7 +21,8 @@ static bool WriteBox(int file, const FieldLayout *layout, const Mesh *mesh, cons
       for (size_t k = 0; k < count; k++) run[k] = values[(i - lo[a]) * step[a] + (j - lo[b]) * step[b] + (int64_t)k * step[fast]];
       if (layout->bigendian != HostIsBigEndian()) SwapBytes(run, 2 * count, sizeof(PetscReal));
       errno = ENOSPC; /* what a short write means */
-      ok = pwrite(file, run, count * sizeof(PetscScalar), (off_t)(layout->headerbytes + first * sizeof(PetscScalar))) == (ssize_t)(count * sizeof(PetscScalar));
+      ok =
+        pwrite(file, run, count * sizeof(PetscComplex), (off_t)(layout->headerbytes + first * sizeof(PetscComplex))) == (ssize_t)(count * sizeof(PetscComplex));
     }
   }
   return ok;
@@ -35,10 +36,10 @@ static size_t Volume(const PetscInt box[6])
 /* On the first rank, which has `file` and goes on receiving after a write has failed. *cause is then the errno, and else 0. */
 static PetscErrorCode WriteBoxes(int file, const FieldLayout *layout, const Mesh *mesh, Vec u, int *cause)
 {
-  PetscInt     box[6];
-  PetscScalar *values, *run;
-  PetscMPIInt  rank, size, tag;
-  MPI_Comm     comm = PetscObjectComm((PetscObject)u);
+  PetscInt      box[6];
+  PetscComplex *values, *run;
+  PetscMPIInt   rank, size, tag;
+  MPI_Comm      comm = PetscObjectComm((PetscObject)u);
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
@@ -48,14 +49,14 @@ static PetscErrorCode WriteBoxes(int file, const FieldLayout *layout, const Mesh
   PetscCall(PetscMalloc1(PetscMax(mesh->n[0], mesh->n[mesh->dim - 1]), &run));
   if (rank) {
     PetscCallMPI(MPI_Ssend(box, 6, MPIU_INT, 0, tag, comm)); /* so that the values do not pile up before their turn */
-    PetscCallMPI(MPI_Send(values, (PetscMPIInt)Volume(box), MPIU_SCALAR, 0, tag, comm));
+    PetscCallMPI(MPI_Send(values, (PetscMPIInt)Volume(box), MPIU_COMPLEX, 0, tag, comm));
   }
   for (PetscMPIInt from = 0; from < size && !rank; from++) {
     if (from) {
       PetscCallMPI(MPI_Recv(box, 6, MPIU_INT, from, tag, comm, MPI_STATUS_IGNORE));
       PetscCall(PetscFree(values));
       PetscCall(PetscMalloc1(Volume(box) + 1, &values));
-      PetscCallMPI(MPI_Recv(values, (PetscMPIInt)Volume(box), MPIU_SCALAR, from, tag, comm, MPI_STATUS_IGNORE));
+      PetscCallMPI(MPI_Recv(values, (PetscMPIInt)Volume(box), MPIU_COMPLEX, from, tag, comm, MPI_STATUS_IGNORE));
     }
     if (!*cause && Volume(box) && !WriteBox(file, layout, mesh, box, box + 3, values, run)) *cause = errno;
   }

@@ -112,7 +112,7 @@ static const int64_t *EntryShape(const Inputs *inputs, PetscInt first, PetscInt 
 }
 
 /* Reads such an entry, if it is whole, and marks the shots that stand. Returns how many do. */
-static PetscInt Load(const Settings *settings, const Inputs *inputs, PetscInt f, const char name[], PetscInt first, PetscInt count, PetscScalar data[],
+static PetscInt Load(const Settings *settings, const Inputs *inputs, PetscInt f, const char name[], PetscInt first, PetscInt count, PetscComplex data[],
                      PetscBool finished[])
 {
   struct stat entry;
@@ -143,7 +143,7 @@ static bool HasShallowPoints(const Settings *settings, const Inputs *inputs, Pet
 }
 
 /* Marks the finished shots of a frequency, and says what it found. The data reach the first rank only. */
-PetscErrorCode JournalLoad(const Settings *settings, const Inputs *inputs, PetscInt f, PetscScalar data[], PetscBool finished[])
+PetscErrorCode JournalLoad(const Settings *settings, const Inputs *inputs, PetscInt f, PetscComplex data[], PetscBool finished[])
 {
   const PetscInt nshots = (PetscInt)inputs->nshots;
   const double  *origin = inputs->origin;
@@ -200,7 +200,7 @@ static void RemoveParts(const Entries *entries)
 }
 
 /* Writes the data of `count` shots as the entry for `shot`, on the rank that keeps the folder. */
-static bool WriteEntry(const Entries *entries, const Inputs *inputs, PetscInt shot, PetscInt count, const PetscScalar data[], Error *error)
+static bool WriteEntry(const Entries *entries, const Inputs *inputs, PetscInt shot, PetscInt count, const PetscComplex data[], Error *error)
 {
   char    name[PETSC_MAX_PATH_LEN];
   int64_t shape[2];
@@ -211,7 +211,7 @@ static bool WriteEntry(const Entries *entries, const Inputs *inputs, PetscInt sh
 }
 
 /* Records one shot. `data` has all shots of its frequency. */
-PetscErrorCode JournalSaveShot(const Entries *entries, const Inputs *inputs, PetscInt shot, const PetscScalar data[])
+PetscErrorCode JournalSaveShot(const Entries *entries, const Inputs *inputs, PetscInt shot, const PetscComplex data[])
 {
   Error error;
 
@@ -221,7 +221,7 @@ PetscErrorCode JournalSaveShot(const Entries *entries, const Inputs *inputs, Pet
 }
 
 /* Records a finished frequency as one entry, which replaces those of its shots. */
-PetscErrorCode JournalSaveFrequency(const Entries *entries, const Inputs *inputs, const PetscScalar data[])
+PetscErrorCode JournalSaveFrequency(const Entries *entries, const Inputs *inputs, const PetscComplex data[])
 {
   Error error;
 

@@ -87,8 +87,8 @@ static PetscErrorCode Fire(const Shots *shots, const Mesh *mesh, const Inputs *i
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(b));
   for (int64_t s = FirstSource(inputs, shot); s < FirstSource(inputs, shot + 1); s++) {
-    const Firing      firing   = inputs->firing ? inputs->firing[s] : (Firing){.amplitude = 1};
-    const PetscScalar strength = firing.amplitude * PetscExpComplex(PETSC_i * (firing.phase + shots->omega * firing.delay));
+    const Firing       firing   = inputs->firing ? inputs->firing[s] : (Firing){.amplitude = 1};
+    const PetscComplex strength = firing.amplitude * PetscExpComplex(PETSC_i * (firing.phase + shots->omega * firing.delay));
 
     PetscCall(MeshAddPointSource(mesh, &inputs->medium, inputs->sources + s * mesh->dim, strength, b));
   }
@@ -105,9 +105,10 @@ PetscErrorCode ShotsSolve(Shots *shots, const Mesh *mesh, const Inputs *inputs, 
   PetscFunctionBegin;
   PetscCall(Reserve(shots, n));
   for (PetscInt k = 0; k < n; k++) {
+    PetscCall(Fire(shots, mesh, inputs, which[k], shots->field));
+    PetscCall(MeshSourceToRightHandSide(shots->field));
     PetscCall(MatDenseGetColumnVecWrite(shots->B, k, &b));
-    PetscCall(Fire(shots, mesh, inputs, which[k], shots->filter ? shots->field : b));
-    if (shots->filter) PetscCall(MatMultTranspose(shots->filter, shots->field, b));
+    PetscCall(shots->filter ? MatMultTranspose(shots->filter, shots->field, b) : VecCopy(shots->field, b));
     PetscCall(MatDenseRestoreColumnVecWrite(shots->B, k, &b));
   }
   PetscCall(MatZeroEntries(shots->X));

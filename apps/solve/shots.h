@@ -8,7 +8,7 @@ typedef struct {
   KSP            ksp;
   Mat            filter, B, X;
   Vec            field;
-  PetscScalar    omega;
+  PetscComplex   omega;
   PetscLogDouble seconds;
   PetscBool      guessed; /* whether X is only what the preconditioner gave */
 } Shots;

@@ -31,7 +31,7 @@ static PetscErrorCode Collect(const Settings *settings, const Mesh *mesh, const 
 {
   const PetscInt normal = 3 - across - down, axes[2] = {across, down};
   PetscInt       lo[3], hi[3], from[3], to[3], at[3];
-  PetscScalar   *values;
+  PetscComplex  *values;
   PetscReal     *velocity;
   size_t         count;
 
@@ -60,14 +60,14 @@ static PetscErrorCode Collect(const Settings *settings, const Mesh *mesh, const 
     }
     PetscCall(MeshSample(mesh, &inputs->medium.velocity, from, to, &velocity));
     for (size_t k = 0; k < count; k++) {
-      PetscScalar value;
+      PetscComplex value;
 
       at[across] = NearestNode(k % slice->nx, mesh->n[across], slice->nx);
       at[down]   = NearestNode(k / slice->nx, mesh->n[down], slice->ny);
       if (at[across] < lo[across] || at[across] >= hi[across] || at[down] < lo[down] || at[down] >= hi[down]) continue;
       slice->velocity[k] = velocity[at[across] - lo[across] + (hi[across] - lo[across]) * (at[down] - lo[down])];
       value              = values[at[0] - lo[0] + (hi[0] - lo[0]) * (at[1] - lo[1] + (hi[1] - lo[1]) * (at[2] - lo[2]))];
-      slice->field[k]    = settings->decibels > 0 ? PetscAbsScalar(value) : PetscRealPart(value);
+      slice->field[k]    = settings->decibels > 0 ? cabs(value) : creal(value);
     }
     PetscCall(PetscFree(velocity));
   }

@@ -20,7 +20,7 @@ typedef struct {
   const Inputs *inputs; /* with the two swapped, in that case */
   const char   *noun;
   PetscBool    *finished;
-  PetscScalar  *data; /* all receivers of all shots, on the first rank */
+  PetscComplex *data; /* all receivers of all shots, on the first rank */
   PetscInt      pending;
 } Task;
 
@@ -175,7 +175,7 @@ static PetscErrorCode RunFrequency(Survey *survey, Task *task, PetscInt followin
 }
 
 /* Takes up what an earlier run finished. */
-static PetscErrorCode TaskCreate(const Settings *settings, const Inputs *inputs, const char noun[], PetscInt f, PetscScalar data[], Task *task)
+static PetscErrorCode TaskCreate(const Settings *settings, const Inputs *inputs, const char noun[], PetscInt f, PetscComplex data[], Task *task)
 {
   PetscFunctionBegin;
   *task = (Task){.inputs = inputs, .noun = noun, .data = data};
@@ -194,7 +194,7 @@ static bool MaySwap(const Settings *settings, const Inputs *inputs)
 /* Such a task has data of its own. */
 static PetscErrorCode SwapIfCheaper(const Settings *settings, const Inputs *swapped, PetscInt f, Task *task)
 {
-  PetscScalar *data;
+  PetscComplex *data;
 
   PetscFunctionBegin;
   if (!settings->reciprocity || !MaySwap(settings, swapped) || swapped->nshots >= task->pending) PetscFunctionReturn(PETSC_SUCCESS);
@@ -204,7 +204,7 @@ static PetscErrorCode SwapIfCheaper(const Settings *settings, const Inputs *swap
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TaskFinish(Task *task, PetscScalar data[])
+static PetscErrorCode TaskFinish(Task *task, PetscComplex data[])
 {
   const int64_t nreceivers = task->inputs->nshots, nshots = task->inputs->nreceivers;
 
@@ -231,7 +231,7 @@ PetscErrorCode SurveyRun(const Settings *settings, const Inputs *inputs)
   Inputs         swapped = *inputs;
   PetscLogDouble work = 0, memory = 0, largest = 0;
   PetscInt       coarsest = 0;
-  PetscScalar   *data;
+  PetscComplex  *data;
   Task          *tasks;
   Mesh          *meshes;
 

@@ -13,7 +13,7 @@ try:
         petsc4py.init(["python", "-no_signal_handler"])  # which would report the SIGTERM that ends a pool as a crash
     from petsc4py import PETSc
 except ImportError as error:
-    raise ImportError(f"pstdd needs petsc4py, for a PETSc with complex scalars ({error})") from error
+    raise ImportError(f"pstdd needs petsc4py ({error})") from error
 
 PATH = Path(__file__).resolve().with_name("libpstdd.so")
 REMEDY = "Install pstdd again in this environment, or with PETSC_DIR set to petsc4py's PETSc"
@@ -25,9 +25,6 @@ def _address(library: ctypes.CDLL, name: str) -> Optional[int]:
 
 def _load() -> ctypes.CDLL:
     """No function is called until both libraries are known to use the same PETSc and the same MPI."""
-    if np.dtype(PETSc.ScalarType) != np.complex128:
-        raise ImportError(f"pstdd needs a PETSc with double-precision complex scalars, and petsc4py's has {np.dtype(PETSc.ScalarType).name}. "
-                          "On conda-forge, install 'petsc=*=complex*'; on Debian, set PETSC_DIR to the complex build")
     try:
         plugin = ctypes.CDLL(str(PATH))
     except OSError as error:

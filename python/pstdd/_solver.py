@@ -12,6 +12,7 @@ from ._plugin import call, last_message, report_of
 
 FACTOR_LU = 1  # MAT_FACTOR_LU
 ERRORS = {55: MemoryError, 62: ValueError, 63: ValueError, 71: np.linalg.LinAlgError, 86: ValueError, 91: np.linalg.LinAlgError}  # by PETSc's codes
+PARTS = 1 if np.dtype(PETSc.ScalarType).kind == "c" else 2  # of PETSc's scalars hold a complex number
 LOCK = threading.RLock()  # PETSc serves one thread at a time
 
 
@@ -20,11 +21,23 @@ class Rows(NamedTuple):
     size: int
     starts: NDArray[Any]
     columns: NDArray[Any]
-    values: NDArray[np.complex128]
+    values: NDArray[Any]
 
     def part(self, first: int, end: int) -> "Rows":
         entries = slice(self.starts[first], self.starts[end])
         return Rows(self.size, self.starts[first:end + 1] - self.starts[first], self.columns[entries], self.values[entries])
+
+    def real_form(self) -> "Rows":
+        """[R -I; I R], node by node, which the plugin folds back."""
+        lengths, count = np.diff(self.starts), len(self.values)
+        starts = np.zeros(2 * len(lengths) + 1, self.starts.dtype)
+        np.cumsum(np.repeat(2 * lengths, 2), out=starts[1:])
+        columns, values = np.empty((2 * count, 2), self.columns.dtype), np.empty(2 * count, complex)
+        for ends, factor in ((self.starts[:-1], 1), (self.starts[1:], 1j)):
+            places = np.arange(count) + np.repeat(ends, lengths)
+            columns[places, 0], values[places] = 2 * self.columns, factor * self.values.conj()
+        columns[:, 1] = columns[:, 0] + 1
+        return Rows(2 * self.size, starts, columns.ravel(), values.view(float))
 
 
 @contextmanager
@@ -53,6 +66,7 @@ class Solver:
                 call("PetscOptionsSetValue", self.options, f"-{name}".encode(), value.encode())
 
     def _matrix(self, rows: Rows) -> PETSc.Mat:
+        rows = rows.real_form() if PARTS == 2 else rows
         sizes, create = ((len(rows.starts) - 1, rows.size),) * 2, PETSc.Mat().createAIJ if self.comm.size > 1 else PETSc.Mat().createAIJWithArrays
         return create(sizes, csr=rows[1:], comm=self.comm)
 
@@ -69,14 +83,15 @@ class Solver:
             call("MatLUFactorNumeric", self.factor, A, None)
 
     def solve(self, B: NDArray[np.complex128], size: int, transpose: bool) -> NDArray[np.complex128]:
-        X = np.zeros_like(B, order="F")
+        X, adjoint = np.zeros_like(B, order="F"), transpose and PARTS == 2  # which is what the transpose of a real form stands for
         with _petsc() as stack:
             blocks = []
-            for array in (B, X):
-                blocks.append(_own(stack, PETSc.Mat().createDense(((len(B), size), (None, B.shape[1])), array=array, comm=self.comm)))
+            for array in (B.conj() if adjoint else B, X):
+                scalars = np.asfortranarray(array).T.view(PETSc.ScalarType).T
+                blocks.append(_own(stack, PETSc.Mat().createDense(((len(scalars), PARTS * size), (None, B.shape[1])), array=scalars, comm=self.comm)))
                 blocks[-1].assemble()
             call("MatMatSolveTranspose" if transpose else "MatMatSolve", self.factor, *blocks)
-        return X
+        return np.conjugate(X, out=X) if adjoint else X
 
     def report(self) -> dict[str, Any]:
         with _petsc():

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from petsc4py import PETSc
 
-from ._solver import Rows, Solver
+from ._solver import PARTS, Rows, Solver
 from ._team import Team, cores
 
 SMALL = 200_000  # entries, up to which workers would cost more than they gain
@@ -44,7 +44,7 @@ def _convert(matrix: Any, name: str) -> Rows:
         rows.sum_duplicates()
     if not np.isfinite(rows.data).all():
         raise ValueError(f"{name} has an entry that is not finite")
-    if rows.nnz > np.iinfo(PETSc.IntType).max:
+    if PARTS ** 2 * rows.nnz > np.iinfo(PETSc.IntType).max:
         raise ValueError(f"{name} has too many entries for this PETSc's indices")
     kinds = ((rows.indptr, PETSc.IntType), (rows.indices[:rows.nnz], PETSc.IntType), (rows.data[:rows.nnz], complex))
     return Rows(rows.shape[0], *(np.require(array, kind, ["C", "W"]) for array, kind in kinds))

@@ -208,6 +208,10 @@ static PetscErrorCode ChooseBackend(PSTDDFactor *factor, const PSTDDBackend **ba
   *backend          = &PSTDDMumpsDouble;
   report->precision = PSTDD_DOUBLE;
 #endif
+#if defined(PSTDD_HAVE_DMUMPS)
+  report->real = (PetscBool)(job->config.real && report->precision == PSTDD_DOUBLE);
+  if (report->real) *backend = &PSTDDMumpsReal;
+#endif
   if (instances >= MOST_INSTANCES) *backend = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,6 +29,7 @@ typedef enum { PSTDD_BY_MUMPS, PSTDD_BY_FRONTAL } PSTDDMethod;
 typedef struct {
   PSTDDGrid   grid; /* on which the matrix lies in natural order, unless it is unstructured */
   PetscBool   unstructured, symmetric;
+  PetscBool   real;      /* whether no entry has an imaginary part, so that MUMPS may work in real arithmetic */
   PetscBool   unchecked; /* whether to leave out the check of the factors */
   PetscBool   singular;  /* whether the matrix is meant to be singular, so that MUMPS is to look for null pivots */
   PetscBool   empty;     /* whether it is known to have an empty row or column, which otherwise fails at once */
@@ -80,10 +81,10 @@ static inline PSTDDFactorStatus PSTDDMumpsStatus(int infog)
 typedef struct {
   PSTDDFactorStatus status;
   char              cause[PSTDD_MESSAGE_LENGTH / 2]; /* of a failure, in words */
-  PSTDDMethod       method;                          /* this and the next three tell what was used, which may be more careful than what was asked for */
+  PSTDDMethod       method;                          /* this and the next four tell what was used, which may be more careful than what was asked for */
   PSTDDPrecision    precision;
   double            tolerance;
-  PetscBool         pivoted;
+  PetscBool         pivoted, real;
   PetscBool         doubtful;       /* whether the trial solve left more than the precision explains */
   double            flops, entries; /* real operations; the entries that the analysis gives the factors */
   double            saved, widened; /* the bytes that low-rank blocks have saved, and those in single precision among factors in half */

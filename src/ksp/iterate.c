@@ -27,20 +27,20 @@ typedef struct {
 
 /* The columns that have not converged come first, and have their residuals in R. */
 struct PSTDDBlock {
-  PetscInt           n, round, sincechange;
-  Column            *column;
-  const PetscScalar *B;
-  PetscScalar       *X, *R, *E; /* E: the residuals in the space */
-  size_t             ldb, ldx;
-  PetscReal         *norms;
-  PetscBool          alone;      /* one right-hand side, which the KSP's convergence test judges */
-  PetscBool          minimising; /* the space is at work, and holds a correction that X lacks */
-  PetscBool          replanning; /* the preconditioner is to be set up again when the round has ended */
-  PetscReal          accepted;   /* the estimate at which the program's own test ended the round, if it did */
+  PetscInt            n, round, sincechange;
+  Column             *column;
+  const PetscComplex *B;
+  PetscComplex       *X, *R, *E; /* E: the residuals in the space */
+  size_t              ldb, ldx;
+  PetscReal          *norms;
+  PetscBool           alone;      /* one right-hand side, which the KSP's convergence test judges */
+  PetscBool           minimising; /* the space is at work, and holds a correction that X lacks */
+  PetscBool           replanning; /* the preconditioner is to be set up again when the round has ended */
+  PetscReal           accepted;   /* the estimate at which the program's own test ended the round, if it did */
 };
 
 /* Adds up this rank's part of the squares of a column's plain and equilibrated norm. */
-static void AddSquares(const PSTDDSystem *system, const PetscScalar r[], PetscReal gain, PetscReal squares[2])
+static void AddSquares(const PSTDDSystem *system, const PetscComplex r[], PetscReal gain, PetscReal squares[2])
 {
   PetscReal sums[2] = {0, 0};
 
@@ -83,8 +83,8 @@ static PetscErrorCode ResidualsOfZero(KSP ksp, PSTDDBlock *block)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < block->n; k++) {
-    const PetscScalar *b       = block->B + block->column[k].index * block->ldb;
-    PetscReal          largest = 0;
+    const PetscComplex *b       = block->B + block->column[k].index * block->ldb;
+    PetscReal           largest = 0;
 
     for (PetscInt i = 0; i < m; i++) {
       block->R[(size_t)k * m + i] = b[i];
@@ -109,7 +109,7 @@ static PetscErrorCode ExcuseRounding(KSP ksp, const PSTDDBlock *block, Column *c
   const PSTDDSystem *system    = &((KSP_PSTDD *)ksp->data)->system;
   const PetscReal    better    = BetterNorm(column);
   const PetscBool    plain     = (PetscBool)(column->plain > better);
-  PetscScalar       *scrambled = NULL, *terms = NULL;
+  PetscComplex      *scrambled = NULL, *terms = NULL;
   PetscReal          squares[2];
   PetscInt           first;
 
@@ -136,8 +136,8 @@ static PetscErrorCode TrueResiduals(KSP ksp, PSTDDBlock *block)
     PetscCall(PSTDDMultiply(ksp, n, block->X + block->column[k].index * block->ldx, block->ldx, block->R + (size_t)k * m));
   }
   for (PetscInt k = 0; k < block->n; k++) {
-    const PetscScalar *b = block->B + block->column[k].index * block->ldb;
-    PetscScalar       *r = block->R + (size_t)k * m;
+    const PetscComplex *b = block->B + block->column[k].index * block->ldb;
+    PetscComplex       *r = block->R + (size_t)k * m;
 
     for (PetscInt i = 0; i < m; i++) r[i] = b[i] - r[i];
   }
@@ -252,7 +252,7 @@ static PetscErrorCode LimitSpace(KSP ksp, PetscInt nrhs)
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPIU_REAL, MPI_SUM, method->space.comm));
   if (method->memory == PETSC_DECIDE) bytes = method->system.facts.bytes;
-  most = bytes / (2 * sizeof(PetscScalar) * (length + 1));
+  most = bytes / (2 * sizeof(PetscComplex) * (length + 1));
   if (method->memory == PETSC_DECIDE) most = PetscMax(most, LEAST_ON_CUTS * PetscMax(1, (PetscReal)nrhs / 12) / (method->oncuts ? 1 : 4));
   method->space.most = (PetscInt)PetscClipInterval(most, 2, MOST_KEPT);
   if (method->memory == PETSC_DECIDE) method->space.most = PetscMax(method->space.most, method->space.room);
@@ -334,18 +334,18 @@ static PetscErrorCode Minimise(KSP ksp, PSTDDBlock *block)
 }
 
 /* Turns copies of the first n residuals into their corrections. On the cuts, these may be the residuals themselves. */
-static PetscErrorCode Correct(KSP ksp, const PSTDDBlock *block, PetscInt n, PetscReal bonus, PetscScalar V[])
+static PetscErrorCode Correct(KSP ksp, const PSTDDBlock *block, PetscInt n, PetscReal bonus, PetscComplex V[])
 {
   const KSP_PSTDD   *method = (KSP_PSTDD *)ksp->data;
   const PSTDDSystem *system = &method->system;
   const size_t       m      = (size_t)method->space.m;
-  PetscScalar       *C      = V;
+  PetscComplex      *C      = V;
 
   PetscFunctionBegin;
   if (method->oncuts) PetscCall(PSTDDShareError(method->space.comm, PetscMalloc1(n * m + 1, &C)));
   PetscCall(PSTDDSpaceSolution(&method->space, n, C));
   for (size_t k = 0; k < (size_t)n; k++) {
-    PetscScalar *c = C + k * m;
+    PetscComplex *c = C + k * m;
 
     for (size_t r = 0; r < m; r++) c[r] = (c[r] + (bonus < 1 ? block->E[k * m + r] : 0)) * (block->column[k].unit / (method->oncuts ? system->cutscale[r] : 1));
   }
@@ -357,16 +357,21 @@ static PetscErrorCode Correct(KSP ksp, const PSTDDBlock *block, PetscInt n, Pets
 }
 
 /* For monitors and tests, during a solve: the first solution, with what the round has found so far. */
-PetscErrorCode PSTDDCurrentSolution(KSP ksp, PetscScalar x[])
+PetscErrorCode PSTDDCurrentSolution(KSP ksp, PetscScalar solution[])
 {
   const KSP_PSTDD  *method = (KSP_PSTDD *)ksp->data;
   const PSTDDBlock *block  = method->block;
   const PetscBool   ahead  = (PetscBool)(block->minimising && !block->column[0].index);
+  PetscComplex     *x;
 
   PetscFunctionBegin;
+  PetscCall(PSTDDShareError(method->space.comm, PetscMalloc1(method->system.m + 1, &x)));
   if (ahead) PetscCall(PetscArraycpy(x, block->R, method->system.m));
   if (ahead) PetscCall(Correct(ksp, block, 1, 1, x));
   for (PetscInt r = 0; r < method->system.m; r++) x[r] = block->X[r] + (ahead ? x[r] : 0);
+  for (int part = 0; part < method->nparts; part++)
+    PSTDDUnfoldVector(method->system.fold, (PSTDDRole){PETSC_FALSE, ksp->transpose_solve}, part, method->nparts, part ? block->X + block->ldx : x, solution);
+  PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -471,11 +476,11 @@ static PetscErrorCode Iterate(KSP ksp, PSTDDBlock *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X holds the guesses, or zeros. Sets the KSP's iterations and reason. */
-PetscErrorCode PSTDDSolveBlock(KSP ksp, PetscInt nrhs, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+static PetscErrorCode SolveSystems(KSP ksp, const PSTDDSystems *systems)
 {
   KSP_PSTDD     *method = (KSP_PSTDD *)ksp->data;
-  PSTDDBlock     block  = {.n = nrhs, .B = B, .X = X, .ldb = ldb, .ldx = ldx, .alone = (PetscBool)(nrhs == 1)};
+  const PetscInt nrhs   = systems->n;
+  PSTDDBlock     block  = {.n = nrhs, .B = systems->B, .X = systems->X, .ldb = systems->ldb, .ldx = systems->ldx, .alone = (PetscBool)(nrhs == 1)};
   PetscErrorCode error;
 
   PetscFunctionBegin;
@@ -483,13 +488,30 @@ PetscErrorCode PSTDDSolveBlock(KSP ksp, PetscInt nrhs, const PetscScalar B[], si
   ksp->reason = KSP_CONVERGED_ITERATING;
   method->nrhs += nrhs;
   PetscCall(PSTDDShareError(method->space.comm, PetscMalloc3(nrhs, &block.column, 2 * nrhs, &block.norms, (size_t)nrhs * method->system.m + 1, &block.R)));
-  PSTDDAdviseHugePages(block.R, (size_t)nrhs * method->system.m * sizeof(PetscScalar));
+  PSTDDAdviseHugePages(block.R, (size_t)nrhs * method->system.m * sizeof(PetscComplex));
   for (PetscInt k = 0; k < nrhs; k++) block.column[k] = (Column){.index = k};
   method->block = &block;
   error         = Iterate(ksp, &block);
   method->block = NULL;
   PetscCall(PetscFree3(block.column, block.norms, block.R));
   PetscCall(error);
-  if (!method->partial && ksp->reason > 0) PetscCall(PSTDDRemember(ksp, ksp->transpose_solve, nrhs, X, ldx));
+  if (!method->partial && ksp->reason > 0) PetscCall(PSTDDRemember(ksp, ksp->transpose_solve, nrhs, block.X, block.ldx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X holds the guesses, or zeros. Sets the KSP's iterations and reason. */
+PetscErrorCode PSTDDSolveBlock(KSP ksp, const PSTDDGiven *given)
+{
+  KSP_PSTDD      *method = (KSP_PSTDD *)ksp->data;
+  const PSTDDFold fold   = *method->system.fold; /* which a new plan does not change */
+  PSTDDSystems    systems;
+  PetscErrorCode  error;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDFoldSystems(&fold, given, (PetscBool)!ksp->guess_zero, &systems));
+  method->nparts = (int)(systems.n / given->n);
+  error          = SolveSystems(ksp, &systems);
+  PetscCall(PSTDDUnfoldSystems(&fold, &systems, given));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

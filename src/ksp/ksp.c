@@ -57,7 +57,7 @@ static PetscErrorCode KSPView_PSTDD(KSP ksp, PetscViewer viewer)
   PetscCallMPI(MPI_Allreduce(&method->space.m, &length, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)ksp)));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  iterates on %s %" PetscInt_FMT " unknowns%s, and keeps %" PetscInt_FMT " directions in %.1f MB\n",
                                    method->oncuts ? "the" : "all", length, method->oncuts ? " at the cuts" : "", method->space.count,
-                                   2e-6 * sizeof(PetscScalar) * (double)length * (double)method->space.count));
+                                   2e-6 * sizeof(PetscComplex) * (double)length * (double)method->space.count));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  applications of the preconditioner: %" PetscInt_FMT " for %" PetscInt_FMT " right-hand side%s\n",
                                    method->napplications, method->nrhs, method->nrhs == 1 ? "" : "s"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -14,7 +14,7 @@ PetscErrorCode KSPCreate_PSTDD(KSP);
 
 /* For a caller that makes one solve out of several, or out of another method's and ours. */
 PetscBool      PSTDDMakePartial(KSP);
-PetscErrorCode PSTDDRemember(KSP, PetscBool, PetscInt, const PetscScalar[], size_t);
+PetscErrorCode PSTDDRemember(KSP, PetscBool, PetscInt, const PetscComplex[], size_t);
 PetscErrorCode PSTDDMatSolveTranspose(KSP, Mat, Mat);
 PetscErrorCode PSTDDResume(KSP, PetscReal, PetscInt, PSTDDEnding *);
 

@@ -22,6 +22,9 @@ typedef struct {
 typedef struct {
   PSTDDSignature    signature;
   Mat               A;         /* borrowed */
+  Mat               readable;  /* the same as a complex matrix whose rows can be read, or NULL */
+  const PSTDDFold  *fold;      /* the preconditioner's, or else */
+  PSTDDFold         unpaired;  /* this */
   PetscSF           halo;      /* for its products with blocks */
   PSTDDSweeper      sweeper;   /* is empty unless the KSP's own PC sweeps */
   PSTDDSweeperFacts facts;     /* are zero then */
@@ -31,10 +34,10 @@ typedef struct {
   Vec               in, out;   /* of the program's own kind */
   PetscBool         borrowing; /* whether they have no storage of their own, which AIJ and the sweep do not need */
 
-  PetscSF      forest; /* from the rows to the cuts, if an application leaves a residual only there */
-  PetscInt     ncut;
-  PetscReal   *cutscale;
-  PetscScalar *tosweep; /* turns an equilibrated residual on the cuts into the sweep's */
+  PetscSF       forest; /* from the rows to the cuts, if an application leaves a residual only there */
+  PetscInt      ncut;
+  PetscReal    *cutscale;
+  PetscComplex *tosweep; /* turns an equilibrated residual on the cuts into the sweep's */
 } PSTDDSystem;
 
 typedef struct PSTDDBlock PSTDDBlock;
@@ -50,7 +53,8 @@ typedef struct {
   PetscBool   oncuts;              /* whether the space lives there */
   PetscReal   reflection;          /* the share of the latest directions that an application left; 0 until there are any */
   PetscInt    napplications, nrhs; /* since the KSP was made */
-  PSTDDBlock *block;               /* during a solve */
+  int         nparts;              /* during a solve: the systems for each of the program's */
+  PSTDDBlock *block;               /* likewise */
 } KSP_PSTDD;
 
 /* solve.c */
@@ -62,9 +66,9 @@ PetscErrorCode PSTDDFindSweeper(KSP, PSTDDSweeper *);
 PetscErrorCode PSTDDSystemUpdate(KSP);
 PetscErrorCode PSTDDSystemDestroy(KSP);
 PetscErrorCode PSTDDRestart(KSP, PetscBool);
-PetscErrorCode PSTDDMultiply(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
-PetscErrorCode PSTDDPrecondition(KSP, PetscInt, PetscScalar[]);
-PetscErrorCode PSTDDRemoveNullSpace(KSP, PetscInt, PetscScalar[]);
+PetscErrorCode PSTDDMultiply(KSP, PetscInt, const PetscComplex[], size_t, PetscComplex[]);
+PetscErrorCode PSTDDPrecondition(KSP, PetscInt, PetscComplex[]);
+PetscErrorCode PSTDDRemoveNullSpace(KSP, PetscInt, PetscComplex[]);
 PetscErrorCode PSTDDMultiplyDirections(KSP, PetscInt);
 PetscErrorCode PSTDDImages(KSP, PetscInt);
 
@@ -72,7 +76,7 @@ PetscErrorCode PSTDDImages(KSP, PetscInt);
 PetscErrorCode PSTDDRecall(KSP);
 
 /* iterate.c */
-PetscErrorCode PSTDDSolveBlock(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[], size_t);
+PetscErrorCode PSTDDSolveBlock(KSP, const PSTDDGiven *);
 PetscErrorCode PSTDDCurrentSolution(KSP, PetscScalar[]);
 
 #endif

@@ -22,7 +22,7 @@ static PetscErrorCode Prepare(KSP ksp, PetscBool *failed)
 }
 
 /* Monitors and tests of a block look for vectors, and find its first columns. */
-static PetscErrorCode SolveAsVectors(KSP ksp, PetscInt nrhs, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+static PetscErrorCode SolveAsVectors(KSP ksp, const PSTDDGiven *given)
 {
   const Vec      users[2] = {ksp->vec_rhs, ksp->vec_sol};
   PetscInt       m, bs;
@@ -31,9 +31,9 @@ static PetscErrorCode SolveAsVectors(KSP ksp, PetscInt nrhs, const PetscScalar B
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(ksp->pc->mat, &m, NULL));
   PetscCall(MatGetBlockSize(ksp->pc->mat, &bs));
-  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), bs, m, PETSC_DETERMINE, B, &ksp->vec_rhs));
-  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), bs, m, PETSC_DETERMINE, X, &ksp->vec_sol));
-  error = PSTDDSolveBlock(ksp, nrhs, B, ldb, X, ldx);
+  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), bs, m, PETSC_DETERMINE, given->B, &ksp->vec_rhs));
+  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), bs, m, PETSC_DETERMINE, given->X, &ksp->vec_sol));
+  error = PSTDDSolveBlock(ksp, given);
   PetscCall(VecDestroy(&ksp->vec_rhs));
   PetscCall(VecDestroy(&ksp->vec_sol));
   ksp->vec_rhs = users[0];
@@ -50,25 +50,26 @@ static void Merge(KSP ksp, PetscInt its, KSPConvergedReason reason)
 }
 
 /* Splits the columns into blocks of the size that suits the preconditioner. */
-static PetscErrorCode SolveInBlocks(KSP ksp, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+static PetscErrorCode SolveInBlocks(KSP ksp, const PSTDDGiven *given)
 {
   const PetscInt size = PetscMax(((KSP_PSTDD *)ksp->data)->system.facts.blocksize, BLOCK);
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < N && ksp->reason != KSP_DIVERGED_NANORINF; k += size) {
+  for (PetscInt k = 0; k < given->n && ksp->reason != KSP_DIVERGED_NANORINF; k += size) {
     const PetscInt           its    = ksp->its;
     const KSPConvergedReason reason = ksp->reason;
+    const PSTDDGiven         some   = PSTDDSomeOf(given, k, size);
 
-    PetscCall(SolveAsVectors(ksp, PetscMin(size, N - k), B + k * ldb, ldb, X + k * ldx, ldx));
+    PetscCall(SolveAsVectors(ksp, &some));
     ksp->totalits += ksp->its;
     Merge(ksp, its, reason);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef PetscErrorCode (*Solver)(KSP, PetscInt, const PetscScalar[], size_t, PetscScalar[], size_t);
+typedef PetscErrorCode (*Solver)(KSP, const PSTDDGiven *);
 
-static PetscErrorCode UpdateAndSolve(KSP ksp, Solver solver, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+static PetscErrorCode UpdateAndSolve(KSP ksp, Solver solver, const PSTDDGiven *given)
 {
   PetscBool failed = PETSC_FALSE;
   PetscInt  m;
@@ -79,23 +80,23 @@ static PetscErrorCode UpdateAndSolve(KSP ksp, Solver solver, PetscInt N, const P
   if (!failed) {
     PetscCall(PSTDDDemandRoom(PetscObjectComm((PetscObject)ksp), VECTORS * sizeof(PetscScalar) * (size_t)m));
     PetscCall(PSTDDSystemUpdate(ksp));
-    PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)ksp), 3, solver(ksp, N, B, ldb, X, ldx));
+    PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)ksp), 3, solver(ksp, given));
   } else {
     ksp->its    = 0;
     ksp->reason = KSP_DIVERGED_PC_FAILED;
-    for (size_t k = 0; k < (size_t)N; k++)
-      for (PetscInt r = 0; r < m; r++) X[k * ldx + r] = INFINITY;
+    for (size_t k = 0; k < (size_t)given->n; k++)
+      for (PetscInt r = 0; r < m; r++) given->X[k * given->ldx + r] = INFINITY;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* An error may leave the kept space half made, so it is then discarded. */
-static PetscErrorCode Solve(KSP ksp, Solver solver, PetscInt N, const PetscScalar B[], size_t ldb, PetscScalar X[], size_t ldx)
+static PetscErrorCode Solve(KSP ksp, Solver solver, const PSTDDGiven *given)
 {
   PetscErrorCode error;
 
   PetscFunctionBegin;
-  error = UpdateAndSolve(ksp, solver, N, B, ldb, X, ldx);
+  error = UpdateAndSolve(ksp, solver, given);
   if (error) PetscCall(PSTDDSystemDestroy(ksp));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,7 +112,7 @@ PetscErrorCode KSPSolve_PSTDD(KSP ksp)
   if (ksp->guess_zero) PetscCall(VecZeroEntries(ksp->vec_sol));
   PetscCall(VecGetArrayRead(ksp->vec_rhs, &b));
   PetscCall(VecGetArray(ksp->vec_sol, &x));
-  error = Solve(ksp, PSTDDSolveBlock, 1, b, 0, x, 0);
+  error = Solve(ksp, PSTDDSolveBlock, &(PSTDDGiven){ksp->transpose_solve, 1, b, x, 0, 0});
   PetscCall(VecRestoreArray(ksp->vec_sol, &x));
   PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &b));
   PetscCall(error);
@@ -218,7 +219,8 @@ static PetscErrorCode MatSolveEitherWay(KSP ksp, Mat B, Mat X)
   PetscCall(MatDenseGetLDA(X, &ldx));
   PetscCall(MatDenseGetArrayRead(B, &b));
   PetscCall(MatDenseGetArray(X, &x));
-  error = needsvectors ? SolveEachColumn(ksp, N, b, (size_t)ldb, x, (size_t)ldx) : Solve(ksp, SolveInBlocks, N, b, (size_t)ldb, x, (size_t)ldx);
+  error = needsvectors ? SolveEachColumn(ksp, N, b, (size_t)ldb, x, (size_t)ldx)
+                       : Solve(ksp, SolveInBlocks, &(PSTDDGiven){ksp->transpose_solve, N, b, x, (size_t)ldb, (size_t)ldx});
   PetscCall(MatDenseRestoreArray(X, &x));
   PetscCall(MatDenseRestoreArrayRead(B, &b));
   PetscCall(error);

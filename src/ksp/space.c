@@ -1,6 +1,6 @@
 /* Block GCR that drops directions as they converge, and keeps its space. */
+#include "../sys/blas.h"
 #include "space.h"
-#include <petscblaslapack.h>
 
 #define MINOR     0.03  /* a direction with less than this share of the largest waits, and may never be needed */
 #define DEPENDENT 1e-11 /* what is left of a vector that the space holds already */
@@ -8,8 +8,8 @@
 #define CANCELLED 0.02  /* a vector that shrinks to this is orthogonalised again */
 
 /* C = alpha op(A) op(B) + beta C, of m x n. */
-static PetscErrorCode Product(const char how[2], PetscInt m, PetscInt n, PetscInt k, PetscScalar alpha, const PetscScalar A[], PetscInt lda,
-                              const PetscScalar B[], PetscInt ldb, PetscScalar beta, PetscScalar C[])
+static PetscErrorCode Product(const char how[2], PetscInt m, PetscInt n, PetscInt k, PetscComplex alpha, const PetscComplex A[], PetscInt lda,
+                              const PetscComplex B[], PetscInt ldb, PetscComplex beta, PetscComplex C[])
 {
   const PetscBLASInt M = (PetscBLASInt)m, N = (PetscBLASInt)n, K = (PetscBLASInt)k, one = 1;
   const PetscBLASInt LDA = (PetscBLASInt)PetscMax(lda, 1), LDB = (PetscBLASInt)PetscMax(ldb, 1);
@@ -17,23 +17,23 @@ static PetscErrorCode Product(const char how[2], PetscInt m, PetscInt n, PetscIn
   PetscFunctionBegin;
   if (!m || !n) PetscFunctionReturn(PETSC_SUCCESS);
   if (n == 1 && k && how[1] == 'N')
-    PetscCallBLAS("BLASgemv", BLASgemv_(how, how[0] == 'N' ? &M : &K, how[0] == 'N' ? &K : &M, &alpha, A, &LDA, B, &one, &beta, C, &one));
-  else PetscCallBLAS("BLASgemm", BLASgemm_(how, how + 1, &M, &N, &K, &alpha, A, &LDA, B, &LDB, &beta, C, &M));
-  PetscCall(PetscLogFlops(2.0 * M * N * K));
+    PetscCallBLAS("gemv", PSTDDgemv(how, how[0] == 'N' ? &M : &K, how[0] == 'N' ? &K : &M, &alpha, A, &LDA, B, &one, &beta, C, &one));
+  else PetscCallBLAS("gemm", PSTDDgemm(how, how + 1, &M, &N, &K, &alpha, A, &LDA, B, &LDB, &beta, C, &M));
+  PetscCall(PSTDDLogFlops(2.0 * M * N * K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* G = A^H B, over all ranks. */
-static PetscErrorCode Inner(const PSTDDSpace *space, PetscInt na, const PetscScalar A[], PetscInt nb, const PetscScalar B[], PetscScalar G[])
+static PetscErrorCode Inner(const PSTDDSpace *space, PetscInt na, const PetscComplex A[], PetscInt nb, const PetscComplex B[], PetscComplex G[])
 {
   PetscFunctionBegin;
   PetscCall(Product("CN", na, nb, space->m, 1, A, space->m, B, space->m, 0, G));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, G, (PetscMPIInt)(na * nb), MPIU_SCALAR, MPIU_SUM, space->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, G, (PetscMPIInt)(na * nb), MPIU_COMPLEX, MPIU_SUM, space->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes out of V what lies along orthonormal columns; G gets how much. */
-static PetscErrorCode Project(const PSTDDSpace *space, PetscInt count, const PetscScalar basis[], PetscInt n, PetscScalar V[], PetscScalar G[])
+static PetscErrorCode Project(const PSTDDSpace *space, PetscInt count, const PetscComplex basis[], PetscInt n, PetscComplex V[], PetscComplex G[])
 {
   PetscFunctionBegin;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
@@ -42,7 +42,7 @@ static PetscErrorCode Project(const PSTDDSpace *space, PetscInt count, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PSTDDSpaceNorms(const PSTDDSpace *space, PetscInt n, const PetscScalar V[], PetscReal norm[])
+PetscErrorCode PSTDDSpaceNorms(const PSTDDSpace *space, PetscInt n, const PetscComplex V[], PetscReal norm[])
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < n; k++, V += space->m) {
@@ -60,12 +60,12 @@ PetscErrorCode PSTDDSpaceNorms(const PSTDDSpace *space, PetscInt n, const PetscS
   Makes the *n columns that follow the space's in `basis` orthonormal to those and to each other, as far as the first that is dependent,
   by Gram-Schmidt and Cholesky, twice if need be. Their coefficients go to the packed columns of R, unless it is NULL.
 */
-static PetscErrorCode Orthonormalise(const PSTDDSpace *space, PetscScalar basis[], PetscScalar R[], PetscInt *n)
+static PetscErrorCode Orthonormalise(const PSTDDSpace *space, PetscComplex basis[], PetscComplex R[], PetscInt *n)
 {
-  const PetscInt    count = space->count;
-  const PetscScalar one   = 1;
-  PetscScalar      *V     = basis + (size_t)count * space->m, *G, *T;
-  PetscReal        *before, shrunk = 0;
+  const PetscInt     count = space->count;
+  const PetscComplex one   = 1;
+  PetscComplex      *V     = basis + (size_t)count * space->m, *G, *T;
+  PetscReal         *before, shrunk = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(count * *n + 1, &G, *n * *n + 1, &T, *n + 1, &before));
@@ -76,18 +76,18 @@ static PetscErrorCode Orthonormalise(const PSTDDSpace *space, PetscScalar basis[
     PetscCall(PSTDDSpaceNorms(space, *n, V, before));
     PetscCall(Project(space, count, basis, *n, V, G));
     PetscCall(Inner(space, *n, V, *n, V, T));
-    PetscCallBLAS("LAPACKpotrf", LAPACKpotrf_("U", &ld, T, &ld, &info));
+    PetscCallBLAS("potrf", PSTDDpotrf("U", &ld, T, &ld, &info));
     shrunk = 1;
-    for (good = 0; good < (info ? info - 1 : ld) && PetscRealPart(T[good * (ld + 1)]) > DEPENDENT * before[good]; good++)
-      shrunk = PetscMin(shrunk, PetscRealPart(T[good * (ld + 1)]) / before[good]);
+    for (good = 0; good < (info ? info - 1 : ld) && creal(T[good * (ld + 1)]) > DEPENDENT * before[good]; good++)
+      shrunk = PetscMin(shrunk, creal(T[good * (ld + 1)]) / before[good]);
     *n = good;
-    if (m && good) PetscCallBLAS("BLAStrsm", BLAStrsm_("R", "U", "N", "N", &m, &good, &one, T, &ld, V, &m));
+    if (m && good) PetscCallBLAS("trsm", PSTDDtrsm("R", "U", "N", "N", &m, &good, &one, T, &ld, V, &m));
     for (PetscInt j = 0; j < good && R; j++) { /* the column so far, which at first is a unit vector, times [1 G; 0 T] */
-      PetscScalar *column = R + (size_t)(count + j) * (count + j + 1) / 2;
+      PetscComplex *column = R + (size_t)(count + j) * (count + j + 1) / 2;
 
       for (PetscInt i = 0; i <= count + j && !pass; i++) column[i] = i == count + j;
       for (PetscInt k = 0; k <= j; k++) {
-        const PetscScalar t = column[count + k];
+        const PetscComplex t = column[count + k];
 
         column[count + k] = 0;
         for (PetscInt i = 0; i < count && t != 0; i++) column[i] += G[i + k * count] * t;
@@ -103,12 +103,12 @@ static PetscErrorCode Orthonormalise(const PSTDDSpace *space, PetscScalar basis[
 static PetscErrorCode Minimise(PSTDDSpace *space)
 {
   const PetscInt first = space->nused, n = space->count - first;
-  PetscScalar   *G;
+  PetscComplex  *G;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(n * space->nrhs + 1, &G));
   PetscCall(Project(space, n, space->Q + (size_t)first * space->m, space->nrhs, space->residual, G));
-  PetscCall(PetscRealloc(((size_t)space->count * space->nrhs + 1) * sizeof(PetscScalar), &space->Y));
+  PetscCall(PetscRealloc(((size_t)space->count * space->nrhs + 1) * sizeof(PetscComplex), &space->Y));
   for (PetscInt k = 0; k < n * space->nrhs; k++) space->Y[(first + k % n) * space->nrhs + k / n] = G[k];
   space->nused = space->count;
   PetscCall(PetscFree(G));
@@ -116,7 +116,7 @@ static PetscErrorCode Minimise(PSTDDSpace *space)
 }
 
 /* Takes nrhs right-hand sides, which it turns into their residuals from now on. */
-PetscErrorCode PSTDDSpaceBegin(PSTDDSpace *space, PetscInt nrhs, PetscScalar residual[])
+PetscErrorCode PSTDDSpaceBegin(PSTDDSpace *space, PetscInt nrhs, PetscComplex residual[])
 {
   PetscFunctionBegin;
   PetscCall(PSTDDSpaceEnd(space));
@@ -127,18 +127,18 @@ PetscErrorCode PSTDDSpaceBegin(PSTDDSpace *space, PetscInt nrhs, PetscScalar res
 }
 
 /* Forms the first n solutions from the kept directions. */
-PetscErrorCode PSTDDSpaceSolution(const PSTDDSpace *space, PetscInt n, PetscScalar X[])
+PetscErrorCode PSTDDSpaceSolution(const PSTDDSpace *space, PetscInt n, PetscComplex X[])
 {
-  PetscScalar *y;
+  PetscComplex *y;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(space->nused * n + 1, &y));
   for (PetscInt k = 0; k < n; k++) {
-    PetscScalar *yk = y + k * space->nused;
+    PetscComplex *yk = y + k * space->nused;
 
     for (PetscInt j = 0; j < space->nused; j++) yk[j] = space->Y[j * space->nrhs + k];
     for (PetscInt j = space->nused - 1; j >= 0; j--) {
-      const PetscScalar *column = space->R + (size_t)j * (j + 1) / 2, known = yk[j] /= column[j];
+      const PetscComplex *column = space->R + (size_t)j * (j + 1) / 2, known = yk[j] /= column[j];
 
       for (PetscInt i = 0; i < j; i++) yk[i] -= column[i] * known;
     }
@@ -162,10 +162,10 @@ static PetscErrorCode MakeRoom(PSTDDSpace *space, PetscInt *n)
   }
   if (space->count + *n <= space->room) PetscFunctionReturn(PETSC_SUCCESS);
   space->room = PetscMin(PetscMax(2 * (space->count + *n), 8 * space->nrhs), space->most); /* what is not reached is never touched */
-  PetscCall(PetscRealloc(((size_t)space->room * space->m + 1) * sizeof(PetscScalar), &space->Z));
-  PetscCall(PetscRealloc(((size_t)space->room * space->m + 1) * sizeof(PetscScalar), &space->Q));
-  for (int k = 0; k < 2; k++) PSTDDAdviseHugePages(k ? space->Q : space->Z, (size_t)space->room * space->m * sizeof(PetscScalar));
-  PetscCall(PetscRealloc((size_t)space->room * (space->room + 1) / 2 * sizeof(PetscScalar), &space->R));
+  PetscCall(PetscRealloc(((size_t)space->room * space->m + 1) * sizeof(PetscComplex), &space->Z));
+  PetscCall(PetscRealloc(((size_t)space->room * space->m + 1) * sizeof(PetscComplex), &space->Q));
+  for (int k = 0; k < 2; k++) PSTDDAdviseHugePages(k ? space->Q : space->Z, (size_t)space->room * space->m * sizeof(PetscComplex));
+  PetscCall(PetscRealloc((size_t)space->room * (space->room + 1) / 2 * sizeof(PetscComplex), &space->R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,19 +183,19 @@ PetscErrorCode PSTDDSpacePropose(PSTDDSpace *space, PetscReal goal, PetscBool or
 {
   const PetscBLASInt p = (PetscBLASInt)space->nrhs, lwork = 64 * p;
   PetscBLASInt       info;
-  PetscScalar       *G, *work;
+  PetscComplex      *G, *work;
   PetscReal         *value, *realwork;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc4(p * p, &G, lwork, &work, p, &value, 3 * p, &realwork));
   PetscCall(Inner(space, p, space->residual, p, space->residual, G));
   for (PetscInt k = 0; k < p; k++) { /* leaves out those that are there; the sign puts the largest first */
-    const PetscBool there = (PetscBool)(PetscAbsScalar(G[k * (p + 1)]) <= goal * goal);
+    const PetscBool there = (PetscBool)(cabs(G[k * (p + 1)]) <= goal * goal);
 
     for (PetscInt i = 0; i < p && there; i++) G[i + k * p] = G[k + i * p] = 0;
   }
   for (PetscInt k = 0; k < (PetscInt)p * p; k++) G[k] = -G[k];
-  PetscCallBLAS("LAPACKsyev", LAPACKsyev_("V", "U", &p, G, &p, value, work, (PetscBLASInt *)&lwork, realwork, &info));
+  PetscCallBLAS("heev", PSTDDheev("V", "U", &p, G, &p, value, work, (PetscBLASInt *)&lwork, realwork, &info));
   for (*n = 0; *n < p && !info && -value[*n] > PetscMax(goal * goal, -MINOR * MINOR * value[0]); ++*n)
     for (PetscInt i = 0; i < p; i++) G[i + *n * p] /= PetscSqrtReal(-value[*n]);
   PetscCall(PSTDDSpaceReserve(space, n));

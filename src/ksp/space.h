@@ -10,23 +10,23 @@
 #include "../sys/shortage.h"
 
 typedef struct {
-  MPI_Comm     comm;
-  PetscInt     m, count, room, most; /* the caller sets most, to 2 or more */
-  PetscScalar *Z, *Q, *R;            /* R is upper triangular, and packed by columns */
-  PetscBool    oblique;              /* whether Z is no longer orthonormal */
+  MPI_Comm      comm;
+  PetscInt      m, count, room, most; /* the caller sets most, to 2 or more */
+  PetscComplex *Z, *Q, *R;            /* R is upper triangular, and packed by columns */
+  PetscBool     oblique;              /* whether Z is no longer orthonormal */
 
-  PetscInt     nrhs, nused; /* between PSTDDSpaceBegin() and PSTDDSpaceEnd(); the directions that have coefficients */
-  PetscScalar *residual;    /* the caller's */
-  PetscScalar *Y, *flushed; /* the coefficients in Q, by rows; the solution from directions that were dropped, if any were */
+  PetscInt      nrhs, nused; /* between PSTDDSpaceBegin() and PSTDDSpaceEnd(); the directions that have coefficients */
+  PetscComplex *residual;    /* the caller's */
+  PetscComplex *Y, *flushed; /* the coefficients in Q, by rows; the solution from directions that were dropped, if any were */
 } PSTDDSpace;
 
 PetscErrorCode PSTDDSpaceClear(PSTDDSpace *);
-PetscErrorCode PSTDDSpaceBegin(PSTDDSpace *, PetscInt, PetscScalar[]);
-PetscErrorCode PSTDDSpaceNorms(const PSTDDSpace *, PetscInt, const PetscScalar[], PetscReal[]);
+PetscErrorCode PSTDDSpaceBegin(PSTDDSpace *, PetscInt, PetscComplex[]);
+PetscErrorCode PSTDDSpaceNorms(const PSTDDSpace *, PetscInt, const PetscComplex[], PetscReal[]);
 PetscErrorCode PSTDDSpaceReserve(PSTDDSpace *, PetscInt *);
 PetscErrorCode PSTDDSpacePropose(PSTDDSpace *, PetscReal, PetscBool, PetscInt *);
 PetscErrorCode PSTDDSpaceExtend(PSTDDSpace *, PetscInt *);
-PetscErrorCode PSTDDSpaceSolution(const PSTDDSpace *, PetscInt, PetscScalar[]);
+PetscErrorCode PSTDDSpaceSolution(const PSTDDSpace *, PetscInt, PetscComplex[]);
 PetscErrorCode PSTDDSpaceEnd(PSTDDSpace *);
 
 #endif

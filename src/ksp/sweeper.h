@@ -8,21 +8,23 @@
 #define PSTDD_SWEEPER_H
 
 #include <petscksp.h>
-#include <petscsf.h>
+#include "../sys/fold.h"
 
 #define PSTDD_GET_SWEEPER "PSTDDGetSweeper_C"
 
 typedef struct {
-  PetscInt64     setup;     /* identifies the set-up: no other in this process has the same number */
-  PetscBool      factored;  /* whether the set-up succeeded. If not, the members below are zero */
-  PetscBool      symmetric; /* whether the matrix and the preconditioner equal their transposes */
-  PetscBool      hascuts;   /* whether an application leaves a residual only on the cuts */
-  PetscBool      outdated;  /* whether the factors are those of an earlier matrix */
-  PetscInt       kept;      /* the solutions that are worth keeping for later matrices */
-  PetscInt       blocksize; /* the right-hand sides that are best applied together */
-  PetscLogDouble bytes;     /* of the factors, over all ranks */
-  PetscBool      exact;     /* whether one application is a direct solve */
-  PetscBool      packaged;  /* whether the caller is the solver package, which has its own matrix and applies exact factors itself */
+  PetscInt64       setup;     /* identifies the set-up: no other in this process has the same number */
+  const PSTDDFold *fold;      /* of the matrix for which that was made. All arrays here are of the complex system */
+  PetscBool        factored;  /* whether the set-up succeeded. If not, the members below are zero */
+  Mat              twin;      /* the complex matrix, unless that is the program's own */
+  PetscBool        symmetric; /* whether the matrix and the preconditioner equal their transposes */
+  PetscBool        hascuts;   /* whether an application leaves a residual only on the cuts */
+  PetscBool        outdated;  /* whether the factors are those of an earlier matrix */
+  PetscInt         kept;      /* the solutions that are worth keeping for later matrices */
+  PetscInt         blocksize; /* the right-hand sides that are best applied together */
+  PetscLogDouble   bytes;     /* of the factors, over all ranks */
+  PetscBool        exact;     /* whether one application is a direct solve */
+  PetscBool        packaged;  /* whether the caller is the solver package, which has its own matrix and applies exact factors itself */
 } PSTDDSweeperFacts;
 
 typedef struct {
@@ -30,12 +32,12 @@ typedef struct {
   /* Gives the factors that equilibrate the rows of the matrix, or of its transpose. */
   PetscErrorCode (*rowscale)(PC, PetscBool transpose, PetscReal scale[]);
   /* Applies the preconditioner, or its transpose, to n columns of m rows, in place. */
-  PetscErrorCode (*apply)(PC, PetscBool transpose, PetscInt m, PetscInt n, PetscScalar V[]);
+  PetscErrorCode (*apply)(PC, PetscBool transpose, PetscInt m, PetscInt n, PetscComplex V[]);
   /* Creates the star forest from the rows to this rank's ncut unknowns on the cuts. `reflect` works on residuals that are multiplied by
-     `weights`, a vector over the rows that the PC keeps, or by 1 if that is NULL. */
-  PetscErrorCode (*cuts)(PC, PetscInt *ncut, PetscSF *forest, Vec *weights);
+     `weights`, an array over the rows that the PC keeps, or by 1 if that is NULL. */
+  PetscErrorCode (*cuts)(PC, PetscInt *ncut, PetscSF *forest, const PetscComplex *weights[]);
   /* Replaces n sources on the cuts by the residuals that an application to them would leave there. */
-  PetscErrorCode (*reflect)(PC, PetscInt n, PetscScalar V[]);
+  PetscErrorCode (*reflect)(PC, PetscInt n, PetscComplex V[]);
   /* Takes note of a solve that begins, and that will iterate until the true residual is small. Says whether another set-up would pay first. */
   PetscErrorCode (*announce)(PC, PetscInt nrhs, PetscBool *due);
 

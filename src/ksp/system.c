@@ -37,17 +37,15 @@ static PetscErrorCode Sign(KSP ksp, const PSTDDSweeperFacts *facts, PSTDDSignatu
 }
 
 /* Finds the scaling of the rows. A sweeping preconditioner knows it. Otherwise it comes from the largest entries or the diagonal, of whichever matrix can give them. */
-static PetscErrorCode Equilibrate(KSP ksp, PSTDDSystem *system)
+static PetscErrorCode Equilibrate(KSP ksp, PSTDDSweeper sweeper, PSTDDSystem *system)
 {
   const Mat          operators[2] = {ksp->pc->mat, ksp->pc->pmat};
   const PetscScalar *size;
   PetscBool          has = PETSC_FALSE;
   Vec                sizes;
-  PSTDDSweeper       sweeper;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(system->m + 1, &system->rowscale));
-  PetscCall(PSTDDFindSweeper(ksp, &sweeper));
   if (sweeper.ops) PetscFunctionReturn(sweeper.ops->rowscale(sweeper.pc, system->transpose, system->rowscale));
   PetscCall(MatCreateVecs(system->A, NULL, &sizes));
   PetscCall(VecSet(sizes, 1));
@@ -66,21 +64,15 @@ static PetscErrorCode Equilibrate(KSP ksp, PSTDDSystem *system)
 
 static PetscErrorCode FindCuts(PSTDDSystem *system)
 {
-  Vec                rowweights;
-  const PetscScalar *weights;
+  const PetscComplex *weights;
 
   PetscFunctionBegin;
-  PetscCall(system->sweeper.ops->cuts(system->sweeper.pc, &system->ncut, &system->forest, &rowweights));
+  PetscCall(system->sweeper.ops->cuts(system->sweeper.pc, &system->ncut, &system->forest, &weights));
   PetscCall(PetscMalloc2(system->ncut + 1, &system->cutscale, system->ncut + 1, &system->tosweep));
   for (PetscInt r = 0; r < system->ncut; r++) system->tosweep[r] = system->cutscale[r] = 1;
   PetscCall(PetscSFBcastBegin(system->forest, MPIU_REAL, system->rowscale, system->cutscale, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(system->forest, MPIU_REAL, system->rowscale, system->cutscale, MPI_REPLACE));
-  if (rowweights) {
-    PetscCall(VecGetArrayRead(rowweights, &weights));
-    PetscCall(PetscSFBcastBegin(system->forest, MPIU_SCALAR, weights, system->tosweep, MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(system->forest, MPIU_SCALAR, weights, system->tosweep, MPI_REPLACE));
-    PetscCall(VecRestoreArrayRead(rowweights, &weights));
-  }
+  if (weights) PetscCall(PSTDDColumnsToLeaves(system->forest, 1, (PSTDDColumns){weights, 0}, system->tosweep, 0, MPI_REPLACE));
   for (PetscInt r = 0; r < system->ncut; r++) system->tosweep[r] /= system->cutscale[r];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -128,15 +120,36 @@ PetscErrorCode PSTDDRestart(KSP ksp, PetscBool oncuts)
 static PetscErrorCode CreateVectors(KSP ksp, PSTDDSystem *system)
 {
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &system->borrowing, MATSEQAIJ, MATMPIAIJ, ""));
-  if (!system->sweeper.ops) system->borrowing = PETSC_FALSE;
+  system->borrowing = (PetscBool)(system->sweeper.ops && system->readable == system->A);
   if (system->borrowing) {
-    PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, system->m, PETSC_DETERMINE, NULL, &system->in));
-    PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, system->m, PETSC_DETERMINE, NULL, &system->out));
+    PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, PSTDD_PARTS * system->m, PETSC_DETERMINE, NULL, &system->in));
+    PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)ksp), 1, PSTDD_PARTS * system->m, PETSC_DETERMINE, NULL, &system->out));
   } else if (ksp->vec_sol) {
     PetscCall(VecDuplicate(ksp->vec_sol, &system->in));
     PetscCall(VecDuplicate(ksp->vec_sol, &system->out));
   } else PetscCall(MatCreateVecs(system->A, &system->in, &system->out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The method works on the complex system of a sweeping preconditioner if the operator is that too. If not, the preconditioner is one like any other. */
+static PetscErrorCode ChooseFold(KSP ksp, PSTDDSweeper *sweeper, PSTDDSystem *system)
+{
+  const PetscBool twinned = (PetscBool)(system->facts.twin && IsSetUpForOperator(ksp, &system->signature));
+  PetscBool       suits   = (PetscBool)(sweeper->ops != NULL);
+
+  PetscFunctionBegin;
+  system->unpaired = PSTDDUnpairedFold(system->A);
+  if (suits) system->fold = sweeper->ops->describe(sweeper->pc).fold;
+  if (suits && !twinned) PetscCall(PSTDDFoldSuits(system->fold, system->A, &suits));
+  if (!suits) {
+    system->fold  = &system->unpaired;
+    system->facts = (PSTDDSweeperFacts){0};
+    sweeper->ops = system->sweeper.ops = NULL;
+    system->transpose                  = ksp->transpose_solve;
+  }
+  system->m = system->fold->m;
+  if (twinned) system->readable = system->facts.twin;
+  else if (system->fold->kind == PSTDD_AS_IS && PSTDDIsComplexMatrix(system->A)) system->readable = system->A;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,13 +159,14 @@ PetscErrorCode PSTDDSystemUpdate(KSP ksp)
   KSP_PSTDD        *method = (KSP_PSTDD *)ksp->data;
   PSTDDSystem      *system = &method->system;
   PSTDDSweeperFacts facts  = {0};
-  PSTDDSweeper      sweeper;
+  PSTDDSweeper      found, sweeper;
   MPI_Comm          comm = PetscObjectComm((PetscObject)ksp);
   PSTDDSignature    signature;
   int               same;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDFindSweeper(ksp, &sweeper));
+  PetscCall(PSTDDFindSweeper(ksp, &found));
+  sweeper = found;
   if (sweeper.ops && sweeper.pc != ksp->pc) sweeper.ops = NULL; /* a shell is applied as a shell, since the program may have changed its functions */
   if (sweeper.ops) facts = sweeper.ops->describe(sweeper.pc);
   PetscCall(Sign(ksp, &facts, &signature));
@@ -163,11 +177,11 @@ PetscErrorCode PSTDDSystemUpdate(KSP ksp)
   method->recalled = signature.setup;
   PetscCall(ForgetSystem(system));
   *system = (PSTDDSystem){.signature = signature, .A = ksp->pc->mat, .sweeper = sweeper, .facts = facts, .transpose = (PetscBool)signature.transpose};
-  PetscCall(MatGetLocalSize(system->A, &system->m, NULL));
-  for (int k = 0; k < 2 && !facts.kept; k++) PetscCall(PSTDDSpaceClear(&method->history[k]));
+  PetscCall(ChooseFold(ksp, &found, system));
+  for (int k = 0; k < 2 && !system->facts.kept; k++) PetscCall(PSTDDSpaceClear(&method->history[k]));
   PetscCall(CreateVectors(ksp, system));
-  PetscCall(Equilibrate(ksp, system));
-  if (facts.hascuts && signature.iterates && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system));
+  PetscCall(Equilibrate(ksp, found, system));
+  if (system->facts.hascuts && signature.iterates && !system->transpose && IsSetUpForOperator(ksp, &signature)) PetscCall(FindCuts(system));
   PetscCall(PSTDDRestart(ksp, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,29 +194,31 @@ static PetscErrorCode Matrix(KSP ksp, Vec x, Vec y)
   return KSP_MatMult(ksp, ((KSP_PSTDD *)ksp->data)->system.A, x, y);
 }
 
-/* Applies an operator on vectors to a column x, and puts the result in y. */
-static PetscErrorCode OnArrays(KSP ksp, Operator apply, const PetscScalar x[], PetscScalar y[])
+/* Applies an operator on vectors to a column x, and puts the result in y. Either is a source or a solution. A real operator takes the two parts in turn. */
+static PetscErrorCode OnArrays(KSP ksp, Operator apply, PetscBool from, PetscBool to, const PetscComplex x[], PetscComplex y[])
 {
   const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
   const PetscScalar *result;
   PetscScalar       *values;
+  int                nparts = 1;
 
   PetscFunctionBegin;
   if (system->borrowing) {
-    PetscCall(VecPlaceArray(system->in, x));
-    PetscCall(VecPlaceArray(system->out, y));
-  } else {
-    PetscCall(VecGetArray(system->in, &values));
-    PetscCall(PetscArraycpy(values, x, system->m));
-    PetscCall(VecRestoreArray(system->in, &values));
-  }
-  PetscCall(apply(ksp, system->in, system->out));
-  if (system->borrowing) {
+    PetscCall(VecPlaceArray(system->in, (const PetscScalar *)x));
+    PetscCall(VecPlaceArray(system->out, (PetscScalar *)y));
+    PetscCall(apply(ksp, system->in, system->out));
     PetscCall(VecResetArray(system->in));
-    PetscCall(VecResetArray(system->out));
-  } else {
+    PetscFunctionReturn(VecResetArray(system->out));
+  }
+  for (PetscInt r = 0; r < system->m && system->fold->kind == PSTDD_WIDENED && nparts == 1; r++) nparts += cimag(x[r]) != 0;
+  if (system->fold->kind == PSTDD_WIDENED) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &nparts, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ksp)));
+  for (int part = 0; part < nparts; part++) {
+    PetscCall(VecGetArray(system->in, &values));
+    PSTDDUnfoldVector(system->fold, (PSTDDRole){from, ksp->transpose_solve}, part, nparts, x, values);
+    PetscCall(VecRestoreArray(system->in, &values));
+    PetscCall(apply(ksp, system->in, system->out));
     PetscCall(VecGetArrayRead(system->out, &result));
-    PetscCall(PetscArraycpy(y, result, system->m));
+    PSTDDFoldVector(system->fold, (PSTDDRole){to, ksp->transpose_solve}, part, nparts, result, y);
     PetscCall(VecRestoreArrayRead(system->out, &result));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -220,38 +236,36 @@ static PetscErrorCode Project(KSP ksp, Vec x, Vec y)
 }
 
 /* Takes the operator's null space, if it has one attached, out of n corrections. */
-PetscErrorCode PSTDDRemoveNullSpace(KSP ksp, PetscInt n, PetscScalar V[])
+PetscErrorCode PSTDDRemoveNullSpace(KSP ksp, PetscInt n, PetscComplex V[])
 {
   const size_t m = (size_t)((KSP_PSTDD *)ksp->data)->system.m;
   MatNullSpace nullspace;
 
   PetscFunctionBegin;
   PetscCall((ksp->transpose_solve ? MatGetTransposeNullSpace : MatGetNullSpace)(ksp->pc->mat, &nullspace));
-  for (size_t k = 0; k < (size_t)n && nullspace; k++) PetscCall(OnArrays(ksp, Project, V + k * m, V + k * m));
+  for (size_t k = 0; k < (size_t)n && nullspace; k++) PetscCall(OnArrays(ksp, Project, PETSC_FALSE, PETSC_FALSE, V + k * m, V + k * m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Y = A X, with the columns of X ldx apart. AIJ is read once for several of them. */
-PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscScalar X[], size_t ldx, PetscScalar Y[])
+PetscErrorCode PSTDDMultiply(KSP ksp, PetscInt n, const PetscComplex X[], size_t ldx, PetscComplex Y[])
 {
   const PSTDDSystem *system = &((KSP_PSTDD *)ksp->data)->system;
-  PetscBool          aij;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)system->A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (aij && (n >= PSTDD_FEW || system->facts.packaged))
-    PetscCall(PSTDDMultiplyBlock(system->A, &((KSP_PSTDD *)ksp->data)->system.halo, ksp->transpose_solve, n, X, ldx, Y));
+  if (system->readable && (n >= PSTDD_FEW || system->facts.packaged || system->readable != system->A))
+    PetscCall(PSTDDMultiplyBlock(system->readable, &((KSP_PSTDD *)ksp->data)->system.halo, ksp->transpose_solve, n, X, ldx, Y));
   else
-    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, Matrix, X + k * ldx, Y + k * system->m));
+    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, Matrix, PETSC_FALSE, PETSC_TRUE, X + k * ldx, Y + k * system->m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Applies the preconditioner to n columns, in place. */
-PetscErrorCode PSTDDPrecondition(KSP ksp, PetscInt n, PetscScalar V[])
+PetscErrorCode PSTDDPrecondition(KSP ksp, PetscInt n, PetscComplex V[])
 {
   KSP_PSTDD         *method = (KSP_PSTDD *)ksp->data;
   const PSTDDSystem *system = &method->system;
-  PetscScalar       *copy;
+  PetscComplex      *copy;
   PetscBool          split;
 
   PetscFunctionBegin;
@@ -260,27 +274,27 @@ PetscErrorCode PSTDDPrecondition(KSP ksp, PetscInt n, PetscScalar V[])
   PetscCall(PSTDDShareError(method->space.comm, PetscMalloc1((size_t)n * system->m + 1, &copy)));
   PetscCall(PetscArraycpy(copy, V, (size_t)n * system->m));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCFIELDSPLIT, &split)); /* whose blocked form loses the block size */
-  if (n > 1 && !system->transpose && ksp->pc->ops->matapply && !split) {
+  if (n > 1 && !system->transpose && ksp->pc->ops->matapply && !split && system->fold->kind == PSTDD_AS_IS) {
     Mat X, Y;
 
-    PetscCall(MatCreateDense(method->space.comm, system->m, PETSC_DECIDE, PETSC_DETERMINE, n, copy, &X));
-    PetscCall(MatCreateDense(method->space.comm, system->m, PETSC_DECIDE, PETSC_DETERMINE, n, V, &Y));
+    PetscCall(MatCreateDense(method->space.comm, PSTDD_PARTS * system->m, PETSC_DECIDE, PETSC_DETERMINE, n, (PetscScalar *)copy, &X));
+    PetscCall(MatCreateDense(method->space.comm, PSTDD_PARTS * system->m, PETSC_DECIDE, PETSC_DETERMINE, n, (PetscScalar *)V, &Y));
     PetscCall(PCMatApply(ksp->pc, X, Y));
     PetscCall(MatDestroy(&X));
     PetscCall(MatDestroy(&Y));
   } else
-    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, KSP_PCApply, copy + k * system->m, V + k * system->m));
+    for (size_t k = 0; k < (size_t)n; k++) PetscCall(OnArrays(ksp, KSP_PCApply, PETSC_TRUE, PETSC_FALSE, copy + k * system->m, V + k * system->m));
   PetscCall(PetscFree(copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* On the cuts a direction is a source, and its image is what an application takes off it. */
-static PetscErrorCode ImagesOnCuts(KSP ksp, PetscInt n, const PetscScalar Z[], PetscScalar Q[])
+static PetscErrorCode ImagesOnCuts(KSP ksp, PetscInt n, const PetscComplex Z[], PetscComplex Q[])
 {
-  KSP_PSTDD         *method  = (KSP_PSTDD *)ksp->data;
-  const PetscScalar *tosweep = method->system.tosweep;
-  const size_t       m       = (size_t)method->space.m;
-  PetscReal         *left;
+  KSP_PSTDD          *method  = (KSP_PSTDD *)ksp->data;
+  const PetscComplex *tosweep = method->system.tosweep;
+  const size_t        m       = (size_t)method->space.m;
+  PetscReal          *left;
 
   PetscFunctionBegin;
   for (size_t k = 0; k < n * m; k += m)
@@ -288,7 +302,7 @@ static PetscErrorCode ImagesOnCuts(KSP ksp, PetscInt n, const PetscScalar Z[], P
   PetscCall(method->system.sweeper.ops->reflect(method->system.sweeper.pc, n, Q));
   method->napplications += n;
   for (size_t k = 0; k < n * m; k += m)
-    for (size_t r = 0; r < m; r++) Q[k + r] *= PetscConj(tosweep[r]) / PSTDDSquare(tosweep[r]);
+    for (size_t r = 0; r < m; r++) Q[k + r] *= conj(tosweep[r]) / PSTDDSquare(tosweep[r]);
   PetscCall(PetscMalloc1(n, &left));
   PetscCall(PSTDDSpaceNorms(&method->space, n, Q, left));
   method->reflection = PETSC_MACHINE_EPSILON;
@@ -303,7 +317,7 @@ PetscErrorCode PSTDDMultiplyDirections(KSP ksp, PetscInt n)
 {
   const KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
   const size_t     m      = (size_t)method->space.m;
-  PetscScalar     *Q      = method->space.Q + method->space.count * m;
+  PetscComplex    *Q      = method->space.Q + method->space.count * m;
 
   PetscFunctionBegin;
   PetscCall(PSTDDMultiply(ksp, n, method->space.Z + method->space.count * m, m, Q));
@@ -317,7 +331,7 @@ PetscErrorCode PSTDDImages(KSP ksp, PetscInt n)
 {
   const KSP_PSTDD *method = (KSP_PSTDD *)ksp->data;
   const size_t     m      = (size_t)method->space.m;
-  PetscScalar     *Z = method->space.Z + method->space.count * m, *Q = method->space.Q + method->space.count * m;
+  PetscComplex    *Z = method->space.Z + method->space.count * m, *Q = method->space.Q + method->space.count * m;
 
   PetscFunctionBegin;
   if (method->oncuts) {

@@ -1,4 +1,4 @@
-/* Assembles the Helmholtz matrix row by row, each rank its own. The matrix is complex symmetric. */
+/* Assembles the Helmholtz matrix row by row, each rank its own. The matrix is complex symmetric, and so is its real form. */
 #include "medium.h"
 #include "scheme.h"
 
@@ -21,7 +21,7 @@ static void Weigh(const Mesh *mesh, PetscReal shift, Patch *patch)
 
     for (int d = 0; d < mesh->dim; d++) sum += set >> d & 1 ? 1 / PetscSqr(mesh->h[d]) : 0;
     for (Material *material = patch->material[set]; material < patch->material[set] + patch->count; material++) {
-      const PetscReal k2 = PetscAbsReal(PetscRealPart(material->mass)) / material->buoyancy;
+      const PetscReal k2 = PetscAbsReal(creal(material->mass)) / material->buoyancy;
 
       if (mesh->scheme == SCHEME_COMPACT && set && k2 != known) {
         SchemeWeights(mesh, PetscSqrtReal(k2), &weights);
@@ -33,7 +33,7 @@ static void Weigh(const Mesh *mesh, PetscReal shift, Patch *patch)
 }
 
 /* Sums the elements around an unknown into its stencil, 3 x 3 (x 3) with x fastest. */
-static void Stencil(const Mesh *mesh, const Patch *patch, Cell *const cells[3], const PetscInt at[3], PetscScalar stencil[27])
+static void Stencil(const Mesh *mesh, const Patch *patch, Cell *const cells[3], const PetscInt at[3], PetscComplex stencil[27])
 {
   static const int slotstride[3] = {1, 3, 9};
   const int        ncorners      = 1 << mesh->dim;
@@ -41,9 +41,9 @@ static void Stencil(const Mesh *mesh, const Patch *patch, Cell *const cells[3], 
 
   for (int s = 0; s < 27; s++) stencil[s] = 0;
   for (int element = 0; element < ncorners; element++) { /* the axes along which it lies behind the unknown */
-    PetscScalar entry[8];
-    PetscInt    place[8] = {node};
-    int         slot[8]  = {13};
+    PetscComplex entry[8];
+    PetscInt     place[8] = {node};
+    int          slot[8]  = {13};
 
     for (int d = 0; d < mesh->dim; d++) {
       const int behind = element >> d & 1, direction = behind ? -1 : 1;
@@ -61,7 +61,7 @@ static void Stencil(const Mesh *mesh, const Patch *patch, Cell *const cells[3], 
       const Cell *cell = &cells[d][at[d] + 1 - (element >> d & 1)];
 
       for (int set = 0; set < ncorners; set++) {
-        const PetscScalar identity = entry[set], difference = entry[set | 1 << d] * cell->stiffness;
+        const PetscComplex identity = entry[set], difference = entry[set | 1 << d] * cell->stiffness;
 
         if (set >> d & 1) continue;
         entry[set]          = identity * cell->mass[element >> d & 1] + difference;
@@ -76,31 +76,50 @@ static void Stencil(const Mesh *mesh, const Patch *patch, Cell *const cells[3], 
 PetscErrorCode MeshCreateMatrix(const Mesh *mesh, PetscBool star, Mat *A)
 {
   const PetscInt         most = star ? 2 * mesh->dim + 1 : (mesh->dim == 3 ? 27 : 9);
-  PetscInt               lo[3], n[3], ghostlo[3], ghostn[3], *outside, r = 0;
+  PetscInt               lo[3], n[3], ghostlo[3], ghostn[3], *inside, *outside, r = 0;
   ISLocalToGlobalMapping map;
 
   PetscFunctionBegin;
   PetscCall(DMDAGetCorners(mesh->da, &lo[0], &lo[1], &lo[2], &n[0], &n[1], &n[2]));
   PetscCall(DMDAGetGhostCorners(mesh->da, &ghostlo[0], &ghostlo[1], &ghostlo[2], &ghostn[0], &ghostn[1], &ghostn[2]));
   PetscCall(MatCreate(PetscObjectComm((PetscObject)mesh->da), A));
-  PetscCall(MatSetSizes(*A, n[0] * n[1] * n[2], n[0] * n[1] * n[2], PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetSizes(*A, PSTDD_PARTS * n[0] * n[1] * n[2], PSTDD_PARTS * n[0] * n[1] * n[2], PETSC_DETERMINE, PETSC_DETERMINE));
   PetscCall(MatSetType(*A, MATAIJ));
-  PetscCall(PetscMalloc1(n[0] * n[1] * n[2], &outside));
+  PetscCall(PetscMalloc2(n[0] * n[1] * n[2], &inside, n[0] * n[1] * n[2], &outside));
   for (PetscInt k = 0; k < n[2]; k++)
     for (PetscInt j = 0; j < n[1]; j++)
       for (PetscInt i = 0; i < n[0]; i++)
         outside[r++] = i == 0 || i == n[0] - 1 || j == 0 || j == n[1] - 1 || (mesh->dim == 3 && (k == 0 || k == n[2] - 1))
                          ? PetscMin(most, mesh->size[0] * mesh->size[1] * mesh->size[2] - n[0] * n[1] * n[2])
                          : 0;
-  PetscCall(MatSeqAIJSetPreallocation(*A, most, NULL));
-  PetscCall(MatMPIAIJSetPreallocation(*A, most, NULL, 0, outside));
-  PetscCall(PetscFree(outside));
+  for (r = 0; r < n[0] * n[1] * n[2]; r++) inside[r] = PetscMin(most, n[0] * n[1] * n[2]);
+  PetscCall(MatXAIJSetPreallocation(*A, PSTDD_PARTS, inside, outside, NULL, NULL));
+  PetscCall(PetscFree2(inside, outside));
   PetscCall(DMGetLocalToGlobalMapping(mesh->da, &map));
   PetscCall(MatSetLocalToGlobalMapping(*A, map, map));
-  PetscCall(MatSetStencil(*A, mesh->dim, ghostn, ghostlo, 1));
+  PetscCall(MatSetStencil(*A, mesh->dim, ghostn, ghostlo, PSTDD_PARTS));
   PetscCall(MatSetDM(*A, mesh->da));
   PetscCall(MatSetOption(*A, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With real scalars an entry R + i I becomes [R -I; I R], with its second row times `sign`. */
+PetscErrorCode MeshSetRow(Mat A, PetscReal sign, MatStencil row, PetscInt count, const MatStencil columns[], const PetscComplex values[])
+{
+  PetscComplex block[2 * 27];
+
+  if (PSTDD_PARTS == 1) return MatSetValuesStencil(A, 1, &row, count, columns, (const PetscScalar *)values, INSERT_VALUES);
+  for (PetscInt k = 0; k < count; k++) {
+    block[k]         = conj(values[k]);
+    block[count + k] = sign * I * block[k];
+  }
+  return MatSetValuesBlockedStencil(A, 1, &row, count, columns, (const PetscScalar *)block, INSERT_VALUES);
+}
+
+/* Turns a source into the right-hand side for MeshAssemble()'s matrix, whose real form has its second equations negated. */
+PetscErrorCode MeshSourceToRightHandSide(Vec b)
+{
+  return PSTDD_PARTS == 1 ? PETSC_SUCCESS : VecStrideScale(b, 1, -1);
 }
 
 static PetscErrorCode AssemblePatch(const Mesh *mesh, Patch *patch, void *context)
@@ -115,7 +134,7 @@ static PetscErrorCode AssemblePatch(const Mesh *mesh, Patch *patch, void *contex
       for (at[2] = patch->lo[2]; at[2] < patch->hi[2]; at[2]++) {
         const MatStencil row = {.i = at[0], .j = at[1], .k = at[2]};
         MatStencil       columns[27];
-        PetscScalar      stencil[27], values[27];
+        PetscComplex     stencil[27], values[27];
         PetscInt         count = 0;
 
         Stencil(mesh, patch, assembly->cells, at, stencil);
@@ -127,7 +146,7 @@ static PetscErrorCode AssemblePatch(const Mesh *mesh, Patch *patch, void *contex
           columns[count]  = c;
           values[count++] = stencil[s];
         }
-        PetscCall(MatSetValuesStencil(assembly->A, 1, &row, count, columns, values, INSERT_VALUES));
+        PetscCall(MeshSetRow(assembly->A, -1, row, count, columns, values));
       }
     }
   }

@@ -17,14 +17,14 @@ static Quadrature ChooseQuadrature(const Example *example)
 }
 
 /* The exact solution u = -g(r) H0(k r), its derivative in r, and f = Laplace(u) + k^2 u. */
-static void Exact(PetscReal k, PetscReal r, PetscScalar *u, PetscScalar *slope, PetscScalar *f)
+static void Exact(PetscReal k, PetscReal r, PetscComplex *u, PetscComplex *slope, PetscComplex *f)
 {
   const PetscReal s = PetscMin(r, 1), g = s * s * s * (((s + 3) * s - 12) * s + 9), dg = s * s * (((6 * s + 15) * s - 48) * s + 27),
                   ddg = s * (((30 * s + 60) * s - 144) * s + 54);
 
   *u = *slope = *f = 0;
   if (r > 0) {
-    const PetscScalar H = PetscCMPLX(j0(k * r), y0(k * r)), dH = -k * PetscCMPLX(j1(k * r), y1(k * r));
+    const PetscComplex H = PetscCMPLX(j0(k * r), y0(k * r)), dH = -k * PetscCMPLX(j1(k * r), y1(k * r));
 
     *u     = -g * H;
     *slope = -dg * H - g * dH;
@@ -32,9 +32,9 @@ static void Exact(PetscReal k, PetscReal r, PetscScalar *u, PetscScalar *slope, 
   }
 }
 
-static PetscScalar Source(const Example *example, PetscReal x, PetscReal y)
+static PetscComplex Source(const Example *example, PetscReal x, PetscReal y)
 {
-  PetscScalar u, slope, f = 0;
+  PetscComplex u, slope, f = 0;
 
   if (example->kind == EXAMPLE_LENS) return PetscExpReal(-PetscMin(PetscSqr(4 * example->k / PETSC_PI) * (PetscSqr(x - 0.2) + PetscSqr(y - 0.1)), 200));
   if (x * x + y * y < 1) Exact(example->k, PetscSqrtReal(x * x + y * y), &u, &slope, &f);
@@ -64,7 +64,7 @@ PetscErrorCode ExampleAssembleSource(Example *example)
   const Quadrature rule = ChooseQuadrature(example);
   DM               da   = example->mesh.da;
   PetscInt         lo[2], hi[2];
-  PetscScalar    **b;
+  PetscComplex   **b;
   Vec              local;
 
   PetscFunctionBegin;
@@ -74,8 +74,8 @@ PetscErrorCode ExampleAssembleSource(Example *example)
   for (PetscInt j = lo[1]; j < hi[1]; j++) {
     for (PetscInt i = lo[0]; i < hi[0]; i++) {
       for (int q = 0; q < rule.n * rule.n; q++) {
-        const PetscReal   s = rule.x[q % rule.n], t = rule.x[q / rule.n], weight = rule.w[q % rule.n] * rule.w[q / rule.n] * PetscSqr(example->mesh.h[0]);
-        const PetscScalar f = weight * Source(example, Coordinate(example, 0, i, s), Coordinate(example, 1, j, t));
+        const PetscReal    s = rule.x[q % rule.n], t = rule.x[q / rule.n], weight = rule.w[q % rule.n] * rule.w[q / rule.n] * PetscSqr(example->mesh.h[0]);
+        const PetscComplex f = weight * Source(example, Coordinate(example, 0, i, s), Coordinate(example, 1, j, t));
 
         for (int c = 0; c < 4; c++) b[j + c / 2][i + c % 2] -= f * (c % 2 ? s : 1 - s) * (c / 2 ? t : 1 - t);
       }
@@ -84,6 +84,7 @@ PetscErrorCode ExampleAssembleSource(Example *example)
   PetscCall(DMDAVecRestoreArray(da, local, &b));
   PetscCall(MatCreateVecs(example->A, NULL, &example->b));
   PetscCall(DMLocalToGlobal(da, local, ADD_VALUES, example->b));
+  PetscCall(MeshSourceToRightHandSide(example->b));
   PetscCall(VecDestroy(&local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,9 +112,9 @@ PetscErrorCode ExampleCreate(MPI_Comm comm, ExampleKind kind, PetscReal k, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal Square(PetscScalar z)
+static PetscReal Square(PetscComplex z)
 {
-  return PetscSqr(PetscRealPart(z)) + PetscSqr(PetscImaginaryPart(z));
+  return PetscSqr(creal(z)) + PetscSqr(cimag(z));
 }
 
 /* The errors of Example 4.1 in the H1 seminorm over the domain, for the finite element solution and an approximation to it. */
@@ -125,7 +126,7 @@ PetscErrorCode ExampleMeasure(const Example *example, Vec fem, Vec approximation
   DM               da      = example->mesh.da;
   PetscReal        sums[5] = {0};
   PetscInt         lo[2], hi[2];
-  PetscScalar    **field[3], u, slope, f;
+  PetscComplex   **field[3], u, slope, f;
   Vec              local[3];
 
   PetscFunctionBegin;
@@ -144,7 +145,7 @@ PetscErrorCode ExampleMeasure(const Example *example, Vec fem, Vec approximation
       for (int q = 0; q < rule.n * rule.n; q++) {
         const PetscReal s = rule.x[q % rule.n], t = rule.x[q / rule.n], weight = rule.w[q % rule.n] * rule.w[q / rule.n];
         const PetscReal x = Coordinate(example, 0, i, s), y = Coordinate(example, 1, j, t), r = PetscMax(PetscSqrtReal(x * x + y * y), 1e-30);
-        PetscScalar     dx[3], dy[3];
+        PetscComplex    dx[3], dy[3];
 
         Exact(example->k, r, &u, &slope, &f);
         for (int v = 0; v < 3; v++) {

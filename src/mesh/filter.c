@@ -14,9 +14,9 @@ static PetscErrorCode FilterPatch(const Mesh *mesh, Patch *patch, void *W)
     for (at[1] = patch->lo[1]; at[1] < patch->hi[1]; at[1]++) {
       for (at[2] = patch->lo[2]; at[2] < patch->hi[2]; at[2]++) {
         const PetscInt  node = PatchIndex(mesh, patch, at);
-        const PetscReal b = patch->material[0][node].buoyancy, k2 = PetscRealPart(patch->material[0][node].mass) / b;
+        const PetscReal b = patch->material[0][node].buoyancy, k2 = creal(patch->material[0][node].mass) / b;
         MatStencil      columns[7] = {{.i = at[0], .j = at[1], .k = at[2]}};
-        PetscScalar     values[7]  = {1};
+        PetscComplex    values[7]  = {1};
         PetscInt        count      = 1;
 
         for (PetscInt d = 0; d < mesh->dim; d++) {
@@ -32,7 +32,7 @@ static PetscErrorCode FilterPatch(const Mesh *mesh, Patch *patch, void *W)
             values[count++] = weight;
           }
         }
-        PetscCall(MatSetValuesStencil((Mat)W, 1, columns, count, columns, values, INSERT_VALUES));
+        PetscCall(MeshSetRow((Mat)W, 1, columns[0], count, columns, values));
       }
     }
   }

@@ -135,10 +135,10 @@ static PetscErrorCode ReadMaterials(const Mesh *mesh, const Medium *medium, Pets
   PetscCall(ReadPieces(mesh, &medium->attenuation, axes, &attenuation));
   PetscCall(PetscMalloc1(count, materials));
   for (size_t p = 0; p < count; p++) {
-    const PetscReal   quality = q ? q[p] : medium->q.constant, rho = density ? density[p] : medium->density.constant;
-    const PetscReal   b = rho > 0 ? medium->referencedensity / rho : 1, c = velocity ? velocity[p] : medium->velocity.constant;
-    const PetscReal   loss = nepers * (attenuation ? attenuation[p] : medium->attenuation.constant);
-    const PetscScalar k    = PetscCMPLX(omega / c, medium->damping / c) * PetscCMPLX(1, quality > 0 ? 0.5 / quality : 0) + PetscCMPLX(0, loss);
+    const PetscReal    quality = q ? q[p] : medium->q.constant, rho = density ? density[p] : medium->density.constant;
+    const PetscReal    b = rho > 0 ? medium->referencedensity / rho : 1, c = velocity ? velocity[p] : medium->velocity.constant;
+    const PetscReal    loss = nepers * (attenuation ? attenuation[p] : medium->attenuation.constant);
+    const PetscComplex k    = PetscCMPLX(omega / c, medium->damping / c) * PetscCMPLX(1, quality > 0 ? 0.5 / quality : 0) + PetscCMPLX(0, loss);
 
     (*materials)[p] = (Material){b, b * k * k};
   }
@@ -159,7 +159,7 @@ static void AverageLine(const Axis *axis, const Material pieces[], size_t step, 
     const PetscReal end   = (PetscReal)(axis->first + c + 1);
     Material        whole = {0}, moment = {0};
     PetscReal       resistance = 0; /* the integral of 1 / b so far, which the hat functions are linear in */
-    PetscScalar     k2         = 0;
+    PetscComplex    k2         = 0;
 
     for (PetscReal x = end - 1; x < end; p += axis->piece[p].end < end) {
       const Material  here   = pieces[p * step];
@@ -185,7 +185,7 @@ static PetscErrorCode Average(const Axis *axis, Lines lines, PetscReal sharpenin
 {
   const PetscInt skip = HALO - 1, n = axis->nnodes - 2 * skip;
   Material      *nodes, *cells, *onnodes;
-  PetscScalar   *k2;
+  PetscComplex  *k2;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(axis->nnodes, &nodes, axis->nnodes, &cells, axis->nnodes, &k2));

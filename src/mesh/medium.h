@@ -5,8 +5,8 @@
 #include "mesh.h"
 
 typedef struct {
-  PetscReal   buoyancy; /* b */
-  PetscScalar mass;     /* b k^2 */
+  PetscReal    buoyancy; /* b */
+  PetscComplex mass;     /* b k^2 */
 } Material;
 
 /*

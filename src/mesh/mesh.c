@@ -27,7 +27,7 @@ PetscErrorCode MeshSetUp(MPI_Comm comm, Mesh *mesh)
   PetscCallMPI(MPI_Comm_size(comm, &size));
   /* Slices along x keep most rows on the rank that sweeps them. */
   if (mesh->size[0] >= PetscMax(mesh->alongx ? 0 : PetscMax(mesh->size[1], mesh->size[2]), 16 * size)) PetscCall(DMDASetNumProcs(mesh->da, size, 1, 1));
-  PetscCall(DMDASetDof(mesh->da, 1));
+  PetscCall(DMDASetDof(mesh->da, PSTDD_PARTS));
   PetscCall(DMDASetStencilType(mesh->da, DMDA_STENCIL_BOX));
   PetscCall(DMDASetStencilWidth(mesh->da, 1));
   PetscCall(DMSetUp(mesh->da));
@@ -98,11 +98,11 @@ PetscErrorCode MeshSample(const Mesh *mesh, const Field *field, const PetscInt l
 }
 
 /* This rank's part of a vector within the domain, x fastest: the nodes lo to hi, which may be none. A free surface is included, as zeros. */
-PetscErrorCode MeshOwnedDomain(const Mesh *mesh, Vec u, PetscInt lo[3], PetscInt hi[3], PetscScalar *values[])
+PetscErrorCode MeshOwnedDomain(const Mesh *mesh, Vec u, PetscInt lo[3], PetscInt hi[3], PetscComplex *values[])
 {
-  PetscInt           start[3], length[3];
-  const PetscScalar *owned;
-  size_t             count = 1, next = 0;
+  PetscInt            start[3], length[3];
+  const PetscComplex *owned;
+  size_t              count = 1, next = 0;
 
   PetscFunctionBegin;
   PetscCall(DMDAGetCorners(mesh->da, &start[0], &start[1], &start[2], &length[0], &length[1], &length[2]));
@@ -113,10 +113,10 @@ PetscErrorCode MeshOwnedDomain(const Mesh *mesh, Vec u, PetscInt lo[3], PetscInt
     count *= (size_t)(hi[d] - lo[d]);
   }
   PetscCall(PetscMalloc1(count, values));
-  PetscCall(VecGetArrayRead(u, &owned));
+  PetscCall(VecGetArrayRead(u, (const PetscScalar **)&owned));
   for (PetscInt k = lo[2] - start[2]; k < hi[2] - start[2]; k++)
     for (PetscInt j = lo[1] - start[1]; j < hi[1] - start[1]; j++)
       for (PetscInt i = lo[0] - start[0]; i < hi[0] - start[0]; i++) (*values)[next++] = j < 0 || k < 0 ? 0 : owned[i + length[0] * (j + length[1] * k)];
-  PetscCall(VecRestoreArrayRead(u, &owned));
+  PetscCall(VecRestoreArrayRead(u, (const PetscScalar **)&owned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

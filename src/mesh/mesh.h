@@ -1,6 +1,6 @@
 /*
   Helmholtz problems on Cartesian grids: div(b grad u) + b k^2 u = -f with b = rho0 / rho, the time dependence exp(-i omega t), and a PML.
-  The axes are x, (y,) z; the last is depth.
+  The axes are x, (y,) z; the last is depth. With real scalars, a vector has the two parts of each value side by side.
 */
 #ifndef PSTDD_MESH_H
 #define PSTDD_MESH_H
@@ -45,13 +45,15 @@ void           MeshLayOut(Mesh *);
 PetscErrorCode MeshSetUp(MPI_Comm, Mesh *);
 PetscErrorCode MeshDestroy(Mesh *);
 PetscErrorCode MeshSample(const Mesh *, const Field *, const PetscInt[3], const PetscInt[3], PetscReal *[]);
-PetscErrorCode MeshOwnedDomain(const Mesh *, Vec, PetscInt[3], PetscInt[3], PetscScalar *[]);
+PetscErrorCode MeshOwnedDomain(const Mesh *, Vec, PetscInt[3], PetscInt[3], PetscComplex *[]);
 
 PetscErrorCode MeshAssemble(const Mesh *, const Medium *, PetscReal, PetscReal, Mat *);
 PetscErrorCode MeshCreateMatrix(const Mesh *, PetscBool, Mat *);
+PetscErrorCode MeshSetRow(Mat, PetscReal, MatStencil, PetscInt, const MatStencil[], const PetscComplex[]);
+PetscErrorCode MeshSourceToRightHandSide(Vec);
 PetscErrorCode MeshCreateAmplitudeFilter(const Mesh *, const Medium *, PetscReal, Mat *);
-PetscErrorCode MeshAddPointSource(const Mesh *, const Medium *, const PetscReal[], PetscScalar, Vec);
-PetscErrorCode MeshInterpolate(const Mesh *, const Medium *, Vec, PetscInt, const PetscReal[], PetscScalar[]);
+PetscErrorCode MeshAddPointSource(const Mesh *, const Medium *, const PetscReal[], PetscComplex, Vec);
+PetscErrorCode MeshInterpolate(const Mesh *, const Medium *, Vec, PetscInt, const PetscReal[], PetscComplex[]);
 
 /* Models that need no file, in m/s. The field's shape must be set, and it must not move afterwards. */
 extern const char BuiltinNames[];

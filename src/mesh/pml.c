@@ -11,9 +11,9 @@
 #define MOST_CELLS  32  /* that are stretched: they reflect less than 1e-8 */
 
 /* A cell of the length a h whose mass is that of the weight w: 1/6 for linear elements, 1/4 by the midpoint rule. */
-static Cell Stretched(PetscScalar a, PetscReal w)
+static Cell Stretched(PetscComplex a, PetscReal w)
 {
-  const PetscScalar coupling = w * (a - 1 / a);
+  const PetscComplex coupling = w * (a - 1 / a);
 
   return (Cell){1 / a, {a / 2 - coupling, a / 2 - coupling}, coupling, 1};
 }
@@ -32,21 +32,21 @@ static void Quadratic(const Mesh *mesh, PetscReal k, PetscInt d, Cell cells[])
 */
 static void Lump(PetscInt P, Cell cells[])
 {
-  PetscScalar N[MOST_CELLS + 1] = {1}, D[MOST_CELLS + 1] = {0};
+  PetscComplex N[MOST_CELLS + 1] = {1}, D[MOST_CELLS + 1] = {0};
 
   for (PetscInt j = P - 1; j >= 0; j--) { /* f becomes (e f + z + z^2 / 4) / (e + f), with e the cell's diagonal entry */
-    const PetscScalar s = cells[j].stiffness, m = cells[j].mass[0];
+    const PetscComplex s = cells[j].stiffness, m = cells[j].mass[0];
 
     for (PetscInt n = P; n >= 0; n--) {
-      const PetscScalar numerator = s * N[n] + (n ? m * N[n - 1] + D[n - 1] : 0) + (n > 1 ? D[n - 2] / 4 : 0);
+      const PetscComplex numerator = s * N[n] + (n ? m * N[n - 1] + D[n - 1] : 0) + (n > 1 ? D[n - 2] / 4 : 0);
 
       D[n] = s * D[n] + (n ? m * D[n - 1] : 0) + N[n];
       N[n] = numerator;
     }
   }
   for (PetscInt j = 0, n = P; j < P; j++, n--) {
-    const PetscScalar m = N[n] / D[n - 1];
-    PetscScalar       h;
+    const PetscComplex m = N[n] / D[n - 1];
+    PetscComplex       h;
 
     for (PetscInt i = 1; i < n; i++) N[i] -= m * D[i - 1];
     h = D[n - 1] / N[n - 1];

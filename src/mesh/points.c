@@ -114,8 +114,8 @@ static PetscErrorCode Weigh(const Mesh *mesh, const Medium *medium, const PetscR
 }
 
 /* Adds a point's weights, times *value, to this rank's part of `spread`, or their product with its part of `sampled` to *value. */
-static PetscErrorCode Touch(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscScalar spread[], const PetscScalar sampled[],
-                            PetscScalar *value)
+static PetscErrorCode Touch(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscComplex spread[], const PetscComplex sampled[],
+                            PetscComplex *value)
 {
   Taps     taps[3] = {{0, {1}}, {0, {1}}, {0, {1}}};
   PetscInt start[3], n[3], lo[3], hi[3];
@@ -144,29 +144,29 @@ static PetscErrorCode Touch(const Mesh *mesh, const Medium *medium, const PetscR
 }
 
 /* Adds the right-hand side for f = strength delta at a point, measured from the domain's first node. */
-PetscErrorCode MeshAddPointSource(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscScalar strength, Vec b)
+PetscErrorCode MeshAddPointSource(const Mesh *mesh, const Medium *medium, const PetscReal point[], PetscComplex strength, Vec b)
 {
-  PetscScalar *values;
+  PetscComplex *values;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArray(b, &values));
+  PetscCall(VecGetArray(b, (PetscScalar **)&values));
   PetscCall(Touch(mesh, medium, point, values, NULL, &strength));
-  PetscCall(VecRestoreArray(b, &values));
+  PetscCall(VecRestoreArray(b, (PetscScalar **)&values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The field at n points of dim coordinates each. Only the first rank gets the result. */
-PetscErrorCode MeshInterpolate(const Mesh *mesh, const Medium *medium, Vec u, PetscInt n, const PetscReal points[], PetscScalar result[])
+PetscErrorCode MeshInterpolate(const Mesh *mesh, const Medium *medium, Vec u, PetscInt n, const PetscReal points[], PetscComplex result[])
 {
-  const PetscScalar *values;
-  PetscScalar       *terms;
+  const PetscComplex *values;
+  PetscComplex       *terms;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(n + 1, &terms));
-  PetscCall(VecGetArrayRead(u, &values));
+  PetscCall(VecGetArrayRead(u, (const PetscScalar **)&values));
   for (PetscInt p = 0; p < n; p++) PetscCall(Touch(mesh, medium, points + p * mesh->dim, NULL, values, &terms[p]));
-  PetscCall(VecRestoreArrayRead(u, &values));
-  PetscCallMPI(MPI_Reduce(terms, result, (PetscMPIInt)n, MPIU_SCALAR, MPIU_SUM, 0, PetscObjectComm((PetscObject)u)));
+  PetscCall(VecRestoreArrayRead(u, (const PetscScalar **)&values));
+  PetscCallMPI(MPI_Reduce(terms, result, (PetscMPIInt)n, MPIU_COMPLEX, MPIU_SUM, 0, PetscObjectComm((PetscObject)u)));
   PetscCall(PetscFree(terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,8 +14,8 @@ typedef struct {
 
 /* A cell's share of s_d, which is stiffness * [1 -1; -1 1], and of the identity, [mass[0] coupling; coupling mass[1]]. */
 typedef struct {
-  PetscScalar stiffness, mass[2], coupling;
-  int         outward; /* the direction, 1 or -1, in the PML; else 0 */
+  PetscComplex stiffness, mass[2], coupling;
+  int          outward; /* the direction, 1 or -1, in the PML; else 0 */
 } Cell;
 
 PetscReal      SchemeSharpening(Scheme);

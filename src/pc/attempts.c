@@ -81,7 +81,7 @@ static PetscErrorCode Attempt(PC pc, const PSTDDRows *rows, PSTDDDecision decisi
 /* The solver package has a last resort of its own. */
 static PetscBool IsLeftToPackage(const PC_PSTDD *pst, const PSTDDOptions *plan)
 {
-  return (PetscBool)(pst->evidence.packaged && plan->pivoted && PSTDDIsWhole(*plan));
+  return (PetscBool)(pst->evidence.packaged && !pst->evidence.folded && plan->pivoted && PSTDDIsWhole(*plan));
 }
 
 /* Sets up what has been decided, and whatever the planner asks for after that. A plan that is useless is left as a failure. */

@@ -80,12 +80,12 @@ static PetscErrorCode InspectAfresh(PC pc, const PSTDDRows *rows)
 PetscErrorCode PSTDDDemandMatrices(PC pc, const PSTDDRows *rows, PetscReal matrices)
 {
   MPI_Comm    comm  = PetscObjectComm((PetscObject)pc);
-  PetscReal   bytes = 4.0 * sizeof(PetscScalar) * (PetscReal)rows->m, total;
+  PetscReal   bytes = 4.0 * sizeof(PetscComplex) * (PetscReal)rows->m, total;
   PetscMPIInt size;
 
   PetscFunctionBegin;
   if (((PC_PSTDD *)pc->data)->host.recursion) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt p = 0; p < rows->nparts; p++) bytes += (PetscReal)(sizeof(PetscScalar) + sizeof(PetscInt)) * (PetscReal)rows->i[p][rows->m];
+  for (PetscInt p = 0; p < rows->nparts; p++) bytes += (PetscReal)(sizeof(PetscComplex) + sizeof(PetscInt)) * (PetscReal)rows->i[p][rows->m];
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCallMPI(MPI_Allreduce(&bytes, &total, 1, MPIU_REAL, MPI_SUM, comm));
   PetscCall(PSTDDDemandRoom(comm, (size_t)(matrices * PetscMax(bytes, total / size))));

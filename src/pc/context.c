@@ -74,6 +74,17 @@ PetscErrorCode PSTDDForgetLayers(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PSTDDForgetWeights(PC pc)
+{
+  PSTDDHost *host = &((PC_PSTDD *)pc->data)->host;
+
+  PetscFunctionBegin;
+  if (host->columnweights == host->rowweights) host->columnweights = NULL;
+  PetscCall(PetscFree(host->rowweights));
+  PetscCall(PetscFree(host->columnweights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Forgets all that the set-up derived, and keeps what the user gave. */
 PetscErrorCode PSTDDClear(PC pc)
 {
@@ -81,8 +92,7 @@ PetscErrorCode PSTDDClear(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PSTDDForgetLayers(pc));
-  PetscCall(VecDestroy(&pst->host.rowweights));
-  PetscCall(VecDestroy(&pst->host.columnweights));
+  PetscCall(PSTDDForgetWeights(pc));
   PetscCall(PetscFree(pst->rowsizes));
   PetscCall(PetscFree(pst->exponents));
   pst->evidence.job       = (PSTDDJobSoFar){.width = 1};

@@ -15,22 +15,20 @@ PetscErrorCode PSTDDWeighLosses(PC pc, const PSTDDRows *rows)
   enum { MINUS = PC_PSTDD_CONVENTION_MINUS, PLUS = PC_PSTDD_CONVENTION_PLUS, ROWS, WALLS, NSUMS };
   PC_PSTDD *pst         = (PC_PSTDD *)pc->data;
   PetscReal sums[NSUMS] = {0};
-  PetscInt  N;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(rows->A, &N, NULL));
   for (PetscInt r = 0; r < rows->m; r++) {
     PSTDDRowSums row;
-    PetscScalar  ratio;
+    PetscComplex ratio;
     PetscReal    loss;
 
-    if (PSTDDHash((uint64_t)rows->start + r) % 1024 > (uint64_t)(1024.0 * VOTERS / (PetscReal)N)) continue;
+    if (PSTDDHash((uint64_t)rows->start + r) % 1024 > (uint64_t)(1024.0 * VOTERS / (PetscReal)rows->layout->N)) continue;
     row = PSTDDSumRow(rows, r);
     if (row.pinned || row.diagonal == 0) continue;
     ratio = row.sum / row.diagonal;
-    loss  = PetscImaginaryPart(ratio);
+    loss  = cimag(ratio);
     sums[ROWS]++;
-    if (PetscRealPart(ratio) > PetscAbsReal(loss) + ROUNDING) sums[WALLS] += PetscRealPart(ratio) > 0.02;
+    if (creal(ratio) > PetscAbsReal(loss) + ROUNDING) sums[WALLS] += creal(ratio) > 0.02;
     else if (PetscAbsReal(loss) > ROUNDING) sums[loss > 0 ? PLUS : MINUS] += PetscSqr(PetscMin(PetscAbsReal(loss), 0.25));
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, NSUMS, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)pc)));

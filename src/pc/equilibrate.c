@@ -27,39 +27,26 @@ static PetscErrorCode MeasureRows(PC pc, const PSTDDRows *rows, PetscBool balanc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The weights of the last matrix serve the next if only the medium has changed, and not the PML. */
-static PetscErrorCode StillMakeSymmetric(const PSTDDRows *rows, Vec weights, PetscBool *still)
-{
-  const PetscScalar *values;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(weights, &values));
-  PetscCall(PSTDDIsSymmetric(rows, values, still));
-  PetscCall(VecRestoreArrayRead(weights, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Finds the symmetry and the weights, and replaces the rows by weighted ones if there are any. */
+/*
+  Finds the symmetry and the weights, and replaces the rows by weighted ones if there are any. The weights of the last matrix serve the next if only
+  the medium has changed, and not the PML.
+*/
 PetscErrorCode PSTDDEquilibrate(PC pc, PSTDDRows *rows)
 {
   PSTDDHost *host  = &((PC_PSTDD *)pc->data)->host;
   PetscBool  exact = PETSC_FALSE, balanced = PETSC_TRUE;
 
   PetscFunctionBegin;
-  if (host->rowweights && host->symmetric && !host->columnweights) PetscCall(StillMakeSymmetric(rows, host->rowweights, &exact));
+  if (host->rowweights && host->symmetric && !host->columnweights) PetscCall(PSTDDIsSymmetric(rows, host->rowweights, &exact));
   if (!exact) {
-    PetscCall(VecDestroy(&host->rowweights));
-    PetscCall(VecDestroy(&host->columnweights));
+    PetscCall(PSTDDForgetWeights(pc));
     PetscCall(PSTDDIsSymmetric(rows, NULL, &host->symmetric));
     if (!host->symmetric) PetscCall(PSTDDFindRowWeights(rows, &host->rowweights, &exact));
   }
   PetscCall(PSTDDFindColumnWeights(rows, host->rowweights, &host->columnweights, &balanced));
-  if (!exact && !host->columnweights) PetscCall(VecDestroy(&host->rowweights));
-  if (host->columnweights && host->rowweights) PetscCall(VecPointwiseMult(host->rowweights, host->rowweights, host->columnweights));
-  else if (host->columnweights) {
-    PetscCall(PetscObjectReference((PetscObject)host->columnweights));
-    host->rowweights = host->columnweights;
-  }
+  if (!exact && !host->columnweights) PetscCall(PetscFree(host->rowweights));
+  for (PetscInt r = 0; r < rows->m && host->columnweights && host->rowweights; r++) host->rowweights[r] *= host->columnweights[r];
+  if (!host->rowweights) host->rowweights = host->columnweights;
   if (host->rowweights) PetscCall(PSTDDRowsWeigh(rows, host->rowweights, host->columnweights));
   if (exact) PetscCall(PSTDDIsSymmetric(rows, NULL, &host->symmetric));
   PetscCall(MeasureRows(pc, rows, balanced));
@@ -67,29 +54,19 @@ PetscErrorCode PSTDDEquilibrate(PC pc, PSTDDRows *rows)
 }
 
 /* The size of each of this rank's equations, in the system or in its transpose, with the unknowns in their own units. It is negative for a pinned row. */
-PetscErrorCode PSTDDRowSizes(PC pc, PetscBool transpose, PetscReal sizes[])
+void PSTDDRowSizes(PC pc, PetscBool transpose, PetscReal sizes[])
 {
-  const PC_PSTDD    *pst     = (PC_PSTDD *)pc->data;
-  const Vec          weights = transpose ? pst->host.columnweights : pst->host.rowweights;
-  const PetscScalar *weight  = NULL;
-  PetscInt           m;
+  const PC_PSTDD     *pst    = (PC_PSTDD *)pc->data;
+  const PetscComplex *weight = transpose ? pst->host.columnweights : pst->host.rowweights;
 
-  PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(pc->pmat, &m, NULL));
-  if (weights) PetscCall(VecGetArrayRead(weights, &weight));
-  for (PetscInt r = 0; r < m; r++) sizes[r] = weight ? pst->rowsizes[r] / PSTDDMagnitude(weight[r]) : pst->rowsizes[r];
-  if (weights) PetscCall(VecRestoreArrayRead(weights, &weight));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt r = 0; r < pst->host.layout->n; r++) sizes[r] = weight ? pst->rowsizes[r] / PSTDDMagnitude(weight[r]) : pst->rowsizes[r];
 }
 
 /* The factors that make the residuals of those equations comparable. Most are 1. */
 PetscErrorCode PSTDDResidualScale(PC pc, PetscBool transpose, PetscReal scale[])
 {
-  PetscInt m;
-
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(pc->pmat, &m, NULL));
-  PetscCall(PSTDDRowSizes(pc, transpose, scale));
-  PetscCall(PSTDDSizesToScale(PetscObjectComm((PetscObject)pc), m, scale));
+  PSTDDRowSizes(pc, transpose, scale);
+  PetscCall(PSTDDSizesToScale(PetscObjectComm((PetscObject)pc), ((PC_PSTDD *)pc->data)->host.layout->n, scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,11 +9,12 @@ static PetscErrorCode PCSetCoordinates_PSTDD(PC pc, PetscInt dim, PetscInt nloc,
   PetscCheck(dim >= 1 && dim <= 3, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "PCSetCoordinates() needs 1, 2 or 3 dimensions, not %" PetscInt_FMT, dim);
   PetscCall(PSTDDClear(pc));
-  PetscCall(PetscFree(pst->host.coordinates));
-  PetscCall(PetscMalloc1(dim * nloc, &pst->host.coordinates));
-  PetscCall(PetscArraycpy(pst->host.coordinates, coordinates, dim * nloc));
-  pst->host.dim     = dim;
-  pst->host.npoints = nloc;
+  PetscCall(PSTDDForgetMatrix(pc));
+  PetscCall(PetscFree(pst->points));
+  PetscCall(PetscMalloc1(dim * nloc, &pst->points));
+  PetscCall(PetscArraycpy(pst->points, coordinates, dim * nloc));
+  pst->host.dim = dim;
+  pst->npoints  = nloc;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -34,7 +35,7 @@ static PetscErrorCode PCApply_PSTDD(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
   PetscCall(CheckUnwatched(pc));
-  PetscCall(PSTDDSweepApply(((PC_PSTDD *)pc->data)->sweep, PETSC_FALSE, x, y));
+  PetscCall(PSTDDApplyToVec(pc, PETSC_FALSE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,7 +43,7 @@ static PetscErrorCode PCApplyTranspose_PSTDD(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
   PetscCall(CheckUnwatched(pc));
-  PetscCall(PSTDDSweepApply(((PC_PSTDD *)pc->data)->sweep, PETSC_TRUE, x, y));
+  PetscCall(PSTDDApplyToVec(pc, PETSC_TRUE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +51,7 @@ static PetscErrorCode PCMatApply_PSTDD(PC pc, Mat X, Mat Y)
 {
   PetscFunctionBegin;
   PetscCall(CheckUnwatched(pc));
-  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, PETSC_FALSE, X, Y));
+  PetscCall(PSTDDApplyToMat(pc, PETSC_FALSE, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,7 +59,7 @@ static PetscErrorCode PCMatApplyTranspose_PSTDD(PC pc, Mat X, Mat Y)
 {
   PetscFunctionBegin;
   PetscCall(CheckUnwatched(pc));
-  PetscCall(PSTDDSweepMatApply(((PC_PSTDD *)pc->data)->sweep, PETSC_TRUE, X, Y));
+  PetscCall(PSTDDApplyToMat(pc, PETSC_TRUE, X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,11 +101,12 @@ static PetscErrorCode PCReset_PSTDD(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PSTDDClear(pc));
-  PetscCall(PetscFree(pst->host.coordinates));
+  PetscCall(PSTDDForgetMatrix(pc));
+  PetscCall(PetscFree(pst->points));
   PetscCall(MatDestroy(&pst->host.mass));
-  pst->host.npoints = 0;
-  pst->host.dim     = 0;
-  pc->failedreason  = PC_NOERROR;
+  pst->npoints     = 0;
+  pst->host.dim    = 0;
+  pc->failedreason = PC_NOERROR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,6 +148,7 @@ static PetscErrorCode PCDestroy_PSTDD(PC pc)
 
   Notes:
   A grid may have several unknowns per node, staggered ones, and a stencil that reaches four nodes. Edge elements gain from `PCPSTDDSetMassMatrix()`.
+  The real form of a complex system is found and folded, so that PETSc may have real scalars.
   The subproblems' solvers have the prefix `pstdd_sub_`.
 
   Reference:

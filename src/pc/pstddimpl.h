@@ -4,6 +4,7 @@
 
 #include <petsc/private/pcimpl.h>
 #include "../ksp/sweeper.h"
+#include "base/realform.h"
 #include "graph/graph.h"
 #include "grid/grid.h"
 #include "plan/planner.h"
@@ -31,6 +32,10 @@ typedef struct {
   PSTDDOptions          options; /* the user's */
   PSTDDOptions          plan;    /* those, and the choices that trials have made; kept while the pattern is */
   PSTDDHost             host;
+  PSTDDFold             fold;    /* of the program's matrix into a complex one, */
+  Mat                   twin;    /* which is this, unless they are the same */
+  PetscInt              npoints; /* of the coordinates as they were given */
+  PetscReal            *points;
   const PSTDDPartition *partition;
   void                 *state; /* the partition's */
   PSTDDSweep           *sweep;
@@ -76,7 +81,14 @@ PetscErrorCode PSTDDUnwrap(PC, PC *);
 PSTDDOptions   PSTDDOptionsInUse(const PC_PSTDD *);
 PetscBool      PSTDDIsExact(const PC_PSTDD *);
 PetscErrorCode PSTDDForgetLayers(PC);
+PetscErrorCode PSTDDForgetWeights(PC);
 PetscErrorCode PSTDDClear(PC);
+
+/* border.c */
+PetscErrorCode PSTDDOpenMatrix(PC, PetscBool, PSTDDRows *, PetscBool *);
+PetscErrorCode PSTDDForgetMatrix(PC);
+PetscErrorCode PSTDDApplyToVec(PC, PetscBool, Vec, Vec);
+PetscErrorCode PSTDDApplyToMat(PC, PetscBool, Mat, Mat);
 
 /* pstdd.c, setup.c, build.c, options.c, view.c, sweeper.c */
 PetscErrorCode PCCreate_PSTDD(PC);
@@ -92,7 +104,7 @@ PetscErrorCode PSTDDGetSweeper(PC, PSTDDSweeper *);
 
 /* equilibrate.c, convention.c, trial.c */
 PetscErrorCode PSTDDEquilibrate(PC, PSTDDRows *);
-PetscErrorCode PSTDDRowSizes(PC, PetscBool, PetscReal[]);
+void           PSTDDRowSizes(PC, PetscBool, PetscReal[]);
 PetscErrorCode PSTDDResidualScale(PC, PetscBool, PetscReal[]);
 PetscErrorCode PSTDDWeighLosses(PC, const PSTDDRows *);
 PetscErrorCode PSTDDTrySweep(PC, PetscReal, PSTDDTrial *);

@@ -35,7 +35,7 @@ static PetscErrorCode CheckLibrary(void)
   char         message[PSTDD_MESSAGE_LENGTH], has[64] = "";
 
   if (index == sizeof(PetscInt)) (void)PetscGetVersionNumber(&major, &minor, NULL, NULL);
-  if (scalar == real) (void)snprintf(has, sizeof(has), "real scalars");
+  if ((scalar == real) != (PSTDD_PARTS == 2)) (void)snprintf(has, sizeof(has), "%s scalars", scalar == real ? "real" : "complex");
   else if (scalar != sizeof(PetscScalar)) (void)snprintf(has, sizeof(has), "scalars of %zu bytes", scalar);
   else if (index != sizeof(PetscInt)) (void)snprintf(has, sizeof(has), "%zu-bit indices", 8 * index);
   else if (major != PETSC_VERSION_MAJOR || minor != PETSC_VERSION_MINOR) (void)snprintf(has, sizeof(has), "version %d.%d", (int)major, (int)minor);
@@ -48,8 +48,8 @@ static PetscErrorCode CheckLibrary(void)
   }
   (void)snprintf(
     message, sizeof(message),
-    "pstdd was built for PETSc %d.%d with complex scalars and %zu-bit indices, but this program's PETSc has %s. Build both with the same PETSC_DIR and PETSC_ARCH",
-    PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, 8 * sizeof(PetscInt), has);
+    "pstdd was built for PETSc %d.%d with %s scalars and %zu-bit indices, but this program's PETSc has %s. Build both with the same PETSC_DIR and PETSC_ARCH",
+    PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PSTDD_PARTS == 2 ? "real" : "complex", 8 * sizeof(PetscInt), has);
   return PetscError(MPI_COMM_SELF, __LINE__, __func__, __FILE__, PETSC_ERR_LIB, PETSC_ERROR_INITIAL, "%s", message);
 }
 

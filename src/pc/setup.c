@@ -15,14 +15,14 @@ static PetscErrorCode ShareOfMachine(PC pc, PSTDDRoom *share)
 }
 
 /* PETSc takes any new Mat for a new pattern. One with the same entries in use, on the same ranks, keeps all that was learnt and analysed. */
-static PetscErrorCode Recognise(PC pc, const PSTDDRows *rows)
+static PetscErrorCode Recognise(PC pc, const PSTDDRows *rows, PetscBool refolded)
 {
   PC_PSTDD *pst     = (PC_PSTDD *)pc->data;
-  uint64_t  pattern = PSTDDHash(PSTDDHash((uint64_t)rows->start) + (uint64_t)rows->A->rmap->bs);
+  uint64_t  pattern = PSTDDHash(PSTDDHash((uint64_t)rows->start) + (uint64_t)rows->layout->bs);
   int       same;
 
   PetscFunctionBegin;
-  if (pst->sweep && pc->flag == SAME_NONZERO_PATTERN) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pst->sweep && pc->flag == SAME_NONZERO_PATTERN && !refolded) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt r = 0; r < rows->m; r++) {
     uint64_t row = 0;
 
@@ -44,7 +44,6 @@ static PetscErrorCode KeepFactors(PC pc, const PSTDDRows *rows, PetscBool *kept)
   PC_PSTDD *pst = (PC_PSTDD *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(Recognise(pc, rows));
   PetscCall(PSTDDWouldKeepFactors(pc, kept));
   if (*kept) PetscCall(PSTDDCompareRows(pc, rows, kept));
   if (*kept) pst->evidence.job.tried = pst->evidence.job.outdated = PETSC_TRUE;
@@ -61,14 +60,15 @@ static PetscErrorCode Survey(PC pc, const PSTDDRows *rows)
   const PetscBool deficient = evidence->diagonal.deficient;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDSurveyDiagonal(rows, &evidence->diagonal));
+  PetscCall(PSTDDSurveyDiagonal(rows, (PetscBool)(pst->fold.kind == PSTDD_PAIRED), &evidence->diagonal));
   if (evidence->diagonal.deficient != deficient) PetscCall(PSTDDForgetLayers(pc));
   if (evidence->budget == 0) PetscCall(PSTDDFactorBudget(comm, &pst->options, &evidence->budget));
   if (!pst->host.share.cause) PetscCall(ShareOfMachine(pc, &pst->host.share));
   evidence->learnt       = (PetscBool)(pst->sweep != NULL);
-  evidence->size.rows    = (PetscReal)rows->A->rmap->N;
+  evidence->size.rows    = (PetscReal)rows->layout->N;
   evidence->size.entries = (PetscReal)(rows->i[0][rows->m] + (rows->nparts > 1 ? rows->i[1][rows->m] : 0));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &evidence->size.entries, 1, MPIU_REAL, MPI_SUM, comm));
+  pst->host.real     = evidence->real;
   pst->host.empty    = (PetscBool)(evidence->diagonal.empty[0] != 0);
   pst->host.singular = (PetscBool)(pc->pmat->nullsp || pc->mat->nullsp);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,10 +87,6 @@ static PetscErrorCode Examine(PC pc, PSTDDRows *rows)
   PetscCall(PSTDDCheckEntries(rows));
   if (pst->reuse) PetscCall(PSTDDCompareRows(pc, rows, NULL));
   PetscCall(Survey(pc, rows));
-  pst->evidence.realform = PETSC_FALSE;
-  if (pst->options.pieces[0] != 1 && !pst->evidence.diagonal.deficient) PetscCall(PSTDDIsRealForm(rows, &pst->evidence.realform));
-  PetscCheck(!pst->evidence.realform || pst->evidence.packaged, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
-             "The matrix is the real form [Re -Im; Im Re] of a complex system, which PCPSTDD cannot precondition. Assemble Re + i Im, of half the size");
   PetscCall(PSTDDEquilibrate(pc, rows));
   PetscCall(PSTDDWeighLosses(pc, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -126,7 +122,23 @@ static PetscErrorCode NameLeaves(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows, PetscBool newvalues)
+static PetscErrorCode CheckLeaves(PC pc)
+{
+  const char *prefix   = ((PC_PSTDD *)pc->data)->host.leafprefix;
+  char        type[64] = PCPSTDDFACTOR;
+  PetscBool   package;
+
+  PetscFunctionBegin;
+  if (PSTDD_PARTS == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscOptionsGetString(((PetscObject)pc)->options, prefix, "-pc_type", type, sizeof(type), NULL));
+  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, prefix, "-pc_factor_mat_solver_type", &package));
+  PetscCheck(!package && !strcmp(type, PCPSTDDFACTOR), PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+             "The subproblems are complex, and this PETSc has real scalars, so none of its solvers can take them. Leave -%spc_%s out, or use a complex PETSc",
+             prefix, package ? "factor_mat_solver_type" : "type");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows, PetscBool newvalues, PetscBool refolded)
 {
   static PetscInt64 nsetups;
   PC_PSTDD         *pst  = (PC_PSTDD *)pc->data;
@@ -138,6 +150,7 @@ static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows, PetscBool newvalues)
     PetscCall(PSTDDInspect(pc, rows));
     PetscFunctionReturn(PSTDDBuildSweep(pc, rows));
   }
+  if (newvalues) PetscCall(Recognise(pc, rows, refolded));
   if (newvalues) PetscCall(KeepFactors(pc, rows, &kept));
   pst->nsetups    = ++nsetups;
   pst->pace.count = 0;
@@ -146,6 +159,7 @@ static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows, PetscBool newvalues)
   pst->blame[0] = 0;
   PSTDDCountFactorisation(pc, newvalues);
   PetscCall(NameLeaves(pc));
+  PetscCall(CheckLeaves(pc));
   PetscCall(PSTDDDemandMatrices(pc, rows, PSTDD_EXAMINING));
   PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
   refusal = Examine(pc, rows);
@@ -160,11 +174,12 @@ static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows, PetscBool newvalues)
 static PetscErrorCode SetUp(PC pc, PetscBool newvalues)
 {
   PSTDDRows      rows;
-  PetscErrorCode error = PSTDDRowsOpen(pc->pmat, &rows);
+  PetscBool      refolded = PETSC_FALSE;
+  PetscErrorCode error    = PSTDDOpenMatrix(pc, newvalues, &rows, &refolded);
 
   PetscFunctionBegin;
   if (!error) {
-    error = SetUpFromRows(pc, &rows, newvalues);
+    error = SetUpFromRows(pc, &rows, newvalues, refolded);
     PetscCall(PSTDDRowsClose(&rows));
   }
   if (error) PetscCall(PSTDDClear(pc));

@@ -10,8 +10,10 @@ static PSTDDSweeperFacts Describe(PC pc)
 {
   const PC_PSTDD *pst = Data(pc);
 
-  if (!pst->sweep || PSTDDHasFailed(pc)) return (PSTDDSweeperFacts){.setup = pst->nsetups};
+  if (!pst->sweep || PSTDDHasFailed(pc)) return (PSTDDSweeperFacts){.setup = pst->nsetups, .fold = &pst->fold};
   return (PSTDDSweeperFacts){.setup     = pst->nsetups,
+                             .fold      = &pst->fold,
+                             .twin      = pst->twin,
                              .factored  = PETSC_TRUE,
                              .symmetric = (PetscBool)(!pst->evidence.job.outdated && pst->host.symmetric && pst->host.rowweights == pst->host.columnweights),
                              .hascuts   = PSTDDCutsHoldResidual(pst),
@@ -23,7 +25,7 @@ static PSTDDSweeperFacts Describe(PC pc)
                              .bytes     = PSTDDSweepOutcome(pst->sweep)->bytes};
 }
 
-static PetscErrorCode Apply(PC pc, PetscBool transpose, PetscInt m, PetscInt n, PetscScalar V[])
+static PetscErrorCode Apply(PC pc, PetscBool transpose, PetscInt m, PetscInt n, PetscComplex V[])
 {
   PetscFunctionBegin;
   PSTDDCountApplication(pc, n);
@@ -33,7 +35,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, PetscInt m, PetscInt n, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Cuts(PC pc, PetscInt *ncut, PetscSF *forest, Vec *weights)
+static PetscErrorCode Cuts(PC pc, PetscInt *ncut, PetscSF *forest, const PetscComplex *weights[])
 {
   PetscFunctionBegin;
   PetscCall(PSTDDSweepCreateCutForest(Data(pc)->sweep, ncut, forest));
@@ -41,7 +43,7 @@ static PetscErrorCode Cuts(PC pc, PetscInt *ncut, PetscSF *forest, Vec *weights)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reflect(PC pc, PetscInt n, PetscScalar V[])
+static PetscErrorCode Reflect(PC pc, PetscInt n, PetscComplex V[])
 {
   PetscFunctionBegin;
   PSTDDCountApplication(pc, n);

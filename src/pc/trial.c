@@ -5,38 +5,56 @@
 
 typedef struct {
   PC         pc;
-  PetscInt   m;
+  PetscInt   m, start;
   PetscReal *scale;
   Vec        work;
 } System;
 
-static PetscErrorCode FillSource(Vec source)
+static PetscErrorCode FillSource(const System *system, Vec source)
 {
-  PetscScalar *values;
-  PetscInt     lo, hi;
+  PetscComplex *values;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(source, &lo, &hi));
-  PetscCall(VecGetArray(source, &values));
-  for (PetscInt r = lo; r < hi; r++) values[r - lo] = PSTDDNoise(r);
-  PetscCall(VecRestoreArray(source, &values));
+  PetscCall(VecGetArray(source, (PetscScalar **)&values));
+  for (PetscInt r = 0; r < system->m; r++) values[r] = PSTDDNoise(system->start + r);
+  PetscCall(VecRestoreArray(source, (PetscScalar **)&values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* v becomes R A M R^-1 v, where R equilibrates the rows and M is the sweep. */
 static PetscErrorCode Apply(const System *system, Vec v)
 {
-  PetscScalar *values;
+  const PC_PSTDD *pst = (PC_PSTDD *)system->pc->data;
+  PetscComplex   *values, *field;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArray(v, &values));
+  PetscCall(VecGetArray(v, (PetscScalar **)&values));
+  PetscCall(VecGetArrayWrite(system->work, (PetscScalar **)&field));
   for (PetscInt r = 0; r < system->m; r++) values[r] /= system->scale[r];
-  PetscCall(VecRestoreArray(v, &values));
-  PetscCall(PSTDDSweepApply(((PC_PSTDD *)system->pc->data)->sweep, PETSC_FALSE, v, system->work));
-  PetscCall(MatMult(system->pc->pmat, system->work, v));
-  PetscCall(VecGetArray(v, &values));
+  PetscCall(PSTDDSweepSolve(pst->sweep, PETSC_FALSE, 1, values, 0, field, 0));
+  PetscCall(VecRestoreArrayWrite(system->work, (PetscScalar **)&field));
+  PetscCall(VecRestoreArray(v, (PetscScalar **)&values));
+  PetscCall(MatMult(pst->host.matrix, system->work, v));
+  PetscCall(VecGetArray(v, (PetscScalar **)&values));
   for (PetscInt r = 0; r < system->m; r++) values[r] *= system->scale[r];
-  PetscCall(VecRestoreArray(v, &values));
+  PetscCall(VecRestoreArray(v, (PetscScalar **)&values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes out of v what lies along a unit vector. PETSc's own inner product may be real. */
+static PetscErrorCode Project(const System *system, Vec unit, Vec v)
+{
+  const PetscComplex *along;
+  PetscComplex       *values, part = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(unit, (const PetscScalar **)&along));
+  PetscCall(VecGetArray(v, (PetscScalar **)&values));
+  for (PetscInt r = 0; r < system->m; r++) part += conj(along[r]) * values[r];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &part, 1, MPIU_COMPLEX, MPI_SUM, PetscObjectComm((PetscObject)v)));
+  for (PetscInt r = 0; r < system->m; r++) values[r] -= part * along[r];
+  PetscCall(VecRestoreArray(v, (PetscScalar **)&values));
+  PetscCall(VecRestoreArrayRead(unit, (const PetscScalar **)&along));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -46,10 +64,9 @@ static PetscErrorCode Apply(const System *system, Vec v)
 */
 static PetscErrorCode Probe(const System *system, Vec residual, Vec image, PetscReal *iterations)
 {
-  Vec         basis[PSTDD_TRIAL_STEPS] = {image};
-  PetscScalar parts[PSTDD_TRIAL_STEPS];
-  PetscReal   norms[PSTDD_TRIAL_STEPS + 1], rate;
-  PetscInt    n = 0;
+  Vec       basis[PSTDD_TRIAL_STEPS] = {image};
+  PetscReal norms[PSTDD_TRIAL_STEPS + 1], rate;
+  PetscInt  n = 0;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(residual, NORM_2, &norms[0]));
@@ -59,15 +76,10 @@ static PetscErrorCode Probe(const System *system, Vec residual, Vec image, Petsc
       PetscCall(VecCopy(norms[n] < STANDSTILL * norms[n - 1] ? residual : basis[n - 1], basis[n]));
       PetscCall(Apply(system, basis[n]));
     }
-    for (int pass = 0; pass < 2 && n; pass++) {
-      PetscCall(VecMDot(basis[n], n, basis, parts));
-      for (PetscInt k = 0; k < n; k++) parts[k] = -parts[k];
-      PetscCall(VecMAXPY(basis[n], n, parts, basis));
-    }
+    for (PetscInt k = 0; k < 2 * n; k++) PetscCall(Project(system, basis[k % n], basis[n]));
     PetscCall(VecNorm(basis[n], NORM_2, &rate));
     PetscCall(VecScale(basis[n], rate > 0 && isfinite(rate) ? 1 / rate : 0));
-    PetscCall(VecDot(residual, basis[n], parts));
-    PetscCall(VecAXPY(residual, -parts[0], basis[n]));
+    PetscCall(Project(system, basis[n], residual));
     PetscCall(VecNorm(residual, NORM_2, &norms[n + 1]));
   }
   rate        = n == PSTDD_TRIAL_STEPS ? PetscLogReal(norms[n / 2] / norms[n]) / (PSTDD_TRIAL_STEPS / 2.0) : 0;
@@ -80,17 +92,17 @@ static PetscErrorCode Probe(const System *system, Vec residual, Vec image, Petsc
 
 static PetscErrorCode KeepOffCuts(const PC_PSTDD *pst, Vec residual, PetscReal *norm)
 {
-  PetscScalar *values, *zeros;
-  PetscInt     ncut;
-  PetscSF      forest;
+  PetscComplex *values, *zeros;
+  PetscInt      ncut;
+  PetscSF       forest;
 
   PetscFunctionBegin;
   PetscCall(PSTDDSweepCreateCutForest(pst->sweep, &ncut, &forest));
   PetscCall(PetscCalloc1(ncut + 1, &zeros));
-  PetscCall(VecGetArray(residual, &values));
-  PetscCall(PetscSFReduceBegin(forest, MPIU_SCALAR, zeros, values, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(forest, MPIU_SCALAR, zeros, values, MPI_REPLACE));
-  PetscCall(VecRestoreArray(residual, &values));
+  PetscCall(VecGetArray(residual, (PetscScalar **)&values));
+  PetscCall(PetscSFReduceBegin(forest, MPIU_COMPLEX, zeros, values, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(forest, MPIU_COMPLEX, zeros, values, MPI_REPLACE));
+  PetscCall(VecRestoreArray(residual, (PetscScalar **)&values));
   PetscCall(PetscFree(zeros));
   PetscCall(PetscSFDestroy(&forest));
   PetscCall(VecNorm(residual, NORM_2, norm));
@@ -128,22 +140,22 @@ static PetscErrorCode MeasureNoise(const System *system, PetscReal source, Petsc
 /* If one application leaves no more than `trusted` of the residual, that is all; otherwise a few more tell how fast a Krylov method would converge. */
 PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
 {
-  System    system = {.pc = pc};
-  PetscReal before, after;
-  Vec       image;
+  const PSTDDHost *host   = &((PC_PSTDD *)pc->data)->host;
+  System           system = {.pc = pc, .m = host->layout->n, .start = host->layout->rstart};
+  PetscReal        before, after;
+  Vec              image;
 
   PetscFunctionBegin;
   *trial = (PSTDDTrial){INFINITY, INFINITY, 0};
   if (PSTDDHasFailed(pc)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetLocalSize(pc->pmat, &system.m, NULL));
   PetscCall(PetscMalloc1(system.m + 1, &system.scale));
-  PetscCall(PSTDDRowSizes(pc, PETSC_FALSE, system.scale));
+  PSTDDRowSizes(pc, PETSC_FALSE, system.scale);
   for (PetscInt r = 0; r < system.m; r++) system.scale[r] = system.scale[r] == 0 ? 1 : 1 / PetscAbsReal(system.scale[r]);
-  PetscCall(MatCreateVecs(pc->pmat, &system.work, &image));
-  PetscCall(FillSource(image));
+  PetscCall(MatCreateVecs(host->matrix, &system.work, &image));
+  PetscCall(FillSource(&system, image));
   PetscCall(VecNorm(image, NORM_2, &before));
   PetscCall(Apply(&system, image));
-  PetscCall(FillSource(system.work));
+  PetscCall(FillSource(&system, system.work));
   PetscCall(VecAXPY(system.work, -1, image));
   PetscCall(VecNorm(system.work, NORM_2, &after));
   if (isfinite(after)) trial->growth = after / before;
@@ -153,7 +165,7 @@ PetscErrorCode PSTDDTrySweep(PC pc, PetscReal trusted, PSTDDTrial *trial)
     Vec source;
 
     PetscCall(VecDuplicate(image, &source));
-    PetscCall(FillSource(source));
+    PetscCall(FillSource(&system, source));
     PetscCall(Probe(&system, source, image, &trial->iterations));
     PetscCall(VecDestroy(&source));
   }

@@ -12,6 +12,7 @@ PetscErrorCode PCView_PSTDD(PC pc, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPushTab(viewer));
   if (!pst->sweep || !PSTDDIsWhole(PSTDDOptionsInUse(pst))) PetscCall(PetscViewerASCIIPrintf(viewer, "transfer: %s\n", PSTDDTransfers[pst->options.transfer]));
   if (pst->sweep) {
+    PetscCall(PSTDDViewFold(&pst->fold, viewer));
     if (pst->partition == &PSTDDGridPartition) PetscCall(PetscViewerASCIIPrintf(viewer, "partition: grid\n"));
     else PetscCall(PetscViewerASCIIPrintf(viewer, "partition: graph, because %s\n", pst->nogrid.remedy ? pst->nogrid.cause : "it was asked for"));
     if (pst->host.rowweights)

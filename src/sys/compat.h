@@ -2,23 +2,29 @@
 #ifndef PSTDD_COMPAT_H
 #define PSTDD_COMPAT_H
 
+#include <complex.h>
 #include <petscsys.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
 #error "pstdd needs PETSc 3.18 or later"
 #endif
-#if !defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
-#error "pstdd needs a PETSc with double-precision complex scalars (--with-scalar-type=complex)"
+#if !defined(PETSC_HAVE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
+#error "pstdd needs a PETSc in double precision, whose compiler has complex numbers"
 #endif
+
+/* The plugin works in PetscComplex. So many of PETSc's scalars hold one, and PETSc counts an operation as four only if its own are complex. */
+#define PSTDD_PARTS          (PetscDefined(USE_COMPLEX) ? 1 : 2)
+#define PSTDDLogFlops(count) PetscLogFlops((PetscDefined(USE_COMPLEX) ? 1 : 4) * (count))
 
 #if defined(PETSC_HAVE_MPIUNI) /* which lacks this one */
 #undef MPI_Alltoallv
 #define MPI_Alltoallv(out, counts, starts, type, in, ...) MPI_Allgather(out, (counts)[0], type, in, (counts)[0], type, PETSC_COMM_SELF)
 #endif
 
+#define PSTDD_TRANSPOSES_BLOCKS PETSC_VERSION_GE(3, 19, 0)
 #if PETSC_VERSION_LT(3, 19, 0)
 #define PETSC_SUCCESS                   0
-#define KSPMatSolveTranspose(ksp, B, X) PETSC_ERR_SUP                          /* only PCMatApplyTranspose() leads there */
+#define KSPMatSolveTranspose(ksp, B, X) PETSC_ERR_SUP
 #define PSTDDForgetStaleTranspose(ksp)  ((ksp)->transpose_solve = PETSC_FALSE) /* KSPMatSolve() leaves the flag of the last KSPSolveTranspose() */
 #else
 #define PSTDDForgetStaleTranspose(ksp) (void)(ksp)

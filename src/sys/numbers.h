@@ -2,7 +2,6 @@
 #ifndef PSTDD_NUMBERS_H
 #define PSTDD_NUMBERS_H
 
-#include <complex.h>
 #include "compat.h"
 
 #define PSTDD_ROUNDING 1e-13 /* a residual within this share of its terms, |A| |x| + |b|, is what a direct solver may leave */

@@ -2,8 +2,9 @@
 #include "exchange.h"
 #include "product.h"
 
-#define INLINE static inline __attribute__((always_inline))
-#define WIDEST 8 /* columns in one pass over the matrix */
+#define INLINE     static inline __attribute__((always_inline))
+#define GHOSTS_KEY "pstdd_ghosts"
+#define WIDEST     8 /* columns in one pass over the matrix */
 
 typedef double Complex __attribute__((vector_size(16), aligned(8), may_alias));
 typedef double Pair __attribute__((vector_size(32)));
@@ -86,7 +87,7 @@ INLINE void MultiplyColumns(Product p, PetscInt n)
 {
   for (PetscInt width; n > 0; n -= width, p.X += width * p.ldx, p.Y += width * p.ldy) {
     width = n >= WIDEST && !p.transpose ? WIDEST : (n >= 4 ? 4 : (n >= 2 && !p.transpose ? 2 : 1));
-    if (p.transpose) memset(p.Y, 0, width * p.ldy * sizeof(Complex));
+    if (p.transpose && !p.add) memset(p.Y, 0, width * p.ldy * sizeof(Complex));
     if (p.transpose && width == 4) Scatter(p, 4);
     else if (p.transpose) Scatter(p, 1);
     else if (width == WIDEST) GatherPairs(p, WIDEST);
@@ -103,60 +104,65 @@ __attribute__((target("avx2,fma"))) static void MultiplyColumnsWithAVX(Product p
 }
 #endif
 
-/* For a sequential AIJ matrix. The columns of X are ldx apart, and those of Y contiguous. */
-static PetscErrorCode MultiplyLocalBlock(Mat A, PetscBool transpose, PetscInt n, const PetscScalar X[], size_t ldx, PetscBool add, PetscScalar Y[])
+/* With one part of the rows. The columns of X are ldx apart, and those of Y contiguous. */
+static PetscErrorCode MultiplyPart(const PSTDDRows *rows, int part, PetscBool transpose, PetscInt n, const PetscComplex X[], size_t ldx, PetscBool add,
+                                   PetscComplex Y[])
 {
-  Product            p = {.X = (const Complex *)X, .Y = (Complex *)Y, .ldx = ldx, .transpose = transpose, .add = add};
-  const PetscScalar *values;
-  PetscInt           columns;
-  PetscBool          done;
+  const size_t  ldy = (size_t)(!transpose ? rows->m : (part ? rows->nghost : rows->columns->n));
+  const Product p   = {rows->m, rows->i[part], rows->j[part], (const Complex *)rows->a[part], (const Complex *)X, (Complex *)Y, ldx, ldy, transpose, add};
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(A, NULL, &columns));
-  PetscCall(MatGetRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &p.m, &p.i, &p.j, &done));
-  PetscCall(MatSeqAIJGetArrayRead(A, &values));
-  p.a   = (const Complex *)values;
-  p.ldy = (size_t)(transpose ? columns : p.m);
 #if defined(PSTDD_HAVE_AVX)
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) MultiplyColumnsWithAVX(p, n);
   else
 #endif
     MultiplyColumns(p, n);
-  PetscCall(PetscLogFlops(2.0 * (PetscReal)n * (PetscReal)p.i[p.m]));
-  PetscCall(MatSeqAIJRestoreArrayRead(A, &values));
-  PetscCall(MatRestoreRowIJ(A, 0, PETSC_FALSE, PETSC_FALSE, &p.m, &p.i, &p.j, &done));
+  PetscCall(PSTDDLogFlops(2.0 * (PetscReal)n * (PetscReal)p.i[p.m]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Y = A X or A^T X for a square MATSEQAIJ or MATMPIAIJ, laid out as above. *halo is NULL at first, and the caller keeps it for as long as the pattern lasts. Collective. */
-PetscErrorCode PSTDDMultiplyBlock(Mat A, PetscSF *halo, PetscBool transpose, PetscInt n, const PetscScalar X[], size_t ldx, PetscScalar Y[])
+/* The halo keeps room for the ghosts of one column, so that such a product allocates nothing after the first. */
+static PetscErrorCode RoomForGhosts(const PSTDDRows *rows, PetscSF halo, PetscComplex *ghosts[])
 {
-  Mat             owned = A, others = NULL;
-  const PetscInt *ghost;
-  PetscScalar    *ghosts;
-  PetscLayout     layout;
-  PetscBool       distributed;
-  PetscInt        m, nghost;
+  PetscFunctionBegin;
+  *ghosts = (PetscComplex *)PSTDDEntrusted((PetscObject)halo, GHOSTS_KEY);
+  if (*ghosts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(rows->nghost + 1, ghosts));
+  PetscCall(PSTDDEntrust((PetscObject)halo, GHOSTS_KEY, *ghosts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(Mat A, PetscSF *halo, PetscBool transpose, PetscInt n, const PetscComplex X[], size_t ldx, PetscBool add, PetscComplex Y[])
+{
+  PetscComplex *ghosts;
+  PSTDDRows     rows;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &distributed));
-  if (distributed) PetscCall(MatMPIAIJGetSeqAIJ(A, &owned, &others, &ghost));
-  PetscCall(MultiplyLocalBlock(owned, transpose, n, X, ldx, PETSC_FALSE, Y));
-  if (!distributed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetSize(others, &m, &nghost));
-  if (!*halo) {
-    PetscCall(MatGetLayouts(A, NULL, &layout));
-    PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)A), halo));
-    PetscCall(PetscSFSetGraphLayout(*halo, layout, nghost, NULL, PETSC_COPY_VALUES, ghost));
-  }
-  PetscCall(PetscMalloc1((size_t)n * nghost + 1, &ghosts));
+  PetscCall(PSTDDMatrixRead(A, &rows));
+  PetscCall(MultiplyPart(&rows, 0, transpose, n, X, ldx, add, Y));
+  if (rows.nparts == 1) PetscFunctionReturn(PSTDDMatrixRestore(&rows));
+  if (!*halo) PetscCall(PSTDDCreateHalo(&rows, halo));
+  PetscCall(n == 1 ? RoomForGhosts(&rows, *halo, &ghosts) : PetscMalloc1((size_t)n * rows.nghost + 1, &ghosts));
   if (transpose) {
-    PetscCall(MultiplyLocalBlock(others, PETSC_TRUE, n, X, ldx, PETSC_FALSE, ghosts));
-    PetscCall(PSTDDColumnsToRoots(*halo, n, (PSTDDColumns){ghosts, (size_t)nghost}, Y, (size_t)m, MPI_SUM));
+    PetscCall(MultiplyPart(&rows, 1, PETSC_TRUE, n, X, ldx, PETSC_FALSE, ghosts));
+    PetscCall(PSTDDColumnsToRoots(*halo, n, (PSTDDColumns){ghosts, (size_t)rows.nghost}, Y, (size_t)rows.columns->n, MPI_SUM));
   } else {
-    PetscCall(PSTDDColumnsToLeaves(*halo, n, (PSTDDColumns){X, ldx}, ghosts, (size_t)nghost, MPI_REPLACE));
-    PetscCall(MultiplyLocalBlock(others, PETSC_FALSE, n, ghosts, (size_t)nghost, PETSC_TRUE, Y));
+    PetscCall(PSTDDColumnsToLeaves(*halo, n, (PSTDDColumns){X, ldx}, ghosts, (size_t)rows.nghost, MPI_REPLACE));
+    PetscCall(MultiplyPart(&rows, 1, PETSC_FALSE, n, ghosts, (size_t)rows.nghost, PETSC_TRUE, Y));
   }
-  PetscCall(PetscFree(ghosts));
+  if (n != 1) PetscCall(PetscFree(ghosts));
+  PetscCall(PSTDDMatrixRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y = A X or A^T X, laid out as above. *halo is NULL at first, and the caller keeps it for as long as the pattern lasts. Collective. */
+PetscErrorCode PSTDDMultiplyBlock(Mat A, PetscSF *halo, PetscBool transpose, PetscInt n, const PetscComplex X[], size_t ldx, PetscComplex Y[])
+{
+  return Multiply(A, halo, transpose, n, X, ldx, PETSC_FALSE, Y);
+}
+
+/* Y += A^T X, likewise. */
+PetscErrorCode PSTDDAddTransposed(Mat A, PetscSF *halo, PetscInt n, const PetscComplex X[], size_t ldx, PetscComplex Y[])
+{
+  return Multiply(A, halo, PETSC_TRUE, n, X, ldx, PETSC_TRUE, Y);
 }

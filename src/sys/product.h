@@ -1,13 +1,12 @@
-/* The product of an AIJ matrix and a block of columns, in plain arrays. */
+/* The product of a complex matrix and a block of columns, in plain arrays. */
 #ifndef PSTDD_PRODUCT_H
 #define PSTDD_PRODUCT_H
 
-#include <petscmat.h>
-#include <petscsf.h>
-#include "compat.h"
+#include "matrix.h"
 
 #define PSTDD_FEW 4 /* columns from which this is worth more than MatMult() */
 
-PetscErrorCode PSTDDMultiplyBlock(Mat, PetscSF *, PetscBool, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
+PetscErrorCode PSTDDMultiplyBlock(Mat, PetscSF *, PetscBool, PetscInt, const PetscComplex[], size_t, PetscComplex[]);
+PetscErrorCode PSTDDAddTransposed(Mat, PetscSF *, PetscInt, const PetscComplex[], size_t, PetscComplex[]);
 
 #endif

@@ -278,7 +278,7 @@ static PetscErrorCode Substitute(const Frontal *frontal, const PSTDDSolve *solve
     if ((solve->from | solve->to) >> list & 1) PetscCall(PSTDDWorkMark(work, frontal->analysis, list, solve->nlisted[list], solve->listed[list]));
   if (solve->nrhs == 1) PetscCall(KernelsFor(factors->precision, frontal->bits).one(factors, work, solve));
   else PetscCall(KernelsFor(factors->precision, few ? PetscMin(frontal->bits, 256) : frontal->bits).block(factors, work, solve));
-  PetscCall(PetscLogFlops(2.0 * (double)solve->nrhs * (double)(work->nmarked[solve->from] + work->nmarked[solve->to])));
+  PetscCall(PSTDDLogFlops(2.0 * (double)solve->nrhs * (double)(work->nmarked[solve->from] + work->nmarked[solve->to])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,5 @@
 /*
-  The MUMPS backend, compiled once for each precision. It calls MUMPS itself because PETSc 3.18's interface has no single precision
+  The MUMPS backend, compiled once for each arithmetic. It calls MUMPS itself because PETSc 3.18's interface has no single precision
   beside double, takes no ordering for LDL^T or in parallel, and keeps a copy of the matrix.
 */
 #include "../../sys/exchange.h"
@@ -13,6 +13,15 @@ typedef float              Real;
 typedef PSTDDSingleComplex Number;
 #define Run     cmumps_c
 #define BACKEND PSTDDMumpsSingle
+#define NUMBER  MPI_C_FLOAT_COMPLEX
+#elif defined(PSTDD_COMPILE_REAL)
+#include <dmumps_c.h>
+typedef DMUMPS_STRUC_C Instance;
+typedef double         Real;
+typedef double         Number;
+#define Run     dmumps_c
+#define BACKEND PSTDDMumpsReal
+#define NUMBER  MPI_DOUBLE
 #else
 #include <zmumps_c.h>
 typedef ZMUMPS_STRUC_C Instance;
@@ -21,7 +30,9 @@ typedef PSTDDComplex   Number;
 int                    PSTDDMumpsInstances;
 #define Run     zmumps_c
 #define BACKEND PSTDDMumpsDouble
+#define NUMBER  MPI_C_DOUBLE_COMPLEX
 #endif
+#define IS_REAL (sizeof(Number) == sizeof(Real))
 
 /* The numbering of the MUMPS manual. */
 #define ICNTL(k)  icntl[(k)-1]
@@ -163,11 +174,11 @@ static PetscErrorCode Create(const PSTDDJob *job, const PSTDDSparse *A, void **d
   id->ICNTL(13)                              = 1; /* the root is split like any large front, which is faster than ScaLAPACK */
   mumps->pivoted                             = job->report.pivoted;
   if (!mumps->pivoted) {
-    id->ICNTL(6)  = 0;                      /* no matching */
-    id->ICNTL(7)  = 1;                      /* our ordering */
-    id->ICNTL(8)  = 0;                      /* scaled already */
-    id->ICNTL(12) = 1;                      /* no compressed graph */
-    id->ICNTL(14) = job->size > 1 ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
+    id->ICNTL(6)  = 0;                                 /* no matching */
+    id->ICNTL(7)  = 1;                                 /* our ordering */
+    id->ICNTL(8)  = 0;                                 /* scaled already */
+    id->ICNTL(12) = 1;                                 /* no compressed graph */
+    id->ICNTL(14) = job->size > 1 || IS_REAL ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
   }
   /* Threads on subtrees, which newer releases use by default, keep factors outside our space, and fail if their number changes before a solve. */
   id->ICNTL(48) = 0;
@@ -239,7 +250,7 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   }
   PetscCheck(mumps, PETSC_COMM_SELF, PETSC_ERR_PLIB, "MUMPS was not started");
   id          = &mumps->id;
-  id->CNTL(1) = job->report.pivoted ? (Real)0.01 : 0;
+  id->CNTL(1) = job->report.pivoted || IS_REAL ? (Real)0.01 : 0; /* a real matrix has no losses to keep its pivots from zero */
   if (!job->controls.icntlset[PSTDD_ICNTL_NULL_PIVOTS - 1]) id->ICNTL(24) = job->report.pivoted && job->config.singular;
   for (int k = 0; k < PSTDD_NCNTL; k++)
     if (job->controls.cntlset[k]) id->cntl[k] = (Real)job->controls.cntl[k];
@@ -282,9 +293,9 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   mumps->nsolved       = job->size > 1 ? id->INFO(23) : 0;
   job->report.bytes    = BytesOf(id->INFOG(9));
   job->report.entries  = job->report.bytes / sizeof(Number);
-  job->report.flops    = 4 * (double)id->RINFOG(3);
+  job->report.flops    = (IS_REAL ? 1 : 4) * (double)id->RINFOG(3);
   job->report.ownbytes = BytesOf(id->INFO(9));
-  if (id->INFOG(1) >= 0) PetscCall(PetscLogFlops(id->RINFO(3)));
+  if (id->INFOG(1) >= 0) PetscCall(PSTDDLogFlops(id->RINFO(3) / (IS_REAL ? 4 : 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -311,14 +322,16 @@ static void OfferSparse(Mumps *mumps, PetscInt nrhs, const Number rhs[])
   id->irhs_ptr       = mumps->pointers;
 }
 
-static void ScaleColumns(const PSTDDJob *job, const PSTDDSolve *solve, Number columns[])
+/* Real factors take the real parts of the right-hand sides, and then in a second pass the `imaginary` ones. */
+static void ScaleColumns(const PSTDDJob *job, const PSTDDSolve *solve, PetscBool imaginary, Number columns[])
 {
   for (size_t k = 0, m = (size_t)job->m; k < (size_t)solve->nrhs; k++)
-    for (size_t r = 0; r < m; r++) columns[k * m + r] = (Number)(solve->b[k * m + r] * (job->scale[r] * solve->gain[k]));
+    for (size_t r = 0; r < m; r++)
+      columns[k * m + r] = (Number)((IS_REAL && imaginary ? cimag(solve->b[k * m + r]) : solve->b[k * m + r]) * (job->scale[r] * solve->gain[k]));
 }
 
-/* In double precision, MUMPS solves in the place of x. */
-static PetscErrorCode SolveAlone(const PSTDDJob *job, Mumps *mumps, const PSTDDSolve *solve)
+/* In complex double precision, MUMPS solves in the place of x. */
+static PetscErrorCode SolveAlone(const PSTDDJob *job, Mumps *mumps, const PSTDDSolve *solve, PetscBool imaginary)
 {
   Number *columns = (Number *)solve->x;
 
@@ -327,12 +340,13 @@ static PetscErrorCode SolveAlone(const PSTDDJob *job, Mumps *mumps, const PSTDDS
     PetscCall(Reserve(job, mumps, solve->nrhs));
     columns = mumps->rhs;
   }
-  ScaleColumns(job, solve, columns);
+  ScaleColumns(job, solve, imaginary, columns);
   mumps->id.rhs  = (void *)columns;
   mumps->id.lrhs = mumps->id.n;
   OfferSparse(mumps, solve->nrhs, columns);
   Run(&mumps->id);
-  for (size_t k = 0; k < (size_t)solve->nrhs * job->m && columns != (Number *)solve->x; k++) solve->x[k] = (PSTDDComplex)columns[k];
+  for (size_t k = 0; k < (size_t)solve->nrhs * job->m && columns != (Number *)solve->x; k++)
+    solve->x[k] = imaginary ? solve->x[k] + I * columns[k] : (PSTDDComplex)columns[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -353,8 +367,7 @@ static PetscErrorCode FindSolved(const PSTDDJob *job, const Mumps *mumps, PetscS
 /* Collects the scaled right-hand sides in *all, which is NULL on all ranks but the first. */
 static PetscErrorCode Gather(const PSTDDJob *job, const Mumps *mumps, PetscInt nrhs, Number *all[])
 {
-  MPI_Datatype type = sizeof(Number) == sizeof(PSTDDComplex) ? MPI_C_DOUBLE_COMPLEX : MPI_C_FLOAT_COMPLEX;
-  const size_t N    = job->rank ? 0 : (size_t)mumps->id.n;
+  const size_t N = job->rank ? 0 : (size_t)mumps->id.n;
   PetscSF      forest;
 
   PetscFunctionBegin;
@@ -362,15 +375,15 @@ static PetscErrorCode Gather(const PSTDDJob *job, const Mumps *mumps, PetscInt n
   PetscCall(PetscSFCreate(job->comm, &forest));
   PetscCall(PetscSFSetGraphWithPattern(forest, mumps->layout, PETSCSF_PATTERN_GATHER));
   for (size_t k = 0; k < (size_t)nrhs; k++) {
-    PetscCall(PetscSFBcastBegin(forest, type, mumps->rhs + k * job->m, N ? *all + k * N : NULL, MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(forest, type, mumps->rhs + k * job->m, N ? *all + k * N : NULL, MPI_REPLACE));
+    PetscCall(PetscSFBcastBegin(forest, NUMBER, mumps->rhs + k * job->m, N ? *all + k * N : NULL, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(forest, NUMBER, mumps->rhs + k * job->m, N ? *all + k * N : NULL, MPI_REPLACE));
   }
   PetscCall(PetscSFDestroy(&forest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Each rank gives MUMPS its own rows, and gets those of the pivots that it has eliminated. */
-static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PSTDDSolve *solve)
+static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PSTDDSolve *solve, PetscBool imaginary)
 {
   Instance *id     = &mumps->id;
   PetscSF  *forest = &mumps->forest[solve->transpose];
@@ -382,7 +395,7 @@ static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PST
     for (PetscInt r = 0; r < job->m; r++) mumps->given[r] = (MUMPS_INT)(mumps->first + r + 1);
   }
   PetscCall(Reserve(job, mumps, solve->nrhs));
-  ScaleColumns(job, solve, mumps->rhs);
+  ScaleColumns(job, solve, imaginary, mumps->rhs);
   if (mumps->gathers) PetscCall(Gather(job, mumps, solve->nrhs, &all));
   solutions     = mumps->rhs + (size_t)solve->nrhs * (job->m + 1);
   id->ICNTL(20) = mumps->gathers ? 0 : 10;
@@ -400,22 +413,28 @@ static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PST
   PetscCall(PetscFree(all));
   if (id->INFOG(1) < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (!*forest) PetscCall(FindSolved(job, mumps, forest));
-  for (size_t k = 0; k < (size_t)solve->nrhs * mumps->nsolved; k++) mumps->widened[k] = (PSTDDComplex)solutions[k];
-  PetscCall(PSTDDColumnsToRoots(*forest, solve->nrhs, (PSTDDColumns){mumps->widened, (size_t)mumps->nsolved}, solve->x, (size_t)job->m, MPI_REPLACE));
+  for (size_t k = 0; k < (size_t)solve->nrhs * mumps->nsolved; k++) mumps->widened[k] = imaginary ? I * solutions[k] : (PSTDDComplex)solutions[k];
+  PetscCall(PSTDDColumnsToRoots(*forest, solve->nrhs, (PSTDDColumns){mumps->widened, (size_t)mumps->nsolved}, solve->x, (size_t)job->m,
+                                imaginary ? MPI_SUM : MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Solve(PSTDDJob *job, void *data, const PSTDDSolve *solve)
 {
-  Mumps *mumps = (Mumps *)data;
+  Mumps *mumps  = (Mumps *)data;
+  int    passes = 1;
 
   PetscFunctionBegin;
+  for (size_t k = 0; k < (size_t)solve->nrhs * job->m && IS_REAL && passes == 1; k++) passes += cimag(solve->b[k]) != 0;
+  if (IS_REAL) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &passes, 1, MPI_INT, MPI_MAX, job->comm));
   mumps->id.job      = JOB_SOLVE;
   mumps->id.ICNTL(9) = !solve->transpose;
   mumps->id.nrhs     = (MUMPS_INT)solve->nrhs;
-  PetscCall((job->size > 1 ? SolveTogether : SolveAlone)(job, mumps, solve));
-  NoteFailure(&mumps->id, &job->report);
-  PetscCall(PetscLogFlops((job->config.symmetric ? 4.0 : 2.0) * (double)solve->nrhs * job->report.bytes / sizeof(Number) / job->size));
+  for (int pass = 0; pass < passes; pass++) {
+    PetscCall((job->size > 1 ? SolveTogether : SolveAlone)(job, mumps, solve, (PetscBool)pass));
+    NoteFailure(&mumps->id, &job->report);
+  }
+  PetscCall(PSTDDLogFlops((job->config.symmetric ? 4.0 : 2.0) * (double)solve->nrhs * job->report.bytes / sizeof(Number) / job->size));
   for (size_t k = 0, m = (size_t)job->m; k < (size_t)solve->nrhs; k++) {
     const double loss = 1 / solve->gain[k];
 

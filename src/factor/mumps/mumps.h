@@ -4,8 +4,8 @@
 
 #include "../backend.h"
 
-extern const PSTDDBackend PSTDDMumpsDouble, PSTDDMumpsSingle;
+extern const PSTDDBackend PSTDDMumpsDouble, PSTDDMumpsSingle, PSTDDMumpsReal;
 
-extern int PSTDDMumpsInstances; /* that are alive in this process, in either precision */
+extern int PSTDDMumpsInstances; /* that are alive in this process, in any arithmetic */
 
 #endif

@@ -11,6 +11,8 @@
 #include "../../sys/shortage.h"
 #include "tuning.h"
 
+#define PSTDD_MASS_KEY "PCPSTDD_mass" /* under which a matrix may have its mass */
+
 /* What the user asked for; PETSC_DECIDE leaves a number to the set-up. */
 typedef struct {
   PetscInt          grid[3];

@@ -13,9 +13,9 @@
 #define RANGE    8.0   /* a field that the steps take further than this from 1 is not one of nodal values */
 
 typedef struct {
-  const PSTDDRows   *rows;
-  const PetscScalar *left;  /* the weights of the rows, or NULL */
-  PetscReal         *scale; /* of the owned rows and the ghosts; zero where the diagonal is */
+  const PSTDDRows    *rows;
+  const PetscComplex *left;  /* the weights of the rows, or NULL */
+  PetscReal          *scale; /* of the owned rows and the ghosts; zero where the diagonal is */
 } Scaling;
 
 /* The sums of a row of the scaled matrix, with each entry multiplied by the field if there is one. */
@@ -24,7 +24,7 @@ static PSTDDRowSums ScaledRow(const Scaling *scaling, PetscInt r, const PetscRea
   PSTDDRowSums row = {0, 0, 0, PETSC_FALSE};
 
   PSTDD_FOR_ENTRIES (scaling->rows, r, c, a) {
-    const PetscScalar scaled = a * scaling->scale[c];
+    const PetscComplex scaled = a * scaling->scale[c];
 
     if (c == r) row.diagonal = scaled;
     row.sum += field ? scaled * field[c] : scaled;
@@ -36,7 +36,7 @@ static PSTDDRowSums ScaledRow(const Scaling *scaling, PetscInt r, const PetscRea
 
 static PetscReal SumOverDiagonal(PSTDDRowSums row)
 {
-  return PetscRealPart(row.sum * PetscConj(row.diagonal)) / PSTDDSquare(row.diagonal);
+  return creal(row.sum * conj(row.diagonal)) / PSTDDSquare(row.diagonal);
 }
 
 /* Finds the scaling to a unit diagonal, and the mean size of the row sums over their diagonals before and after it. */
@@ -73,10 +73,8 @@ static PetscErrorCode SmoothConstant(const Scaling *scaling, PetscReal field[], 
 {
   const PSTDDRows *rows = scaling->rows;
   PetscReal       *change;
-  PetscInt         N;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(rows->A, &N, NULL));
   PetscCall(PetscMalloc1(rows->m + 1, &change));
   for (PetscInt r = 0; r < rows->m + rows->nghost; r++) field[r] = 1;
   *nodal = PETSC_TRUE;
@@ -94,7 +92,7 @@ static PetscErrorCode SmoothConstant(const Scaling *scaling, PetscReal field[], 
     }
     PetscCall(PSTDDRowsShare(rows, MPIU_REAL, field));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &strays, 1, MPIU_INT, MPI_SUM, PetscObjectComm((PetscObject)rows->A)));
-    *nodal = (PetscBool)(strays <= N / 50);
+    *nodal = (PetscBool)(strays <= rows->layout->N / 50);
   }
   PetscCall(PetscFree(change));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,16 +115,14 @@ static PetscReal WeightOf(const Scaling *scaling, PetscInt r, const PetscReal fi
   Positive weights C for which C W A C has the row sums of a wave problem, where W is `left` or else 1; or NULL if A needs none or has none.
   *balanced is false if the rows stay so lopsided that their sizes tell nothing of their units.
 */
-PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *rows, Vec left, Vec *weights, PetscBool *balanced)
+PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *rows, const PetscComplex left[], PetscComplex *weights[], PetscBool *balanced)
 {
-  Scaling      scaling = {.rows = rows};
-  PetscReal    before = 0, after = 0, *field = NULL;
-  PetscBool    nodal = PETSC_FALSE;
-  PetscScalar *values;
+  Scaling   scaling = {.rows = rows, .left = left};
+  PetscReal before = 0, after = 0, *field = NULL;
+  PetscBool nodal = PETSC_FALSE;
 
   PetscFunctionBegin;
   *weights = NULL;
-  if (left) PetscCall(VecGetArrayRead(left, &scaling.left));
   PetscCall(PetscCalloc1(rows->m + rows->nghost + 1, &scaling.scale));
   PetscCall(ScaleToUnitDiagonal(&scaling, &before, &after));
   PetscCall(PetscInfo(NULL, "The row sums are %g of the diagonal, and %g after scaling it to 1\n", (double)before, (double)after));
@@ -135,14 +131,11 @@ PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *rows, Vec left, Vec *weig
     PetscCall(SmoothConstant(&scaling, field, &nodal));
   }
   if (nodal || (after < BALANCED && before > LOPSIDED)) {
-    PetscCall(MatCreateVecs(rows->A, weights, NULL));
-    PetscCall(VecGetArrayWrite(*weights, &values));
-    for (PetscInt r = 0; r < rows->m; r++) values[r] = WeightOf(&scaling, r, nodal ? field : NULL);
-    PetscCall(VecRestoreArrayWrite(*weights, &values));
+    PetscCall(PetscMalloc1(rows->m + 1, weights));
+    for (PetscInt r = 0; r < rows->m; r++) (*weights)[r] = WeightOf(&scaling, r, nodal ? field : NULL);
   }
   *balanced = (PetscBool)(*weights || before <= LOPSIDED);
   PetscCall(PetscFree(field));
   PetscCall(PetscFree(scaling.scale));
-  if (left) PetscCall(VecRestoreArrayRead(left, &scaling.left));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -125,7 +125,7 @@ static PetscReal Burden(const PSTDDOptions *options, PSTDDBody body, PetscReal e
   const PetscReal applications = nlayers == 1 ? PSTDD_ITERATIONS_EXACT : PSTDD_MESH_ITERATIONS * (L - 1) / L,
                   matrix       = entries * body.dof * body.n[0] * body.n[1] * body.n[2];
   const PetscReal time         = PSTDD_MESH_FILL * (cost.setup + applications * cost.application / 2) + whole * PSTDD_ENTRY_TIME * L * entries * cost.unknowns;
-  const PetscReal bytes        = PSTDD_MESH_FILL * cost.bytes + (PetscReal)(sizeof(PetscScalar) + sizeof(PetscInt)) * matrix +
+  const PetscReal bytes        = PSTDD_MESH_FILL * cost.bytes + (PetscReal)(sizeof(PetscComplex) + sizeof(PetscInt)) * matrix +
                           G * (whole * whole * PSTDD_ENTRY_BYTES * entries * cost.unknowns + PSTDD_FRONT_BYTES * PetscSqr(cost.front));
 
   return time * PetscPowReal(1 + PSTDD_FRONTAL_LOSS, PetscLog2Real((PetscReal)size / G)) * bytes;

@@ -1,13 +1,15 @@
-/* Reads the application's matrix in place, and writes new ones. */
+/* Reads the application's matrix in place. */
+#include "../../sys/product.h"
 #include "convert.h"
 #include "rows.h"
 
+/* Of a program's matrix of real scalars, only those can be read. */
 PetscErrorCode PSTDDRowsOpen(Mat P, PSTDDRows *rows)
 {
-  MPI_Comm    comm = PetscObjectComm((PetscObject)P);
-  PetscBool   mpi, congruent, done;
-  PetscLayout layout;
-  int         assembled;
+  MPI_Comm  comm = PetscObjectComm((PetscObject)P);
+  PetscBool congruent, done;
+  Mat       A = P;
+  int       assembled;
 
   PetscFunctionBegin;
   PetscCall(PetscMemzero(rows, sizeof(*rows)));
@@ -18,22 +20,9 @@ PetscErrorCode PSTDDRowsOpen(Mat P, PSTDDRows *rows)
   PetscCall(MatHasCongruentLayouts(P, &congruent));
   PetscCheck(congruent, comm, PETSC_ERR_ARG_SIZ,
              "PCPSTDD needs a square matrix whose rows and columns are distributed alike. Give MatSetSizes() equal sizes for both");
-  PetscCall(PSTDDToAIJ(P, &rows->A));
-  PetscCall(PetscObjectBaseTypeCompare((PetscObject)rows->A, MATMPIAIJ, &mpi));
-  PetscCall(MatGetOwnershipRange(rows->A, &rows->start, NULL));
-  rows->nparts  = mpi ? 2 : 1;
-  rows->part[0] = rows->A;
-  if (mpi) {
-    PetscCall(MatMPIAIJGetSeqAIJ(rows->A, &rows->part[0], &rows->part[1], &rows->ghost));
-    PetscCall(MatGetSize(rows->part[1], NULL, &rows->nghost));
-  }
-  for (PetscInt p = 0; p < rows->nparts; p++) {
-    PetscCall(MatGetRowIJ(rows->part[p], 0, PETSC_FALSE, PETSC_FALSE, &rows->m, &rows->i[p], &rows->j[p], &done));
-    PetscCall(MatSeqAIJGetArrayRead(rows->part[p], &rows->a[p]));
-  }
-  PetscCall(MatGetLayouts(rows->A, &layout, NULL));
-  PetscCall(PetscSFCreate(comm, &rows->halo));
-  PetscCall(PetscSFSetGraphLayout(rows->halo, layout, rows->nghost, NULL, PETSC_COPY_VALUES, rows->ghost));
+  PetscCall(PSTDDRowsOfShell(P) ? PetscObjectReference((PetscObject)P) : PSTDDToAIJ(P, &A));
+  PetscCall(PSTDDMatrixRead(A, rows));
+  PetscCall(PSTDDCreateHalo(rows, &rows->halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,14 +61,8 @@ PetscErrorCode PSTDDRowsCombine(const PSTDDRows *rows, MPI_Op op, PetscInt value
 
 PetscErrorCode PSTDDRowsClose(PSTDDRows *rows)
 {
-  PetscBool done;
-  PetscInt  m = rows->m;
-
   PetscFunctionBegin;
-  for (PetscInt p = 0; p < rows->nparts; p++) {
-    PetscCall(MatSeqAIJRestoreArrayRead(rows->part[p], &rows->a[p]));
-    PetscCall(MatRestoreRowIJ(rows->part[p], 0, PETSC_FALSE, PETSC_FALSE, &m, &rows->i[p], &rows->j[p], &done));
-  }
+  PetscCall(PSTDDMatrixRestore(rows));
   PetscCall(PetscSFDestroy(&rows->halo));
   PetscCall(MatDestroy(&rows->A));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,11 +86,10 @@ PetscErrorCode PSTDDFindNonFinite(const PSTDDRows *rows, PetscInt *row)
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *rows)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)rows->A);
-  PetscInt N, bad = 0;
+  PetscInt bad  = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(rows->A, &N, NULL));
-  PetscCheck(N > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix has no rows");
+  PetscCheck(rows->layout->N > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix has no rows");
   PetscCall(PSTDDFindNonFinite(rows, &bad));
   PetscCheck(bad == PETSC_MAX_INT, comm, PETSC_ERR_FP,
              "Row %" PetscInt_FMT " of the matrix has a NaN or infinite entry. Check the assembly, for instance for a zero velocity", bad);
@@ -115,107 +97,25 @@ PetscErrorCode PSTDDCheckEntries(const PSTDDRows *rows)
 }
 
 /* Compares W A x with (W A)^T x row by row, which needs no transposed copy. Rows of weight zero are left out, with their columns; NULL is W = 1. */
-PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *rows, const PetscScalar weight[], PetscBool *symmetric)
+PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *rows, const PetscComplex weight[], PetscBool *symmetric)
 {
-  Vec                x, y, z;
-  PetscScalar       *values;
-  const PetscScalar *product, *transposed;
-  int                equal = 1;
+  PetscComplex *x, *product, *transposed;
+  PetscSF       halo  = rows->halo;
+  int           equal = 1;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(rows->A, &x, &y));
-  PetscCall(VecDuplicate(y, &z));
-  PetscCall(VecGetArrayWrite(x, &values));
-  for (PetscInt r = 0; r < rows->m; r++) values[r] = weight && weight[r] == 0 ? 0 : PSTDDNoise(rows->start + r);
-  PetscCall(VecRestoreArrayWrite(x, &values));
-  PetscCall(MatMult(rows->A, x, y));
-  PetscCall(VecGetArray(x, &values));
-  for (PetscInt r = 0; r < rows->m && weight; r++) values[r] *= weight[r];
-  PetscCall(VecRestoreArray(x, &values));
-  PetscCall(MatMultTranspose(rows->A, x, z));
-  PetscCall(VecGetArrayRead(y, &product));
-  PetscCall(VecGetArrayRead(z, &transposed));
+  PetscCall(PetscMalloc3(rows->m + 1, &x, rows->m + 1, &product, rows->m + 1, &transposed));
+  for (PetscInt r = 0; r < rows->m; r++) x[r] = weight && weight[r] == 0 ? 0 : PSTDDNoise(rows->start + r);
+  PetscCall(PSTDDMultiplyBlock(rows->A, &halo, PETSC_FALSE, 1, x, 0, product));
+  for (PetscInt r = 0; r < rows->m && weight; r++) x[r] *= weight[r];
+  PetscCall(PSTDDMultiplyBlock(rows->A, &halo, PETSC_TRUE, 1, x, 0, transposed));
   for (PetscInt r = 0; r < rows->m && equal; r++) {
-    const PetscScalar w = weight ? weight[r] : 1;
+    const PetscComplex w = weight ? weight[r] : 1;
 
     equal = w == 0 || PSTDDMagnitude(w * product[r] - transposed[r]) <= (weight ? 1e-9 : 1e-12) * PSTDDMagnitude(w) * PSTDDSumRow(rows, r).size;
   }
-  PetscCall(VecRestoreArrayRead(z, &transposed));
-  PetscCall(VecRestoreArrayRead(y, &product));
+  PetscCall(PetscFree3(x, product, transposed));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)rows->A)));
   *symmetric = (PetscBool)equal;
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&y));
-  PetscCall(VecDestroy(&z));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PSTDDCSRCreate(PetscInt nrows, size_t nentries, PSTDDCSR *csr)
-{
-  PetscFunctionBegin;
-  PetscCheck(nentries < (size_t)PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
-             "A subproblem has too many entries for PetscInt. Use more of -pc_pstdd_layers");
-  PetscCall(PetscMalloc(nentries * (sizeof(PetscScalar) + sizeof(PetscInt)) + (nrows + 1) * sizeof(PetscInt), &csr->a));
-  PSTDDAdviseHugePages(csr->a, nentries * (sizeof(PetscScalar) + sizeof(PetscInt)));
-  csr->j    = (PetscInt *)(csr->a + nentries);
-  csr->i    = csr->j + nentries;
-  csr->i[0] = 0;
-  csr->m    = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Has the matrix free a block of memory at its end. */
-static PetscErrorCode Entrust(Mat A, const char name[], void *memory)
-{
-  PetscContainer storage;
-
-  PetscFunctionBegin;
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &storage));
-  PetscCall(PetscContainerSetPointer(storage, memory));
-  PetscCall(PSTDDContainerFreeOnDestroy(storage));
-  PetscCall(PetscObjectCompose((PetscObject)A, name, (PetscObject)storage));
-  PetscCall(PetscContainerDestroy(&storage));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves the entries in the n columns from `first` on in `csr`, counted from there, and moves the rest to `others`. */
-static PetscErrorCode SplitColumns(PSTDDCSR *csr, PetscInt first, PetscInt n, PSTDDCSR *others)
-{
-  size_t count = 0;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < csr->i[csr->m]; k++) count += csr->j[k] < first || csr->j[k] >= first + n;
-  PetscCall(PSTDDCSRCreate(csr->m, count, others));
-  for (PetscInt r = 0, k = 0, kept = 0, moved = 0; r < csr->m; csr->i[r] = kept, others->i[r] = moved) {
-    for (r++; k < csr->i[r]; k++) {
-      if (csr->j[k] >= first && csr->j[k] < first + n) {
-        csr->j[kept]   = csr->j[k] - first;
-        csr->a[kept++] = csr->a[k];
-      } else {
-        others->j[moved]   = csr->j[k];
-        others->a[moved++] = csr->a[k];
-      }
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Gives the arrays away. This rank has `ncolumns` of the columns. */
-PetscErrorCode PSTDDCSRToMat(MPI_Comm comm, PSTDDCSR *csr, PetscInt ncolumns, Mat *A)
-{
-  PetscMPIInt size;
-  PetscInt    end;
-  PSTDDCSR    others;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  if (size > 1) {
-    PetscCallMPI(MPI_Scan(&ncolumns, &end, 1, MPIU_INT, MPI_SUM, comm));
-    PetscCall(SplitColumns(csr, end - ncolumns, ncolumns, &others));
-    PetscCall(
-      MatCreateMPIAIJWithSplitArrays(comm, csr->m, ncolumns, PETSC_DETERMINE, PETSC_DETERMINE, csr->i, csr->j, csr->a, others.i, others.j, others.a, A));
-    PetscCall(Entrust(*A, "pstdd_other_storage", others.a));
-  } else PetscCall(MatCreateSeqAIJWithArrays(comm, csr->m, ncolumns, csr->i, csr->j, csr->a, A));
-  PetscCall(Entrust(*A, "pstdd_storage", csr->a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,35 +1,32 @@
-/* The application's matrix, read in place, and new matrices, written row by row. */
+/* A matrix, read in place, and what can be told from its rows. */
 #ifndef PSTDD_ROWS_H
 #define PSTDD_ROWS_H
 
-#include <petscsf.h>
+#include "../../sys/matrix.h"
 #include "base.h"
-
-/* This rank's rows: part 0 has the owned columns, part 1 the others. In an array over both, the ghosts follow the m owned. */
-typedef struct {
-  Mat                A, part[2];
-  PetscInt           m, nghost, nparts, start;
-  const PetscInt    *i[2], *j[2], *ghost;
-  const PetscScalar *a[2];
-  PetscSF            halo; /* from the owned rows to the ghosts */
-} PSTDDRows;
-
-typedef struct {
-  PetscInt     m, *i, *j;
-  PetscScalar *a; /* the allocation that holds i and j too */
-} PSTDDCSR;
 
 /* Runs the statement after it for each entry of an owned row: its column c among the owned rows and the ghosts, and its value a. It must not break. */
 #define PSTDD_FOR_ENTRIES(rows, r, c, value)                                                                                                                   \
   for (PetscInt part_ = 0; part_ < (rows)->nparts; part_++)                                                                                                    \
     for (PetscInt k_ = (rows)->i[part_][r], once_ = 1; k_ < (rows)->i[part_][(r) + 1]; k_++, once_ = 1)                                                        \
       for (const PetscInt c __attribute__((unused)) = part_ * (rows)->m + (rows)->j[part_][k_]; once_;)                                                        \
-        for (const PetscScalar value __attribute__((unused)) = (rows)->a[part_][k_]; once_; once_ = 0)
+        for (const PetscComplex value __attribute__((unused)) = (rows)->a[part_][k_]; once_; once_ = 0)
 
 /* The column of the matrix for a place among the owned rows and the ghosts. */
 static inline PetscInt PSTDDGlobalColumn(const PSTDDRows *rows, PetscInt c)
 {
   return c < rows->m ? rows->start + c : rows->ghost[c - rows->m];
+}
+
+/* The entry of an owned row in a column of the matrix. */
+static inline PetscComplex PSTDDEntry(const PSTDDRows *rows, PetscInt r, PetscInt column)
+{
+  const PetscInt p = column < rows->start || column >= rows->start + rows->m;
+  PetscInt       k = column - rows->start;
+
+  if (p) (void)PetscFindInt(column, rows->nghost, rows->ghost, &k);
+  if (k >= 0) (void)PetscFindInt(k, rows->i[p][r + 1] - rows->i[p][r], rows->j[p] + rows->i[p][r], &k);
+  return k < 0 ? 0 : rows->a[p][rows->i[p][r] + k];
 }
 
 /* Whether a row with these magnitudes only pins a value. */
@@ -39,9 +36,9 @@ static inline PetscBool PSTDDIsPinned(PetscReal diagonal, PetscReal others)
 }
 
 typedef struct {
-  PetscScalar sum, diagonal;
-  PetscReal   size; /* the sum of the magnitudes */
-  PetscBool   pinned;
+  PetscComplex sum, diagonal;
+  PetscReal    size; /* the sum of the magnitudes */
+  PetscBool    pinned;
 } PSTDDRowSums;
 
 static inline PSTDDRowSums PSTDDSumRow(const PSTDDRows *rows, PetscInt r)
@@ -64,13 +61,9 @@ PetscErrorCode PSTDDRowsCollect(const PSTDDRows *, MPI_Datatype, MPI_Op, void *)
 PetscErrorCode PSTDDRowsCombine(const PSTDDRows *, MPI_Op, PetscInt[]);
 PetscErrorCode PSTDDFindNonFinite(const PSTDDRows *, PetscInt *);
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
-PetscErrorCode PSTDDIsRealForm(const PSTDDRows *, PetscBool *);
-PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscScalar[], PetscBool *);
-PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *, PSTDDDiagonal *);
-PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *, Vec *, PetscBool *);
-PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *, Vec, Vec *, PetscBool *);
-PetscErrorCode PSTDDRowsWeigh(PSTDDRows *, Vec, Vec);
-PetscErrorCode PSTDDCSRCreate(PetscInt, size_t, PSTDDCSR *);
-PetscErrorCode PSTDDCSRToMat(MPI_Comm, PSTDDCSR *, PetscInt, Mat *);
+PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscComplex[], PetscBool *);
+PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *, PetscBool, PSTDDDiagonal *);
+PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *, PetscComplex *[], PetscBool *);
+PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *, const PetscComplex[], PetscComplex *[], PetscBool *);
 
 #endif

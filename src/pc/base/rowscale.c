@@ -2,18 +2,18 @@
   Undoes a scaling of the rows. If A is a symmetric matrix with its rows multiplied by factors, as with a stretched-coordinate PML, the
   weights with w_i A_ij = w_j A_ji spread from any row along the couplings. The weighted matrix has smooth rows, and needs half the factors.
 */
-#include "rows.h"
+#include "csr.h"
 
 #define STRONG     1e-3 /* of the largest coupling in a row; a weaker one may be what is left of a cancellation */
 #define MOST_PARTS 8
 #define RANGE      1e30
 
 typedef struct {
-  const PSTDDRows   *rows;
-  Mat                transposed;
-  PetscScalar       *weight;   /* of the owned rows and the ghosts; zero until it is known */
-  const PetscScalar *diagonal; /* of both */
-  PetscInt          *queue, nqueue, nsettled;
+  const PSTDDRows    *rows;
+  PSTDDRows           transposed;
+  PetscComplex       *weight;   /* of the owned rows and the ghosts; zero until it is known */
+  const PetscComplex *diagonal; /* of both */
+  PetscInt           *queue, nqueue, nsettled;
 } Spreading;
 
 static PetscReal LargestCoupling(const PSTDDRows *rows, PetscInt r)
@@ -30,7 +30,7 @@ static PetscReal LargestCoupling(const PSTDDRows *rows, PetscInt r)
 static PetscErrorCode Settle(Spreading *spreading, PetscInt r)
 {
   const PSTDDRows *rows   = spreading->rows;
-  PetscScalar     *weight = spreading->weight, mirror;
+  PetscComplex    *weight = spreading->weight, mirror;
   PetscReal        least;
 
   PetscFunctionBeginHot;
@@ -38,7 +38,7 @@ static PetscErrorCode Settle(Spreading *spreading, PetscInt r)
   least = STRONG * LargestCoupling(rows, r);
   PSTDD_FOR_ENTRIES (rows, r, c, a) {
     if (weight[r] != 0 || weight[c] == 0 || a == 0) continue;
-    PetscCall(MatGetValue(spreading->transposed, rows->start + r, PSTDDGlobalColumn(rows, c), &mirror));
+    mirror = PSTDDEntry(&spreading->transposed, r, PSTDDGlobalColumn(rows, c));
     /* The second test does not depend on the units, and so carries the weights between two physics. */
     if (PSTDDMagnitude(a) > least || PSTDDMagnitude(a * mirror) > STRONG * STRONG * PSTDDMagnitude(spreading->diagonal[r] * spreading->diagonal[c]))
       weight[r] = weight[c] * mirror / a;
@@ -62,7 +62,7 @@ static PetscErrorCode SpreadFrom(Spreading *spreading, PetscInt seed)
   }
   do {
     spreading->nsettled = spreading->nqueue;
-    PetscCall(PSTDDRowsShare(rows, MPIU_SCALAR, spreading->weight));
+    PetscCall(PSTDDRowsShare(rows, MPIU_COMPLEX, spreading->weight));
     for (PetscInt r = 0; r < rows->m && rows->nparts > 1; r++)
       if (rows->i[1][r + 1] > rows->i[1][r]) PetscCall(Settle(spreading, r));
     for (PetscInt k = 0; k < spreading->nqueue; k++) {
@@ -77,12 +77,12 @@ static PetscErrorCode SpreadFrom(Spreading *spreading, PetscInt seed)
 }
 
 /* Rows without couplings keep a weight of zero. */
-static PetscErrorCode Spread(const PSTDDRows *rows, const PetscScalar diagonal[], PetscScalar weight[], PetscBool *complete)
+static PetscErrorCode Spread(const PSTDDRows *rows, const PetscComplex diagonal[], PetscComplex weight[], PetscBool *complete)
 {
   Spreading spreading = {.rows = rows, .weight = weight, .diagonal = diagonal};
 
   PetscFunctionBegin;
-  PetscCall(MatTranspose(rows->A, MAT_INITIAL_MATRIX, &spreading.transposed));
+  PetscCall(PSTDDRowsOpenTransposed(rows, &spreading.transposed));
   PetscCall(PetscMalloc1(rows->m + 1, &spreading.queue));
   *complete = PETSC_FALSE;
   for (int part = 0; part <= MOST_PARTS && !*complete; part++) {
@@ -95,17 +95,17 @@ static PetscErrorCode Spread(const PSTDDRows *rows, const PetscScalar diagonal[]
     if (!*complete) PetscCall(SpreadFrom(&spreading, seed));
   }
   PetscCall(PetscFree(spreading.queue));
-  PetscCall(MatDestroy(&spreading.transposed));
+  PetscCall(PSTDDRowsClose(&spreading.transposed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool DifferInPhase(PetscScalar a, PetscScalar b)
+static PetscBool DifferInPhase(PetscComplex a, PetscComplex b)
 {
-  return (PetscBool)(PetscAbsReal(PetscImaginaryPart(a * PetscConj(b))) > 1e-6 * PSTDDMagnitude(a) * PSTDDMagnitude(b));
+  return (PetscBool)(PetscAbsReal(cimag(a * conj(b))) > 1e-6 * PSTDDMagnitude(a) * PSTDDMagnitude(b));
 }
 
 /* A convection term can also be made symmetric by weights, but their phase turns from row to row. Such weights make the diagonal rougher, and are refused. */
-static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscScalar diagonal[], const PetscScalar weight[], PetscBool *varied, PetscBool *smooth)
+static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscComplex diagonal[], const PetscComplex weight[], PetscBool *varied, PetscBool *smooth)
 {
   enum { COUPLINGS, ROUGHER, VARIED, WILD, NCOUNTS };
   PetscReal counts[NCOUNTS] = {0};
@@ -135,40 +135,23 @@ static PetscErrorCode AreWorthwhile(const PSTDDRows *rows, const PetscScalar dia
   If *exact, the weights make the matrix symmetric, but for the columns of pinned values. Otherwise they are positive, and only balance the
   sizes of mirrored entries roughly. They are NULL if even that cannot be had.
 */
-PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *rows, Vec *weights, PetscBool *exact)
+PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *rows, PetscComplex *weights[], PetscBool *exact)
 {
-  PetscScalar *weight, *diagonal, *values;
-  PetscBool    found;
+  PetscComplex *weight, *diagonal;
+  PetscBool     found;
 
   PetscFunctionBegin;
   *weights = NULL;
   *exact   = PETSC_FALSE;
   PetscCall(PetscCalloc2(rows->m + rows->nghost + 1, &weight, rows->m + rows->nghost + 1, &diagonal));
   for (PetscInt r = 0; r < rows->m; r++) diagonal[r] = PSTDDSumRow(rows, r).diagonal;
-  PetscCall(PSTDDRowsShare(rows, MPIU_SCALAR, diagonal));
+  PetscCall(PSTDDRowsShare(rows, MPIU_COMPLEX, diagonal));
   PetscCall(Spread(rows, diagonal, weight, &found));
   if (found) PetscCall(AreWorthwhile(rows, diagonal, weight, &found, exact));
   if (found && *exact) PetscCall(PSTDDIsSymmetric(rows, weight, exact));
-  if (found) {
-    PetscCall(MatCreateVecs(rows->A, NULL, weights));
-    PetscCall(VecGetArrayWrite(*weights, &values));
-    for (PetscInt r = 0; r < rows->m; r++) values[r] = weight[r] == 0 ? 1 : (*exact ? weight[r] : PetscAbsScalar(weight[r]));
-    PetscCall(VecRestoreArrayWrite(*weights, &values));
-  } else *exact = PETSC_FALSE;
+  if (found) PetscCall(PetscMalloc1(rows->m + 1, weights));
+  else *exact = PETSC_FALSE;
+  for (PetscInt r = 0; r < rows->m && found; r++) (*weights)[r] = weight[r] == 0 ? 1 : (*exact ? weight[r] : cabs(weight[r]));
   PetscCall(PetscFree2(weight, diagonal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Puts a copy with weighted rows and columns in the matrix's place. Either vector may be NULL. */
-PetscErrorCode PSTDDRowsWeigh(PSTDDRows *rows, Vec rowweights, Vec columnweights)
-{
-  Mat copy;
-
-  PetscFunctionBegin;
-  PetscCall(MatDuplicate(rows->A, MAT_COPY_VALUES, &copy));
-  PetscCall(MatDiagonalScale(copy, rowweights, columnweights));
-  PetscCall(PSTDDRowsClose(rows));
-  PetscCall(PSTDDRowsOpen(copy, rows));
-  PetscCall(MatDestroy(&copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -109,7 +109,8 @@ static PetscErrorCode ViewLayers(const PSTDDGraphPlan *plan, const PSTDDRows *ro
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(pc->options, pc->prefix, "-pc_pstdd_view_layers", &wanted));
   if (!wanted) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreateVecs(plan->host->pc->pmat, &layers, NULL));
+  PetscCall(plan->host->matrix != plan->host->pc->pmat ? VecCreateMPI(PetscObjectComm(pc), rows->m, rows->layout->N, &layers)
+                                                       : MatCreateVecs(plan->host->pc->pmat, &layers, NULL));
   PetscCall(PetscObjectSetName((PetscObject)layers, "layers"));
   PetscCall(VecGetArrayWrite(layers, &values));
   for (PetscInt r = 0; r < rows->m; r++) values[r] = plan->layer ? (PetscReal)plan->layer[r] : 0;

@@ -4,8 +4,6 @@
 
 #include "../sweep/partition.h"
 
-#define PSTDD_MASS_KEY "PCPSTDD_mass"
-
 extern const PSTDDPartition PSTDDGraphPartition;
 
 #endif

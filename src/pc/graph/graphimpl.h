@@ -14,7 +14,7 @@ typedef struct {
   MPI_Comm         comm;
   PetscInt         m, n, *i, *j; /* n counts the ghosts too */
   PetscInt        *pinned;
-  PetscScalar     *diagonal; /* of the owned rows */
+  PetscComplex    *diagonal; /* of the owned rows */
 } PSTDDGraph;
 
 /* Adds a term for each edge k of a row to sum[0]. The other three sums start at zero, and keep one addition from waiting for the last. */
@@ -30,10 +30,10 @@ typedef struct {
 
 /* The zone adds -V k^2, with V linear between 0 and these values at equal steps of its depth. Beyond, the field goes on as exp(onward k distance), or is zero. */
 typedef struct {
-  const char *name;
-  PetscReal   depth; /* in wavelengths */
-  int         nknots;
-  PetscScalar V[6], onward;
+  const char  *name;
+  PetscReal    depth; /* in wavelengths */
+  int          nknots;
+  PetscComplex V[6], onward;
 } PSTDDProfile;
 
 typedef struct {
@@ -45,7 +45,7 @@ typedef struct {
   PetscBool         symmetric, nodal; /* nodal: a constant is smooth, so the row sums are -k^2 times a mass */
   PetscBool         vector;           /* several unknowns to a node, and so perhaps several speeds */
   PCPSTDDConvention convention;
-  PetscScalar       phase, massphase; /* of a typical diagonal entry of the matrix, and of the mass */
+  PetscComplex      phase, massphase; /* of a typical diagonal entry of the matrix, and of the mass */
   PetscReal         wavelengths, hop; /* along the sweep, and along an edge of the graph */
   PetscReal         breadth;          /* of a cut, in wavelengths */
   PSTDDProfile      profile;
@@ -110,7 +110,7 @@ PetscErrorCode PSTDDWeighMass(PSTDDGraphPlan *, const PSTDDGraph *, const PetscR
 
 /* physics.c, wavelength.c, layers.c, zone.c, subproblems.c */
 PetscErrorCode PSTDDReadPhysics(PSTDDGraphPlan *, const PSTDDGraph *);
-PetscErrorCode PSTDDTypicalPhase(const PSTDDGraph *, const PetscScalar[], PetscScalar *);
+PetscErrorCode PSTDDTypicalPhase(const PSTDDGraph *, const PetscComplex[], PetscComplex *);
 PetscErrorCode PSTDDRelaxLevel(PSTDDGraphPlan *, const PSTDDGraph *);
 PetscErrorCode PSTDDMeasureWaves(PSTDDGraphPlan *, const PSTDDGraph *);
 PetscErrorCode PSTDDChooseLayers(PSTDDGraphPlan *, const PSTDDGraph *);
@@ -118,7 +118,7 @@ PSTDDBody      PSTDDGraphBody(const void *);
 PetscReal      PSTDDDeepZone(const PSTDDGraphPlan *);
 void           PSTDDChooseProfile(PSTDDGraphPlan *);
 PetscReal      PSTDDDepth(const PSTDDGraphPlan *, PetscInt, PetscInt);
-PetscScalar    PSTDDPotential(const PSTDDProfile *, PetscReal);
+PetscComplex   PSTDDPotential(const PSTDDProfile *, PetscReal);
 PetscErrorCode PSTDDBuildWhole(PSTDDGraphPlan *, const PSTDDRows *);
 PetscErrorCode PSTDDBuildLayers(PSTDDGraphPlan *, const PSTDDRows *);
 

@@ -1,5 +1,4 @@
 /* Chooses the cuts, and gives every unknown a layer, so that only neighbouring layers are coupled. */
-#include <petsc/private/matimpl.h>
 #include "graphimpl.h"
 
 #define NBINS 2048
@@ -21,7 +20,7 @@ static PetscInt DefaultLayers(const PSTDDGraphPlan *plan)
 PSTDDBody PSTDDGraphBody(const void *state)
 {
   const PSTDDGraphPlan *plan   = (const PSTDDGraphPlan *)state;
-  const PetscReal       length = plan->wavelengths + 0.1, breadth = plan->breadth + 0.1, nodes = (PetscReal)plan->host->pc->pmat->rmap->N / 2;
+  const PetscReal       length = plan->wavelengths + 0.1, breadth = plan->breadth + 0.1, nodes = (PetscReal)plan->host->layout->N / 2;
   const PetscReal       ppw = PetscPowReal(nodes / (length * PetscPowRealInt(breadth, plan->dim - 1)), 1 / (PetscReal)plan->dim);
 
   return (PSTDDBody){
@@ -112,7 +111,7 @@ static PetscErrorCode ChooseByCost(PSTDDGraphPlan *plan, const PSTDDGraph *graph
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPIU_REAL, MPI_SUM, graph->comm));
-  PetscCall(PSTDDLightestLayers(graph->comm, plan->options, body, entries / (PetscReal)graph->rows->A->rmap->N, &plan->nlayers));
+  PetscCall(PSTDDLightestLayers(graph->comm, plan->options, body, entries / (PetscReal)graph->rows->layout->N, &plan->nlayers));
   PetscCall(PSTDDCheapestLayers(graph->comm, plan->options, body, &plan->nlayers));
   plan->merged = (PetscBool)(usual > 1 && plan->nlayers == 1);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,8 +2,8 @@
   The smoothest function on a graph that is not constant (its Fiedler vector), whose levels cross the longest direction and follow a bend.
   A few of the lowest modes are found together, by steepest descent with algebraic multigrid, from distances to far-flung nodes.
 */
+#include "../../sys/blas.h"
 #include "graphimpl.h"
-#include <petscblaslapack.h>
 
 #define NMODES     4 /* even: a complex vector carries two */
 #define STEPS      30
@@ -92,24 +92,22 @@ static PetscErrorCode Start(Modes *modes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* to = L from, or with a PC its approximate inverse, for NMODES vectors. */
+/* to = L from, or with a PC its approximate inverse, for NMODES vectors. Complex scalars take two at a time. */
 static PetscErrorCode Apply(Modes *modes, PC pc, PetscReal *const from[], PetscReal *const to[])
 {
+  const int          each = 2 / PSTDD_PARTS;
   PetscScalar       *in;
   const PetscScalar *out;
 
   PetscFunctionBegin;
-  for (int k = 0; k < NMODES; k += 2) {
+  for (int k = 0; k < NMODES; k += each) {
     PetscCall(VecGetArrayWrite(modes->in, &in));
-    for (PetscInt r = 0; r < modes->graph.m; r++) in[r] = PetscCMPLX(from[k][r], from[k + 1][r]);
+    for (PetscInt r = 0; r < each * modes->graph.m; r++) ((PetscReal *)in)[r] = from[k + r % each][r / each];
     PetscCall(VecRestoreArrayWrite(modes->in, &in));
     if (pc) PetscCall(PCApply(pc, modes->in, modes->out));
     else PetscCall(MatMult(modes->L, modes->in, modes->out));
     PetscCall(VecGetArrayRead(modes->out, &out));
-    for (PetscInt r = 0; r < modes->graph.m; r++) {
-      to[k][r]     = PetscRealPart(out[r]);
-      to[k + 1][r] = PetscImaginaryPart(out[r]);
-    }
+    for (PetscInt r = 0; r < each * modes->graph.m; r++) to[k + r % each][r / each] = ((const PetscReal *)out)[r];
     PetscCall(VecRestoreArrayRead(modes->out, &out));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,7 +133,7 @@ static PetscErrorCode RayleighRitz(Modes *modes, PetscBLASInt n, PetscBool *done
 {
   enum { ROOM = 2 * NMODES, WORK = 8 * ROOM };
   PetscReal    sums[2][ROOM * ROOM] = {{0}}, values[ROOM], realwork[WORK];
-  PetscScalar  K[ROOM * ROOM], M[ROOM * ROOM], work[WORK];
+  PetscComplex K[ROOM * ROOM], M[ROOM * ROOM], work[WORK];
   PetscBLASInt kind = 1, lwork = WORK, info;
 
   PetscFunctionBegin;
@@ -156,7 +154,7 @@ static PetscErrorCode RayleighRitz(Modes *modes, PetscBLASInt n, PetscBool *done
     K[k + n * k] *= 1 + 1e-8;
     M[k + n * k] *= 1 + 1e-8;
   }
-  PetscCallBLAS("LAPACKsygv", LAPACKsygv_(&kind, "V", "U", &n, K, &n, M, &n, values, work, &lwork, realwork, &info));
+  PetscCallBLAS("hegv", PSTDDhegv(&kind, "V", "U", &n, K, &n, M, &n, values, work, &lwork, realwork, &info));
   *done = (PetscBool)(info || !(values[0] > 0));
   if (*done) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt r = 0; r < modes->graph.m; r++) {
@@ -164,8 +162,8 @@ static PetscErrorCode RayleighRitz(Modes *modes, PetscBLASInt n, PetscBool *done
 
     for (int k = 0; k < NMODES; k++) {
       for (int a = 0; a < n; a++) {
-        x[k] += PetscRealPart(K[a + n * k]) * modes->x[a][r];
-        Lx[k] += PetscRealPart(K[a + n * k]) * modes->Lx[a][r];
+        x[k] += creal(K[a + n * k]) * modes->x[a][r];
+        Lx[k] += creal(K[a + n * k]) * modes->Lx[a][r];
       }
     }
     for (int k = 0; k < NMODES; k++) {
@@ -251,7 +249,7 @@ PetscErrorCode PSTDDSmoothestFunction(Mat L, const PetscReal weight[], const cha
   PetscInt   m, size             = 0;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDRowsOpen(L, &modes.rows));
+  PetscCall(PSTDDRowsOpenWidened(L, &modes.rows));
   PetscCall(PSTDDGraphCreate(&modes.rows, &modes.graph));
   m = modes.graph.m;
   PetscCall(PetscCalloc2((size_t)4 * NMODES * m + 1, &storage, modes.graph.n + 1, &modes.distance));

@@ -5,20 +5,20 @@
 #define OUTLIER 4.0  /* a row sum this many times its neighbours' belongs to a boundary */
 
 /* The phase that most of the values have, whatever those in a PML or on a boundary do: a median, by reweighted means. */
-PetscErrorCode PSTDDTypicalPhase(const PSTDDGraph *graph, const PetscScalar values[], PetscScalar *phase)
+PetscErrorCode PSTDDTypicalPhase(const PSTDDGraph *graph, const PetscComplex values[], PetscComplex *phase)
 {
   PetscFunctionBegin;
   *phase = 0;
   for (int step = 0; step < 8; step++) {
-    PetscScalar sum = 0;
+    PetscComplex sum = 0;
 
     for (PetscInt r = 0; r < graph->m; r++) {
-      const PetscScalar unit = graph->pinned[r] || values[r] == 0 ? 0 : values[r] / PetscAbsScalar(values[r]);
+      const PetscComplex unit = graph->pinned[r] || values[r] == 0 ? 0 : values[r] / cabs(values[r]);
 
       sum += unit / PetscSqr(PSTDDMagnitude(unit - *phase) + 1e-9);
     }
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_SCALAR, MPIU_SUM, graph->comm));
-    *phase = sum == 0 ? 1 : sum / PetscAbsScalar(sum);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_COMPLEX, MPIU_SUM, graph->comm));
+    *phase = sum == 0 ? 1 : sum / cabs(sum);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -33,10 +33,10 @@ static PetscErrorCode MarkWalls(const PSTDDGraph *graph, PetscReal lumped[])
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(graph->n + 1, &usual, graph->n + 1, &wall));
-  for (PetscInt r = 0; r < graph->m; r++) usual[r] = graph->diagonal[r] == 0 ? 0 : PetscMax(lumped[r], 0) / PetscAbsScalar(graph->diagonal[r]);
+  for (PetscInt r = 0; r < graph->m; r++) usual[r] = graph->diagonal[r] == 0 ? 0 : PetscMax(lumped[r], 0) / cabs(graph->diagonal[r]);
   PetscCall(PSTDDSmooth(graph, 3, usual));
   for (PetscInt r = 0; r < graph->m; r++) {
-    usual[r] *= PetscAbsScalar(graph->diagonal[r]);
+    usual[r] *= cabs(graph->diagonal[r]);
     wall[r] = !graph->pinned[r] && -lumped[r] > OUTLIER * usual[r];
   }
   PetscCall(PSTDDSmooth(graph, 1, wall));
@@ -59,22 +59,22 @@ PetscErrorCode PSTDDReadPhysics(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscInt counts[NCOUNTS] = {0}, bs;
 
   PetscFunctionBegin;
-  PetscCall(MatGetBlockSize(plan->host->pc->pmat, &bs));
+  PetscCall(PetscLayoutGetBlockSize(plan->host->layout, &bs));
   plan->vector    = (PetscBool)(bs > 1 || plan->host->dof > 1);
   plan->symmetric = plan->host->symmetric;
   PetscCall(PSTDDTypicalPhase(graph, graph->diagonal, &plan->phase));
   PetscCall(PetscCalloc1(graph->m, &plan->lumped));
   for (PetscInt r = 0; r < graph->m; r++) {
-    PetscScalar sum = 0, ratio;
+    PetscComplex sum = 0, ratio;
 
     if (graph->pinned[r] || graph->diagonal[r] == 0) continue;
     PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
       sum += a;
     }
     ratio           = sum / graph->diagonal[r];
-    plan->lumped[r] = -PetscRealPart(sum * PetscConj(plan->phase));
+    plan->lumped[r] = -creal(sum * conj(plan->phase));
     counts[ROWS]++;
-    counts[POSITIVE] += PetscRealPart(ratio) > PetscMax(0.02, 3 * PetscAbsReal(PetscImaginaryPart(ratio)));
+    counts[POSITIVE] += creal(ratio) > PetscMax(0.02, 3 * PetscAbsReal(cimag(ratio)));
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, NCOUNTS, MPIU_INT, MPI_SUM, graph->comm));
   plan->nodal      = (PetscBool)(counts[POSITIVE] <= NODAL * (PetscReal)counts[ROWS]);

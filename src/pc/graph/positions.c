@@ -30,7 +30,7 @@ static PetscErrorCode FromPlex(DM dm, const PSTDDRows *rows, PetscInt *dim, Pets
 {
   PetscSection       local, global, section;
   const PetscScalar *coordinates;
-  PetscInt           lo, hi, size;
+  PetscInt           lo, hi, size, each;
   Vec                vector;
 
   PetscFunctionBegin;
@@ -41,19 +41,22 @@ static PetscErrorCode FromPlex(DM dm, const PSTDDRows *rows, PetscInt *dim, Pets
   PetscCall(DMGetCoordinateSection(dm, &section));
   PetscCall(DMGetCoordinateDim(dm, dim));
   PetscCall(PetscSectionGetConstrainedStorageSize(global, &size));
+  each = size == 2 * rows->m ? 2 : 1; /* of its unknowns make a row of a real form that has been folded */
   PetscCall(PetscSectionGetChart(global, &lo, &hi));
   PetscCall(VecGetArrayRead(vector, &coordinates));
-  for (PetscInt point = lo; point < hi && size == rows->m && *dim <= 3; point++) {
+  for (PetscInt point = lo; point < hi && size == each * rows->m && *dim <= 3; point++) {
     PetscInt  dof, constrained, offset;
     PetscReal centre[3];
 
     PetscCall(PetscSectionGetDof(global, point, &dof));
     PetscCall(PetscSectionGetConstraintDof(global, point, &constrained));
     PetscCall(PetscSectionGetOffset(global, point, &offset));
-    offset -= rows->start;
-    if (dof <= constrained || offset < 0 || offset + dof - constrained > rows->m) continue;
+    if (dof <= constrained || offset < each * rows->start) continue;
+    offset = offset / each - rows->start;
+    dof    = (dof - constrained) / each;
+    if (offset + dof > rows->m) continue;
     PetscCall(Centre(dm, section, coordinates, *dim, point, centre));
-    for (PetscInt k = 3 * offset; k < 3 * (offset + dof - constrained); k++) positions[k] = centre[k % 3];
+    for (PetscInt k = 3 * offset; k < 3 * (offset + dof); k++) positions[k] = centre[k % 3];
   }
   PetscCall(VecRestoreArrayRead(vector, &coordinates));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,10 +12,10 @@ typedef struct {
 } Unknown;
 
 typedef struct {
-  PetscScalar value;
-  PetscInt    column;
-  float       mass;
-  int         side;
+  PetscComplex value;
+  PetscInt     column;
+  float        mass;
+  int          side;
 } Entry;
 
 /* Unknowns, and the entries of their rows. The members of the entries travel apart, so that they arrive as the arrays of a matrix. */
@@ -30,7 +30,7 @@ typedef struct {
   PSTDDGraphPlan  *plan;
   const PSTDDRows *rows;
   PSTDDRows        mass;
-  PetscScalar      massphase;   /* times the factor that the mass lacks */
+  PetscComplex     massphase;   /* times the factor that the mass lacks */
   Entry           *row;         /* has room for the longest */
   PetscInt        *touches;     /* for each node, a bit for each side on which it is coupled to the next layer */
   PetscInt       **ids, *sizes; /* the application's rows that this rank stores for each layer of its group */
@@ -82,14 +82,7 @@ static PetscErrorCode Number(const Builder *builder, PetscInt s, PetscInt index[
 /* The mass between a row and a node, as a real number. */
 static PetscReal MassAt(const Builder *builder, PetscInt r, PetscInt node)
 {
-  const PSTDDRows *rows = builder->rows, *mass = &builder->mass;
-  const PetscInt   p = node >= rows->m;
-  PetscInt         k = node;
-
-  if (p) (void)PetscFindInt(rows->ghost[node - rows->m], mass->nghost, mass->ghost, &k);
-  if (k < 0 || p >= mass->nparts) return 0;
-  (void)PetscFindInt(k, mass->i[p][r + 1] - mass->i[p][r], mass->j[p] + mass->i[p][r], &k);
-  return k < 0 ? 0 : PetscRealPart(mass->a[p][mass->i[p][r] + k] * PetscConj(builder->massphase));
+  return creal(PSTDDEntry(&builder->mass, r, PSTDDGlobalColumn(builder->rows, node)) * conj(builder->massphase));
 }
 
 /* Writes a row as subproblem s has it, with ascending columns, and returns its length. */
@@ -99,7 +92,7 @@ static PetscInt WriteRow(const Builder *builder, PetscInt s, const PetscInt inde
   const PSTDDProfile   *profile  = &plan->profile;
   const PetscBool       outside  = (PetscBool)(plan->layer[r] != s && !plan->pinned[r]);
   const PetscReal       depth    = PSTDDDepth(plan, s, r);
-  PetscScalar           diagonal = outside && !plan->mass ? -PSTDDPotential(profile, depth) * plan->lumped[r] * plan->phase : 0;
+  PetscComplex          diagonal = outside && !plan->mass ? -PSTDDPotential(profile, depth) * plan->lumped[r] * plan->phase : 0;
   PetscReal             own      = 0;
   PetscInt              count    = 1;
 
@@ -234,7 +227,7 @@ static PetscErrorCode Send(const Builder *builder, PetscInt round, PetscInt lo, 
   PetscCall(PetscFree2(count[0], count[1]));
   PetscCall(PSTDDShareError(comm, mine ? ParcelCreate(builder->plan, exchange[0].inroom, exchange[1].inroom, in) : PETSC_SUCCESS));
   PetscCall(PSTDDExchangeRun(&exchange[0], sizeof(Unknown), out.unknowns, in->unknowns));
-  PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(PetscScalar), out.csr.a, in->csr.a));
+  PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(PetscComplex), out.csr.a, in->csr.a));
   PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(PetscInt), out.csr.j, in->csr.j));
   PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(int), out.side, in->side));
   if (out.mass) PetscCall(PSTDDExchangeRun(&exchange[1], sizeof(float), out.mass, in->mass));
@@ -330,7 +323,6 @@ static PetscErrorCode Store(Builder *builder)
 {
   const PSTDDGroups *groups = builder->plan->groups;
   PetscInt          *ids, count = 0;
-  PetscLayout        layout;
   PetscSF            gather, scatter;
 
   PetscFunctionBegin;
@@ -340,9 +332,8 @@ static PetscErrorCode Store(Builder *builder)
     PetscCall(PetscArraycpy(ids + used, builder->ids[l], builder->sizes[l]));
     PetscCall(PetscFree(builder->ids[l]));
   }
-  PetscCall(MatGetLayouts(builder->rows->A, &layout, NULL));
   PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)builder->rows->A), &gather));
-  PetscCall(PetscSFSetGraphLayout(gather, layout, count, NULL, PETSC_COPY_VALUES, ids));
+  PetscCall(PetscSFSetGraphLayout(gather, builder->rows->layout, count, NULL, PETSC_COPY_VALUES, ids));
   PetscCall(PetscSFCreateInverseSF(gather, &scatter));
   PetscCall(PetscSFDestroy(&gather));
   PetscCall(PetscFree(ids));

@@ -25,18 +25,18 @@
 /* A relaxation's weights along the edges of the graph. */
 static void WeighEdges(const PSTDDGraphPlan *plan, const PSTDDGraph *graph, PetscInt r, float weight[])
 {
-  PetscScalar sum  = 0;
-  PetscReal   size = 0;
-  PetscInt    k    = graph->i[r];
+  PetscComplex sum  = 0;
+  PetscReal    size = 0;
+  PetscInt     k    = graph->i[r];
 
   PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
     if (c == r || !PSTDDInBody(plan, graph, r) || !PSTDDInBody(plan, graph, c)) continue;
     sum += a;
     size += PSTDDMagnitude(a);
   }
-  if (sum != 0) sum *= 1.5 / (PetscAbsScalar(sum) * (size + PetscAbsScalar(sum)));
+  if (sum != 0) sum *= 1.5 / (cabs(sum) * (size + cabs(sum)));
   PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
-    if (k < graph->i[r + 1] && graph->j[k] == c) weight[k++] = PSTDDInBody(plan, graph, c) ? (float)PetscRealPart(a * PetscConj(sum)) : 0;
+    if (k < graph->i[r + 1] && graph->j[k] == c) weight[k++] = PSTDDInBody(plan, graph, c) ? (float)creal(a * conj(sum)) : 0;
   }
 }
 
@@ -72,7 +72,7 @@ static PetscErrorCode FromRowSums(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscCall(PSTDDWeighMass(plan, graph, NULL, plan->lumped));
   PetscCall(PetscCalloc3(graph->n + 1, &slope, graph->n + 1, &usual, graph->m, &loss));
   for (PetscInt r = 0; r < graph->m; r++) {
-    PetscScalar sum = 0, g = 0;
+    PetscComplex sum = 0, g = 0;
 
     if (!PSTDDInBody(plan, graph, r) || isnan(plan->lumped[r]) || graph->diagonal[r] == 0) continue;
     PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
@@ -80,9 +80,9 @@ static PetscErrorCode FromRowSums(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
       if (PSTDDInBody(plan, graph, c)) g -= a * PetscSqr(plan->level[c] - plan->level[r]) / 2;
     }
     mass[r]  = plan->lumped[r];
-    slope[r] = PetscRealPart(g * PetscConj(plan->phase));
-    usual[r] = PetscAbsScalar(sum / graph->diagonal[r]);
-    loss[r]  = PetscAbsReal(PetscImaginaryPart(sum / graph->diagonal[r]));
+    slope[r] = creal(g * conj(plan->phase));
+    usual[r] = cabs(sum / graph->diagonal[r]);
+    loss[r]  = PetscAbsReal(cimag(sum / graph->diagonal[r]));
   }
   PetscCall(PSTDDSmooth(graph, AVERAGING, usual));
   for (PetscInt r = 0; r < graph->m; r++) { /* smoothing counts a node once for each neighbour, and the vertices of high orders have many */
@@ -112,7 +112,7 @@ static PetscErrorCode ScaleEdges(const PSTDDGraphPlan *plan, const PSTDDGraph *g
 
     PSTDD_FOR_ENTRIES (graph->rows, r, c, a) {
       if (k == graph->i[r + 1] || graph->j[k] != c) continue;
-      edges[k] = (float)(PetscRealPart(a * PetscConj(plan->phase)) * scale[r] * scale[c]);
+      edges[k] = (float)(creal(a * conj(plan->phase)) * scale[r] * scale[c]);
       sum += PetscAbsReal(edges[k++]);
     }
     *bound = PetscMax(*bound, sum);
@@ -124,7 +124,7 @@ static PetscErrorCode ScaleEdges(const PSTDDGraphPlan *plan, const PSTDDGraph *g
 /* Loss of any kind makes the imaginary part of v^T A v negative under exp(-i omega t). */
 static PetscErrorCode ConventionOf(PSTDDGraphPlan *plan, const PSTDDGraph *graph, const PetscReal scale[], const PetscReal v[])
 {
-  PetscScalar energy = 0;
+  PetscComplex energy = 0;
 
   PetscFunctionBegin;
   for (PetscInt r = 0; r < graph->m; r++) {
@@ -132,9 +132,8 @@ static PetscErrorCode ConventionOf(PSTDDGraphPlan *plan, const PSTDDGraph *graph
       energy += a * (v[r] * scale[r] * v[c] * scale[c]);
     }
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &energy, 1, MPIU_SCALAR, MPIU_SUM, graph->comm));
-  plan->convention =
-    PetscImaginaryPart(energy * PetscConj(plan->phase)) > 1e-10 * PetscAbsScalar(energy) ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &energy, 1, MPIU_COMPLEX, MPIU_SUM, graph->comm));
+  plan->convention = cimag(energy * conj(plan->phase)) > 1e-10 * cabs(energy) ? PC_PSTDD_CONVENTION_PLUS : PC_PSTDD_CONVENTION_MINUS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,7 +166,7 @@ static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph
   PetscCall(PetscMalloc1(graph->i[graph->m], &edges));
   for (PetscInt r = 0; r < graph->m; r++) {
     if (graph->pinned[r] || graph->diagonal[r] == 0) continue;
-    scale[r] = 1 / PetscSqrtReal(PetscAbsScalar(graph->diagonal[r]));
+    scale[r] = 1 / PetscSqrtReal(cabs(graph->diagonal[r]));
     v[r]     = PSTDDNoise(graph->rows->start + r);
   }
   PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, scale));
@@ -176,7 +175,7 @@ static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph
     for (PetscInt r = 0; r < graph->m && pass; r++) v[r] -= 1.5 * energy[r] / bound;
     PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, v));
     for (PetscInt r = 0; r < graph->m; r++) {
-      PetscReal sum[4] = {PetscRealPart(graph->diagonal[r] * PetscConj(plan->phase)) * scale[r] * scale[r] * v[r]};
+      PetscReal sum[4] = {creal(graph->diagonal[r] * conj(plan->phase)) * scale[r] * scale[r] * v[r]};
 
       PSTDD_SUM_EDGES(graph, r, k, sum, edges[k] * v[graph->j[k]]);
       energy[r] = sum[0];
@@ -197,7 +196,7 @@ static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph
   for (PetscInt r = 0; r < graph->m; r++) {
     const PetscReal quotient = v[r] > 0 ? PetscMax(-energy[r] / v[r], 0) : 0;
 
-    plan->lumped[r]  = share * quotient * PetscAbsScalar(graph->diagonal[r]);
+    plan->lumped[r]  = share * quotient * cabs(graph->diagonal[r]);
     plan->density[r] = step[r] > 0 ? PetscSqrtReal(quotient) / ((plan->dim == 3 ? SOLID_HOPS : FLAT_HOPS) * step[r]) : 0;
   }
   PetscCall(PetscFree2(scale, v));

@@ -24,7 +24,7 @@ PetscReal PSTDDDeepZone(const PSTDDGraphPlan *plan)
 /* The profile that was fitted for the nearest depth. The reflection of a grazing wave depends on V times the square of the depth. */
 static PSTDDProfile DeepProfile(PetscReal depth)
 {
-  const PetscScalar  i          = PETSC_i;
+  const PetscComplex i          = PETSC_i;
   const PSTDDProfile profiles[] = {{"closed", 2, 6, {0.022, 0.006, 0.038, 0.080, 0.347 + 0.115 * i, 0.867 + 2.302 * i}, 0},
                                    {"closed", 3, 6, {0.010, 0.007, 0.022, 0.070 + 0.016 * i, 0.162 + 0.197 * i, -0.069 + 1.290 * i}, 0},
                                    {"closed", 4, 6, {0.007, 0.004, 0.019, 0.049 + 0.031 * i, 0.059 + 0.179 * i, -0.312 + 0.874 * i}, 0},
@@ -37,7 +37,7 @@ static PSTDDProfile DeepProfile(PetscReal depth)
 
 void PSTDDChooseProfile(PSTDDGraphPlan *plan)
 {
-  const PetscScalar   i          = PETSC_i; /* for exp(-i omega t) */
+  const PetscComplex  i          = PETSC_i; /* for exp(-i omega t) */
   const PSTDDProfile  profiles[] = {{"open", 0.5, 3, {0.24 - 0.15 * i, 0.51 + 0.20 * i, -0.03 + 0.97 * i}, -0.24 + 0.69 * i},
                                     {"open", 0.75, 3, {0.08 - 0.16 * i, 0.63 + 0.17 * i, -0.05 + 1.01 * i}, -0.09 + 0.73 * i},
                                     {"closed", 0.75, 3, {0.25 - 0.03 * i, 0.28 + 0.68 * i, 0.12 + 2.22 * i}, 0},
@@ -53,8 +53,8 @@ void PSTDDChooseProfile(PSTDDGraphPlan *plan)
   plan->profile       = depth >= DEEP ? DeepProfile(depth) : pair[2 * depth > pair[0].depth + pair[1].depth];
   plan->profile.depth = depth;
   if (plan->convention != PC_PSTDD_CONVENTION_PLUS) return;
-  for (int k = 0; k < plan->profile.nknots; k++) plan->profile.V[k] = PetscConj(plan->profile.V[k]);
-  plan->profile.onward = PetscConj(plan->profile.onward);
+  for (int k = 0; k < plan->profile.nknots; k++) plan->profile.V[k] = conj(plan->profile.V[k]);
+  plan->profile.onward = conj(plan->profile.onward);
 }
 
 /* How far a node lies outside layer s, in its own wavelengths. */
@@ -67,7 +67,7 @@ PetscReal PSTDDDepth(const PSTDDGraphPlan *plan, PetscInt s, PetscInt node)
   return PetscClipInterval(outside * PetscMax(plan->density[node], plan->profile.depth * (PetscReal)plan->nlayers / MOST_REACH), 0, 9 + plan->profile.depth);
 }
 
-PetscScalar PSTDDPotential(const PSTDDProfile *profile, PetscReal depth)
+PetscComplex PSTDDPotential(const PSTDDProfile *profile, PetscReal depth)
 {
   const PetscReal x = profile->nknots * PetscMin(depth / profile->depth, 1);
   const int       k = PetscMin((int)x, profile->nknots - 1);

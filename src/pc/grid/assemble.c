@@ -7,7 +7,7 @@ typedef struct {
 } Place;
 
 /* Appends the diagonal and the nonzeros of a stencil, with the entries for each plane multiplied by its weight, if there are weights. */
-static void CSRAppend(const PSTDDGridPlan *plan, const Place *at, const PetscScalar stencil[], const PetscReal weight[], PSTDDCSR *csr)
+static void CSRAppend(const PSTDDGridPlan *plan, const Place *at, const PetscComplex stencil[], const PetscReal weight[], PSTDDCSR *csr)
 {
   const PetscInt begin = csr->i[csr->m], radius = plan->stencil.radius, diagonal = PSTDDDiagonalSlot(plan, at->column);
   const PetscInt lo = PetscMax(-radius, -at->plane), hi = PetscMin(radius, at->width - 1 - at->plane);
@@ -31,25 +31,12 @@ static void CSRAppend(const PSTDDGridPlan *plan, const Place *at, const PetscSca
   csr->i[++csr->m] = end;
 }
 
-static PetscErrorCode Symmetrise(Mat *A)
-{
-  Mat mean;
-
-  PetscFunctionBegin;
-  PetscCall(MatTranspose(*A, MAT_INITIAL_MATRIX, &mean));
-  PetscCall(MatAXPY(mean, 1, *A, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatScale(mean, 0.5));
-  PetscCall(MatDestroy(A));
-  *A = mean;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode PSTDDAssembleSubproblem(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, const PSTDDSlab *slab, Mat *A)
 {
   const PetscInt last[2] = {sub->lo, sub->hi - 1}, m = sub->width * slab->ncolumns;
   PSTDDSlab      pml[2] = {{0}, {0}};
   Place          at     = {.width = sub->width};
-  PetscScalar   *stretched;
+  PetscComplex  *stretched;
   PSTDDCSR       csr;
 
   PetscFunctionBegin;
@@ -61,8 +48,8 @@ PetscErrorCode PSTDDAssembleSubproblem(const PSTDDGridPlan *plan, const PSTDDPla
     at.column = plan->firstcolumn + c;
     PSTDDNeighbours(plan, at.column, at.neighbour);
     for (at.plane = 0; at.plane < sub->width; at.plane++) {
-      const PetscInt     p       = sub->first + at.plane;
-      const PetscScalar *stencil = stretched;
+      const PetscInt      p       = sub->first + at.plane;
+      const PetscComplex *stencil = stretched;
 
       if (PSTDDIsWide(plan)) PSTDDStretchRow(plan, sub, slab, c, p, stretched);
       else if (pml[PSTDD_LOW].plane && p <= last[PSTDD_LOW]) stencil = PSTDDSlabRow(&pml[PSTDD_LOW], c, last[PSTDD_LOW] - p);
@@ -77,7 +64,7 @@ PetscErrorCode PSTDDAssembleSubproblem(const PSTDDGridPlan *plan, const PSTDDPla
     PetscCall(PetscFree(pml[side].plane));
   }
   PetscCall(PSTDDCSRToMat(plan->groups->comm, &csr, m, A));
-  if (plan->traits.symmetric && PSTDDIsWide(plan) && !plan->stencil.star) PetscCall(Symmetrise(A));
+  if (plan->traits.symmetric && PSTDDIsWide(plan) && !plan->stencil.star) PetscCall(PSTDDSymmetrise(A));
   if (plan->traits.symmetric) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

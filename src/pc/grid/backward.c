@@ -24,7 +24,7 @@ static PSTDDNode SampleNode(const PSTDDGridPlan *plan, int k)
 }
 
 /* Collects the rows at the sample nodes, each divided by its diagonal. `number` counts the couplings that occur. */
-static PetscErrorCode Collect(const PSTDDGridPlan *plan, const PSTDDRows *rows, const int number[], PetscInt count, PetscScalar values[])
+static PetscErrorCode Collect(const PSTDDGridPlan *plan, const PSTDDRows *rows, const int number[], PetscInt count, PetscComplex values[])
 {
   const PSTDDGrid *grid = &plan->grid;
   PSTDDNode        nodes[NNODES];
@@ -35,7 +35,7 @@ static PetscErrorCode Collect(const PSTDDGridPlan *plan, const PSTDDRows *rows, 
     const PSTDDNode *here = &plan->node[r];
 
     for (int k = 0; k < NNODES; k++) {
-      PetscScalar diagonal = 1;
+      PetscComplex diagonal = 1;
 
       if (here->x[0] != nodes[k].x[0] || here->x[1] != nodes[k].x[1] || here->x[2] != nodes[k].x[2]) continue;
       PSTDD_FOR_ENTRIES (rows, r, c, a) {
@@ -50,26 +50,26 @@ static PetscErrorCode Collect(const PSTDDGridPlan *plan, const PSTDDRows *rows, 
       }
     }
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)(NNODES * count), MPIU_SCALAR, MPIU_SUM, PSTDDPlanComm(plan)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)(NNODES * count), MPIU_COMPLEX, MPIU_SUM, PSTDDPlanComm(plan)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A node that absorbs may be in the application's PML, and so tells nothing of the medium. */
-static PetscBool Absorbs(PetscInt count, const PetscScalar values[])
+static PetscBool Absorbs(PetscInt count, const PetscComplex values[])
 {
   PetscReal excess = 0;
 
-  for (PetscInt k = 0; k < count; k++) excess += PetscAbsReal(PetscImaginaryPart(values[k])) - 0.01 * PetscAbsReal(PetscRealPart(values[k]));
+  for (PetscInt k = 0; k < count; k++) excess += PetscAbsReal(cimag(values[k])) - 0.01 * PetscAbsReal(creal(values[k]));
   return (PetscBool)(excess > 0);
 }
 
 /* By Sylvester's law of inertia, there are as many negative eigenvalues as negative pivots. */
-static int NegativeEigenvalues(PetscInt n, PetscScalar H[])
+static int NegativeEigenvalues(PetscInt n, PetscComplex H[])
 {
   int count = 0;
 
   for (PetscInt k = 0; k < n; k++) {
-    count += PetscRealPart(H[k * n + k]) < 0;
+    count += creal(H[k * n + k]) < 0;
     for (PetscInt i = k + 1; i < n && H[k * n + k] != 0; i++)
       for (PetscInt j = k + 1; j < n; j++) H[i * n + j] -= H[i * n + k] * H[k * n + j] / H[k * n + k];
   }
@@ -77,11 +77,11 @@ static int NegativeEigenvalues(PetscInt n, PetscScalar H[])
 }
 
 /* Finds the largest wave number along the sweep axis of a backward wave, as a share of the full one, at one node and for one transverse wave vector. */
-static PetscReal Scan(const PSTDDGridPlan *plan, PetscInt count, const PetscInt coupling[], const PetscScalar values[], const PetscReal xi[3])
+static PetscReal Scan(const PSTDDGridPlan *plan, PetscInt count, const PetscInt coupling[], const PetscComplex values[], const PetscReal xi[3])
 {
   const PetscInt  dof = plan->grid.dof, axis = plan->axes[0], cube = (PetscInt)PSTDD_NSTEPS * PSTDD_NSTEPS * PSTDD_NSTEPS;
   const PetscReal kh = plan->traits.kh[axis];
-  PetscScalar     blocks[PSTDD_NSTEPS][PSTDD_MAX_DOF * PSTDD_MAX_DOF];
+  PetscComplex    blocks[PSTDD_NSTEPS][PSTDD_MAX_DOF * PSTDD_MAX_DOF];
   const int       reach    = plan->grid.reach[axis];
   PetscReal       furthest = 0;
   int             before   = (int)dof;
@@ -92,18 +92,18 @@ static PetscReal Scan(const PSTDDGridPlan *plan, PetscInt count, const PetscInt 
     PetscReal      phase   = 0;
 
     for (int d = 0; d < 3; d++) phase += xi[d] * (PetscReal)(step[d] - PSTDD_MAX_STEP);
-    blocks[step[axis]][coupling[k] / cube] += PetscRealPart(values[k]) * PetscExpComplex(PETSC_i * phase);
+    blocks[step[axis]][coupling[k] / cube] += creal(values[k]) * PetscExpComplex(PETSC_i * phase);
   }
   for (int j = 0; j < NALONG; j++) {
-    const PetscReal   along = PetscMin(RANGE * kh, PETSC_PI) * j / NALONG;
-    const PetscScalar z     = PetscExpComplex(PETSC_i * along);
-    PetscScalar       H[PSTDD_MAX_DOF * PSTDD_MAX_DOF], power = 1;
-    int               now;
+    const PetscReal    along = PetscMin(RANGE * kh, PETSC_PI) * j / NALONG;
+    const PetscComplex z     = PetscExpComplex(PETSC_i * along);
+    PetscComplex       H[PSTDD_MAX_DOF * PSTDD_MAX_DOF], power = 1;
+    int                now;
 
     for (PetscInt k = 0; k < dof * dof; k++) H[k] = blocks[PSTDD_MAX_STEP][k];
     for (int step = 1; step <= reach; step++) {
       power *= z;
-      for (PetscInt k = 0; k < dof * dof; k++) H[k] += blocks[PSTDD_MAX_STEP + step][k] * power + blocks[PSTDD_MAX_STEP - step][k] * PetscConj(power);
+      for (PetscInt k = 0; k < dof * dof; k++) H[k] += blocks[PSTDD_MAX_STEP + step][k] * power + blocks[PSTDD_MAX_STEP - step][k] * conj(power);
     }
     now = NegativeEigenvalues(dof, H);
     if (now > before) furthest = along / kh;
@@ -119,7 +119,7 @@ PetscErrorCode PSTDDBackwardWaves(const PSTDDGridPlan *plan, const PSTDDRows *ro
   const int       across[2]        = {plan->grid.n[axes[2]] > 1 ? NACROSS : 4 * NACROSS, plan->grid.n[axes[2]] > 1 ? NACROSS : 0};
   PetscReal       furthest[NNODES] = {0};
   PetscInt        count            = 0, *coupling;
-  PetscScalar    *values;
+  PetscComplex   *values;
   int            *number;
 
   PetscFunctionBegin;

@@ -115,11 +115,10 @@ static PetscErrorCode NumberNodes(PSTDDGridPlan *plan, PetscReal tolerance, Pets
 /* Turns the nodes in plan->natural into natural indices, if the components are interleaved or follow each other. */
 static PetscErrorCode NumberComponents(PSTDDGridPlan *plan, PetscInt m, PetscInt nodes, PetscBool *found)
 {
-  PetscInt N, start, *natural;
+  const PetscInt N = plan->host->layout->N, start = plan->host->layout->rstart;
+  PetscInt      *natural;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(plan->host->pc->pmat, &N, NULL));
-  PetscCall(MatGetOwnershipRange(plan->host->pc->pmat, &start, NULL));
   PetscCall(PetscMalloc1(m, &natural));
   plan->grid.dof = N / nodes;
   for (int interleaved = 1; interleaved >= 0 && !*found; interleaved--) {
@@ -143,11 +142,11 @@ PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *plan, PetscInt m)
   const PetscInt dim      = plan->host->dim;
   PetscReal      bound[7] = {-PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, -PETSC_MAX_REAL, 0};
   PetscReal      extent = 0, nodes = 1;
-  PetscInt       N, bs;
+  PetscInt       N     = plan->host->layout->N, bs;
   PetscBool      found = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(MatGetBlockSize(plan->host->pc->pmat, &bs));
+  PetscCall(PetscLayoutGetBlockSize(plan->host->layout, &bs));
   bound[6] = m != plan->host->npoints && m != bs * plan->host->npoints;
   for (PetscInt k = 0; k < dim * plan->host->npoints; k++) {
     bound[k % dim]     = PetscMax(bound[k % dim], plan->host->coordinates[k]);
@@ -159,7 +158,6 @@ PetscErrorCode PSTDDGridFromCoordinates(PSTDDGridPlan *plan, PetscInt m)
                   "the coordinates are not one finite point for each row, or block of rows, that a rank owns");
   for (PetscInt d = 0; d < dim; d++) extent = PetscMax(extent, bound[d] + bound[3 + d]);
 
-  PetscCall(MatGetSize(plan->host->pc->pmat, &N, NULL));
   PetscCall(PetscArrayzero(plan->natural, m));
   PetscCall(NumberNodes(plan, SAME_LINE * extent, (PetscReal)N, &nodes));
   for (PetscInt r = m - 1; r > 0 && m != plan->host->npoints; r--) plan->natural[r] = plan->natural[r / bs];

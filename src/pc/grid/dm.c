@@ -12,7 +12,8 @@ static PetscErrorCode FromDMDA(PSTDDGridPlan *plan, DM dm, const PSTDDRows *rows
   PetscCall(DMDAGetInfo(dm, NULL, &n[0], &n[1], &n[2], NULL, NULL, NULL, &grid->dof, NULL, &boundary[0], &boundary[1], &boundary[2], NULL));
   PetscCall(DMDAGetCorners(dm, &lo[0], &lo[1], &lo[2], &length[0], &length[1], &length[2]));
   nodes = length[0] * length[1] * length[2];
-  if (rows->m == nodes) grid->dof = 1; /* one field of several */
+  if (rows->m == nodes) grid->dof = 1;                                             /* one field of several */
+  else if (2 * rows->m == nodes * grid->dof && grid->dof % 2 == 0) grid->dof /= 2; /* a real form that has been folded */
   *fits = rows->m == nodes * grid->dof;
   for (PetscInt r = 0; r < rows->m && *fits; r++) {
     const PetscInt k = r / grid->dof, line = k / length[0];
@@ -27,7 +28,7 @@ static PetscErrorCode FromDMDA(PSTDDGridPlan *plan, DM dm, const PSTDDRows *rows
 static PetscErrorCode FromDMStag(PSTDDGridPlan *plan, DM dm, const PSTDDRows *rows, DMBoundaryType boundary[3], int *fits)
 {
   PSTDDGrid             *grid = &plan->grid;
-  PetscInt              *n = grid->n, dim, m, lo[3] = {0, 0, 0}, length[3] = {1, 1, 1};
+  PetscInt              *n = grid->n, dim, m, each, lo[3] = {0, 0, 0}, length[3] = {1, 1, 1};
   const PetscInt        *global;
   ISLocalToGlobalMapping map;
 
@@ -45,14 +46,16 @@ static PetscErrorCode FromDMStag(PSTDDGridPlan *plan, DM dm, const PSTDDRows *ro
     lo[d]       = 0;
     length[d]   = 1;
   }
-  *fits = rows->m == m;
+  each = m == 2 * rows->m && grid->dof % 2 == 0 ? 2 : 1; /* of its entries make a row of a real form that has been folded */
+  grid->dof /= each;
+  *fits = each * rows->m == m;
   PetscCall(DMGetLocalToGlobalMapping(dm, &map));
   PetscCall(ISLocalToGlobalMappingGetIndices(map, &global));
   for (PetscInt local = 0; local < length[0] * length[1] * length[2] * grid->dof && *fits; local++) {
-    const PetscInt k = local / grid->dof, line = k / length[0], r = global[local] - rows->start;
+    const PetscInt k = local / grid->dof, line = k / length[0], r = global[each * local] < 0 ? -1 : global[each * local] / each - rows->start;
     const PetscInt x = lo[0] + k % length[0], y = lo[1] + line % length[1], z = lo[2] + line / length[1];
 
-    if (r < 0 || r >= m || x < 0 || y < 0 || z < 0 || x >= n[0] || y >= n[1] || z >= n[2]) continue;
+    if (r < 0 || r >= rows->m || x < 0 || y < 0 || z < 0 || x >= n[0] || y >= n[1] || z >= n[2]) continue;
     plan->natural[r] = PSTDDNatural(grid, x + n[0] * (y + n[1] * z), local % grid->dof);
   }
   PetscCall(ISLocalToGlobalMappingRestoreIndices(map, &global));
@@ -65,7 +68,6 @@ PetscErrorCode PSTDDGridFromDM(PSTDDGridPlan *plan, DM dm, const PSTDDRows *rows
 {
   DMBoundaryType boundary[3] = {DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE};
   PetscBool      da, stag;
-  PetscInt       N;
   int            fits = 0;
 
   PetscFunctionBegin;
@@ -77,7 +79,6 @@ PetscErrorCode PSTDDGridFromDM(PSTDDGridPlan *plan, DM dm, const PSTDDRows *rows
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPI_INT, MPI_LAND, PSTDDPlanComm(plan)));
   *found = (PetscBool)(fits && plan->grid.dof <= PSTDD_MAX_DOF);
   for (PetscInt d = 0; d < 3; d++) plan->grid.periodic[d] = (PetscBool)(boundary[d] == DM_BOUNDARY_PERIODIC);
-  PetscCall(MatGetSize(rows->A, &N, NULL));
-  plan->holes = (PetscBool)(*found && N != PSTDDGridSize(&plan->grid));
+  plan->holes = (PetscBool)(*found && rows->layout->N != PSTDDGridSize(&plan->grid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

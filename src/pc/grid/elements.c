@@ -5,7 +5,7 @@
 static PetscErrorCode Symmetrise(const PSTDDGridPlan *plan, PSTDDElement *element)
 {
   const PetscInt first = plan->firstcolumn, *neighbour = plan->halo.neighbour;
-  PetscScalar   *ghosts = PSTDDElementPart(element, first + plan->ncolumns, 0);
+  PetscComplex  *ghosts = PSTDDElementPart(element, first + plan->ncolumns, 0);
   MPI_Datatype   column;
 
   PetscFunctionBegin;
@@ -18,7 +18,7 @@ static PetscErrorCode Symmetrise(const PSTDDGridPlan *plan, PSTDDElement *elemen
     const PSTDDLink *link = PSTDDLinks(plan, c);
 
     for (PetscInt s = 0; s < element->n; s++) {
-      PetscScalar *mine, *theirs;
+      PetscComplex *mine, *theirs;
 
       if (neighbour[s] < 0) continue;
       mine   = PSTDDElementPart(element, c, PSTDD_EVEN) + s;
@@ -34,16 +34,16 @@ static PetscErrorCode Symmetrise(const PSTDDGridPlan *plan, PSTDDElement *elemen
   What the next row of a column must be multiplied by to have the scale of this one: their couplings to each other then have one
   modulus, and their couplings to both sides together one phase. A staggered component goes by its couplings to the others.
 */
-static PetscScalar Rescaling(const PSTDDGridPlan *plan, PetscInt column, const PetscScalar *row[2], PetscInt outward)
+static PetscComplex Rescaling(const PSTDDGridPlan *plan, PetscInt column, const PetscComplex *row[2], PetscInt outward)
 {
   const PSTDDLink *link      = PSTDDLinks(plan, column);
   const PetscBool  inside    = (PetscBool)(PSTDDStagger(plan, column) != 0);
-  PetscScalar      facing[2] = {0, 0}, phase[2] = {0, 0};
+  PetscComplex     facing[2] = {0, 0}, phase[2] = {0, 0};
 
   for (int k = 0; k < 2; k++) {
     if (inside) phase[k] = row[k][PSTDDDiagonalSlot(plan, column)];
     for (PetscInt s = 0; s < plan->stencil.nlinks; s++) {
-      const PetscScalar *a = row[k] + PSTDDSlot(plan, s);
+      const PetscComplex *a = row[k] + PSTDDSlot(plan, s);
 
       if (inside) facing[k] += PSTDDMagnitude(a[-1]) + PSTDDMagnitude(a[1]);
       if (inside || link[s].c != column % plan->grid.dof) continue;
@@ -52,22 +52,22 @@ static PetscScalar Rescaling(const PSTDDGridPlan *plan, PetscInt column, const P
     }
   }
   if (facing[0] == 0 || facing[1] == 0 || phase[0] == 0 || phase[1] == 0) return 1;
-  return phase[0] / phase[1] * (PetscAbsScalar(facing[0] / facing[1]) * PetscAbsScalar(phase[1] / phase[0]));
+  return phase[0] / phase[1] * (cabs(facing[0] / facing[1]) * cabs(phase[1] / phase[0]));
 }
 
 /*
   One column's part of an element, from the row that lies in it or on its near side, and the row on its far side if that is known.
   For a staggered component, U and V are its couplings to the far and the near plane; for a link to one, those from the near and the far plane.
 */
-static void Read(const PSTDDGridPlan *plan, PetscInt column, const PetscScalar *row[2], const PetscScalar scale[2], PetscInt outward, PetscScalar parts[])
+static void Read(const PSTDDGridPlan *plan, PetscInt column, const PetscComplex *row[2], const PetscComplex scale[2], PetscInt outward, PetscComplex parts[])
 {
   const PSTDDLink *link = PSTDDLinks(plan, column);
   const PetscInt   n = plan->stencil.nlinks, stagger = PSTDDStagger(plan, column);
 
   for (PetscInt s = 0; s < n; s++) {
-    const PetscInt     other = PSTDDStagger(plan, link[s].c), shift = (stagger | other) == -outward, back = other ? (shift - 1) * outward : -outward;
-    const PetscScalar *a = row[0] + PSTDDSlot(plan, s);
-    PetscScalar        S = 0, U = 0, V = 0;
+    const PetscInt      other = PSTDDStagger(plan, link[s].c), shift = (stagger | other) == -outward, back = other ? (shift - 1) * outward : -outward;
+    const PetscComplex *a = row[0] + PSTDDSlot(plan, s);
+    PetscComplex        S = 0, U = 0, V = 0;
 
     if (stagger && other) S = a[0];
     else if (stagger) {
@@ -89,10 +89,10 @@ static void Read(const PSTDDGridPlan *plan, PetscInt column, const PetscScalar *
   A column that meets a pinned row stays as it was before.
 */
 PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PetscInt count, PetscInt n,
-                                   const PetscScalar weight[], PSTDDElement elements[])
+                                   const PetscComplex weight[], PSTDDElement elements[])
 {
   const PetscInt nlinks = plan->stencil.nlinks, length = (plan->traits.symmetric ? PSTDD_BACK : PSTDD_NPARTS) * nlinks;
-  PetscScalar   *parts;
+  PetscComplex  *parts;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < n; j++) {
@@ -101,11 +101,11 @@ PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *s
   }
   PetscCall(PetscCalloc1(PSTDD_NPARTS * nlinks, &parts));
   for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {
-    PetscScalar scale[2] = {1, 1};
-    PetscBool   stopped  = PETSC_FALSE;
+    PetscComplex scale[2] = {1, 1};
+    PetscBool    stopped  = PETSC_FALSE;
 
     for (PetscInt k = 0, p = plane + (PSTDDStagger(plan, column) == -outward ? outward : 0); k < count; k++, p += outward) {
-      const PetscScalar *row[2] = {PSTDDSlabRow(slab, c, p), NULL};
+      const PetscComplex *row[2] = {PSTDDSlabRow(slab, c, p), NULL};
 
       stopped = (PetscBool)(stopped || PSTDDStencilIsPinned(plan, column, row[0]));
       if (!plan->traits.symmetric && !stopped && p + outward >= slab->lo && p + outward < slab->hi) row[1] = PSTDDSlabRow(slab, c, p + outward);
@@ -114,8 +114,8 @@ PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *s
       if (row[1]) scale[1] *= Rescaling(plan, column, row, outward);
       if (!k || !stopped) Read(plan, column, row, scale, outward, parts);
       for (PetscInt j = 0; j < n; j++) {
-        const PetscScalar w   = weight[k * n + j];
-        PetscScalar      *sum = PSTDDElementPart(&elements[j], column, 0);
+        const PetscComplex w   = weight[k * n + j];
+        PetscComplex      *sum = PSTDDElementPart(&elements[j], column, 0);
 
         for (PetscInt s = 0; s < length && w != 0; s++) sum[s] += w * parts[s];
       }

@@ -28,7 +28,7 @@ typedef struct {
   PetscInt             pass, npasses;
   PetscMPIInt          self;
   size_t              *next;    /* for each rank: its number of records so far or, once there is room for them, the place of its next */
-  PetscScalar         *records; /* each is a row's plane and its column at the receiver, as one complex number, and then its stencil */
+  PetscComplex        *records; /* each is a row's plane and its column at the receiver, as one complex number, and then its stencil */
 } Parcel;
 
 /* The rows of a bundle lie in short runs, which the hardware does not prefetch. This prefetches one row's entries, and the offset of a later row. */
@@ -64,7 +64,7 @@ static void Pack(const Parcel *out, PetscInt group, const PSTDDSlab *slab)
     rank = firstrank + owner;
     if (slab && rank == out->self) PSTDDGetStencil(plan, out->rows, order[k], PSTDDSlabRow(slab, column - owned[0], p));
     else if (slab) {
-      PetscScalar *record = out->records + out->next[rank] * (nslots + 1);
+      PetscComplex *record = out->records + out->next[rank] * (nslots + 1);
 
       record[0] = PetscCMPLX((PetscReal)p, (PetscReal)(column - owned[0]));
       PSTDDGetStencil(plan, out->rows, order[k], record + 1);
@@ -100,7 +100,7 @@ static PetscErrorCode Send(Parcel *out, const PSTDDSlab *slab)
   MPI_Comm           comm   = PSTDDPlanComm(out->plan);
   const size_t       length = (size_t)slab->nslots + 1;
   PSTDDExchange      exchange;
-  PetscScalar       *in = NULL;
+  PetscComplex      *in = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(out->next, groups->size));
@@ -109,9 +109,9 @@ static PetscErrorCode Send(Parcel *out, const PSTDDSlab *slab)
   PetscCall(PSTDDShareError(comm, PetscMalloc2((exchange.outroom + 1) * length, &out->records, (exchange.inroom + 1) * length, &in)));
   PetscCall(PetscArraycpy(out->next, exchange.start, groups->size));
   for (PetscInt g = 0; g < groups->ngroups; g++) Pack(out, g, slab);
-  PetscCall(PSTDDExchangeRun(&exchange, length * sizeof(PetscScalar), out->records, in));
-  for (const PetscScalar *record = in; record < in + exchange.nreceived * length; record += length)
-    PetscCall(PetscArraycpy(PSTDDSlabRow(slab, (PetscInt)PetscImaginaryPart(record[0]), (PetscInt)PetscRealPart(record[0])), record + 1, length - 1));
+  PetscCall(PSTDDExchangeRun(&exchange, length * sizeof(PetscComplex), out->records, in));
+  for (const PetscComplex *record = in; record < in + exchange.nreceived * length; record += length)
+    PetscCall(PetscArraycpy(PSTDDSlabRow(slab, (PetscInt)cimag(record[0]), (PetscInt)creal(record[0])), record + 1, length - 1));
   PetscCall(PSTDDExchangeDestroy(&exchange));
   PetscCall(PetscFree2(out->records, in));
   PetscFunctionReturn(PETSC_SUCCESS);

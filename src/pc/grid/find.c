@@ -32,14 +32,13 @@ PetscErrorCode PSTDDFindGrid(PSTDDGridPlan *plan, const PSTDDRows *rows)
 {
   const PetscInt *given = plan->options->grid, *n = plan->grid.n;
   const double    nodes = (double)given[0] * (double)given[1] * (double)given[2];
-  PetscInt        N;
+  const PetscInt  N     = rows->layout->N;
 
   PetscFunctionBegin;
   if (plan->host->recursion || plan->cut) {
     PetscCall(PSTDDPlaceRows(plan, rows));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(MatGetSize(rows->A, &N, NULL));
   PetscCheck(given[0] == PETSC_DECIDE || (nodes <= (double)N && N % (PetscInt)nodes == 0 && N / (PetscInt)nodes <= PSTDD_MAX_DOF), PSTDDPlanComm(plan),
              PETSC_ERR_ARG_SIZ,
              "The grid %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " does not match the %" PetscInt_FMT

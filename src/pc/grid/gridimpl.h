@@ -41,8 +41,8 @@ typedef struct {
 
 /* The stencils of this rank's columns, on the planes from lo up to hi. Each plane has its own memory, so that a slab can move on without a copy. */
 typedef struct {
-  PetscInt      lo, hi, ncolumns, nslots;
-  PetscScalar **plane; /* by the plane's index; NULL outside the slab */
+  PetscInt       lo, hi, ncolumns, nslots;
+  PetscComplex **plane; /* by the plane's index; NULL outside the slab */
 } PSTDDSlab;
 
 /* The planes from lo up to hi. */
@@ -58,8 +58,8 @@ typedef struct {
 
 /* What lies between two planes, as stencils within a plane: for each of this rank's columns and their ghosts, its even part S, its coupling U outward, and V back. */
 typedef struct {
-  PetscInt     firstcolumn, n;
-  PetscScalar *a;
+  PetscInt      firstcolumn, n;
+  PetscComplex *a;
 } PSTDDElement;
 
 enum { PSTDD_EVEN, PSTDD_OUTWARD, PSTDD_BACK, PSTDD_NPARTS };
@@ -169,18 +169,18 @@ static inline PetscBool PSTDDIsWide(const PSTDDGridPlan *plan)
 }
 
 /* The formulas are for exp(-i omega t). */
-static inline PetscScalar PSTDDInConvention(const PSTDDGridPlan *plan, PetscScalar z)
+static inline PetscComplex PSTDDInConvention(const PSTDDGridPlan *plan, PetscComplex z)
 {
-  return plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? PetscConj(z) : z;
+  return plan->traits.convention == PC_PSTDD_CONVENTION_PLUS ? conj(z) : z;
 }
 
-static inline PetscScalar *PSTDDElementPart(const PSTDDElement *element, PetscInt column, PetscInt part)
+static inline PetscComplex *PSTDDElementPart(const PSTDDElement *element, PetscInt column, PetscInt part)
 {
   return element->a + ((size_t)(column - element->firstcolumn) * PSTDD_NPARTS + part) * element->n;
 }
 
 /* The stencil of a plane in one of this rank's columns, counted from its first. */
-static inline PetscScalar *PSTDDSlabRow(const PSTDDSlab *slab, PetscInt column, PetscInt plane)
+static inline PetscComplex *PSTDDSlabRow(const PSTDDSlab *slab, PetscInt column, PetscInt plane)
 {
   return slab->plane[plane] + (size_t)column * slab->nslots;
 }
@@ -198,9 +198,9 @@ void           PSTDDSurveyConclude(const PSTDDSurvey *, PSTDDGrid *);
 PetscErrorCode PSTDDPlaceRows(PSTDDGridPlan *, const PSTDDRows *);
 PetscErrorCode PSTDDStencilCreate(PSTDDGridPlan *);
 PetscErrorCode PSTDDStencilDestroy(PSTDDGridPlan *);
-void           PSTDDGetStencil(const PSTDDGridPlan *, const PSTDDRows *, PetscInt, PetscScalar[]);
+void           PSTDDGetStencil(const PSTDDGridPlan *, const PSTDDRows *, PetscInt, PetscComplex[]);
 void           PSTDDNeighbours(const PSTDDGridPlan *, PetscInt, PetscInt[]);
-PetscBool      PSTDDStencilIsPinned(const PSTDDGridPlan *, PetscInt, const PetscScalar[]);
+PetscBool      PSTDDStencilIsPinned(const PSTDDGridPlan *, PetscInt, const PetscComplex[]);
 PetscErrorCode PSTDDFindTraits(PSTDDGridPlan *, const PSTDDRows *);
 PetscErrorCode PSTDDMeasureRoughness(PSTDDGridPlan *, const PSTDDRows *);
 PetscErrorCode PSTDDBackwardWaves(const PSTDDGridPlan *, const PSTDDRows *, PetscReal *);
@@ -219,12 +219,12 @@ PetscErrorCode PSTDDFetchPlanes(const PSTDDGridPlan *, const PSTDDRows *, const 
 PetscErrorCode PSTDDDropPlanes(PSTDDSlab *, PSTDDRange);
 PetscErrorCode PSTDDHaloCreate(PSTDDGridPlan *);
 PetscErrorCode PSTDDHaloDestroy(PSTDDGridPlan *);
-PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *, const PSTDDSlab *, PetscInt, PetscInt, PetscInt, PetscInt, const PetscScalar[], PSTDDElement[]);
+PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *, const PSTDDSlab *, PetscInt, PetscInt, PetscInt, PetscInt, const PetscComplex[], PSTDDElement[]);
 PetscInt       PSTDDDefaultPMLWidth(const PSTDDGridPlan *);
 PetscInt       PSTDDPMLReach(const PSTDDGridPlan *);
 PetscInt       PSTDDPMLPlanes(const PSTDDGridPlan *, PetscInt);
 PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *, const PSTDDPlanes *, const PSTDDSlab *, PetscInt, PSTDDSlab *);
-void           PSTDDStretchRow(const PSTDDGridPlan *, const PSTDDPlanes *, const PSTDDSlab *, PetscInt, PetscInt, PetscScalar[]);
+void           PSTDDStretchRow(const PSTDDGridPlan *, const PSTDDPlanes *, const PSTDDSlab *, PetscInt, PetscInt, PetscComplex[]);
 PetscErrorCode PSTDDAssembleSubproblem(const PSTDDGridPlan *, const PSTDDPlanes *, const PSTDDSlab *, Mat *);
 PetscErrorCode PSTDDAssemblePort(const PSTDDGridPlan *, PetscInt, PetscInt, const PSTDDSlab *, PSTDDPort *);
 PetscErrorCode PSTDDBuildSubproblems(PSTDDGridPlan *, const PSTDDRows *);

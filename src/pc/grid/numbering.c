@@ -15,8 +15,8 @@
 typedef enum { INTERLEAVED, BY_FIELD, BY_FIELD_ON_EACH_RANK } Order;
 
 typedef struct {
-  PetscInt    row, column;
-  PetscScalar value; /* relative to its row */
+  PetscInt     row, column;
+  PetscComplex value; /* relative to its row */
 } Entry;
 
 typedef struct {
@@ -41,8 +41,8 @@ static PetscErrorCode TakeSample(const PSTDDRows *rows, Sample *sample)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &sample->size));
-  PetscCall(MatGetSize(rows->A, &sample->N, NULL));
-  PetscCall(MatGetOwnershipRanges(rows->A, &sample->ranges));
+  sample->N = rows->layout->N;
+  PetscCall(PetscLayoutGetRanges(rows->layout, &sample->ranges));
   PetscCall(PetscMalloc3(NSAMPLES * MAX_ROW, &mine, sample->size, &counts, sample->size + 1, &starts));
   for (uint64_t k = 0; k < NSAMPLES; k++) {
     const PetscInt r     = (PetscInt)(PSTDDHash(k) % (uint64_t)sample->N) - rows->start;
@@ -112,11 +112,11 @@ static PetscReal Awkwardness(const PSTDDGrid *grid)
 */
 static PetscBool Judge(const Sample *sample, Candidate *candidate)
 {
-  PSTDDGrid  *grid   = &candidate->grid;
-  PSTDDSurvey survey = {0};
-  PetscScalar sum[4] = {0};
-  PetscReal   net[4] = {0}, gross[4] = {0};
-  PetscInt    slanted[2][2] = {{0}};
+  PSTDDGrid   *grid   = &candidate->grid;
+  PSTDDSurvey  survey = {0};
+  PetscComplex sum[4] = {0};
+  PetscReal    net[4] = {0}, gross[4] = {0};
+  PetscInt     slanted[2][2] = {{0}};
 
   PSTDDAllowWraps(grid);
   for (const Entry *e = sample->entry; e < sample->entry + sample->count; e++) {
@@ -246,7 +246,7 @@ PetscErrorCode PSTDDGridFromSparsity(PSTDDGridPlan *plan, const PSTDDRows *rows)
 
   PetscFunctionBegin;
   plan->gridsource = plan->options->grid[0] == PETSC_DECIDE ? "the sparsity" : "-pc_pstdd_grid";
-  PetscCall(MatGetBlockSize(plan->host->pc->pmat, &sample.bs));
+  PetscCall(PetscLayoutGetBlockSize(plan->host->layout, &sample.bs));
   PetscCall(TakeSample(rows, &sample));
   PetscCall(Shortlist(&sample, plan->options->grid, &count, best));
   PetscCall(PetscFree(sample.entry));

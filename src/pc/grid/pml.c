@@ -72,14 +72,14 @@ static PetscErrorCode SlowestWave(const PSTDDGridPlan *plan, const PSTDDElement 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(plan->ncolumns + 1, &squares));
   for (PetscInt c = plan->firstcolumn; c < plan->firstcolumn + plan->ncolumns; c++) {
-    PetscScalar S = 0, couplings = 0;
+    PetscComplex S = 0, couplings = 0;
 
     for (PetscInt s = 0; s < element->n && !PSTDDStagger(plan, c); s++) {
       S += PSTDDElementPart(element, c, PSTDD_EVEN)[s];
       couplings += PSTDDElementPart(element, c, PSTDD_OUTWARD)[s] + PSTDDElementPart(element, c, PSTDD_BACK)[s];
     }
     if (S == couplings) continue;
-    squares[count] = (float)PetscRealPart(S / (couplings - S));
+    squares[count] = (float)creal(S / (couplings - S));
     count += squares[count] > 0;
   }
   PetscCall(PSTDDQuantile(plan->groups->comm, count, squares, 0.95, t));
@@ -88,16 +88,16 @@ static PetscErrorCode SlowestWave(const PSTDDGridPlan *plan, const PSTDDElement 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscScalar Turn(PetscReal degrees)
+static PetscComplex Turn(PetscReal degrees)
 {
   return PetscExpComplex(PETSC_i * (degrees * PETSC_PI / 180));
 }
 
 /* The stretching of element j, counted outward from 0. */
-static PetscScalar Stretching(const PSTDDGridPlan *plan, PetscReal t, PetscInt j)
+static PetscComplex Stretching(const PSTDDGridPlan *plan, PetscReal t, PetscInt j)
 {
   const PetscReal P = (PetscReal)plan->pmlwidth;
-  PetscScalar     a;
+  PetscComplex    a;
 
   if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) {
     /* exp(-k / 2 times the integral of sigma) is the decay */
@@ -120,37 +120,37 @@ static PetscScalar Stretching(const PSTDDGridPlan *plan, PetscReal t, PetscInt j
   many planes, and a change in plane k reflects a wave with the phase exp(2 i xi k): weights that turn like that, for a wave as long as the
   element is deep, let the PML return part of what the medium outside would.
 */
-static void MediumWeights(const PSTDDGridPlan *plan, PetscInt j, PetscScalar x, PetscInt count, PetscScalar weight[])
+static void MediumWeights(const PSTDDGridPlan *plan, PetscInt j, PetscComplex x, PetscInt count, PetscComplex weight[])
 {
   const PetscInt P     = plan->pmlwidth;
-  PetscScalar    total = 0;
+  PetscComplex   total = 0;
 
   for (PetscInt k = 0; k < count; k++) {
-    const PetscScalar w = PetscExpComplex(-(PetscReal)k / (PetscAbsScalar(x) * PSTDDInConvention(plan, Turn(LOOK_ANGLE))));
+    const PetscComplex w = PetscExpComplex(-(PetscReal)k / (cabs(x) * PSTDDInConvention(plan, Turn(LOOK_ANGLE))));
 
     if (plan->options->pmltype == PC_PSTDD_PML_QUADRATIC) weight[k * P + j] = k == PetscMin(j, count - 1);
-    else weight[k * P + j] = PetscAbsScalar(w) > 1e-3 ? w : 0;
+    else weight[k * P + j] = cabs(w) > 1e-3 ? w : 0;
     total += weight[k * P + j];
   }
   for (PetscInt k = 0; k < count; k++) weight[k * P + j] /= total;
 }
 
 /* Adds an element, stretched by a, between planes j and j + 1 of the PML. From plane P on, the field on the nodes is zero. */
-static void AddElement(const PSTDDGridPlan *plan, const PSTDDElement *element, PetscScalar a, PetscInt j, PetscInt outward, PSTDDSlab *pml)
+static void AddElement(const PSTDDGridPlan *plan, const PSTDDElement *element, PetscComplex a, PetscInt j, PetscInt outward, PSTDDSlab *pml)
 {
-  const PetscScalar inverse = 1 / a;
-  const PetscBool   last    = (PetscBool)(j == plan->pmlwidth - 1);
+  const PetscComplex inverse = 1 / a;
+  const PetscBool    last    = (PetscBool)(j == plan->pmlwidth - 1);
 
   for (PetscInt c = 0, column = plan->firstcolumn; c < pml->ncolumns; c++, column++) {
     const PSTDDLink *link    = PSTDDLinks(plan, column);
     const PetscInt   stagger = PSTDDStagger(plan, column);
 
     for (PetscInt s = 0; s < element->n; s++) {
-      const PetscScalar S = PSTDDElementPart(element, column, PSTDD_EVEN)[s], U = PSTDDElementPart(element, column, PSTDD_OUTWARD)[s];
-      const PetscScalar V = PSTDDElementPart(element, column, PSTDD_BACK)[s], T = S - (U + V);
-      const PetscInt    other = PSTDDStagger(plan, link[s].c), shift = (stagger | other) == -outward; /* the plane that stores what is inside */
-      PetscScalar      *near = PSTDDSlabRow(pml, c, j) + PSTDDSlot(plan, s), *far = j + 1 < pml->hi ? PSTDDSlabRow(pml, c, j + 1) + PSTDDSlot(plan, s) : near,
-                  *inside = shift ? far : near;
+      const PetscComplex S = PSTDDElementPart(element, column, PSTDD_EVEN)[s], U = PSTDDElementPart(element, column, PSTDD_OUTWARD)[s];
+      const PetscComplex V = PSTDDElementPart(element, column, PSTDD_BACK)[s], T = S - (U + V);
+      const PetscInt     other = PSTDDStagger(plan, link[s].c), shift = (stagger | other) == -outward; /* the plane that stores what is inside */
+      PetscComplex      *near = PSTDDSlabRow(pml, c, j) + PSTDDSlot(plan, s), *far = j + 1 < pml->hi ? PSTDDSlabRow(pml, c, j + 1) + PSTDDSlot(plan, s) : near,
+                   *inside = shift ? far : near;
 
       if (stagger && other) inside[0] = S * inverse;
       else if (stagger) {
@@ -175,7 +175,7 @@ static PetscErrorCode TakeOff(const PSTDDGridPlan *plan, const PSTDDSlab *slab, 
 {
   PetscFunctionBegin;
   for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {
-    PetscScalar *row = PSTDDSlabRow(pml, c, 0);
+    PetscComplex *row = PSTDDSlabRow(pml, c, 0);
 
     if (PSTDDStagger(plan, column) != outward) PetscCall(PetscArraycpy(row, PSTDDSlabRow(slab, c, plane), slab->nslots));
     for (PetscInt s = 0; s < own->n && !PSTDDStagger(plan, column); s++) {
@@ -192,13 +192,13 @@ static PetscErrorCode TakeOff(const PSTDDGridPlan *plan, const PSTDDSlab *slab, 
 static void Pin(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PSTDDSlab *pml)
 {
   for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {
-    const PetscScalar *row      = PSTDDSlabRow(slab, c, plane);
-    const PetscInt     diagonal = PSTDDDiagonalSlot(plan, column);
+    const PetscComplex *row      = PSTDDSlabRow(slab, c, plane);
+    const PetscInt      diagonal = PSTDDDiagonalSlot(plan, column);
 
     if (PSTDDStagger(plan, column) == -outward) continue;
     if (pml->hi > plan->pmlwidth) PSTDDSlabRow(pml, c, plan->pmlwidth)[diagonal] = 1;
     for (PetscInt j = 0; j < plan->pmlwidth && PSTDDStencilIsPinned(plan, column, row); j++) {
-      PetscScalar *centre = PSTDDSlabRow(pml, c, j) + diagonal;
+      PetscComplex *centre = PSTDDSlabRow(pml, c, j) + diagonal;
 
       centre[0]       = row[diagonal];
       centre[outward] = 0;
@@ -213,7 +213,7 @@ PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, 
   const PetscInt outward = side == PSTDD_HIGH ? 1 : -1, plane = side == PSTDD_HIGH ? sub->hi - 1 : sub->lo;
   const PetscInt P = plan->pmlwidth, count = (sub->seen[side] - plane) * outward + 1;
   PSTDDElement   own, *elements;
-  PetscScalar   *weight, distance = 0;
+  PetscComplex  *weight, distance = 0;
   PetscReal      t = 0;
 
   PetscFunctionBegin;
@@ -222,7 +222,7 @@ PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, 
   PetscCall(PetscCalloc1((size_t)pml->hi * slab->ncolumns * slab->nslots + 1, &pml->plane[0]));
   for (PetscInt j = 1; j < pml->hi; j++) pml->plane[j] = pml->plane[j - 1] + (size_t)slab->ncolumns * slab->nslots;
   PetscCall(PetscMalloc2(P, &elements, count * P, &weight));
-  PetscCall(PSTDDElementsCreate(plan, slab, plane, outward, 1, 1, (PetscScalar[]){1}, &own));
+  PetscCall(PSTDDElementsCreate(plan, slab, plane, outward, 1, 1, (PetscComplex[]){1}, &own));
   PetscCall(SlowestWave(plan, &own, &t));
   PetscCall(TakeOff(plan, slab, plane, outward, &own, pml));
   PetscCall(PetscFree(own.a));

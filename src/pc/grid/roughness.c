@@ -8,9 +8,9 @@
 static PetscReal WaveNumber(const PSTDDRows *rows, PetscInt r)
 {
   const PSTDDRowSums row   = PSTDDSumRow(rows, r);
-  const PetscScalar  ratio = row.pinned || row.sum == row.diagonal ? 0 : row.sum / (row.sum - row.diagonal);
+  const PetscComplex ratio = row.pinned || row.sum == row.diagonal ? 0 : row.sum / (row.sum - row.diagonal);
 
-  return PetscRealPart(ratio) > 3 * PetscAbsReal(PetscImaginaryPart(ratio)) ? PetscSqrtReal(PetscRealPart(ratio)) : 0;
+  return creal(ratio) > 3 * PetscAbsReal(cimag(ratio)) ? PetscSqrtReal(creal(ratio)) : 0;
 }
 
 /* Sums the squared reflection coefficients between the nodes of a line, and adds a share for oblique waves, which turn round where the wave number falls. */

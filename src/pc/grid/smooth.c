@@ -8,32 +8,32 @@
 #define DECAY 0.5 /* of the slowest wave, over each plane of the PML: the exponent on average, for the way there alone */
 
 /* Gives the stretching s at plane p, and how far it has moved that plane into the complex plane: the integral of s up to p, less p. */
-static PetscScalar Displacement(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, PetscInt p, PetscScalar *s)
+static PetscComplex Displacement(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, PetscInt p, PetscComplex *s)
 {
-  const PetscReal   P = (PetscReal)plan->pmlwidth, kh = plan->traits.kh[plan->axes[0]];
-  const PetscReal   decay = plan->options->pmltype == PC_PSTDD_PML_QUADRATIC ? -2 * PetscLogReal(plan->options->pmldecay) / P : DECAY;
-  const PetscReal   x     = (PetscReal)((sub->open[PSTDD_HIGH] ? PetscMax(p + 1 - sub->hi, 0) : 0) - (sub->open[PSTDD_LOW] ? PetscMax(sub->lo - p, 0) : 0));
-  const PetscScalar sigma = PSTDDInConvention(plan, PETSC_i) * (3 * decay / kh * PetscSqr(x / P));
+  const PetscReal    P = (PetscReal)plan->pmlwidth, kh = plan->traits.kh[plan->axes[0]];
+  const PetscReal    decay = plan->options->pmltype == PC_PSTDD_PML_QUADRATIC ? -2 * PetscLogReal(plan->options->pmldecay) / P : DECAY;
+  const PetscReal    x     = (PetscReal)((sub->open[PSTDD_HIGH] ? PetscMax(p + 1 - sub->hi, 0) : 0) - (sub->open[PSTDD_LOW] ? PetscMax(sub->lo - p, 0) : 0));
+  const PetscComplex sigma = PSTDDInConvention(plan, PETSC_i) * (3 * decay / kh * PetscSqr(x / P));
 
   if (s) *s = 1 + sigma;
   return sigma * x / 3;
 }
 
 /* The stencil of plane p in one of this rank's columns. Beyond the ends of the grid it pins a zero. */
-void PSTDDStretchRow(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, const PSTDDSlab *slab, PetscInt c, PetscInt p, PetscScalar stencil[])
+void PSTDDStretchRow(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, const PSTDDSlab *slab, PetscInt c, PetscInt p, PetscComplex stencil[])
 {
-  const PetscInt    radius = plan->stencil.radius, diagonal = PSTDDDiagonalSlot(plan, plan->firstcolumn + c);
-  const PetscBool   exists = (PetscBool)(p >= 0 && p < plan->grid.n[plan->axes[0]]);
-  PetscScalar       s, inverse[PSTDD_NSTEPS];
-  const PetscScalar here = Displacement(plan, sub, p, &s);
+  const PetscInt     radius = plan->stencil.radius, diagonal = PSTDDDiagonalSlot(plan, plan->firstcolumn + c);
+  const PetscBool    exists = (PetscBool)(p >= 0 && p < plan->grid.n[plan->axes[0]]);
+  PetscComplex       s, inverse[PSTDD_NSTEPS];
+  const PetscComplex here = Displacement(plan, sub, p, &s);
 
   for (PetscInt k = 0; k < slab->nslots; k++) stencil[k] = exists ? PSTDDSlabRow(slab, c, p)[k] : k == diagonal;
   if (!exists || (p - radius >= sub->lo && p + radius < sub->hi)) return;
   for (PetscInt step = -radius; step <= radius; step++)
     inverse[radius + step] = step ? 1 / (1 + (Displacement(plan, sub, p + step, NULL) - here) / (PetscReal)step) : 1;
   for (PetscInt link = 0; link < plan->stencil.nlinks; link++) {
-    PetscScalar *a = stencil + PSTDDSlot(plan, link), moment[3] = {0, 0, 0};
-    PetscBool    first;
+    PetscComplex *a = stencil + PSTDDSlot(plan, link), moment[3] = {0, 0, 0};
+    PetscBool     first;
 
     for (PetscInt step = -radius; step <= radius; step++)
       for (PetscInt k = 0, power = 1; k < 3; k++, power *= step) moment[k] += a[step] * (PetscReal)power;

@@ -75,7 +75,7 @@ PetscErrorCode PSTDDStencilDestroy(PSTDDGridPlan *plan)
 }
 
 /* Leaves out the couplings across a seam on the sweep axis. */
-void PSTDDGetStencil(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, PetscScalar stencil[])
+void PSTDDGetStencil(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, PetscComplex stencil[])
 {
   const PSTDDGrid *grid = &plan->grid;
   const PSTDDNode  here = plan->node[r];
@@ -107,7 +107,7 @@ void PSTDDNeighbours(const PSTDDGridPlan *plan, PetscInt column, PetscInt neighb
   }
 }
 
-PetscBool PSTDDStencilIsPinned(const PSTDDGridPlan *plan, PetscInt column, const PetscScalar stencil[])
+PetscBool PSTDDStencilIsPinned(const PSTDDGridPlan *plan, PetscInt column, const PetscComplex stencil[])
 {
   const PetscInt diagonal = PSTDDDiagonalSlot(plan, column);
   PetscReal      others   = 0;

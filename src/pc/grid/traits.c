@@ -21,7 +21,7 @@ static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, B
 {
   const PSTDDGrid *grid = &plan->grid;
   const int       *here = plan->node[r].x;
-  PetscScalar      sum = 0, diagonal = 0, side[3][2] = {{0}};
+  PetscComplex     sum = 0, diagonal = 0, side[3][2] = {{0}};
   PetscReal        scale = 0;
 
   PSTDD_FOR_ENTRIES (rows, r, c, a) {
@@ -39,19 +39,19 @@ static void Vote(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt r, B
   sum /= scale;
 
   for (PetscInt d = 0; d < 3; d++) {
-    const PetscScalar L = side[d][0] / scale, U = side[d][1] / scale, turn = U * PetscConj(L);
-    const PetscReal   size = PSTDDMagnitude(turn), phase = PetscAbsReal(PetscImaginaryPart(turn));
-    PetscInt         *count = ballot->plane[d] + (size_t)NCOUNTS * here[d];
-    PetscReal         kh2;
+    const PetscComplex L = side[d][0] / scale, U = side[d][1] / scale, turn = U * conj(L);
+    const PetscReal    size = PSTDDMagnitude(turn), phase = PetscAbsReal(cimag(turn));
+    PetscInt          *count = ballot->plane[d] + (size_t)NCOUNTS * here[d];
+    PetscReal          kh2;
 
     if (PetscMin(PSTDDMagnitude(L), PSTDDMagnitude(U)) < 1e-14) continue;
     /* A stretching that varies turns U against L. Graded spacing and density change only their moduli. */
     count[VOTERS]++;
     count[GRADED] += phase > ROUNDING * size;
-    count[LOSSY] += PetscAbsReal(PetscImaginaryPart(sum * PetscConj(U))) > 0.15 * PetscAbsReal(PetscRealPart(sum * PetscConj(U)));
+    count[LOSSY] += PetscAbsReal(cimag(sum * conj(U))) > 0.15 * PetscAbsReal(creal(sum * conj(U)));
     count[STEEP] += phase > 5e-3 * size;
-    if (4 * here[d] < grid->n[d] || 4 * here[d] > 3 * grid->n[d]) continue;    /* it may be in a PML, which stretches h */
-    kh2 = PetscRealPart(sum * PetscConj(U)) / PetscRealPart(U * PetscConj(U)); /* 2 - 2 cos(k h) */
+    if (4 * here[d] < grid->n[d] || 4 * here[d] > 3 * grid->n[d]) continue; /* it may be in a PML, which stretches h */
+    kh2 = creal(sum * conj(U)) / creal(U * conj(U));                        /* 2 - 2 cos(k h) */
     if (kh2 > 0) ballot->bins[d][plan->node[r].c * NBINS + (PetscInt)PetscClipInterval(4 * (2 - PetscLog2Real(kh2)), 0, NBINS - 1)]++;
   }
 }

@@ -149,15 +149,23 @@ static PetscErrorCode SetBlocks(Mat F, PetscInt count, const PetscInt unknowns[]
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode InvertBy(Mat F, PetscErrorCode (*invert)(Mat, Mat), Mat entries)
+/* Turns to the last resort, for something that only MUMPS's factors can tell. */
+static PetscErrorCode Demand(Mat F, const char reason[])
 {
   const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
 
   PetscFunctionBegin;
   PetscCheck(package->A, PetscObjectComm((PetscObject)F), PETSC_ERR_ARG_WRONGSTATE, "The matrix has not been factored");
-  if (!package->lu && !package->status) PetscCall(PSTDDUseLastResort(F, "entries of the inverse were asked for", PETSC_FALSE));
+  if (!package->lu && !package->status) PetscCall(PSTDDUseLastResort(F, reason, PETSC_FALSE));
   PetscCheck(package->lu, PetscObjectComm((PetscObject)F), PETSC_ERR_MAT_LU_ZRPVT, "MATSOLVERPSTDD: %s", package->reason);
-  PetscCall(invert(package->lu, entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode InvertBy(Mat F, PetscErrorCode (*invert)(Mat, Mat), Mat entries)
+{
+  PetscFunctionBegin;
+  PetscCall(Demand(F, "entries of the inverse were asked for"));
+  PetscCall(invert(LastResort(F), entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,6 +177,14 @@ static PetscErrorCode GetInverse(Mat F, Mat entries)
 static PetscErrorCode GetInverseTranspose(Mat F, Mat entries)
 {
   return InvertBy(F, MatMumpsGetInverseTranspose, entries);
+}
+
+static PetscErrorCode GetInertia(Mat F, PetscInt *negative, PetscInt *zero, PetscInt *positive)
+{
+  PetscFunctionBegin;
+  PetscCall(Demand(F, "the inertia was asked for"));
+  PetscCall(MatGetInertia(LastResort(F), negative, zero, positive));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Attaches the functions to the factor, or takes them off. */
@@ -192,6 +208,7 @@ PetscErrorCode PSTDDComposeControls(Mat F, PetscBool attach)
                  {"MatMumpsGetInverseTranspose_C", (Function)GetInverseTranspose}};
 
   PetscFunctionBegin;
+  if (PSTDD_PARTS > 1) F->ops->getinertia = GetInertia; /* MUMPS has none for complex scalars */
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(methods); k++) {
     const Function function = attach ? methods[k].function : NULL;
 

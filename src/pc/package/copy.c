@@ -3,13 +3,13 @@
 #include "../base/convert.h"
 #include "packageimpl.h"
 
-/* Says whether the matrix is symmetric, and whether it has a nonzero entry below and above its diagonal. */
-static PetscErrorCode InspectTriangles(Mat A, PetscBool *symmetric, int filled[2])
+/* Says whether a program's matrix is symmetric, and whether it has a nonzero entry below and above its diagonal. */
+PetscErrorCode PSTDDInspectTriangles(Mat A, PetscBool *symmetric, int filled[2])
 {
   PSTDDRows rows;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDRowsOpen(A, &rows));
+  PetscCall(PSTDDRowsOpenWidened(A, &rows));
   PetscCall(PSTDDIsSymmetric(&rows, NULL, symmetric));
   filled[0] = filled[1] = 0;
   for (PetscInt r = 0; r < rows.m && !*symmetric; r++) {
@@ -30,7 +30,7 @@ static PetscErrorCode CompleteTriangle(Mat given, Mat *A, PetscBool *symmetric)
   Mat             half = *A;
 
   PetscFunctionBegin;
-  PetscCall(InspectTriangles(*A, symmetric, filled));
+  PetscCall(PSTDDInspectTriangles(*A, symmetric, filled));
   if (*symmetric || (filled[0] && filled[1] && !marked)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PSTDDMirror(half, filled[1] ? PSTDD_UPPER : PSTDD_LOWER, hermitian, A));
   PetscCall(MatDestroy(&half));
@@ -38,21 +38,30 @@ static PetscErrorCode CompleteTriangle(Mat given, Mat *A, PetscBool *symmetric)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode HaveOnePattern(Mat A, Mat B, PetscBool *same)
+/* Tells MUMPS what it needs to know of a copy of the program's matrix. */
+PetscErrorCode PSTDDMarkCopy(Mat F, Mat copy)
 {
-  PSTDDRows a, b;
-  int       equal;
+  PetscFunctionBegin;
+  if (PSTDD_PARTS == 1) PetscCall(MatSetOption(copy, MAT_HERMITIAN, PETSC_FALSE)); /* which it would refuse */
+  PetscCall(MatSetOption(copy, MAT_SYMMETRIC, ((Mat_PSTDD *)F->data)->symmetric));
+  PetscCall(MatSetErrorIfFailure(copy, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces an AIJ matrix by the complex one that it stands for. */
+static PetscErrorCode Fold(Mat_PSTDD *package, Mat *A, PetscBool *refolded)
+{
+  PSTDDRows      rows;
+  PetscErrorCode error;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDRowsOpen(A, &a));
-  PetscCall(PSTDDRowsOpen(B, &b));
-  equal = a.nparts == b.nparts && a.m == b.m && a.nghost == b.nghost && (!a.nghost || !memcmp(a.ghost, b.ghost, (size_t)a.nghost * sizeof(PetscInt)));
-  for (PetscInt p = 0; p < a.nparts && equal; p++)
-    equal = !memcmp(a.i[p], b.i[p], ((size_t)a.m + 1) * sizeof(PetscInt)) && (!a.i[p][a.m] || !memcmp(a.j[p], b.j[p], (size_t)a.i[p][a.m] * sizeof(PetscInt)));
-  PetscCall(PSTDDRowsClose(&a));
-  PetscCall(PSTDDRowsClose(&b));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)A)));
-  *same = (PetscBool)equal;
+  PetscCall(PSTDDRowsOpen(*A, &rows));
+  PetscCall(MatDestroy(A));
+  error = PSTDDRowsFold(&rows, PETSC_TRUE, &package->fold, refolded);
+  if (error) PetscCall(PSTDDFoldDestroy(&package->fold));
+  else PetscCall(PetscObjectReference((PetscObject)(*A = rows.A)));
+  PetscCall(PSTDDRowsClose(&rows));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,6 +70,7 @@ PetscErrorCode PSTDDCopyMatrix(Mat F, Mat A, PetscBool *same)
 {
   Mat_PSTDD      *package   = (Mat_PSTDD *)F->data;
   const PetscBool symmetric = package->symmetric;
+  PetscBool       refolded  = PETSC_FALSE;
   PetscObject     mass;
   Mat             fresh;
   DM              dm;
@@ -69,21 +79,19 @@ PetscErrorCode PSTDDCopyMatrix(Mat F, Mat A, PetscBool *same)
   *same = PETSC_FALSE;
   PetscCall(PSTDDToAIJ(A, &fresh));
   if (F->factortype == MAT_FACTOR_CHOLESKY) PetscCall(CompleteTriangle(A, &fresh, &package->symmetric));
-  if (package->A && package->symmetric == symmetric) PetscCall(HaveOnePattern(fresh, package->A, same));
-  if (*same) PetscCall(MatCopy(fresh, package->A, SAME_NONZERO_PATTERN));
-  else {
+  PetscCall(Fold(package, &fresh, &refolded));
+  if (package->A && package->symmetric == symmetric && !refolded) PetscCall(PSTDDCopyValues(fresh, package->A, same));
+  if (!*same) {
     PetscCall(MatDestroy(&package->A));
     PetscCall(PetscSFDestroy(&package->halo));
-    PetscCall(MatDuplicate(fresh, MAT_COPY_VALUES, &package->A));
+    PetscCall(package->fold.kind == PSTDD_AS_IS ? MatDuplicate(fresh, MAT_COPY_VALUES, &package->A) : PetscObjectReference((PetscObject)(package->A = fresh)));
   }
   PetscCall(MatDestroy(&fresh));
-  PetscCall(MatSetOption(package->A, MAT_HERMITIAN, PETSC_FALSE)); /* which MUMPS would refuse */
-  PetscCall(MatSetOption(package->A, MAT_SYMMETRIC, package->symmetric));
-  PetscCall(MatSetErrorIfFailure(package->A, PETSC_FALSE));
+  if (package->fold.kind == PSTDD_AS_IS) PetscCall(PSTDDMarkCopy(F, package->A));
   PetscCall(MatGetDM(A, &dm));
   PetscCall(MatSetDM(package->A, dm));
   PetscCall(PetscObjectQuery((PetscObject)A, PSTDD_MASS_KEY, &mass));
-  PetscCall(PetscObjectCompose((PetscObject)package->A, PSTDD_MASS_KEY, mass));
+  PetscCall(PSTDDFoldMass(&package->fold, mass, package->A));
   package->nullspace = (PetscBool)(A->nullsp || A->transnullsp);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

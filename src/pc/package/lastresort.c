@@ -30,6 +30,28 @@ PetscBool PSTDDIsUnchecked(const Mat_PSTDD *package)
   return (PetscBool)(PSTDDIcntl(package, PSTDD_ICNTL_NULL_PIVOTS) || PSTDDIcntl(package, PSTDD_ICNTL_LOW_RANK));
 }
 
+static Mat Whole(const Mat_PSTDD *package)
+{
+  return package->fold.kind == PSTDD_AS_IS ? package->A : package->whole;
+}
+
+/* An analysis is kept only with the pattern, which loses the zeros of a real form. */
+static PetscErrorCode Unfold(Mat F)
+{
+  Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  PetscBool  same    = PETSC_FALSE;
+  Mat        fresh;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDUnfoldMatrix(&package->fold, package->A, &fresh));
+  if (package->whole) PetscCall(PSTDDCopyValues(fresh, package->whole, &same));
+  PetscCall(MatDestroy(same ? &fresh : &package->whole));
+  if (!same) PetscCall(MatDestroy(&package->lu));
+  if (!same) package->whole = fresh;
+  PetscCall(PSTDDMarkCopy(F, package->whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Analyse(Mat F, PetscBool symmetric)
 {
   Mat_PSTDD    *package = (Mat_PSTDD *)F->data;
@@ -37,7 +59,7 @@ static PetscErrorCode Analyse(Mat F, PetscBool symmetric)
 
   PetscFunctionBegin;
   PetscCall(MatDestroy(&package->lu));
-  PetscCall(MatGetFactor(package->A, MATSOLVERMUMPS, symmetric ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU, &package->lu));
+  PetscCall(MatGetFactor(Whole(package), MATSOLVERMUMPS, symmetric ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU, &package->lu));
   PetscCall(PetscObjectSetOptions((PetscObject)package->lu, ((PetscObject)F)->options));
   PetscCall(MatSetOptionsPrefix(package->lu, ((PetscObject)F)->prefix));
   if (package->nullspace) PetscCall(MatMumpsSetIcntl(package->lu, PSTDD_ICNTL_NULL_PIVOTS, 1));
@@ -46,7 +68,8 @@ static PetscErrorCode Analyse(Mat F, PetscBool symmetric)
   for (int k = 0; k < PSTDD_NCNTL; k++)
     if (package->program.cntlset[k]) PetscCall(MatMumpsSetCntl(package->lu, k + 1, package->program.cntl[k]));
   PetscCall(MatFactorInfoInitialize(&info));
-  PetscCall(symmetric ? MatCholeskyFactorSymbolic(package->lu, package->A, NULL, &info) : MatLUFactorSymbolic(package->lu, package->A, NULL, NULL, &info));
+  PetscCall(symmetric ? MatCholeskyFactorSymbolic(package->lu, Whole(package), NULL, &info)
+                      : MatLUFactorSymbolic(package->lu, Whole(package), NULL, NULL, &info));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,7 +128,7 @@ static PetscErrorCode Factor(Mat F, PetscBool symmetric)
       if (package->status) PetscFunctionReturn(PETSC_SUCCESS);
     }
     if (spare) PetscCall(MatMumpsSetIcntl(package->lu, ICNTL_SPARE_SPACE, spare));
-    PetscCall((symmetric ? MatCholeskyFactorNumeric : MatLUFactorNumeric)(package->lu, package->A, &info));
+    PetscCall((symmetric ? MatCholeskyFactorNumeric : MatLUFactorNumeric)(package->lu, Whole(package), &info));
     PetscCall(MatMumpsGetInfog(package->lu, 1, &status));
     PetscCall(MatMumpsGetIcntl(package->lu, ICNTL_SPARE_SPACE, &spare));
     spare = 4 * PetscMax(spare, 25);
@@ -120,19 +143,16 @@ PetscErrorCode PSTDDFactorByMumps(Mat F, PetscBool final)
 {
   Mat_PSTDD *package   = (Mat_PSTDD *)F->data;
   PetscBool  symmetric = package->symmetric;
-  PSTDDRows  rows;
+  int        filled[2];
 
   PetscFunctionBegin;
+  if (package->fold.kind != PSTDD_AS_IS) PetscCall(Unfold(F));
   package->final = PETSC_TRUE;
   if (PSTDDIsUnchecked(package) || PSTDDAsksForMumps(package)) PetscFunctionReturn(Factor(F, symmetric));
-  if (!symmetric && !final) {
-    PetscCall(PSTDDRowsOpen(package->A, &rows));
-    PetscCall(PSTDDIsSymmetric(&rows, NULL, &symmetric));
-    PetscCall(PSTDDRowsClose(&rows));
-  }
+  if (!symmetric && !final) PetscCall(PSTDDInspectTriangles(Whole(package), &symmetric, filled));
   if (symmetric && !final) {
     package->final = PETSC_FALSE;
-    PetscCall(MatSetOption(package->A, MAT_SYMMETRIC, PETSC_TRUE));
+    PetscCall(MatSetOption(Whole(package), MAT_SYMMETRIC, PETSC_TRUE));
     PetscCall(Factor(F, PETSC_TRUE));
     if (package->lu || package->status) PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -24,6 +24,7 @@ static PetscErrorCode Clear(Mat F)
   PetscCall(PSTDDForgetUnits(F));
   PetscCall(MatDestroy(&package->A));
   PetscCall(PetscSFDestroy(&package->halo));
+  PetscCall(PSTDDFoldDestroy(&package->fold));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,6 +143,7 @@ static PetscErrorCode MatView_PSTDD(Mat F, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PSTDDViewFold(&package->fold, viewer));
   PetscCall(PSTDDViewAttempts(&package->tried, viewer));
   if (package->status) PetscCall(PetscViewerASCIIPrintf(viewer, "failed: %s\n", package->reason));
   else if (package->lu) {

@@ -35,10 +35,12 @@ typedef struct {
   PetscBool           monitor;
 
   /* While the pattern stays. */
-  Mat       A; /* a copy, since the program may change or destroy its own while it uses the factor */
+  PSTDDFold fold;
+  Mat       A; /* a complex copy, since the program may change or destroy its own while it uses the factor */
   PetscSF   halo;
   KSP       ksp;
   PetscBool own;      /* whether the options have left that a KSPPSTDD */
+  Mat       whole;    /* the program's matrix again, for the last resort, if it has been folded */
   Mat       lu;       /* the last resort; there is no KSP beside it */
   PetscBool final;    /* whether that is MUMPS's LU, or else just what the user has asked for */
   PetscReal rtol;     /* the user's, or 0 */
@@ -56,15 +58,6 @@ typedef struct {
   PSTDDEvidence  tried;                        /* before the last resort */
 } Mat_PSTDD;
 
-/* Right-hand sides and their solutions, as columns of this rank's rows. They do not overlap. */
-typedef struct {
-  PetscBool          transpose;
-  PetscInt           n;
-  const PetscScalar *B;
-  PetscScalar       *X;
-  size_t             ldb, ldx;
-} PSTDDSystems;
-
 typedef enum {
   PSTDD_ACCURATE,
   PSTDD_SENSITIVE, /* as accurate as LU, but the matrix is so ill-conditioned that rounding shows in the solution */
@@ -73,6 +66,8 @@ typedef enum {
 
 /* copy.c, units.c */
 PetscErrorCode PSTDDCopyMatrix(Mat, Mat, PetscBool *);
+PetscErrorCode PSTDDMarkCopy(Mat, Mat);
+PetscErrorCode PSTDDInspectTriangles(Mat, PetscBool *, int[2]);
 PetscErrorCode PSTDDUnitsCreate(Mat, PetscBool, PSTDDUnits *);
 PetscErrorCode PSTDDForgetUnits(Mat);
 
@@ -95,7 +90,7 @@ PetscErrorCode PSTDDBeginSolve(Mat, PetscInt);
 PetscErrorCode PSTDDEndSolve(Mat, const PSTDDSystems *);
 PetscErrorCode PSTDDUpdateReport(Mat);
 PetscBool      PSTDDIsDirect(Mat);
-PetscErrorCode PSTDDApplySolver(Mat, PetscBool, PetscReal, PetscInt, const PetscScalar[], PetscScalar[], KSPConvergedReason *);
+PetscErrorCode PSTDDApplySolver(Mat, PetscBool, PetscReal, PetscInt, const PetscComplex[], PetscComplex[], KSPConvergedReason *);
 
 /* refine.c, solves.c */
 PetscErrorCode PSTDDRefine(Mat, const PSTDDSystems *, PSTDDVerdict *, PetscReal *);

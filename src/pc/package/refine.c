@@ -33,7 +33,7 @@ typedef struct {
   PetscInt            m;
   PetscReal          *gain;   /* of each right-hand side, which the solution has too until the end; 0 for one that is not finite */
   PetscReal          *sums;   /* work space */
-  PetscScalar        *R, *D;  /* the residuals, and their corrections */
+  PetscComplex       *R, *D;  /* the residuals, and their corrections */
   Errors              errors; /* of the solutions so far */
 } Refinement;
 
@@ -46,7 +46,7 @@ static PetscReal Worse(PetscReal worst, PetscReal numerator, PetscReal denominat
   return isfinite(numerator) && isfinite(denominator) ? PetscMax(worst, numerator / denominator) : INFINITY;
 }
 
-static PetscScalar RightHandSide(const Refinement *refinement, PetscInt k, PetscInt r)
+static PetscComplex RightHandSide(const Refinement *refinement, PetscInt k, PetscInt r)
 {
   return refinement->gain[k] == 0 ? 0 : refinement->gain[k] * refinement->systems->B[k * refinement->systems->ldb + r];
 }
@@ -79,8 +79,8 @@ static PetscErrorCode Begin(Refinement *refinement, PetscReal rtol, KSPConverged
 {
   const PSTDDSystems *systems = refinement->systems;
   const size_t        m       = (size_t)refinement->m;
-  const PetscScalar  *B       = systems->B;
-  PetscScalar        *X       = systems->n == 1 || systems->ldx == m ? systems->X : refinement->D;
+  const PetscComplex *B       = systems->B;
+  PetscComplex       *X       = systems->n == 1 || systems->ldx == m ? systems->X : refinement->D;
   PetscBool           plain   = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -96,7 +96,7 @@ static PetscErrorCode Begin(Refinement *refinement, PetscReal rtol, KSPConverged
 static void End(const Refinement *refinement)
 {
   for (PetscInt k = 0; k < refinement->systems->n; k++) {
-    PetscScalar *x = refinement->systems->X + k * refinement->systems->ldx;
+    PetscComplex *x = refinement->systems->X + k * refinement->systems->ldx;
 
     for (PetscInt r = 0; r < refinement->m && refinement->gain[k] != 1; r++) x[r] = refinement->gain[k] == 0 ? INFINITY : x[r] * (1 / refinement->gain[k]);
   }
@@ -119,11 +119,11 @@ static PetscErrorCode Measure(Refinement *refinement)
   PetscFunctionBegin;
   PetscCall(PSTDDMultiplyBlock(package->A, &package->halo, systems->transpose, systems->n, systems->X, systems->ldx, refinement->R));
   for (PetscInt k = 0; k < systems->n; k++) {
-    PetscScalar *residual    = refinement->R + (size_t)k * refinement->m;
-    PetscReal    sums[NSUMS] = {0};
+    PetscComplex *residual    = refinement->R + (size_t)k * refinement->m;
+    PetscReal     sums[NSUMS] = {0};
 
     for (PetscInt r = 0; r < refinement->m; r++) {
-      const PetscScalar b = RightHandSide(refinement, k, r);
+      const PetscComplex b = RightHandSide(refinement, k, r);
 
       residual[r] = b - residual[r];
       sums[PLAIN_RESIDUAL] += PSTDDSquare(residual[r]);
@@ -215,6 +215,7 @@ static PetscErrorCode TryFirstColumn(const Refinement *refinement, PetscBool *ne
   Factors with little or no pivoting may need refinement. But that feeds the rounding of a residual back in, differently for each right-hand
   side, and an eigensolver near a null space relies on one linear operator. So where rounding is visible, the first solution stands or falls.
   Once a correction has proved needless or unusable, later solves make none while their backward errors are small.
+  A real matrix is factored with MUMPS's pivoting, and needs none if that leaves what it usually does.
 */
 static PetscErrorCode RefineDirect(Refinement *refinement, PSTDDVerdict *verdict)
 {
@@ -224,6 +225,7 @@ static PetscErrorCode RefineDirect(Refinement *refinement, PSTDDVerdict *verdict
 
   PetscFunctionBegin;
   *verdict = PSTDD_ACCURATE;
+  if (((Mat_PSTDD *)refinement->F->data)->fold.kind == PSTDD_WIDENED && errors->backward <= PSTDD_ROUNDING) PetscFunctionReturn(PETSC_SUCCESS);
   if (!*unrefined && errors->backward <= STABLE && refinement->systems->n > 1) PetscCall(TryFirstColumn(refinement, unrefined));
   if (*unrefined && errors->backward <= STABLE) PetscFunctionReturn(PETSC_SUCCESS);
   for (int pass = 0; pass < MOST_PASSES; pass++) {
@@ -305,8 +307,9 @@ static PetscErrorCode Run(Refinement *refinement, PSTDDVerdict *verdict)
 /* A right-hand side that is not finite gets an infinite solution, as from LU. *residual is the plain, relative one, or NaN if MUMPS is taken at its word. */
 PetscErrorCode PSTDDRefine(Mat F, const PSTDDSystems *systems, PSTDDVerdict *verdict, PetscReal *residual)
 {
-  const size_t   count      = (size_t)systems->n * F->rmap->n + 1;
-  Refinement     refinement = {.F = F, .systems = systems, .units = &((Mat_PSTDD *)F->data)->units[systems->transpose], .m = F->rmap->n};
+  Mat_PSTDD     *package    = (Mat_PSTDD *)F->data;
+  const size_t   count      = (size_t)systems->n * package->fold.m + 1;
+  Refinement     refinement = {.F = F, .systems = systems, .units = &package->units[systems->transpose], .m = package->fold.m};
   PetscErrorCode error;
 
   PetscFunctionBegin;

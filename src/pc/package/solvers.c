@@ -37,16 +37,19 @@ PetscErrorCode PSTDDDropSolver(Mat F)
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&package->ksp));
   PetscCall(MatDestroy(&package->lu));
+  PetscCall(MatDestroy(&package->whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The frontal solver's arithmetic is complex, so a real matrix goes to MUMPS, whose solves are then the faster. */
 static PetscErrorCode CreateKSP(Mat F)
 {
-  Mat_PSTDD  *package = (Mat_PSTDD *)F->data;
-  PetscObject factor  = (PetscObject)F;
-  PetscBool   given;
-  KSP         ksp;
-  PC          pc;
+  Mat_PSTDD      *package = (Mat_PSTDD *)F->data;
+  PetscObject     factor  = (PetscObject)F;
+  const PetscBool real    = (PetscBool)(package->fold.kind == PSTDD_WIDENED);
+  PetscBool       given;
+  KSP             ksp;
+  PC              pc;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(PetscObjectComm(factor), &package->ksp));
@@ -60,10 +63,12 @@ static PetscErrorCode CreateKSP(Mat F)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCPSTDD));
   PSTDDContextOf(pc)->evidence.packaged = PETSC_TRUE;
+  PSTDDContextOf(pc)->evidence.folded   = (PetscBool)(package->fold.kind == PSTDD_PAIRED);
+  PSTDDContextOf(pc)->evidence.real     = real;
   PSTDDContextOf(pc)->tally             = &package->report.factorisations;
   PetscCall(PCPSTDDSetAdvice(pc, PETSC_FALSE));
-  PetscCall(PCPSTDDSetSolver(pc, PC_PSTDD_SOLVER_FRONTAL));
-  if (F->rmap->N > PSTDD_ROWS_EXACT) PetscCall(PCPSTDDSetPrecision(pc, PC_PSTDD_PRECISION_HALF));
+  if (!real) PetscCall(PCPSTDDSetSolver(pc, PC_PSTDD_SOLVER_FRONTAL));
+  if (!real && PSTDDLayoutOf(package->A)->N > PSTDD_ROWS_EXACT) PetscCall(PCPSTDDSetPrecision(pc, PC_PSTDD_PRECISION_HALF));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPGetTolerances(ksp, &package->rtol, NULL, NULL, NULL));
   PetscCall(PetscOptionsHasName(factor->options, ((PetscObject)pc)->prefix, "-pc_pstdd_precision", &given));
@@ -133,7 +138,7 @@ PetscErrorCode PSTDDPrepareSolver(Mat F)
   package->unrefined[0] = package->unrefined[1] = PETSC_FALSE;
   PetscCall(PSTDDRowsOpen(package->A, &rows));
   PetscCall(PSTDDFindNonFinite(&rows, &bad));
-  if (bad == PETSC_MAX_INT) PetscCall(PSTDDSurveyDiagonal(&rows, &diagonal));
+  if (bad == PETSC_MAX_INT) PetscCall(PSTDDSurveyDiagonal(&rows, (PetscBool)(package->fold.kind == PSTDD_PAIRED), &diagonal));
   PetscCall(PSTDDRowsClose(&rows));
   if (bad < PETSC_MAX_INT || (diagonal.empty[0] && !package->nullspace && !PSTDDIcntl(package, PSTDD_ICNTL_NULL_PIVOTS))) {
     package->status = PSTDD_INFO_SINGULAR;
@@ -144,7 +149,8 @@ PetscErrorCode PSTDDPrepareSolver(Mat F)
         PetscSNPrintf(package->reason, sizeof(package->reason), "row %" PetscInt_FMT " of the matrix has a NaN or infinite entry. Check the assembly", bad));
     PetscFunctionReturn(PSTDDDropSolver(F));
   }
-  if (diagonal.deficient || diagonal.empty[0]) reason = "the diagonal has too many zeros";
+  if (diagonal.empty[0] || (package->fold.kind == PSTDD_WIDENED ? diagonal.zeros : diagonal.deficient && package->fold.kind == PSTDD_AS_IS))
+    reason = "the diagonal has too many zeros";
   if (!reason && package->lu) reason = package->reason;
   if (reason) PetscCall(PSTDDUseLastResort(F, reason, PETSC_FALSE));
   else {
@@ -216,15 +222,15 @@ static PetscErrorCode NoteOutcome(Mat F, KSPConvergedReason *reason)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveColumn(Mat F, PetscBool transpose, const PetscScalar r[], PetscScalar d[], KSPConvergedReason *reason)
+static PetscErrorCode SolveColumn(Mat F, PetscBool transpose, PetscInt m, const PetscScalar r[], PetscScalar d[], KSPConvergedReason *reason)
 {
   const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
   PetscErrorCode   error;
   Vec              b, x;
 
   PetscFunctionBegin;
-  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)F), 1, F->rmap->n, F->rmap->N, r, &b));
-  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)F), 1, F->rmap->n, F->rmap->N, d, &x));
+  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)F), 1, m, PETSC_DETERMINE, r, &b));
+  PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)F), 1, m, PETSC_DETERMINE, d, &x));
   if (package->lu) error = (transpose ? MatSolveTranspose : MatSolve)(package->lu, b, x);
   else error = (transpose ? KSPSolveTranspose : KSPSolve)(package->ksp, b, x);
   PetscCall(VecDestroy(&b));
@@ -234,15 +240,15 @@ static PetscErrorCode SolveColumn(Mat F, PetscBool transpose, const PetscScalar 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveBlock(Mat F, PetscBool transpose, PetscInt n, const PetscScalar R[], PetscScalar D[], KSPConvergedReason *reason)
+static PetscErrorCode SolveBlock(Mat F, PetscBool transpose, PetscInt m, PetscInt n, const PetscScalar R[], PetscScalar D[], KSPConvergedReason *reason)
 {
   const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
   PetscErrorCode   error;
   Mat              B, X;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)F), F->rmap->n, PETSC_DECIDE, F->rmap->N, n, (PetscScalar *)R, &B));
-  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)F), F->rmap->n, PETSC_DECIDE, F->rmap->N, n, D, &X));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)F), m, PETSC_DECIDE, PETSC_DETERMINE, n, (PetscScalar *)R, &B));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)F), m, PETSC_DECIDE, PETSC_DETERMINE, n, D, &X));
   if (package->lu) error = (transpose ? MatMatSolveTranspose : MatMatSolve)(package->lu, B, X);
   else error = (transpose ? PSTDDMatSolveTranspose : KSPMatSolve)(package->ksp, B, X);
   PetscCall(MatDestroy(&B));
@@ -252,25 +258,54 @@ static PetscErrorCode SolveBlock(Mat F, PetscBool transpose, PetscInt n, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves for n contiguous columns: directly, or by iterating to a relative residual of `rtol`. */
-PetscErrorCode PSTDDApplySolver(Mat F, PetscBool transpose, PetscReal rtol, PetscInt n, const PetscScalar R[], PetscScalar D[], KSPConvergedReason *reason)
+/* For n contiguous columns of m scalars. */
+static PetscErrorCode SolveScalars(Mat F, PetscBool transpose, PetscInt m, PetscInt n, const PetscScalar R[], PetscScalar D[], KSPConvergedReason *reason)
 {
   const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
-  const size_t     m       = (size_t)F->rmap->n;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(D, (size_t)n * m));
+  if (n > 1 && (package->lu || package->own || !transpose)) PetscCall(SolveBlock(F, transpose, m, n, R, D, reason));
+  else
+    for (size_t k = 0; k < (size_t)n; k++) PetscCall(SolveColumn(F, transpose, m, R + k * m, D + k * m, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The last resort has the program's matrix, and so takes vectors of its kind. */
+static PetscErrorCode SolveUnfolded(Mat F, PetscBool transpose, PetscInt n, const PetscComplex R[], PetscComplex D[], KSPConvergedReason *reason)
+{
+  const PSTDDFold *fold = &((Mat_PSTDD *)F->data)->fold;
+  const size_t     m    = (size_t)F->rmap->n;
+  PetscScalar     *B = NULL, *X = NULL;
+  PetscErrorCode   error;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDShareError(fold->comm, PetscMalloc2(n * m + 1, &B, n * m + 1, &X)));
+  for (size_t k = 0; k < (size_t)n; k++) PSTDDUnfoldVector(fold, (PSTDDRole){PETSC_TRUE, transpose}, 0, 1, R + k * fold->m, B + k * m);
+  error = SolveScalars(F, transpose, F->rmap->n, n, B, X, reason);
+  for (size_t k = 0; k < (size_t)n; k++) PSTDDFoldVector(fold, (PSTDDRole){PETSC_FALSE, transpose}, 0, 1, X + k * m, D + k * fold->m);
+  PetscCall(PetscFree2(B, X));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves for n contiguous columns: directly, or by iterating to a relative residual of `rtol`. */
+PetscErrorCode PSTDDApplySolver(Mat F, PetscBool transpose, PetscReal rtol, PetscInt n, const PetscComplex R[], PetscComplex D[], KSPConvergedReason *reason)
+{
+  const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
+  const size_t     m       = (size_t)package->fold.m;
   PC               pc      = NULL;
   const PC_PSTDD  *pst     = Inner(package, &pc);
 
   PetscFunctionBegin;
   *reason = KSP_CONVERGED_ITS;
   if (pst && PSTDDIsExact(pst)) {
-    PetscCall(PSTDDDemandRoom(PetscObjectComm((PetscObject)F), 4 * sizeof(PetscScalar) * m));
+    PetscCall(PSTDDDemandRoom(PetscObjectComm((PetscObject)F), 4 * sizeof(PetscComplex) * m));
     PSTDDCountApplication(pc, n);
     PetscFunctionReturn(PSTDDSweepSolve(pst->sweep, transpose, n, R, m, D, m));
   }
   if (package->ksp) PetscCall(KSPSetTolerances(package->ksp, rtol, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
-  PetscCall(PetscArrayzero(D, n * m));
-  if (n > 1 && (package->lu || package->own || !transpose)) PetscCall(SolveBlock(F, transpose, n, R, D, reason));
-  else
-    for (size_t k = 0; k < (size_t)n; k++) PetscCall(SolveColumn(F, transpose, R + k * m, D + k * m, reason));
+  if (package->whole) PetscCall(SolveUnfolded(F, transpose, n, R, D, reason));
+  else PetscCall(SolveScalars(F, transpose, PSTDD_PARTS * package->fold.m, n, (const PetscScalar *)R, (PetscScalar *)D, reason));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

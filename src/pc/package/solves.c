@@ -49,7 +49,7 @@ static PetscErrorCode SolveTogether(Mat F, const PSTDDSystems *systems)
   PetscCall(PSTDDUpdateReport(F));
   if (!package->status && verdict != PSTDD_INACCURATE) PetscFunctionReturn(PSTDDEndSolve(F, systems));
   for (PetscInt k = 0; k < systems->n; k++)
-    for (PetscInt r = 0; r < F->rmap->n; r++) systems->X[k * systems->ldx + r] = INFINITY;
+    for (PetscInt r = 0; r < package->fold.m; r++) systems->X[k * systems->ldx + r] = INFINITY;
   if (F->factorerrortype) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!package->status, comm, PSTDDMumpsStatus(package->status) == PSTDD_FACTOR_NO_MEMORY ? PETSC_ERR_MEM : PETSC_ERR_NOT_CONVERGED,
              "MATSOLVERPSTDD: %s", package->reason);
@@ -60,7 +60,7 @@ static PetscErrorCode SolveTogether(Mat F, const PSTDDSystems *systems)
 }
 
 /* Exact factors need no Krylov space, which is what gains from many columns. With few, the work space stays in the cache. */
-static PetscErrorCode Solve(Mat F, const PSTDDSystems *systems)
+static PetscErrorCode SolveSystems(Mat F, const PSTDDSystems *systems)
 {
   const Mat_PSTDD *package = (Mat_PSTDD *)F->data;
   PSTDDSystems     some    = *systems;
@@ -75,6 +75,20 @@ static PetscErrorCode Solve(Mat F, const PSTDDSystems *systems)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Solve(Mat F, const PSTDDGiven *given)
+{
+  const PSTDDFold *fold = &((Mat_PSTDD *)F->data)->fold;
+  PSTDDSystems     systems;
+  PetscErrorCode   error;
+
+  PetscFunctionBegin;
+  PetscCall(PSTDDFoldSystems(fold, given, PETSC_FALSE, &systems));
+  error = SolveSystems(F, &systems);
+  PetscCall(PSTDDUnfoldSystems(fold, &systems, given));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Only MUMPS counts null pivots. A matrix has none if it solves a pseudo-random right-hand side without trouble; any other goes to MUMPS. */
 PetscErrorCode PSTDDProbeRank(Mat F)
 {
@@ -82,12 +96,12 @@ PetscErrorCode PSTDDProbeRank(Mat F)
   const PetscReal rtol    = package->rtol;
   PSTDDVerdict    verdict = PSTDD_INACCURATE;
   PetscReal       residual;
-  PetscScalar    *b = NULL, *x = NULL;
+  PetscComplex   *b = NULL, *x = NULL;
   PetscErrorCode  error;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)F), PetscMalloc2(F->rmap->n + 1, &b, F->rmap->n + 1, &x)));
-  for (PetscInt r = 0; r < F->rmap->n; r++) b[r] = PSTDDNoise(F->rmap->rstart + r);
+  PetscCall(PSTDDShareError(PetscObjectComm((PetscObject)F), PetscMalloc2(package->fold.m + 1, &b, package->fold.m + 1, &x)));
+  for (PetscInt r = 0; r < package->fold.m; r++) b[r] = PSTDDNoise(F->rmap->rstart + r);
   package->rtol = 0;
   error         = PSTDDRefine(F, &(PSTDDSystems){.n = 1, .B = b, .X = x}, &verdict, &residual);
   package->rtol = rtol;
@@ -99,17 +113,17 @@ PetscErrorCode PSTDDProbeRank(Mat F)
 
 static PetscErrorCode SolveVector(Mat F, PetscBool transpose, Vec b, Vec x)
 {
-  PSTDDReport   *report  = &((Mat_PSTDD *)F->data)->report;
-  PSTDDSystems   systems = {.transpose = transpose, .n = 1};
+  PSTDDReport   *report = &((Mat_PSTDD *)F->data)->report;
+  PSTDDGiven     given  = {.transpose = transpose, .n = 1};
   PetscErrorCode error;
 
   PetscFunctionBegin;
   report->iterations = report->residual = 0;
-  PetscCall(VecGetArrayRead(b, &systems.B));
-  PetscCall(VecGetArray(x, &systems.X));
-  error = Solve(F, &systems);
-  PetscCall(VecRestoreArray(x, &systems.X));
-  PetscCall(VecRestoreArrayRead(b, &systems.B));
+  PetscCall(VecGetArrayRead(b, &given.B));
+  PetscCall(VecGetArray(x, &given.X));
+  error = Solve(F, &given);
+  PetscCall(VecRestoreArray(x, &given.X));
+  PetscCall(VecRestoreArrayRead(b, &given.B));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,7 +157,7 @@ static PetscErrorCode SolveDense(Mat F, PetscBool transpose, Mat B, Mat X)
   PetscCall(MatDenseGetArrayRead(B, &b));
   PetscCall(MatDenseGetArray(X, &x));
   for (PetscInt k = 0; k < B->cmap->N && !error; k += size)
-    error = Solve(F, &(PSTDDSystems){transpose, PetscMin(size, B->cmap->N - k), b + (size_t)k * ldb, x + (size_t)k * ldx, (size_t)ldb, (size_t)ldx});
+    error = Solve(F, &(PSTDDGiven){transpose, PetscMin(size, B->cmap->N - k), b + (size_t)k * ldb, x + (size_t)k * ldx, (size_t)ldb, (size_t)ldx});
   PetscCall(MatDenseRestoreArray(X, &x));
   PetscCall(MatDenseRestoreArrayRead(B, &b));
   PetscCall(error);

@@ -95,11 +95,12 @@ typedef struct {
   PSTDDSize     size;
   PSTDDDiagonal diagonal;
   PetscBool     doubtful; /* whether its losses leave both time conventions likely */
-  PetscBool     realform; /* whether it is a complex system written as a real one, which has the waves of both */
+  PetscBool     real;     /* whether it is real and no form of a complex system, on a PETSc with real scalars */
   PSTDDBody     bound;    /* of a mesh that has been measured: a box that is at least as dear to factor */
 
   /* Of its use. */
   PetscBool     packaged;     /* whether the solver package asks */
+  PetscBool     folded;       /* whether that has folded a real form, of which its last resort would factor twice the rows */
   PetscBool     learnt;       /* whether the plan in force has served an earlier matrix of this pattern */
   PetscBool     anyprecision; /* whether the precision is only its default, so that many solves may buy more */
   PetscBool     patient;      /* whether the last solve would have made up for outdated factors */

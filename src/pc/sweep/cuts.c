@@ -42,11 +42,9 @@ PetscBool PSTDDSweepHasCuts(const PSTDDSweep *sweep)
 */
 PetscErrorCode PSTDDSweepCreateCutForest(const PSTDDSweep *sweep, PetscInt *n, PetscSF *forest)
 {
-  PetscInt   *slots, *stored, *leaves, *roots, nleaves = 0;
-  PetscLayout layout;
+  PetscInt *slots, *stored, *leaves, *roots, nleaves = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLayouts(sweep->host->pc->pmat, &layout, NULL));
   PetscCall(PetscCalloc3(sweep->widest + 1, &slots, sweep->ncut + 1, &leaves, sweep->ncut + 1, &roots));
   PetscCall(PSTDDStoredRows(sweep, &stored));
   for (PetscInt k = 0; k < sweep->groups.nlocal; k++) {
@@ -64,7 +62,7 @@ PetscErrorCode PSTDDSweepCreateCutForest(const PSTDDSweep *sweep, PetscInt *n, P
   }
   *n = sweep->ncut;
   PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)sweep->host->pc), forest));
-  PetscCall(PetscSFSetGraphLayout(*forest, layout, nleaves, leaves, PETSC_COPY_VALUES, roots));
+  PetscCall(PetscSFSetGraphLayout(*forest, sweep->host->layout, nleaves, leaves, PETSC_COPY_VALUES, roots));
   PetscCall(PetscFree3(slots, leaves, roots));
   PetscCall(PetscFree(stored));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -105,7 +105,7 @@ static PetscErrorCode PCSetUp_PSTDDFactor(PC pc)
   PetscErrorCode  error;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(pc->pmat, &A.N, NULL));
+  A.N = PSTDDLayoutOf(pc->pmat)->N;
   PetscCheck(context->config.unstructured || A.N == PSTDDGridSize(&context->config.grid), A.comm, PETSC_ERR_SUP,
              "The PC type %s serves only the subproblems of -pc_type %s", PCPSTDDFACTOR, PCPSTDD);
   if (!context->factor) PetscCall(PSTDDFactorCreate(&context->factor));
@@ -144,7 +144,7 @@ static PetscErrorCode ApplyToVec(PC pc, PetscBool transpose, Vec b, Vec x)
   if (!((PC_PSTDDFactor *)pc->data)->failure[0]) {
     PetscCall(VecGetArrayRead(b, &in));
     PetscCall(VecGetArrayWrite(x, &out));
-    PetscCall(PSTDDFactorPCSolve(pc, &(PSTDDSolve){.transpose = transpose, .nrhs = 1, .b = in, .x = out}));
+    PetscCall(PSTDDFactorPCSolve(pc, &(PSTDDSolve){.transpose = transpose, .nrhs = 1, .b = (const PetscComplex *)in, .x = (PetscComplex *)out}));
     PetscCall(VecRestoreArrayWrite(x, &out));
     PetscCall(VecRestoreArrayRead(b, &in));
   }
@@ -183,8 +183,10 @@ static PetscErrorCode ApplyToMat(PC pc, PetscBool transpose, Mat B, Mat X)
   PetscCall(MatDenseGetArrayWrite(X, &out));
   for (size_t k = 0; k < (size_t)N * m && failed; k++) out[k] = INFINITY;
   for (PetscInt k = 0; k < N && !failed; k += PSTDD_MAX_BLOCK)
-    PetscCall(PSTDDFactorPCSolve(
-      pc, &(PSTDDSolve){.transpose = transpose, .nrhs = PetscMin(N - k, PSTDD_MAX_BLOCK), .b = in + (size_t)k * m, .x = out + (size_t)k * m}));
+    PetscCall(PSTDDFactorPCSolve(pc, &(PSTDDSolve){.transpose = transpose,
+                                                   .nrhs      = PetscMin(N - k, PSTDD_MAX_BLOCK),
+                                                   .b         = (const PetscComplex *)(in + (size_t)k * m),
+                                                   .x         = (PetscComplex *)(out + (size_t)k * m)}));
   PetscCall(MatDenseRestoreArrayWrite(X, &out));
   PetscCall(MatDenseRestoreArrayRead(B, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -241,9 +243,10 @@ static PetscErrorCode PCView_PSTDDFactor(PC pc, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii || !context->factor) PetscFunctionReturn(PETSC_SUCCESS);
   report = PSTDDFactorGetReport(context->factor);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s by %s in %s precision, %s pivoting\n", context->config.symmetric ? "LDL^T" : "LU",
-                                   report->method == PSTDD_BY_FRONTAL ? "the frontal solver" : "MUMPS", PSTDDPrecisionNames[report->precision],
-                                   report->pivoted || context->controls.cntl[0] > 0 ? "with" : "without"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s by %s in %s%s precision, %s pivoting\n", context->config.symmetric ? "LDL^T" : "LU",
+                                   report->method == PSTDD_BY_FRONTAL ? "the frontal solver" : "MUMPS", report->real ? "real " : "",
+                                   PSTDDPrecisionNames[report->precision],
+                                   report->pivoted || report->real || context->controls.cntl[0] > 0 ? "with" : "without"));
   if (report->saved > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  low-rank blocks, at the tolerance %g, save %.0f%% of its memory\n", report->tolerance,
                                      100 * report->saved / (report->saved + report->bytes)));

@@ -103,8 +103,8 @@ PetscErrorCode PSTDDSweepSetUnknowns(PSTDDSweep *sweep, PetscInt s, PetscInt n, 
     sub->places = sub[-1].places;
     sub->owned  = sub[-1].owned;
   }
-  PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, n, PETSC_DETERMINE, NULL, &sub->g));
-  PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, n, PETSC_DETERMINE, NULL, &sub->u));
+  PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, PSTDD_PARTS * n, PETSC_DETERMINE, NULL, &sub->g));
+  PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, PSTDD_PARTS * n, PETSC_DETERMINE, NULL, &sub->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,7 +115,6 @@ static PetscErrorCode ForgetPort(PSTDDSubproblem *sub, PetscInt side)
   PetscCall(PetscFree(sub->port[side].kept));
   PetscCall(MatDestroy(&sub->port[side].commutator));
   PetscCall(PetscFree(sub->slot[side]));
-  PetscCall(VecDestroy(&sub->source[side]));
   PetscCall(PetscSFDestroy(&sub->halo[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,21 +137,16 @@ PetscErrorCode PSTDDSweepSetPort(PSTDDSweep *sweep, PetscInt s, PetscInt side, P
     port.commutator = other;
   }
   sub->port[side] = port;
-  PetscCall(VecCreateMPIWithArray(sweep->groups.comm, 1, port.n, PETSC_DETERMINE, NULL, &sub->source[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode StoreWeights(const PSTDDSweep *sweep, Vec weights, PetscScalar *stored[])
+static PetscErrorCode StoreWeights(const PSTDDSweep *sweep, const PetscComplex weights[], PetscComplex *stored[])
 {
-  const PetscScalar *values;
-
   PetscFunctionBegin;
   PetscCall(PetscFree(*stored));
   if (!weights) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(sweep->nstored + 1, stored));
-  PetscCall(VecGetArrayRead(weights, &values));
-  PetscCall(PSTDDToStorage(sweep, 1, values, 0, *stored));
-  PetscCall(VecRestoreArrayRead(weights, &values));
+  PetscCall(PSTDDToStorage(sweep, 1, weights, 0, *stored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,7 +2,7 @@
 #ifndef PSTDD_PARTITION_H
 #define PSTDD_PARTITION_H
 
-#include "../base/rows.h"
+#include "../base/csr.h"
 #include "sweep.h"
 
 /* Why a partition does not suit a matrix, and what would make it. */

@@ -67,13 +67,13 @@ static PetscErrorCode StartPieces(const PSTDDSweep *sweep, PSTDDLetter letter, S
 {
   const PSTDDMessage *message = letter.message;
   const PetscInt      n       = PortLength(sweep, letter);
-  PetscScalar        *values  = message->values[letter.side != message->side] + (size_t)letter.first * n;
+  PetscComplex       *values  = message->values[letter.side != message->side] + (size_t)letter.first * n;
 
   PetscFunctionBegin;
   for (Piece piece = NoPiece(sweep, letter); NextPiece(sweep, letter, &piece);) {
     MPI_Datatype columns = MPI_DATATYPE_NULL;
 
-    PetscCallMPI(MPI_Type_vector((int)letter.nrhs, (int)(piece.hi - piece.lo), (int)n, MPIU_SCALAR, &columns));
+    PetscCallMPI(MPI_Type_vector((int)letter.nrhs, (int)(piece.hi - piece.lo), (int)n, MPIU_COMPLEX, &columns));
     PetscCallMPI(MPI_Type_commit(&columns));
     PetscCallMPI(start(values + piece.lo, 1, columns, (int)piece.rank, message->tag, PetscObjectComm((PetscObject)sweep->host->pc), &requests[(*count)++]));
     PetscCallMPI(MPI_Type_free(&columns));

@@ -12,7 +12,7 @@ static PetscErrorCode SplitOffLocal(PSTDDSweep *sweep, PetscSF whole)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)whole), &rank));
-  PetscCall(MatGetLocalSize(sweep->host->pc->pmat, &sweep->nrows, NULL));
+  sweep->nrows = sweep->host->layout->n;
   PetscCall(PetscSFGetGraph(whole, NULL, &nleaves, &leaves, &roots));
   for (PetscInt k = 0; k < nleaves; k++) count += roots[k].rank != rank;
   PetscCall(PetscMalloc1(sweep->nrows, &sweep->local));
@@ -64,7 +64,7 @@ PetscErrorCode PSTDDSweepSetStorage(PSTDDSweep *sweep, const PetscInt sizes[], P
 }
 
 /* Moves n columns, which are ldx apart. */
-PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, PetscInt n, const PetscScalar x[], size_t ldx, PetscScalar stored[])
+PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, PetscInt n, const PetscComplex x[], size_t ldx, PetscComplex stored[])
 {
   const size_t nstored = (size_t)sweep->nstored;
 
@@ -81,15 +81,14 @@ PetscErrorCode PSTDDToStorage(const PSTDDSweep *sweep, PetscInt n, const PetscSc
 /* The global row of each stored place, or -1 for a hole. The caller frees them. */
 PetscErrorCode PSTDDStoredRows(const PSTDDSweep *sweep, PetscInt *stored[])
 {
-  PetscInt *rows, first;
+  PetscInt *rows;
 
   PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(sweep->host->pc->pmat, &first, NULL));
   PetscCall(PetscMalloc1(sweep->nrows + 1, &rows));
   PetscCall(PetscMalloc1(sweep->nstored + 1, stored));
   for (PetscInt p = 0; p < sweep->nstored; p++) (*stored)[p] = -1;
   for (PetscInt r = 0; r < sweep->nrows; r++) {
-    rows[r] = first + r;
+    rows[r] = sweep->host->layout->rstart + r;
     if (sweep->local[r] >= 0) (*stored)[sweep->local[r]] = rows[r];
   }
   PetscCall(PetscSFReduceBegin(sweep->scatter[0], MPIU_INT, rows, *stored, MPI_REPLACE));
@@ -99,7 +98,7 @@ PetscErrorCode PSTDDStoredRows(const PSTDDSweep *sweep, PetscInt *stored[])
 }
 
 /* A row that two groups store gets the sum. */
-PetscErrorCode PSTDDFromStorage(const PSTDDSweep *sweep, PetscInt n, const PetscScalar stored[], PetscScalar y[], size_t ldy)
+PetscErrorCode PSTDDFromStorage(const PSTDDSweep *sweep, PetscInt n, const PetscComplex stored[], PetscComplex y[], size_t ldy)
 {
   const size_t nstored = (size_t)sweep->nstored;
 

@@ -1,6 +1,7 @@
 /* The KSP of a subproblem: a factorisation or, with blocks, this same preconditioner along the next axis. */
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/matimpl.h>
+#include "../../sys/matrix.h"
 #include "sweepimpl.h"
 
 static PetscErrorCode CreateKSP(const PSTDDSweep *sweep, PetscBool symmetric, Mat A, KSP *ksp)
@@ -145,6 +146,7 @@ static PSTDDFactorConfig Complete(const PSTDDSweep *sweep, PSTDDFactorConfig con
   const PSTDDHost *host = sweep->host;
 
   config.whole    = (PetscBool)(!host->recursion && sweep->groups.nlayers == 1 && !sweep->nested);
+  config.real     = (PetscBool)(config.whole && host->real);
   config.singular = (PetscBool)(host->singular || host->options->singular);
   config.empty    = host->empty;
   config.share    = host->share;
@@ -218,7 +220,7 @@ PetscErrorCode PSTDDSweepSetMatrix(PSTDDSweep *sweep, PetscInt s, const PSTDDFac
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a sweep of one subproblem, whose matrix stays the caller's. It is copied unless the solver only reads it, and only now. */
+/* For a sweep of one subproblem, whose matrix stays the caller's. It is copied unless the solver only reads it, and only now, or it is a shell, which is the plugin's own. */
 PetscErrorCode PSTDDSweepLendMatrix(PSTDDSweep *sweep, const PSTDDFactorConfig *config, Mat A)
 {
   const PetscBool erroriffailure = A->erroriffailure; /* which setting a PC up overwrites */
@@ -230,7 +232,7 @@ PetscErrorCode PSTDDSweepLendMatrix(PSTDDSweep *sweep, const PSTDDFactorConfig *
   if (!sweep->ksp[0]) PetscCall(CreateKSP(sweep, config->symmetric, A, &sweep->ksp[0]));
   PetscCall(NeedsMatrix(sweep, sweep->ksp[0], &needed));
   PetscCall(PetscObjectTypeCompare((PetscObject)sweep->ksp[0]->pc, PCPSTDDFACTOR, &own));
-  if (own && !needed) PetscCall(PetscObjectReference((PetscObject)A));
+  if ((own && !needed) || PSTDDRowsOfShell(A)) PetscCall(PetscObjectReference((PetscObject)A));
   else {
     PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &given));
     if (config->symmetric) PetscCall(MatSetOption(given, MAT_SYMMETRIC, PETSC_TRUE));

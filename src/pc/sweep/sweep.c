@@ -1,7 +1,7 @@
 /* Applies the preconditioner, or its transpose: moves the vectors to the groups, has the subproblems visited, and moves the results back. */
 #include "sweepimpl.h"
 
-static void Weigh(const PSTDDSweep *sweep, const PetscScalar weights[], PetscInt nrhs, PetscScalar stored[])
+static void Weigh(const PSTDDSweep *sweep, const PetscComplex weights[], PetscInt nrhs, PetscComplex stored[])
 {
   for (PetscInt k = 0; k < nrhs && weights; k++, stored += sweep->nstored)
     for (PetscInt r = 0; r < sweep->nstored; r++) stored[r] *= weights[r];
@@ -24,7 +24,7 @@ static PetscErrorCode Run(PSTDDSweep *sweep, PetscBool transpose, PetscBool oncu
 }
 
 /* Replaces sources on the cuts by the residuals that an application to them would leave there. */
-PetscErrorCode PSTDDSweepReflect(PSTDDSweep *sweep, PetscInt nrhs, PetscScalar sources[])
+PetscErrorCode PSTDDSweepReflect(PSTDDSweep *sweep, PetscInt nrhs, PetscComplex sources[])
 {
   const size_t count = (size_t)nrhs * sweep->ncut;
 
@@ -37,7 +37,7 @@ PetscErrorCode PSTDDSweepReflect(PSTDDSweep *sweep, PetscInt nrhs, PetscScalar s
 }
 
 /* Column k of the right-hand sides starts at x + k ldx, and of the results at y + k ldy, which may be the same place. */
-PetscErrorCode PSTDDSweepSolve(PSTDDSweep *sweep, PetscBool transpose, PetscInt nrhs, const PetscScalar x[], size_t ldx, PetscScalar y[], size_t ldy)
+PetscErrorCode PSTDDSweepSolve(PSTDDSweep *sweep, PetscBool transpose, PetscInt nrhs, const PetscComplex x[], size_t ldx, PetscComplex y[], size_t ldy)
 {
   const size_t nstored = (size_t)sweep->nstored;
 
@@ -55,39 +55,5 @@ PetscErrorCode PSTDDSweepSolve(PSTDDSweep *sweep, PetscBool transpose, PetscInt 
   PetscCall(PetscLogEventBegin(PSTDD_Scatter, 0, 0, 0, 0));
   PetscCall(PSTDDFromStorage(sweep, nrhs, sweep->output, y, ldy));
   PetscCall(PetscLogEventEnd(PSTDD_Scatter, 0, 0, 0, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PSTDDSweepApply(PSTDDSweep *sweep, PetscBool transpose, Vec x, Vec y)
-{
-  const PetscScalar *in;
-  PetscScalar       *out;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(x, &in));
-  PetscCall(VecGetArrayWrite(y, &out));
-  PetscCall(PSTDDSweepSolve(sweep, transpose, 1, in, 0, out, 0));
-  PetscCall(VecRestoreArrayWrite(y, &out));
-  PetscCall(VecRestoreArrayRead(x, &in));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PSTDDSweepMatApply(PSTDDSweep *sweep, PetscBool transpose, Mat X, Mat Y)
-{
-  const PetscInt     size = PSTDDSweepBlockSize(sweep);
-  const PetscScalar *in;
-  PetscScalar       *out;
-  PetscInt           N, ldx, ldy;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(X, NULL, &N));
-  PetscCall(MatDenseGetLDA(X, &ldx));
-  PetscCall(MatDenseGetLDA(Y, &ldy));
-  PetscCall(MatDenseGetArrayRead(X, &in));
-  PetscCall(MatDenseGetArrayWrite(Y, &out));
-  for (PetscInt k = 0; k < N; k += size)
-    PetscCall(PSTDDSweepSolve(sweep, transpose, PetscMin(N - k, size), in + (size_t)k * ldx, (size_t)ldx, out + (size_t)k * ldy, (size_t)ldy));
-  PetscCall(MatDenseRestoreArrayWrite(Y, &out));
-  PetscCall(MatDenseRestoreArrayRead(X, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

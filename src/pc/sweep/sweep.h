@@ -43,13 +43,16 @@ typedef struct {
   PetscInt            dim, npoints; /* of the coordinates, if there are any */
   PetscReal          *coordinates;
   Mat                 mass;
-  PetscInt            dof;                       /* the unknowns per node, if another partition found them */
-  Vec                 rowweights, columnweights; /* if any, the subproblems are those of the matrix with its rows and columns multiplied by these */
-  PetscBool           symmetric;                 /* of that matrix */
-  PetscBool           empty;                     /* whether the user's matrix has an empty row or column */
-  PetscBool           singular;                  /* whether that has a null space attached */
-  PSTDDRoom           share;                     /* of its machine, which this rank may fill */
-  PSTDDProgress      *progress;                  /* for the monitor, or NULL */
+  Mat                 matrix;                     /* during a set-up: the program's or, if that has been folded, the complex one */
+  PetscLayout         layout;                     /* of the complex rows */
+  PetscInt            dof;                        /* the unknowns per node, if another partition found them */
+  PetscComplex       *rowweights, *columnweights; /* if any, the subproblems are those of the matrix times these, which may be one array */
+  PetscBool           symmetric;                  /* of that matrix */
+  PetscBool           real;                       /* whether that is real, on a PETSc with real scalars */
+  PetscBool           empty;                      /* whether the user's matrix has an empty row or column */
+  PetscBool           singular;                   /* whether that has a null space attached */
+  PSTDDRoom           share;                      /* of its machine, which this rank may fill */
+  PSTDDProgress      *progress;                   /* for the monitor, or NULL */
   PetscBool (*seeks)(PC, PSTDDBody); /* whether layers are to be sought in a mesh that is at most as dear as this box. If not, the plan becomes one piece */
   PCPSTDDConvention convention;      /* given, or as the row sums have it */
   PetscBool         confirmed;       /* whether a trial has borne out what the partition guessed of the waves */
@@ -101,13 +104,11 @@ PetscErrorCode      PSTDDSweepSetPort(PSTDDSweep *, PetscInt, PetscInt, PSTDDPor
 PetscErrorCode      PSTDDSweepSetMatrix(PSTDDSweep *, PetscInt, const PSTDDFactorConfig *, Mat *);
 PetscErrorCode      PSTDDSweepLendMatrix(PSTDDSweep *, const PSTDDFactorConfig *, Mat);
 PetscErrorCode      PSTDDSweepSetUp(PSTDDSweep *, PetscInt);
-PetscErrorCode      PSTDDSweepApply(PSTDDSweep *, PetscBool, Vec, Vec);
-PetscErrorCode      PSTDDSweepMatApply(PSTDDSweep *, PetscBool, Mat, Mat);
-PetscErrorCode      PSTDDSweepSolve(PSTDDSweep *, PetscBool, PetscInt, const PetscScalar[], size_t, PetscScalar[], size_t);
+PetscErrorCode      PSTDDSweepSolve(PSTDDSweep *, PetscBool, PetscInt, const PetscComplex[], size_t, PetscComplex[], size_t);
 PetscInt            PSTDDSweepBlockSize(const PSTDDSweep *);
 PetscBool           PSTDDSweepHasCuts(const PSTDDSweep *);
 PetscErrorCode      PSTDDSweepCreateCutForest(const PSTDDSweep *, PetscInt *, PetscSF *);
-PetscErrorCode      PSTDDSweepReflect(PSTDDSweep *, PetscInt, PetscScalar[]);
+PetscErrorCode      PSTDDSweepReflect(PSTDDSweep *, PetscInt, PetscComplex[]);
 PetscErrorCode      PSTDDSweepView(const PSTDDSweep *, PetscViewer);
 
 #endif

@@ -9,10 +9,10 @@ typedef struct {
   PetscInt  n, *owned; /* this rank's unknowns, and the place among them of each that it stores for the subproblem's layers */
   IS        places;    /* holds `owned`, for all subproblems that have the same */
   PSTDDPort port[2];
-  PetscSF   halo[2];         /* for the products of their commutators with blocks */
-  Vec       g, u, source[2]; /* without storage of their own */
-  PetscBool borrowed;        /* whether the solver is that of an equal subproblem */
-  PetscBool bare;            /* whether its solver is our factorisation, without monitors or viewers, and so may be called without its KSP */
+  PetscSF   halo[2];  /* for the products of their commutators */
+  Vec       g, u;     /* without storage of their own */
+  PetscBool borrowed; /* whether the solver is that of an equal subproblem */
+  PetscBool bare;     /* whether its solver is our factorisation, without monitors or viewers, and so may be called without its KSP */
 
   PSTDDMemo memo;  /* between its two visits, if its solver takes one */
   void     *spare; /* the memo's space, if that of the stored layer is too small */
@@ -23,10 +23,10 @@ typedef struct {
 
 /* A source on its way from one visit to a later one. */
 typedef struct {
-  PetscInt     visit[2]; /* giver and taker */
-  PetscInt     side;     /* of the giver */
-  PetscMPIInt  tag;
-  PetscScalar *values[2]; /* at each end; the same if both are on the same ranks, split alike */
+  PetscInt      visit[2]; /* giver and taker */
+  PetscInt      side;     /* of the giver */
+  PetscMPIInt   tag;
+  PetscComplex *values[2]; /* at each end; the same if both are on the same ranks, split alike */
 } PSTDDMessage;
 
 typedef struct {
@@ -48,12 +48,12 @@ struct PSTDDSweep {
   PetscBool        nested;
   PetscInt         dim;
 
-  PetscInt    *stored, nstored;            /* where each of the group's layers starts on this rank, and their end */
-  PetscInt    *local, nrows;               /* where each of the application's rows is stored on this rank, or -1 */
-  PetscSF      scatter[2];                 /* from the other rows to the stored layers; the second for layers that two groups store */
-  PetscBool    holes;                      /* whether some stored place has no row */
-  PetscScalar *rowweights, *columnweights; /* of the stored unknowns, if the host has any */
-  PetscInt    *portsizes;                  /* of each rank, for each side of each subproblem of its group */
+  PetscInt     *stored, nstored;            /* where each of the group's layers starts on this rank, and their end */
+  PetscInt     *local, nrows;               /* where each of the application's rows is stored on this rank, or -1 */
+  PetscSF       scatter[2];                 /* from the other rows to the stored layers; the second for layers that two groups store */
+  PetscBool     holes;                      /* whether some stored place has no row */
+  PetscComplex *rowweights, *columnweights; /* of the stored unknowns, if the host has any */
+  PetscInt     *portsizes;                  /* of each rank, for each side of each subproblem of its group */
 
   PSTDDSubproblem *sub;
   KSP             *ksp;
@@ -70,8 +70,8 @@ struct PSTDDSweep {
   PSTDDTurn    *turn;                    /* this group's visits for nbatches batches, in their order */
   PSTDDVisit   *visit;
   PSTDDMessage *message;
-  PetscScalar  *input, *output; /* the stored layers; one array, unless subproblems overlap */
-  PetscScalar  *g, *u, *mail;
+  PetscComplex *input, *output; /* the stored layers; one array, unless subproblems overlap */
+  PetscComplex *g, *u, *mail;
   MPI_Request  *requests;
 };
 
@@ -102,8 +102,8 @@ static inline PetscInt PSTDDPortSize(const PSTDDSweep *sweep, PetscInt rank, Pet
   return sweep->portsizes[2 * (rank * PSTDDRoundCount(groups) + s - first) + side];
 }
 
-PetscErrorCode PSTDDToStorage(const PSTDDSweep *, PetscInt, const PetscScalar[], size_t, PetscScalar[]);
-PetscErrorCode PSTDDFromStorage(const PSTDDSweep *, PetscInt, const PetscScalar[], PetscScalar[], size_t);
+PetscErrorCode PSTDDToStorage(const PSTDDSweep *, PetscInt, const PetscComplex[], size_t, PetscComplex[]);
+PetscErrorCode PSTDDFromStorage(const PSTDDSweep *, PetscInt, const PetscComplex[], PetscComplex[], size_t);
 PetscErrorCode PSTDDStoredRows(const PSTDDSweep *, PetscInt *[]);
 PetscErrorCode PSTDDForgetStorage(PSTDDSweep *);
 PetscErrorCode PSTDDAreEqual(Mat, Mat, int *);

@@ -23,11 +23,11 @@ typedef struct {
 typedef struct {
   PetscInt        n;
   const PetscInt *index;
-  PetscScalar    *values;
+  PetscComplex   *values;
   size_t          stride;
 } Part;
 
-static Part LayersPart(const Run *run, PetscInt s, const PetscInt layers[2], PetscScalar stored[])
+static Part LayersPart(const Run *run, PetscInt s, const PetscInt layers[2], PetscComplex stored[])
 {
   const PSTDDSweep      *sweep = run->sweep;
   const PetscInt        *start = sweep->stored, k = s - sweep->groups.firstsub, lo = start[layers[0] - sweep->groups.firstsub];
@@ -46,21 +46,21 @@ static Part MessagePart(const Run *run, const PSTDDSubproblem *sub, PetscInt sid
 }
 
 /* field += weight * part, where NULL is a weight of one. */
-static void Spread(const Run *run, Part part, const PetscReal weight[], const PSTDDSubproblem *sub, PetscScalar field[])
+static void Spread(const Run *run, Part part, const PetscReal weight[], const PSTDDSubproblem *sub, PetscComplex field[])
 {
   for (PetscInt k = 0; k < run->nrhs; k++, field += sub->n, part.values += part.stride)
     for (PetscInt p = 0; p < part.n; p++) field[part.index[p]] += weight ? weight[p] * part.values[p] : part.values[p];
 }
 
 /* part += weight * field */
-static void Collect(const Run *run, const PSTDDSubproblem *sub, const PetscScalar field[], const PetscReal weight[], Part part)
+static void Collect(const Run *run, const PSTDDSubproblem *sub, const PetscComplex field[], const PetscReal weight[], Part part)
 {
   for (PetscInt k = 0; k < run->nrhs; k++, field += sub->n, part.values += part.stride)
     for (PetscInt p = 0; p < part.n; p++) part.values[p] += weight ? weight[p] * field[part.index[p]] : field[part.index[p]];
 }
 
 /* part = field */
-static void Replace(const Run *run, const PSTDDSubproblem *sub, const PetscScalar field[], Part part)
+static void Replace(const Run *run, const PSTDDSubproblem *sub, const PetscComplex field[], Part part)
 {
   for (PetscInt k = 0; k < run->nrhs; k++, field += sub->n, part.values += part.stride)
     for (PetscInt p = 0; p < part.n; p++) part.values[p] = field[part.index[p]];
@@ -72,30 +72,18 @@ static PSTDDLetter Letter(const Run *run, PetscInt s, PetscInt side, const PSTDD
 }
 
 /* message = -[A, chi] field or, transposed, field -= [A, chi]^T message. */
-static PetscErrorCode Commute(const Run *run, PSTDDSubproblem *sub, PetscInt side, const PSTDDMessage *message, PetscScalar field[])
+static PetscErrorCode Commute(const Run *run, PSTDDSubproblem *sub, PetscInt side, const PSTDDMessage *message, PetscComplex field[])
 {
-  const PSTDDPort *port = &sub->port[side];
+  const Mat  commutator = sub->port[side].commutator;
+  const Part part       = MessagePart(run, sub, side, message);
 
-  PetscFunctionBegin;
-  if (run->nrhs > 1 && !run->transpose) {
-    PetscCall(
-      PSTDDMultiplyBlock(port->commutator, &sub->halo[side], PETSC_FALSE, run->nrhs, field, (size_t)sub->n, MessagePart(run, sub, side, message).values));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  for (PetscInt k = 0; k < run->nrhs; k++) {
-    PetscCall(VecPlaceArray(sub->u, field + (size_t)k * sub->n));
-    PetscCall(VecPlaceArray(sub->source[side], message->values[side != message->side] + (size_t)(run->first + k) * port->n));
-    if (run->transpose) PetscCall(MatMultTransposeAdd(port->commutator, sub->source[side], sub->u, sub->u));
-    else PetscCall(MatMult(port->commutator, sub->u, sub->source[side]));
-    PetscCall(VecResetArray(sub->source[side]));
-    PetscCall(VecResetArray(sub->u));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (run->transpose) return PSTDDAddTransposed(commutator, &sub->halo[side], run->nrhs, part.values, part.stride, field);
+  return PSTDDMultiplyBlock(commutator, &sub->halo[side], PETSC_FALSE, run->nrhs, field, (size_t)sub->n, part.values);
 }
 
-static void ConjugateIfNeeded(const Run *run, size_t count, PetscScalar values[])
+static void ConjugateIfNeeded(const Run *run, size_t count, PetscComplex values[])
 {
-  for (size_t r = 0; r < count && run->sweep->conjugates && !run->transpose; r++) values[r] = PetscConj(values[r]);
+  for (size_t r = 0; r < count && run->sweep->conjugates && !run->transpose; r++) values[r] = conj(values[r]);
 }
 
 static PetscBool HasSource(const PSTDDSolve *solve, PetscInt n)
@@ -109,12 +97,12 @@ static PetscBool HasSource(const PSTDDSolve *solve, PetscInt n)
   return PETSC_FALSE;
 }
 
-static void ClearSource(const PSTDDSolve *solve, PetscInt n, PetscScalar g[])
+static void ClearSource(const PSTDDSolve *solve, PetscInt n, PetscComplex g[])
 {
   for (PetscInt k = 0; k < 2 * solve->nrhs; k++) {
     const PSTDDUnknowns from = PSTDDUnknownsOf(solve, solve->from, k % 2, n);
 
-    if (!from.index && from.n) memset(g + (size_t)(k / 2) * n, 0, n * sizeof(PetscScalar));
+    if (!from.index && from.n) memset(g + (size_t)(k / 2) * n, 0, n * sizeof(PetscComplex));
     for (PetscInt i = 0; i < from.n && from.index; i++) g[(size_t)(k / 2) * n + from.index[i]] = 0;
   }
 }
@@ -141,15 +129,16 @@ static PSTDDSolve Describe(const Run *run, const PSTDDVisit *visit, PSTDDSubprob
   return solve;
 }
 
-static PetscErrorCode SolveVector(const Run *run, const PSTDDSubproblem *sub, KSP ksp)
+static PetscErrorCode SolveVectors(const Run *run, const PSTDDSubproblem *sub, KSP ksp)
 {
   PetscFunctionBegin;
-  PetscCall(VecPlaceArray(sub->g, run->sweep->g));
-  PetscCall(VecPlaceArray(sub->u, run->sweep->u));
-  if (run->transpose) PetscCall(KSPSolveTranspose(ksp, sub->g, sub->u));
-  else PetscCall(KSPSolve(ksp, sub->g, sub->u));
-  PetscCall(VecResetArray(sub->g));
-  PetscCall(VecResetArray(sub->u));
+  for (size_t k = 0; k < (size_t)run->nrhs; k++) {
+    PetscCall(VecPlaceArray(sub->g, (PetscScalar *)(run->sweep->g + k * sub->n)));
+    PetscCall(VecPlaceArray(sub->u, (PetscScalar *)(run->sweep->u + k * sub->n)));
+    PetscCall((run->transpose ? KSPSolveTranspose : KSPSolve)(ksp, sub->g, sub->u));
+    PetscCall(VecResetArray(sub->g));
+    PetscCall(VecResetArray(sub->u));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,8 +147,8 @@ static PetscErrorCode SolveColumns(const Run *run, const PSTDDSubproblem *sub, K
   Mat G, U;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateDense(run->sweep->groups.comm, sub->n, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, run->sweep->g, &G));
-  PetscCall(MatCreateDense(run->sweep->groups.comm, sub->n, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, run->sweep->u, &U));
+  PetscCall(MatCreateDense(run->sweep->groups.comm, PSTDD_PARTS * sub->n, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, (PetscScalar *)run->sweep->g, &G));
+  PetscCall(MatCreateDense(run->sweep->groups.comm, PSTDD_PARTS * sub->n, PETSC_DECIDE, PETSC_DETERMINE, run->nrhs, (PetscScalar *)run->sweep->u, &U));
   PetscCall(run->transpose ? KSPMatSolveTranspose(ksp, G, U) : KSPMatSolve(ksp, G, U));
   PetscCall(MatDestroy(&G));
   PetscCall(MatDestroy(&U));
@@ -189,7 +178,7 @@ static PetscErrorCode Solve(Run *run, const PSTDDSubproblem *sub, PSTDDSolve *so
     PetscCall(KSPGetPC(ksp, &pc));
     if (!run->error) run->error = PSTDDFactorPCSolve(pc, solve);
     if (pc->failedreason) reason = KSP_DIVERGED_PC_FAILED;
-  } else PetscCall((run->nrhs == 1 ? SolveVector : SolveColumns)(run, sub, ksp));
+  } else PetscCall((run->nrhs == 1 || (run->transpose && !PSTDD_TRANSPOSES_BLOCKS) ? SolveVectors : SolveColumns)(run, sub, ksp));
   ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->g);
   ConjugateIfNeeded(run, (size_t)m * run->nrhs, sweep->u);
   if (log) PetscCall(PetscLogEventEnd(PSTDD_Solve, 0, 0, 0, 0));

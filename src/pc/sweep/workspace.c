@@ -59,7 +59,7 @@ static PetscErrorCode PlaceMemos(PSTDDSweep *sweep)
       PetscCall(KSPGetPC(sweep->ksp[k], &pc));
       bytes = PSTDDFactorPCMemoBytes(pc);
     }
-    if (bytes > (sweep->stored[k + 1] - sweep->stored[k]) * sizeof(PetscScalar)) PetscCall(PetscMalloc(bytes, &sub->spare));
+    if (bytes > (sweep->stored[k + 1] - sweep->stored[k]) * sizeof(PetscComplex)) PetscCall(PetscMalloc(bytes, &sub->spare));
     sub->memo = (PSTDDMemo){.forward = sub->spare || !bytes ? sub->spare : sweep->input + sweep->stored[k]};
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,7 +81,7 @@ PetscErrorCode PSTDDReserve(PSTDDSweep *sweep, PetscInt nrhs)
   /* The spare entries keep the arrays of a rank without unknowns from being NULL. */
   PetscCall(PSTDDShareError(comm, PetscMalloc5(copies * n * sweep->nstored + 1, &sweep->input, batch * widest + 1, &sweep->g, batch * widest + 1, &sweep->u,
                                                mail + 1, &sweep->mail, nsent + 1, &sweep->requests)));
-  PSTDDAdviseHugePages(sweep->input, (copies * n * sweep->nstored + 2 * batch * widest) * sizeof(PetscScalar));
+  PSTDDAdviseHugePages(sweep->input, (copies * n * sweep->nstored + 2 * batch * widest) * sizeof(PetscComplex));
   sweep->output = sweep->input + (copies - 1) * n * sweep->nstored;
   (void)LayOutMail(sweep, n, &nsent);
   PetscCall(PSTDDShareError(comm, PlaceMemos(sweep)));

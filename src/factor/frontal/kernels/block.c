@@ -365,7 +365,7 @@ PetscErrorCode VARIANT(PSTDDSubstituteBlock)(const PSTDDFactors *factors, PSTDDW
   done           = Traverse((Selection){analysis, work->marks, solve->from}, LEAVES_FIRST, (FrontKernels){ForwardDense, ForwardLowRank, ForwardShared}, &block);
   block.triangle = PSTDDTriangleOf(factors, !solve->transpose);
   if (done) done = Traverse((Selection){analysis, work->marks, solve->to}, ROOTS_FIRST, (FrontKernels){BackwardDense, BackwardLowRank, BackwardShared}, &block);
-  PetscCall(PetscLogFlops(2.0 * (double)solve->nrhs * (double)(AREA * block.ntiles)));
+  PetscCall(PSTDDLogFlops(2.0 * (double)solve->nrhs * (double)(AREA * block.ntiles)));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_MPI, "A sum over a team of ranks failed");
   for (int run = 0; run < 2; run++) LanesToColumns(&block, factors->scale, solve, PSTDDUnknownsOf(solve, solve->to, run, analysis->n));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -159,7 +159,7 @@ PetscErrorCode VARIANT(PSTDDEliminate)(PSTDDFactors *factors, const void *values
   (void)Traverse((Selection){.analysis = factors->analysis}, LEAVES_FIRST, (FrontKernels){EliminateDense, VARIANT(PSTDDEliminateLowRank), EliminateShared}, &e);
   *regular       = e.regular;
   factors->flops = e.flops + e.scratch->flops;
-  PetscCall(PetscLogFlops(factors->flops));
+  PetscCall(PSTDDLogFlops(factors->flops));
   PetscCall(PetscFree(space));
   PetscCall(e.error);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -359,7 +359,7 @@ PetscErrorCode VARIANT(PSTDDSubstituteOne)(const PSTDDFactors *factors, PSTDDWor
   if (HAS_HALF && factors->precision == PSTDD_HALF)
     done = Substitute(ForwardDenseHalf, BackwardDenseHalf, (Pass){factors, factors->analysis, NULL, x, w, &ntiles}, work, solve);
   else done = Substitute(ForwardDense, BackwardDense, (Pass){factors, factors->analysis, NULL, x, w, &ntiles}, work, solve);
-  PetscCall(PetscLogFlops(2.0 * (double)(AREA * ntiles)));
+  PetscCall(PSTDDLogFlops(2.0 * (double)(AREA * ntiles)));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_MPI, "A sum over a team of ranks failed");
   for (int run = 0; run < 2; run++) {
     const PSTDDUnknowns to = PSTDDUnknownsOf(solve, solve->to, run, n);
