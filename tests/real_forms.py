@@ -203,8 +203,7 @@ def grids_coordinates_and_masses_are_folded_too():
     grid = PETSc.DMDA().create((60, 50), dof=2, proc_sizes=(1, WORLD.size), stencil_width=1)
     form = Form(A, block=60)
     ksp = solver(form.matrix(2), "-pc_type pstdd" + LAYERS)
-    ksp.setDM(grid)
-    ksp.setDMActive(False)
+    ksp.pc.setDM(grid)
     form.check(ksp, 1e-7)
     expect_in_view(ksp, "the DMDA", "60 x 50")
     order = np.random.default_rng(0).permutation(3000)
@@ -238,8 +237,7 @@ def a_staggered_grid_and_a_plex_are_folded_too():
     for dm, A, partition, phrase in ((stag, sponge(60, 50), "grid", "the DMStag"), (plex, sponge(60, 50)[nodes][:, nodes], "graph", "the coordinate x")):
         form = Form(A)
         ksp = solver(form.matrix(), f"-pc_type pstdd -pc_pstdd_partition {partition}" + LAYERS)
-        ksp.setDM(dm)
-        ksp.setDMActive(False)
+        ksp.pc.setDM(dm)
         form.check(ksp, 1e-7, (False,))
         expect_in_view(ksp, phrase)
 

@@ -3,7 +3,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparse_support import PACKAGE, TUNED, WORLD, PETSc, aij, block_solve, error, expect_in_view, listening, noise, poisson, run_named, says, solve, solver, update
+from sparse_support import (PACKAGE, TUNED, WORLD, PETSc, aij, block_solve, error, expect_in_view, listening, noise, poisson, run_named, says, solve,
+                            solver, update)
 
 SEED = PETSc.Options().getInt("seed", 0)
 OWN = "-ksp_type pstdd -pc_type pstdd -ksp_rtol 1e-10"
