@@ -1,6 +1,8 @@
 /* The graph of a matrix, and what is done on it with the neighbours alone. */
 #include "graphimpl.h"
 
+#define CHEBYSHEV_ERROR 3e-3 /* of the values, in a high power. Its square, which an energy sees, is far below any k^2 h^2 of a mesh for waves */
+
 PetscErrorCode PSTDDGraphCreate(const PSTDDRows *rows, PSTDDGraph *graph)
 {
   const PetscInt m    = rows->m;
@@ -37,7 +39,53 @@ PetscErrorCode PSTDDGraphDestroy(PSTDDGraph *graph)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces each value by the mean over its node and the neighbours, `steps` times, and fills in the ghosts. */
+/*
+  Applies an operator so many times, to within CHEBYSHEV_ERROR, and fills in the ghosts. Its spectrum must be real, and about within -1 and 1.
+  The power is a sum of Chebyshev polynomials with binomial weights, of which only those count whose degree is a few times the root of its own.
+*/
+PetscErrorCode PSTDDApplyPower(const PSTDDGraph *graph, PSTDDGraphOperator apply, const void *context, PetscInt steps, PetscReal values[])
+{
+  const PetscInt degree = (PetscInt)PetscSqrtReal(2 * (PetscReal)steps * PetscLogReal(1 / CHEBYSHEV_ERROR));
+  PetscReal     *before, *now, *image, *space, weight = 1, total = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(2 * (size_t)graph->n + graph->m + 1, &space));
+  before = space;
+  now    = before + graph->n;
+  image  = now + graph->n;
+  PetscCall(PetscArraycpy(now, values, graph->m));
+  PetscCall(PetscArrayzero(values, graph->m));
+  for (PetscInt k = 0;; k++) {
+    PetscReal *const next = before, share = (steps - k) % 2 ? 0 : (k ? 2 : 1) * weight;
+
+    for (PetscInt r = 0; r < graph->m && share > 0; r++) values[r] += share * now[r];
+    total += share;
+    if (share > 0) weight *= (PetscReal)(steps - k) / (PetscReal)(steps + k + 2);
+    if (share > 0 && k + 2 > PetscMin(degree, steps)) break;
+    PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, now));
+    apply(graph, context, now, image);
+    for (PetscInt r = 0; r < graph->m; r++) next[r] = k ? 2 * image[r] - next[r] : image[r];
+    before = now;
+    now    = next;
+  }
+  for (PetscInt r = 0; r < graph->m; r++) values[r] /= total;
+  PetscCall(PetscFree(space));
+  PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The mean over each node and its neighbours. */
+void PSTDDAverage(const PSTDDGraph *graph, const void *context, const PetscReal values[], PetscReal means[])
+{
+  for (PetscInt r = 0; r < graph->m; r++) {
+    PetscReal sum[4] = {values[r]};
+
+    PSTDD_SUM_EDGES(graph, r, k, sum, values[graph->j[k]]);
+    means[r] = sum[0] / (PetscReal)(graph->i[r + 1] - graph->i[r] + 1);
+  }
+}
+
+/* Averages a few times, which keeps every sign and every zero that is far from other values, and fills in the ghosts. */
 PetscErrorCode PSTDDSmooth(const PSTDDGraph *graph, PetscInt steps, PetscReal values[])
 {
   PetscReal *means;
@@ -46,12 +94,7 @@ PetscErrorCode PSTDDSmooth(const PSTDDGraph *graph, PetscInt steps, PetscReal va
   PetscCall(PetscMalloc1(graph->m, &means));
   PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, values));
   while (steps--) {
-    for (PetscInt r = 0; r < graph->m; r++) {
-      PetscReal sum[4] = {values[r]};
-
-      PSTDD_SUM_EDGES(graph, r, k, sum, values[graph->j[k]]);
-      means[r] = sum[0] / (PetscReal)(graph->i[r + 1] - graph->i[r] + 1);
-    }
+    PSTDDAverage(graph, NULL, values, means);
     PetscCall(PetscArraycpy(values, means, graph->m));
     PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, values));
   }

@@ -17,6 +17,9 @@ typedef struct {
   PetscComplex    *diagonal; /* of the owned rows */
 } PSTDDGraph;
 
+/* From values on all nodes to those on the owned ones. */
+typedef void (*PSTDDGraphOperator)(const PSTDDGraph *, const void *context, const PetscReal in[], PetscReal out[]);
+
 /* Adds a term for each edge k of a row to sum[0]. The other three sums start at zero, and keep one addition from waiting for the last. */
 #define PSTDD_SUM_EDGES(graph, r, k, sum, term)                                                                                                                \
   do {                                                                                                                                                         \
@@ -94,6 +97,8 @@ static inline PetscReal PSTDDVolume(const PSTDDGraphPlan *plan, PetscInt r)
 /* adjacency.c */
 PetscErrorCode PSTDDGraphCreate(const PSTDDRows *, PSTDDGraph *);
 PetscErrorCode PSTDDGraphDestroy(PSTDDGraph *);
+PetscErrorCode PSTDDApplyPower(const PSTDDGraph *, PSTDDGraphOperator, const void *, PetscInt, PetscReal[]);
+void           PSTDDAverage(const PSTDDGraph *, const void *, const PetscReal[], PetscReal[]);
 PetscErrorCode PSTDDSmooth(const PSTDDGraph *, PetscInt, PetscReal[]);
 PetscErrorCode PSTDDDistances(const PSTDDGraph *, PetscInt, PetscInt[]);
 

@@ -155,15 +155,33 @@ static PetscErrorCode MassShare(const PSTDDGraphPlan *plan, const PSTDDGraph *gr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+typedef struct {
+  const PetscReal *diagonal;
+  const float     *edges;
+  PetscReal        time; /* of a step */
+} Heat;
+
+static void Flow(const PSTDDGraph *graph, const void *context, const PetscReal v[], PetscReal later[])
+{
+  const Heat *heat = (const Heat *)context;
+
+  for (PetscInt r = 0; r < graph->m; r++) {
+    PetscReal sum[4] = {heat->diagonal[r] * v[r]};
+
+    PSTDD_SUM_EDGES(graph, r, k, sum, heat->edges[k] * v[graph->j[k]]);
+    later[r] = v[r] - heat->time * sum[0];
+  }
+}
+
 /* `step` is the change of the level along an edge. */
 static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph, const PetscReal step[])
 {
-  PetscReal *energy = plan->density, *scale, *v, bound, share = 0;
+  PetscReal *energy = plan->density, *scale, *v, *diagonal, bound, share = 0;
   float     *edges;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(graph->n + 1, &scale, graph->n + 1, &v));
-  PetscCall(PetscMalloc1(graph->i[graph->m], &edges));
+  PetscCall(PetscMalloc2(graph->i[graph->m], &edges, graph->m, &diagonal));
   for (PetscInt r = 0; r < graph->m; r++) {
     if (graph->pinned[r] || graph->diagonal[r] == 0) continue;
     scale[r] = 1 / PetscSqrtReal(cabs(graph->diagonal[r]));
@@ -171,17 +189,11 @@ static PetscErrorCode FromHeatFlow(PSTDDGraphPlan *plan, const PSTDDGraph *graph
   }
   PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, scale));
   PetscCall(ScaleEdges(plan, graph, scale, edges, &bound));
-  for (int pass = 0; pass <= HEAT_FLOW; pass++) {
-    for (PetscInt r = 0; r < graph->m && pass; r++) v[r] -= 1.5 * energy[r] / bound;
-    PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, v));
-    for (PetscInt r = 0; r < graph->m; r++) {
-      PetscReal sum[4] = {creal(graph->diagonal[r] * conj(plan->phase)) * scale[r] * scale[r] * v[r]};
-
-      PSTDD_SUM_EDGES(graph, r, k, sum, edges[k] * v[graph->j[k]]);
-      energy[r] = sum[0];
-    }
-  }
-  PetscCall(PetscFree(edges));
+  for (PetscInt r = 0; r < graph->m; r++) diagonal[r] = creal(graph->diagonal[r] * conj(plan->phase)) * scale[r] * scale[r];
+  PetscCall(PSTDDApplyPower(graph, Flow, &(Heat){diagonal, edges, 1.5 / bound}, HEAT_FLOW, v));
+  Flow(graph, &(Heat){diagonal, edges, 1}, v, energy);
+  for (PetscInt r = 0; r < graph->m; r++) energy[r] = v[r] - energy[r];
+  PetscCall(PetscFree2(edges, diagonal));
   if (plan->convention == PC_PSTDD_CONVENTION_AUTO) PetscCall(ConventionOf(plan, graph, scale, v));
   for (PetscInt r = 0; r < graph->m; r++) {
     energy[r] *= v[r];
@@ -247,7 +259,8 @@ PetscErrorCode PSTDDMeasureWaves(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   step = plan->size;
   for (PetscInt r = 0; r < graph->m; r++)
     for (PetscInt k = graph->i[r]; k < graph->i[r + 1]; k++) step[r] = PetscMax(step[r], PetscAbsReal(plan->level[r] - plan->level[graph->j[k]]));
-  PetscCall(PSTDDSmooth(graph, plan->nodal ? AVERAGING : HOP_AVERAGING, step));
+  PetscCall(plan->nodal ? PSTDDSmooth(graph, AVERAGING, step) : PSTDDApplyPower(graph, PSTDDAverage, NULL, HOP_AVERAGING, step));
+  for (PetscInt r = 0; r < graph->n; r++) step[r] = PetscMax(step[r], 0);
   if (plan->nodal) PetscCall(FromRowSums(plan, graph));
   else PetscCall(FromHeatFlow(plan, graph, step));
   PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, plan->density));
