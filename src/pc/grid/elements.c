@@ -1,6 +1,8 @@
 /* Reads the elements between planes off the rows, and averages them. A plane's block row (L, D, U) gives the even part S = (L + D + U) / 2. */
 #include "gridimpl.h"
 
+#define AHEAD 2 /* columns whose rows are prefetched: the planes are too many streams for the hardware */
+
 /* Keeps a symmetric matrix symmetric, for which it needs the neighbours' columns. */
 static PetscErrorCode Symmetrise(const PSTDDGridPlan *plan, PSTDDElement *element)
 {
@@ -107,6 +109,7 @@ PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *s
     for (PetscInt k = 0, p = plane + (PSTDDStagger(plan, column) == -outward ? outward : 0); k < count; k++, p += outward) {
       const PetscComplex *row[2] = {PSTDDSlabRow(slab, c, p), NULL};
 
+      for (PetscInt s = 0; s < slab->nslots; s += 4) __builtin_prefetch(row[0] + AHEAD * slab->nslots + s);
       stopped = (PetscBool)(stopped || PSTDDStencilIsPinned(plan, column, row[0]));
       if (!plan->traits.symmetric && !stopped && p + outward >= slab->lo && p + outward < slab->hi) row[1] = PSTDDSlabRow(slab, c, p + outward);
       if (row[1] && PSTDDStencilIsPinned(plan, column, row[1])) row[1] = NULL;

@@ -37,6 +37,7 @@ typedef struct {
   PetscBool  star; /* only a column's own link leaves the plane */
   PSTDDLink *link;
   int       *linkof; /* by PSTDDCoupling(), with no step along the sweep axis */
+  int       *slotof; /* by PSTDDCoupling() */
 } PSTDDStencil;
 
 /* The stencils of this rank's columns, on the planes from lo up to hi. Each plane has its own memory, so that a slab can move on without a copy. */
@@ -160,7 +161,7 @@ static inline PetscInt PSTDDDiagonalSlot(const PSTDDGridPlan *plan, PetscInt col
 /* Along the sweep axis, of a component or of a column. */
 static inline int PSTDDStagger(const PSTDDGridPlan *plan, PetscInt c)
 {
-  return c < 0 ? 0 : plan->grid.stagger[plan->axes[0]][c % plan->grid.dof];
+  return c < 0 ? 0 : plan->grid.stagger[plan->axes[0]][c < plan->grid.dof ? c : c % plan->grid.dof];
 }
 
 static inline PetscBool PSTDDIsWide(const PSTDDGridPlan *plan)

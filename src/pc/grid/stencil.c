@@ -38,7 +38,7 @@ PetscErrorCode PSTDDStencilCreate(PSTDDGridPlan *plan)
 
   PetscFunctionBegin;
   *stencil = (PSTDDStencil){.radius = 1, .star = PETSC_TRUE};
-  PetscCall(PetscMalloc1(dof * most * PSTDD_NSTEPS, &stencil->linkof));
+  PetscCall(PetscMalloc2(dof * most * PSTDD_NSTEPS, &stencil->linkof, dof * most * PSTDD_NSTEPS, &stencil->slotof));
   PetscCall(PetscMalloc1(dof * most, &found));
   for (int c = 0; c < dof; c++) {
     for (int k = 0; k < most; k++) {
@@ -59,7 +59,11 @@ PetscErrorCode PSTDDStencilCreate(PSTDDGridPlan *plan)
       PSTDDLink *link = &stencil->link[c * stencil->nlinks + s];
 
       *link = s < count[c] ? found[c * most + s] : (PSTDDLink){.c = -1};
-      if (s < count[c]) link->mirror = stencil->linkof[Flat(plan, link->c, c, -link->step[0], -link->step[1])];
+      if (s >= count[c]) continue;
+      link->mirror = stencil->linkof[Flat(plan, link->c, c, -link->step[0], -link->step[1])];
+      for (PetscInt step = -stencil->radius; step <= stencil->radius; step++)
+        stencil->slotof[Flat(plan, c, link->c, link->step[0], link->step[1]) + step * PetscPowInt(PSTDD_NSTEPS, plan->axes[0])] =
+          (int)(PSTDDSlot(plan, s) + step);
     }
   }
   PetscCall(PetscFree(found));
@@ -70,7 +74,7 @@ PetscErrorCode PSTDDStencilDestroy(PSTDDGridPlan *plan)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(plan->stencil.link));
-  PetscCall(PetscFree(plan->stencil.linkof));
+  PetscCall(PetscFree2(plan->stencil.linkof, plan->stencil.slotof));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,16 +83,17 @@ void PSTDDGetStencil(const PSTDDGridPlan *plan, const PSTDDRows *rows, PetscInt 
 {
   const PSTDDGrid *grid = &plan->grid;
   const PSTDDNode  here = plan->node[r];
-  const PetscInt   axis = plan->axes[0];
+  const PetscInt   axis = plan->axes[0], dof = grid->dof;
+  const int        wraps = grid->periodic[0] || grid->periodic[1] || grid->periodic[2];
 
-  for (PetscInt s = 0; s < plan->stencil.nslots; s++) stencil[s] = 0;
+  memset(stencil, 0, (size_t)plan->stencil.nslots * sizeof(PetscComplex));
   PSTDD_FOR_ENTRIES (rows, r, c, a) {
-    const PSTDDNode *there = &plan->node[c];
-    int              step[3];
+    const PSTDDNode *there   = &plan->node[c];
+    int              step[3] = {there->x[0] - here.x[0], there->x[1] - here.x[1], there->x[2] - here.x[2]};
 
-    if (a == 0 || PSTDDStep(here.x[axis], there->x[axis], grid->n[axis], grid->periodic[axis]) != there->x[axis] - here.x[axis]) continue;
-    for (PetscInt d = 0; d < 3; d++) step[d] = d == axis ? 0 : PSTDDStep(here.x[d], there->x[d], grid->n[d], grid->periodic[d]);
-    stencil[PSTDDSlot(plan, plan->stencil.linkof[PSTDDCoupling(grid->dof, here.c, there->c, step)]) + there->x[axis] - here.x[axis]] = a;
+    if (a == 0 || (wraps && PSTDDStep(here.x[axis], there->x[axis], grid->n[axis], grid->periodic[axis]) != there->x[axis] - here.x[axis])) continue;
+    for (int d = 0; d < 3 && wraps; d++) step[d] = PSTDDStep(here.x[d], there->x[d], grid->n[d], grid->periodic[d]);
+    stencil[plan->stencil.slotof[PSTDDCoupling(dof, here.c, there->c, step)]] = a;
   }
 }
 
