@@ -129,7 +129,6 @@ static PetscErrorCode CheckLeaves(PC pc)
   PetscBool   package;
 
   PetscFunctionBegin;
-  if (PSTDD_PARTS == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscOptionsGetString(((PetscObject)pc)->options, prefix, "-pc_type", type, sizeof(type), NULL));
   PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, prefix, "-pc_factor_mat_solver_type", &package));
   PetscCheck(!package && !strcmp(type, PCPSTDDFACTOR), PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
@@ -159,7 +158,7 @@ static PetscErrorCode SetUpFromRows(PC pc, PSTDDRows *rows, PetscBool newvalues,
   pst->blame[0] = 0;
   PSTDDCountFactorisation(pc, newvalues);
   PetscCall(NameLeaves(pc));
-  PetscCall(CheckLeaves(pc));
+  if (PSTDD_PARTS == 2) PetscCall(CheckLeaves(pc));
   PetscCall(PSTDDDemandMatrices(pc, rows, PSTDD_EXAMINING));
   PetscCall(PetscLogEventBegin(PSTDD_Inspect, 0, 0, 0, 0));
   refusal = Examine(pc, rows);
