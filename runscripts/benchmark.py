@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Callable, Optional
 
 from comparisons import BLR, DEFAULTS, ORDERINGS, SINGLE, SYSTEMS, Comparison, cube, direct, fastest, plot, summary
-from runs import ROOT, TUNED, Result, built, compiled, extract, launch, table
+from runs import ROOT, TUNED, Result, built, compiled, extract, launch, table, widest_kernels
 from scaling import Scaling
 
 
@@ -164,6 +164,7 @@ def main() -> None:
         "bandwidth": benchmark.bandwidth, "growth2d": benchmark.growth, "growth3d": benchmark.frequencies, "ranks": benchmark.ranks,
         "shots": benchmark.shots, "shots3d": benchmark.shots3d, "jobs": benchmark.jobs, "pipeline": benchmark.pipeline,
         "scaling": benchmark.scaling, "pardiso": partial(benchmark.pardiso, arguments.mkl)}
+    print(f"OpenBLAS's kernels: {widest_kernels().get('OPENBLAS_CORETYPE', 'its own choice')}.\n", flush=True)
     comparisons: list[Comparison] = []
     for part in arguments.only:
         if part in extras:

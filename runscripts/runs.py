@@ -16,6 +16,13 @@ TUNED = "-ksp_type pstdd -pc_pstdd_precision half"
 Result = dict[str, float]
 
 
+def widest_kernels() -> dict[str, str]:
+    """The setting that gives OpenBLAS the processor's widest vectors. Left alone, it takes narrow ones on a model that it does not know."""
+    description = Path("/proc/cpuinfo")
+    flags = description.read_text().split() if description.exists() else []
+    return next(({"OPENBLAS_CORETYPE": name} for flag, name in (("avx512vl", "SkylakeX"), ("avx2", "Haswell")) if flag in flags), {})
+
+
 def emulation(ranks: int) -> list[str]:
     """The options of mpiexec. With this slowdown the ranks together use two thirds of one core."""
     subprocess.run(["make", "--silent", "-C", str(ROOT), "build/lib/libcores.so"], check=True)
@@ -37,7 +44,7 @@ def launch(program: str, options: str, ranks: int, limit: Optional[float] = None
     command = ["mpiexec", "-n", str(ranks), *(emulation(ranks) if emulated else []), *start, *shlex.split(options)]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
                           preexec_fn=confine if limit else None,
-                          env={**os.environ, "OPENBLAS_NUM_THREADS": "1"}) as process:
+                          env={**os.environ, **widest_kernels(), "OPENBLAS_NUM_THREADS": "1"}) as process:
         try:
             return process.communicate(timeout=limit)[0]
         except subprocess.TimeoutExpired:
