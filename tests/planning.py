@@ -80,7 +80,7 @@ def iterating_ends_once_the_factors_are_exact():
         with listening(1) as heard:
             assert error(solve(ksp, b), spsolve(second.tocsc(), spsolve(second.tocsc(), b))) < 1e-2
         assert heard[0].count("KSP Residual norm") < 40, heard[0]
-        factorisations(ksp, "half precision", "double precision (a solve was slow)")
+        factorisations(ksp, *(["double precision"] if REAL else ["half precision", "double precision (a solve was slow)"]))
 
 
 def gmres_solves_a_singular_system():
