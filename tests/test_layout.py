@@ -71,7 +71,7 @@ class Layout(unittest.TestCase):
     def test_only_the_border_takes_parts_of_petscs_scalars(self):
         """With real scalars, these macros would silently drop an imaginary part."""
         users = {path.name for path in SOURCES if re.search(r"Petsc(RealPart|ImaginaryPart|Conj|[A-Z]\w+Scalar)\(|MPIU_SCALAR", path.read_text())}
-        self.assertEqual(users, {"fold.c", "pairs.c", "realform.c", "positions.c"})
+        self.assertEqual(users, {"pairs.c", "realform.c", "positions.c"})
         self.assertEqual({path.name for path in SOURCES if "USE_COMPLEX" in path.read_text()}, {"compat.h", "blas.h"})
 
 

@@ -53,9 +53,13 @@ PetscErrorCode PSTDDRemember(KSP ksp, PetscBool transpose, PetscInt n, const Pet
 
   PetscFunctionBegin;
   PetscCall(PSTDDFindSweeper(ksp, &sweeper));
-  if (sweeper.ops) kept = sweeper.ops->describe(sweeper.pc).kept;
+  if (sweeper.ops) {
+    const PSTDDSweeperFacts facts = sweeper.ops->describe(sweeper.pc);
+
+    kept = facts.kept;
+    m    = kept ? facts.fold->m : 0;
+  }
   for (int k = 0; k < 2 && !kept; k++) PetscCall(PSTDDSpaceClear(&method->history[k]));
-  if (kept) m = sweeper.ops->describe(sweeper.pc).fold->m;
   history->comm = PetscObjectComm((PetscObject)ksp);
   history->m    = m;
   if (kept && history->room < kept + SPARE) PetscCall(PSTDDShareError(history->comm, MakeRoom(history, kept + SPARE)));

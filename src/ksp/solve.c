@@ -203,28 +203,20 @@ static PetscErrorCode SolveEachColumn(KSP ksp, PetscInt N, const PetscScalar B[]
 /* With -ksp_matsolve_batch_size this is called for each batch, and finds the reason of the earlier ones in the KSP. */
 static PetscErrorCode MatSolveEitherWay(KSP ksp, Mat B, Mat X)
 {
-  const PetscScalar *b;
-  PetscScalar       *x;
-  PetscInt           N, ldb, ldx;
-  PetscBool          needsvectors = PETSC_FALSE;
-  PetscErrorCode     error;
-  PSTDDSweeper       sweeper;
+  PSTDDGiven     given;
+  PetscBool      needsvectors = PETSC_FALSE;
+  PetscErrorCode error;
+  PSTDDSweeper   sweeper;
 
   PetscFunctionBegin;
   if (ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING; /* it may be of an earlier matrix */
   if (!ksp->reason) ksp->its = 0;
   PetscCall(NeedsVectors(ksp, &needsvectors));
-  PetscCall(MatGetSize(B, NULL, &N));
-  PetscCall(MatDenseGetLDA(B, &ldb));
-  PetscCall(MatDenseGetLDA(X, &ldx));
-  PetscCall(MatDenseGetArrayRead(B, &b));
-  PetscCall(MatDenseGetArray(X, &x));
-  error = needsvectors ? SolveEachColumn(ksp, N, b, (size_t)ldb, x, (size_t)ldx)
-                       : Solve(ksp, SolveInBlocks, &(PSTDDGiven){ksp->transpose_solve, N, b, x, (size_t)ldb, (size_t)ldx});
-  PetscCall(MatDenseRestoreArray(X, &x));
-  PetscCall(MatDenseRestoreArrayRead(B, &b));
+  PetscCall(PSTDDGivenOpen(ksp->transpose_solve, B, X, &given));
+  error = needsvectors ? SolveEachColumn(ksp, given.n, given.B, given.ldb, given.X, given.ldx) : Solve(ksp, SolveInBlocks, &given);
+  PetscCall(PSTDDGivenClose(B, X, &given));
   PetscCall(error);
-  if (!N) ksp->reason = KSP_CONVERGED_ATOL;
+  if (!given.n) ksp->reason = KSP_CONVERGED_ATOL;
   PetscCall(PSTDDFindSweeper(ksp, &sweeper));
   if (sweeper.ops && !needsvectors) PetscCall(sweeper.ops->advise(sweeper.pc, ksp));
   PetscCheck(ksp->reason > 0 || !ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED,

@@ -210,7 +210,7 @@ static PetscErrorCode OnArrays(KSP ksp, Operator apply, PetscBool from, PetscBoo
     PetscCall(VecResetArray(system->in));
     PetscFunctionReturn(VecResetArray(system->out));
   }
-  for (PetscInt r = 0; r < system->m && system->fold->kind == PSTDD_WIDENED && nparts == 1; r++) nparts += cimag(x[r]) != 0;
+  if (system->fold->kind == PSTDD_WIDENED && !PSTDDAreReal((size_t)system->m, x)) nparts = 2;
   if (system->fold->kind == PSTDD_WIDENED) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &nparts, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ksp)));
   for (int part = 0; part < nparts; part++) {
     PetscCall(VecGetArray(system->in, &values));

@@ -78,10 +78,10 @@ static PetscErrorCode Attempt(PC pc, const PSTDDRows *rows, PSTDDDecision decisi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The solver package has a last resort of its own. */
+/* The solver package has a last resort of its own, which would factor a real form with twice the rows. */
 static PetscBool IsLeftToPackage(const PC_PSTDD *pst, const PSTDDOptions *plan)
 {
-  return (PetscBool)(pst->evidence.packaged && !pst->evidence.folded && plan->pivoted && PSTDDIsWhole(*plan));
+  return (PetscBool)(pst->evidence.packaged && pst->host.form != PSTDD_PAIRED && plan->pivoted && PSTDDIsWhole(*plan));
 }
 
 /* Sets up what has been decided, and whatever the planner asks for after that. A plan that is useless is left as a failure. */

@@ -50,7 +50,7 @@ static PetscErrorCode Fold(PC pc, PSTDDRows *rows, PetscBool *refolded)
 
   PetscFunctionBegin;
   PetscCall(PSTDDRowsFold(rows, (PetscBool)(fits && !pst->host.recursion && !pst->evidence.packaged), &pst->fold, refolded));
-  if (!pst->evidence.packaged) pst->evidence.real = (PetscBool)(pst->fold.kind == PSTDD_WIDENED);
+  if (!pst->evidence.packaged) pst->host.form = pst->fold.kind;
   if (pst->fold.kind != PSTDD_AS_IS) {
     PetscCall(PetscObjectReference((PetscObject)rows->A));
     pst->twin = rows->A;
@@ -79,6 +79,7 @@ PetscErrorCode PSTDDOpenMatrix(PC pc, PetscBool newvalues, PSTDDRows *rows, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A block may become twice as many systems. */
 static PetscErrorCode Apply(PC pc, const PSTDDGiven *given)
 {
   const PC_PSTDD *pst   = (PC_PSTDD *)pc->data;
@@ -110,20 +111,16 @@ PetscErrorCode PSTDDApplyToVec(PC pc, PetscBool transpose, Vec x, Vec y)
 
 PetscErrorCode PSTDDApplyToMat(PC pc, PetscBool transpose, Mat X, Mat Y)
 {
-  const PetscInt     size = PSTDDSweepBlockSize(((PC_PSTDD *)pc->data)->sweep);
-  const PetscScalar *in;
-  PetscScalar       *out;
-  PetscInt           N, ldx, ldy;
+  const PetscInt size = PSTDDSweepBlockSize(((PC_PSTDD *)pc->data)->sweep);
+  PSTDDGiven     given;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(X, NULL, &N));
-  PetscCall(MatDenseGetLDA(X, &ldx));
-  PetscCall(MatDenseGetLDA(Y, &ldy));
-  PetscCall(MatDenseGetArrayRead(X, &in));
-  PetscCall(MatDenseGetArrayWrite(Y, &out));
-  for (PetscInt k = 0; k < N; k += size)
-    PetscCall(Apply(pc, &(PSTDDGiven){transpose, PetscMin(N - k, size), in + (size_t)k * ldx, out + (size_t)k * ldy, (size_t)ldx, (size_t)ldy}));
-  PetscCall(MatDenseRestoreArrayWrite(Y, &out));
-  PetscCall(MatDenseRestoreArrayRead(X, &in));
+  PetscCall(PSTDDGivenOpen(transpose, X, Y, &given));
+  for (PetscInt k = 0; k < given.n; k += size) {
+    const PSTDDGiven some = PSTDDSomeOf(&given, k, size);
+
+    PetscCall(Apply(pc, &some));
+  }
+  PetscCall(PSTDDGivenClose(X, Y, &given));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -60,15 +60,15 @@ static PetscErrorCode Survey(PC pc, const PSTDDRows *rows)
   const PetscBool deficient = evidence->diagonal.deficient;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDSurveyDiagonal(rows, (PetscBool)(pst->fold.kind == PSTDD_PAIRED), &evidence->diagonal));
+  PetscCall(PSTDDSurveyDiagonal(rows, pst->host.form, &evidence->diagonal));
   if (evidence->diagonal.deficient != deficient) PetscCall(PSTDDForgetLayers(pc));
   if (evidence->budget == 0) PetscCall(PSTDDFactorBudget(comm, &pst->options, &evidence->budget));
   if (!pst->host.share.cause) PetscCall(ShareOfMachine(pc, &pst->host.share));
+  evidence->real         = (PetscBool)(pst->host.form == PSTDD_WIDENED);
   evidence->learnt       = (PetscBool)(pst->sweep != NULL);
   evidence->size.rows    = (PetscReal)rows->layout->N;
-  evidence->size.entries = (PetscReal)(rows->i[0][rows->m] + (rows->nparts > 1 ? rows->i[1][rows->m] : 0));
+  evidence->size.entries = (PetscReal)PSTDDCountEntries(rows);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &evidence->size.entries, 1, MPIU_REAL, MPI_SUM, comm));
-  pst->host.real     = evidence->real;
   pst->host.empty    = (PetscBool)(evidence->diagonal.empty[0] != 0);
   pst->host.singular = (PetscBool)(pc->pmat->nullsp || pc->mat->nullsp);
   PetscFunctionReturn(PETSC_SUCCESS);

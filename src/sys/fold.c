@@ -58,9 +58,31 @@ void PSTDDUnfoldVector(const PSTDDFold *fold, PSTDDRole role, int part, int npar
 static int HasImaginaryPart(const PSTDDFold *fold, PetscInt n, const PetscScalar X[], size_t ldx)
 {
   for (size_t c = 0; c < (size_t)n && PSTDD_PARTS == 1; c++)
-    for (PetscInt r = 0; r < 2 * fold->m; r++)
-      if (PetscImaginaryPart(X[c * ldx + r]) != 0) return 1;
+    if (!PSTDDAreReal(2 * (size_t)fold->m, (const PetscComplex *)(X + c * ldx))) return 1;
   return 0;
+}
+
+/* Takes the columns of two dense matrices. */
+PetscErrorCode PSTDDGivenOpen(PetscBool transpose, Mat B, Mat X, PSTDDGiven *given)
+{
+  PetscInt n, ldb, ldx;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(B, NULL, &n));
+  PetscCall(MatDenseGetLDA(B, &ldb));
+  PetscCall(MatDenseGetLDA(X, &ldx));
+  *given = (PSTDDGiven){.transpose = transpose, .n = n, .ldb = (size_t)ldb, .ldx = (size_t)ldx};
+  PetscCall(MatDenseGetArrayRead(B, &given->B));
+  PetscCall(MatDenseGetArray(X, &given->X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PSTDDGivenClose(Mat B, Mat X, PSTDDGiven *given)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDenseRestoreArray(X, &given->X));
+  PetscCall(MatDenseRestoreArrayRead(B, &given->B));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A complex right-hand side of a real form becomes two systems, one after the other. The solutions are the guesses if `guessed`, and else zero or as they were. */

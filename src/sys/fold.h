@@ -51,6 +51,8 @@ PSTDDFold      PSTDDUnpairedFold(Mat);
 PetscErrorCode PSTDDFoldDestroy(PSTDDFold *);
 void           PSTDDFoldVector(const PSTDDFold *, PSTDDRole, int, int, const PetscScalar[], PetscComplex[]);
 void           PSTDDUnfoldVector(const PSTDDFold *, PSTDDRole, int, int, const PetscComplex[], PetscScalar[]);
+PetscErrorCode PSTDDGivenOpen(PetscBool, Mat, Mat, PSTDDGiven *);
+PetscErrorCode PSTDDGivenClose(Mat, Mat, PSTDDGiven *);
 PetscErrorCode PSTDDFoldSystems(const PSTDDFold *, const PSTDDGiven *, PetscBool, PSTDDSystems *);
 PetscErrorCode PSTDDUnfoldSystems(const PSTDDFold *, PSTDDSystems *, const PSTDDGiven *);
 PetscErrorCode PSTDDFoldSuits(const PSTDDFold *, Mat, PetscBool *);

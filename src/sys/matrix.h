@@ -22,6 +22,11 @@ typedef struct {
   PetscSF             halo;       /* from the owned rows to the ghosts */
 } PSTDDRows;
 
+static inline size_t PSTDDCountEntries(const PSTDDRows *rows)
+{
+  return (size_t)rows->i[0][rows->m] + (size_t)(rows->nparts > 1 ? rows->i[1][rows->m] : 0);
+}
+
 PetscErrorCode PSTDDEntrust(PetscObject, const char[], void *);
 void          *PSTDDEntrusted(PetscObject, const char[]);
 PSTDDRows     *PSTDDRowsOfShell(Mat);

@@ -31,6 +31,13 @@ static inline double PSTDDSquare(double _Complex z)
   return creal(z) * creal(z) + cimag(z) * cimag(z);
 }
 
+static inline PetscBool PSTDDAreReal(size_t n, const double _Complex z[])
+{
+  for (size_t k = 0; k < n; k++)
+    if (cimag(z[k]) != 0) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
 /* Scrambles an index. Unlike a PetscRandom, it gives the same values on any number of ranks. */
 static inline uint64_t PSTDDHash(uint64_t x)
 {

@@ -422,10 +422,9 @@ static PetscErrorCode SolveTogether(const PSTDDJob *job, Mumps *mumps, const PST
 static PetscErrorCode Solve(PSTDDJob *job, void *data, const PSTDDSolve *solve)
 {
   Mumps *mumps  = (Mumps *)data;
-  int    passes = 1;
+  int    passes = IS_REAL && !PSTDDAreReal((size_t)solve->nrhs * job->m, solve->b) ? 2 : 1;
 
   PetscFunctionBegin;
-  for (size_t k = 0; k < (size_t)solve->nrhs * job->m && IS_REAL && passes == 1; k++) passes += cimag(solve->b[k]) != 0;
   if (IS_REAL) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &passes, 1, MPI_INT, MPI_MAX, job->comm));
   mumps->id.job      = JOB_SOLVE;
   mumps->id.ICNTL(9) = !solve->transpose;

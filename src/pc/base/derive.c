@@ -7,11 +7,6 @@ typedef struct {
   PetscComplex value;
 } Entry;
 
-static size_t CountEntries(const PSTDDRows *rows)
-{
-  return (size_t)rows->i[0][rows->m] + (size_t)(rows->nparts > 1 ? rows->i[1][rows->m] : 0);
-}
-
 /* Takes a matrix over, and opens its rows in the place of these. */
 PetscErrorCode PSTDDRowsReplace(PSTDDRows *rows, Mat *A)
 {
@@ -36,7 +31,7 @@ PetscErrorCode PSTDDRowsWeigh(PSTDDRows *rows, const PetscComplex rowweights[], 
     PetscCall(PetscArraycpy(right, columnweights, rows->m));
     PetscCall(PSTDDRowsShare(rows, MPIU_COMPLEX, right));
   }
-  PetscCall(PSTDDShareError(rows->layout->comm, PSTDDCSRCreate(rows->m, CountEntries(rows), &csr)));
+  PetscCall(PSTDDShareError(rows->layout->comm, PSTDDCSRCreate(rows->m, PSTDDCountEntries(rows), &csr)));
   for (PetscInt r = 0, used = 0; r < rows->m; csr.i[csr.m = ++r] = used) {
     for (PetscInt p = 0; p < rows->nparts; p++) {
       for (PetscInt k = rows->i[p][r]; k < rows->i[p][r + 1]; k++, used++) {
@@ -143,7 +138,7 @@ PetscErrorCode PSTDDSymmetrise(Mat *A)
   PetscFunctionBegin;
   PetscCall(PSTDDRowsOpen(*A, &a));
   PetscCall(PSTDDRowsOpenTransposed(&a, &t));
-  PetscCall(PSTDDCSRCreate(a.m, CountEntries(&a) + CountEntries(&t), &csr));
+  PetscCall(PSTDDCSRCreate(a.m, PSTDDCountEntries(&a) + PSTDDCountEntries(&t), &csr));
   for (PetscInt r = 0, used = 0; r < a.m; csr.i[csr.m = ++r] = used) {
     for (PetscInt p = 0; p < a.nparts; p++) {
       for (PetscInt k = a.i[p][r], l = t.i[p][r]; k < a.i[p][r + 1] || l < t.i[p][r + 1]; used++) {

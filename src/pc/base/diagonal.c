@@ -12,9 +12,9 @@ static PetscBool HasPartner(const PSTDDRows *rows, const PSTDDRows *transposed, 
 
 /*
   A few rows without a partner, as many as a separator has, cannot add much fill. More mean that the equations are in another order than the
-  unknowns. And a saddle point has no more constraints than unknowns.
+  unknowns. A saddle point has no more constraints than unknowns. And in real arithmetic any zero calls for pivoting.
 */
-PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *rows, PetscBool folded, PSTDDDiagonal *diagonal)
+PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *rows, PSTDDFoldKind form, PSTDDDiagonal *diagonal)
 {
   MPI_Comm  comm  = PetscObjectComm((PetscObject)rows->A);
   PetscInt  zeros = 0, single = 0, empty[2] = {PETSC_MAX_INT, PETSC_MAX_INT}, N = rows->layout->N;
@@ -36,10 +36,10 @@ PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *rows, PetscBool folded, PSTD
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &single, 1, MPIU_INT, MPI_SUM, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, empty, 2, MPIU_INT, MPI_MIN, comm));
   diagonal->zeros     = PETSC_TRUE;
-  diagonal->deficient = (PetscBool)(zeros > N / 2 || (PetscReal)single > PetscSqrtReal((PetscReal)N));
+  diagonal->deficient = (PetscBool)(form == PSTDD_WIDENED || zeros > N / 2 || (PetscReal)single > PetscSqrtReal((PetscReal)N));
   for (int k = 1; k >= 0; k--)
     if (empty[k] < PETSC_MAX_INT)
       PetscCall(PetscSNPrintf(diagonal->empty, sizeof(diagonal->empty), "%s %" PetscInt_FMT " of the %s is empty", k ? "column" : "row", empty[k],
-                              folded ? "complex system" : "matrix"));
+                              form == PSTDD_PAIRED ? "complex system" : "matrix"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -132,8 +132,7 @@ static PetscErrorCode Screen(const PSTDDRows *rows, const PSTDDFold *fold, int *
   int flags[2] = {rows->layout->N > 0 && rows->m % 2 == 0 && !PSTDDRowsOfShell(rows->A), fold->kind == PSTDD_PAIRED && 2 * fold->m == rows->m};
 
   PetscFunctionBegin;
-  for (PetscInt p = 0; p < rows->nparts && PSTDD_PARTS == 1; p++)
-    for (PetscInt k = 0; k < rows->i[p][rows->m] && flags[0]; k++) flags[0] = cimag(rows->a[p][k]) == 0;
+  for (PetscInt p = 0; p < rows->nparts && PSTDD_PARTS == 1 && flags[0]; p++) flags[0] = (int)PSTDDAreReal((size_t)rows->i[p][rows->m], rows->a[p]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, 2, MPI_INT, MPI_LAND, rows->layout->comm));
   *possible = flags[0];
   *known    = flags[1];

@@ -2,7 +2,7 @@
 #ifndef PSTDD_ROWS_H
 #define PSTDD_ROWS_H
 
-#include "../../sys/matrix.h"
+#include "../../sys/fold.h"
 #include "base.h"
 
 /* Runs the statement after it for each entry of an owned row: its column c among the owned rows and the ghosts, and its value a. It must not break. */
@@ -62,7 +62,7 @@ PetscErrorCode PSTDDRowsCombine(const PSTDDRows *, MPI_Op, PetscInt[]);
 PetscErrorCode PSTDDFindNonFinite(const PSTDDRows *, PetscInt *);
 PetscErrorCode PSTDDCheckEntries(const PSTDDRows *);
 PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *, const PetscComplex[], PetscBool *);
-PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *, PetscBool, PSTDDDiagonal *);
+PetscErrorCode PSTDDSurveyDiagonal(const PSTDDRows *, PSTDDFoldKind, PSTDDDiagonal *);
 PetscErrorCode PSTDDFindRowWeights(const PSTDDRows *, PetscComplex *[], PetscBool *);
 PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *, const PetscComplex[], PetscComplex *[], PetscBool *);
 

@@ -26,7 +26,7 @@ static PetscErrorCode Centre(DM dm, PetscSection section, const PetscScalar coor
 }
 
 /* Leaves NaN where the DM does not describe the matrix. */
-static PetscErrorCode FromPlex(DM dm, const PSTDDRows *rows, PetscInt *dim, PetscReal positions[])
+static PetscErrorCode FromPlex(const PSTDDHost *host, DM dm, const PSTDDRows *rows, PetscInt *dim, PetscReal positions[])
 {
   PetscSection       local, global, section;
   const PetscScalar *coordinates;
@@ -41,7 +41,7 @@ static PetscErrorCode FromPlex(DM dm, const PSTDDRows *rows, PetscInt *dim, Pets
   PetscCall(DMGetCoordinateSection(dm, &section));
   PetscCall(DMGetCoordinateDim(dm, dim));
   PetscCall(PetscSectionGetConstrainedStorageSize(global, &size));
-  each = size == 2 * rows->m ? 2 : 1; /* of its unknowns make a row of a real form that has been folded */
+  each = PSTDDEntriesPerRow(host, rows, size);
   PetscCall(PetscSectionGetChart(global, &lo, &hi));
   PetscCall(VecGetArrayRead(vector, &coordinates));
   for (PetscInt point = lo; point < hi && size == each * rows->m && *dim <= 3; point++) {
@@ -80,7 +80,7 @@ PetscErrorCode PSTDDFindPositions(const PSTDDHost *host, const PSTDDRows *rows, 
   if (!host->dim && !plex) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(3 * (size_t)rows->m, positions));
   for (PetscInt k = 0; k < 3 * rows->m; k++) (*positions)[k] = !each ? NAN : (k % 3 < host->dim ? host->coordinates[k / 3 / each * host->dim + k % 3] : 0);
-  if (!host->dim) PetscCall(FromPlex(dm, rows, dim, *positions));
+  if (!host->dim) PetscCall(FromPlex(host, dm, rows, dim, *positions));
   for (PetscInt k = 0; k < 3 * rows->m && lacking == PETSC_MAX_INT; k++)
     if (!isfinite((*positions)[k])) lacking = rows->start + k / 3;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &lacking, 1, MPIU_INT, MPI_MIN, comm));

@@ -12,8 +12,8 @@ static PetscErrorCode FromDMDA(PSTDDGridPlan *plan, DM dm, const PSTDDRows *rows
   PetscCall(DMDAGetInfo(dm, NULL, &n[0], &n[1], &n[2], NULL, NULL, NULL, &grid->dof, NULL, &boundary[0], &boundary[1], &boundary[2], NULL));
   PetscCall(DMDAGetCorners(dm, &lo[0], &lo[1], &lo[2], &length[0], &length[1], &length[2]));
   nodes = length[0] * length[1] * length[2];
-  if (rows->m == nodes) grid->dof = 1;                                             /* one field of several */
-  else if (2 * rows->m == nodes * grid->dof && grid->dof % 2 == 0) grid->dof /= 2; /* a real form that has been folded */
+  if (rows->m == nodes) grid->dof = 1; /* one field of several */
+  else grid->dof /= PSTDDEntriesPerRow(plan->host, rows, nodes * grid->dof);
   *fits = rows->m == nodes * grid->dof;
   for (PetscInt r = 0; r < rows->m && *fits; r++) {
     const PetscInt k = r / grid->dof, line = k / length[0];
@@ -46,7 +46,7 @@ static PetscErrorCode FromDMStag(PSTDDGridPlan *plan, DM dm, const PSTDDRows *ro
     lo[d]       = 0;
     length[d]   = 1;
   }
-  each = m == 2 * rows->m && grid->dof % 2 == 0 ? 2 : 1; /* of its entries make a row of a real form that has been folded */
+  each = grid->dof % 2 ? 1 : PSTDDEntriesPerRow(plan->host, rows, m);
   grid->dof /= each;
   *fits = each * rows->m == m;
   PetscCall(DMGetLocalToGlobalMapping(dm, &map));

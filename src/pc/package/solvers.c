@@ -63,8 +63,7 @@ static PetscErrorCode CreateKSP(Mat F)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCPSTDD));
   PSTDDContextOf(pc)->evidence.packaged = PETSC_TRUE;
-  PSTDDContextOf(pc)->evidence.folded   = (PetscBool)(package->fold.kind == PSTDD_PAIRED);
-  PSTDDContextOf(pc)->evidence.real     = real;
+  PSTDDContextOf(pc)->host.form         = package->fold.kind;
   PSTDDContextOf(pc)->tally             = &package->report.factorisations;
   PetscCall(PCPSTDDSetAdvice(pc, PETSC_FALSE));
   if (!real) PetscCall(PCPSTDDSetSolver(pc, PC_PSTDD_SOLVER_FRONTAL));
@@ -138,7 +137,7 @@ PetscErrorCode PSTDDPrepareSolver(Mat F)
   package->unrefined[0] = package->unrefined[1] = PETSC_FALSE;
   PetscCall(PSTDDRowsOpen(package->A, &rows));
   PetscCall(PSTDDFindNonFinite(&rows, &bad));
-  if (bad == PETSC_MAX_INT) PetscCall(PSTDDSurveyDiagonal(&rows, (PetscBool)(package->fold.kind == PSTDD_PAIRED), &diagonal));
+  if (bad == PETSC_MAX_INT) PetscCall(PSTDDSurveyDiagonal(&rows, package->fold.kind, &diagonal));
   PetscCall(PSTDDRowsClose(&rows));
   if (bad < PETSC_MAX_INT || (diagonal.empty[0] && !package->nullspace && !PSTDDIcntl(package, PSTDD_ICNTL_NULL_PIVOTS))) {
     package->status = PSTDD_INFO_SINGULAR;
@@ -149,8 +148,7 @@ PetscErrorCode PSTDDPrepareSolver(Mat F)
         PetscSNPrintf(package->reason, sizeof(package->reason), "row %" PetscInt_FMT " of the matrix has a NaN or infinite entry. Check the assembly", bad));
     PetscFunctionReturn(PSTDDDropSolver(F));
   }
-  if (diagonal.empty[0] || (package->fold.kind == PSTDD_WIDENED ? diagonal.zeros : diagonal.deficient && package->fold.kind == PSTDD_AS_IS))
-    reason = "the diagonal has too many zeros";
+  if (diagonal.empty[0] || (diagonal.deficient && package->fold.kind != PSTDD_PAIRED)) reason = "the diagonal has too many zeros";
   if (!reason && package->lu) reason = package->reason;
   if (reason) PetscCall(PSTDDUseLastResort(F, reason, PETSC_FALSE));
   else {

@@ -141,25 +141,23 @@ static PetscErrorCode MatSolveTranspose_PSTDD(Mat F, Vec b, Vec x)
 /* The columns go in blocks, which bounds the work space. */
 static PetscErrorCode SolveDense(Mat F, PetscBool transpose, Mat B, Mat X)
 {
-  PSTDDReport       *report = &((Mat_PSTDD *)F->data)->report;
-  PetscErrorCode     error  = PETSC_SUCCESS;
-  const PetscScalar *b;
-  PetscScalar       *x;
-  PetscInt           ldb, ldx, size;
-  PetscMPIInt        nranks;
+  PSTDDReport   *report = &((Mat_PSTDD *)F->data)->report;
+  PetscErrorCode error  = PETSC_SUCCESS;
+  PSTDDGiven     given;
+  PetscInt       size;
+  PetscMPIInt    nranks;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)F), &nranks));
   size               = PSTDDBlockFor(nranks);
   report->iterations = report->residual = 0;
-  PetscCall(MatDenseGetLDA(B, &ldb));
-  PetscCall(MatDenseGetLDA(X, &ldx));
-  PetscCall(MatDenseGetArrayRead(B, &b));
-  PetscCall(MatDenseGetArray(X, &x));
-  for (PetscInt k = 0; k < B->cmap->N && !error; k += size)
-    error = Solve(F, &(PSTDDGiven){transpose, PetscMin(size, B->cmap->N - k), b + (size_t)k * ldb, x + (size_t)k * ldx, (size_t)ldb, (size_t)ldx});
-  PetscCall(MatDenseRestoreArray(X, &x));
-  PetscCall(MatDenseRestoreArrayRead(B, &b));
+  PetscCall(PSTDDGivenOpen(transpose, B, X, &given));
+  for (PetscInt k = 0; k < given.n && !error; k += size) {
+    const PSTDDGiven some = PSTDDSomeOf(&given, k, size);
+
+    error = Solve(F, &some);
+  }
+  PetscCall(PSTDDGivenClose(B, X, &given));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -100,8 +100,7 @@ static PSTDDDecision Start(const PSTDDOptions *given, const PSTDDOptions *plan, 
 {
   const PetscBool open = (PetscBool)(given->pieces[0] == PETSC_DECIDE && given->pieces[1] <= 1);
 
-  if (evidence->diagonal.deficient || (evidence->real && evidence->diagonal.zeros))
-    return (PSTDDDecision){PSTDD_ZERO_DIAGONAL, Pivoted(open ? Whole(given, *given) : *given)};
+  if (evidence->diagonal.deficient) return (PSTDDDecision){PSTDD_ZERO_DIAGONAL, Pivoted(open ? Whole(given, *given) : *given)};
   if (evidence->learnt) return evidence->due.reason && evidence->due.reason != PSTDD_AS_BEFORE ? evidence->due : (PSTDDDecision){PSTDD_AS_BEFORE, *plan};
   if (open && evidence->real && given->solver == PC_PSTDD_SOLVER_MUMPS && !PSTDDIsRounded(given)) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};
   if (open && evidence->packaged && evidence->size.rows <= PSTDD_ROWS_UNSWEPT) return (PSTDDDecision){PSTDD_SMALL, Whole(given, *given)};

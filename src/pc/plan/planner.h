@@ -100,7 +100,6 @@ typedef struct {
 
   /* Of its use. */
   PetscBool     packaged;     /* whether the solver package asks */
-  PetscBool     folded;       /* whether that has folded a real form, of which its last resort would factor twice the rows */
   PetscBool     learnt;       /* whether the plan in force has served an earlier matrix of this pattern */
   PetscBool     anyprecision; /* whether the precision is only its default, so that many solves may buy more */
   PetscBool     patient;      /* whether the last solve would have made up for outdated factors */

@@ -55,6 +55,12 @@ typedef struct {
   PetscErrorCode (*destroy)(void **state);
 } PSTDDPartition;
 
+/* How many of a DM's entries, of which this rank has so many, make one complex row. */
+static inline PetscInt PSTDDEntriesPerRow(const PSTDDHost *host, const PSTDDRows *rows, PetscInt entries)
+{
+  return host->form == PSTDD_PAIRED && entries == 2 * rows->m ? 2 : 1;
+}
+
 /* For the views: where the time convention comes from, and what to add to a line that describes the waves. */
 static inline const char *PSTDDConventionSource(const PSTDDHost *host)
 {

@@ -146,7 +146,7 @@ static PSTDDFactorConfig Complete(const PSTDDSweep *sweep, PSTDDFactorConfig con
   const PSTDDHost *host = sweep->host;
 
   config.whole    = (PetscBool)(!host->recursion && sweep->groups.nlayers == 1 && !sweep->nested);
-  config.real     = (PetscBool)(config.whole && host->real);
+  config.real     = (PetscBool)(config.whole && host->form == PSTDD_WIDENED);
   config.singular = (PetscBool)(host->singular || host->options->singular);
   config.empty    = host->empty;
   config.share    = host->share;

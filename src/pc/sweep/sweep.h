@@ -11,6 +11,7 @@
 #define PSTDD_SWEEP_H
 
 #include <petscsf.h>
+#include "../../sys/fold.h"
 #include "factorpc.h"
 
 enum { PSTDD_LOW, PSTDD_HIGH }; /* the two sides of a layer */
@@ -48,7 +49,7 @@ typedef struct {
   PetscInt            dof;                        /* the unknowns per node, if another partition found them */
   PetscComplex       *rowweights, *columnweights; /* if any, the subproblems are those of the matrix times these, which may be one array */
   PetscBool           symmetric;                  /* of that matrix */
-  PetscBool           real;                       /* whether that is real, on a PETSc with real scalars */
+  PSTDDFoldKind       form;                       /* how the program's matrix became a complex one, here or in the solver package */
   PetscBool           empty;                      /* whether the user's matrix has an empty row or column */
   PetscBool           singular;                   /* whether that has a null space attached */
   PSTDDRoom           share;                      /* of its machine, which this rank may fill */
