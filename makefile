@@ -86,8 +86,8 @@ VARIANTS  := $(foreach width,16 $(AVX),double$(width) single$(width))
 FEATURES := $(if $(AVX),-DPSTDD_HAVE_AVX) $(if $(METIS_LIBS),-DPSTDD_HAVE_METIS) $(if $(CMUMPS),-DPSTDD_HAVE_CMUMPS) $(if $(REAL),-DPSTDD_HAVE_DMUMPS)
 
 CFLAGS ?= -O3 -g
-# Without -fcx-fortran-rules every complex product checks for NaN, and no loop over them is vectorised.
-TUNING   := $(shell $(CC) -Werror -fcx-fortran-rules -E -x c /dev/null >/dev/null 2>&1 && echo -fcx-fortran-rules) -ffp-contract=fast
+# Without -fcx-fortran-rules every complex product checks for NaN, and no loop over them is vectorised; nor is a root, if it sets errno.
+TUNING   := $(shell $(CC) -Werror -fcx-fortran-rules -E -x c /dev/null >/dev/null 2>&1 && echo -fcx-fortran-rules) -ffp-contract=fast -fno-math-errno
 WARNINGS := -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-parameter $(if $(WERROR),-Werror)
 INCLUDES := -std=gnu11 -Iinclude $(FEATURES) $(patsubst -I%,-isystem %,$(PETSC_CFLAGS))
 COMPILE   = $(CC) $(INCLUDES) $(WARNINGS) $(TUNING) -fPIC -fvisibility=hidden -MMD -MP $(CPPFLAGS) $(CFLAGS)

@@ -76,7 +76,7 @@ static PetscErrorCode Measure(PSTDDJob *job, const PSTDDSparse *A)
       const PetscInt column = PSTDDColumnOfNode(A, c), ahead = column - line;
 
       largest = PetscMax(largest, PSTDDMagnitude(a));
-      hash    = hash * UINT64_C(0x100000001B3) + (uint64_t)column;
+      hash    = PSTDDAppend(hash, (uint64_t)column);
       if (diagonal) diagonal = (ahead >= -n[0] && ahead < 2 * n[0]) || (size_t)(ahead - plane) < (size_t)n[0] || (size_t)(ahead + plane) < (size_t)n[0];
     })
     job->scale[r] = largest > 0 ? 1 / sqrt(largest) : 1;
@@ -119,7 +119,7 @@ static double SignLists(const PSTDDSolve *solve, PetscMPIInt rank, PetscMPIInt s
 
   for (int list = 0; list < 2; list++) {
     hash = PSTDDHash(hash);
-    for (PetscInt k = 0; k < solve->nlisted[list]; k++) hash = hash * UINT64_C(0x100000001B3) + (uint64_t)solve->listed[list][k];
+    for (PetscInt k = 0; k < solve->nlisted[list]; k++) hash = PSTDDAppend(hash, (uint64_t)solve->listed[list][k]);
   }
   hash = (PSTDDHash(hash) >> 12) / (uint64_t)size;
   return (double)(hash + 1);

@@ -24,9 +24,9 @@ static PetscErrorCode Recognise(PC pc, const PSTDDRows *rows, PetscBool refolded
   PetscFunctionBegin;
   if (pst->sweep && pc->flag == SAME_NONZERO_PATTERN && !refolded) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt r = 0; r < rows->m; r++) {
-    uint64_t row = 0;
+    uint64_t row = 1;
 
-    PSTDD_FOR_ENTRIES (rows, r, c, a) row += PSTDDHash(2 * (uint64_t)PSTDDGlobalColumn(rows, c) + (a == 0));
+    PSTDD_FOR_ENTRIES (rows, r, c, a) row = PSTDDAppend(row, 2 * (uint64_t)PSTDDGlobalColumn(rows, c) + (PSTDDMagnitude(a) == 0));
     pattern = PSTDDHash(pattern + row);
   }
   same = pst->sweep && pattern == pst->pattern;

@@ -46,6 +46,12 @@ static inline uint64_t PSTDDHash(uint64_t x)
   return x ^ (x >> 32);
 }
 
+/* One more term of a quick hash of a sequence, which is to be scrambled at the end. */
+static inline uint64_t PSTDDAppend(uint64_t hash, uint64_t term)
+{
+  return hash * UINT64_C(0x100000001B3) + term;
+}
+
 /* A reproducible pseudo-random number in [-1, 1). */
 static inline double PSTDDNoise(PetscInt index)
 {

@@ -110,9 +110,11 @@ PetscErrorCode PSTDDIsSymmetric(const PSTDDRows *rows, const PetscComplex weight
   for (PetscInt r = 0; r < rows->m && weight; r++) x[r] *= weight[r];
   PetscCall(PSTDDMultiplyBlock(rows->A, &halo, PETSC_TRUE, 1, x, 0, transposed));
   for (PetscInt r = 0; r < rows->m && equal; r++) {
-    const PetscComplex w = weight ? weight[r] : 1;
+    const PetscComplex w     = weight ? weight[r] : 1;
+    const PetscReal    error = PSTDDMagnitude(w * product[r] - transposed[r]), allowed = (weight ? 1e-9 : 1e-12) * PSTDDMagnitude(w);
 
-    equal = w == 0 || PSTDDMagnitude(w * product[r] - transposed[r]) <= (weight ? 1e-9 : 1e-12) * PSTDDMagnitude(w) * PSTDDSumRow(rows, r).size;
+    /* The product is no larger than the row, which it mostly saves reading again. */
+    equal = w == 0 || error <= allowed * PSTDDMagnitude(product[r]) || error <= allowed * PSTDDSumRow(rows, r).size;
   }
   PetscCall(PetscFree3(x, product, transposed));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)rows->A)));

@@ -5,12 +5,27 @@
 #include "../../sys/fold.h"
 #include "base.h"
 
+/* One part of a row. A loop over this copy need not read the matrix's arrays again after each thing that it stores. */
+typedef struct {
+  PetscInt            part, shift, length;
+  const PetscInt     *j;
+  const PetscComplex *a;
+} PSTDDRowPart;
+
+/* The first part from p on that has entries, if any has. */
+static inline PSTDDRowPart PSTDDPartOfRow(const PSTDDRows *rows, PetscInt r, PetscInt p)
+{
+  while (p < rows->nparts && rows->i[p][r] == rows->i[p][r + 1]) p++;
+  if (p >= rows->nparts) return (PSTDDRowPart){.length = 0};
+  return (PSTDDRowPart){p, p * rows->m, rows->i[p][r + 1] - rows->i[p][r], rows->j[p] + rows->i[p][r], rows->a[p] + rows->i[p][r]};
+}
+
 /* Runs the statement after it for each entry of an owned row: its column c among the owned rows and the ghosts, and its value a. It must not break. */
 #define PSTDD_FOR_ENTRIES(rows, r, c, value)                                                                                                                   \
-  for (PetscInt part_ = 0; part_ < (rows)->nparts; part_++)                                                                                                    \
-    for (PetscInt k_ = (rows)->i[part_][r], once_ = 1; k_ < (rows)->i[part_][(r) + 1]; k_++, once_ = 1)                                                        \
-      for (const PetscInt c __attribute__((unused)) = part_ * (rows)->m + (rows)->j[part_][k_]; once_;)                                                        \
-        for (const PetscComplex value __attribute__((unused)) = (rows)->a[part_][k_]; once_; once_ = 0)
+  for (PSTDDRowPart in_ = PSTDDPartOfRow(rows, r, 0); in_.length; in_ = PSTDDPartOfRow(rows, r, in_.part + 1))                                                 \
+    for (PetscInt k_ = 0, once_ = 1; k_ < in_.length; k_++, once_ = 1)                                                                                         \
+      for (const PetscInt c __attribute__((unused)) = in_.shift + in_.j[k_]; once_;)                                                                           \
+        for (const PetscComplex value __attribute__((unused)) = in_.a[k_]; once_; once_ = 0)
 
 /* The column of the matrix for a place among the owned rows and the ghosts. */
 static inline PetscInt PSTDDGlobalColumn(const PSTDDRows *rows, PetscInt c)

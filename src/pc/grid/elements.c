@@ -1,7 +1,9 @@
 /* Reads the elements between planes off the rows, and averages them. A plane's block row (L, D, U) gives the even part S = (L + D + U) / 2. */
+#include "../../sys/blas.h"
 #include "gridimpl.h"
 
-#define AHEAD 2 /* columns whose rows are prefetched: the planes are too many streams for the hardware */
+#define AHEAD    2   /* columns whose rows are prefetched: the planes are too many streams for the hardware */
+#define TOGETHER 128 /* entries of an element, whose sums are one product */
 
 /* Keeps a symmetric matrix symmetric, for which it needs the neighbours' columns. */
 static PetscErrorCode Symmetrise(const PSTDDGridPlan *plan, PSTDDElement *element)
@@ -86,45 +88,53 @@ static void Read(const PSTDDGridPlan *plan, PetscInt column, const PetscComplex 
   }
 }
 
-/*
-  The n elements outside a plane: element j is the sum over `count` planes k outward with weight[k n + j].
-  A column that meets a pinned row stays as it was before.
-*/
+/* One column's part of the elements of `count` planes outward, which lie `stride` apart in `parts`. A column that meets a pinned row stays as it was before. */
+static void ReadColumn(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt c, PetscInt plane, PetscInt outward, PetscInt count, size_t stride,
+                       PetscComplex parts[])
+{
+  const PetscInt column   = plan->firstcolumn + c;
+  PetscComplex   scale[2] = {1, 1};
+  PetscBool      stopped  = PETSC_FALSE;
+
+  for (PetscInt k = 0, p = plane + (PSTDDStagger(plan, column) == -outward ? outward : 0); k < count; k++, p += outward, parts += stride) {
+    const PetscComplex *row[2] = {PSTDDSlabRow(slab, c, p), NULL};
+
+    for (PetscInt s = 0; s < slab->nslots; s += 4) __builtin_prefetch(row[0] + AHEAD * slab->nslots + s);
+    stopped = (PetscBool)(stopped || PSTDDStencilIsPinned(plan, column, row[0]));
+    if (!plan->traits.symmetric && !stopped && p + outward >= slab->lo && p + outward < slab->hi) row[1] = PSTDDSlabRow(slab, c, p + outward);
+    if (row[1] && PSTDDStencilIsPinned(plan, column, row[1])) row[1] = NULL;
+    scale[0] = scale[1];
+    if (row[1]) scale[1] *= Rescaling(plan, column, row, outward);
+    if (!k || !stopped) Read(plan, column, row, scale, outward, parts);
+    else memcpy(parts, parts - stride, (size_t)PSTDD_NPARTS * plan->stencil.nlinks * sizeof(PetscComplex));
+  }
+}
+
+/* The n elements outside a plane: element j is the sum over `count` planes k outward with weight[k n + j]. The first holds the memory of all. */
 PetscErrorCode PSTDDElementsCreate(const PSTDDGridPlan *plan, const PSTDDSlab *slab, PetscInt plane, PetscInt outward, PetscInt count, PetscInt n,
                                    const PetscComplex weight[], PSTDDElement elements[])
 {
-  const PetscInt nlinks = plan->stencil.nlinks, length = (plan->traits.symmetric ? PSTDD_BACK : PSTDD_NPARTS) * nlinks;
-  PetscComplex  *parts;
+  const PetscInt     length = PSTDD_NPARTS * plan->stencil.nlinks, together = 1 + TOGETHER / length;
+  const PetscBLASInt stride = (PetscBLASInt)(together * length), each = (PetscBLASInt)((plan->ncolumns + plan->halo.nghost + 1) * length);
+  const PetscBLASInt nplanes = (PetscBLASInt)count, nelements = (PetscBLASInt)n;
+  const PetscComplex one = 1;
+  PetscComplex      *parts, *sums;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < n; j++) {
-    elements[j] = (PSTDDElement){.firstcolumn = plan->firstcolumn, .n = nlinks};
-    PetscCall(PetscCalloc1((size_t)(plan->ncolumns + plan->halo.nghost + 1) * PSTDD_NPARTS * nlinks, &elements[j].a));
-  }
-  PetscCall(PetscCalloc1(PSTDD_NPARTS * nlinks, &parts));
-  for (PetscInt c = 0, column = plan->firstcolumn; c < slab->ncolumns; c++, column++) {
-    PetscComplex scale[2] = {1, 1};
-    PetscBool    stopped  = PETSC_FALSE;
+  PetscCall(PetscCalloc1((size_t)n * each, &sums));
+  PetscCall(PetscMalloc1((size_t)count * stride, &parts));
+  for (PetscInt first = 0; first < slab->ncolumns; first += together) {
+    const PetscInt     some = PetscMin(together, slab->ncolumns - first);
+    const PetscBLASInt rows = (PetscBLASInt)(some * length);
 
-    for (PetscInt k = 0, p = plane + (PSTDDStagger(plan, column) == -outward ? outward : 0); k < count; k++, p += outward) {
-      const PetscComplex *row[2] = {PSTDDSlabRow(slab, c, p), NULL};
-
-      for (PetscInt s = 0; s < slab->nslots; s += 4) __builtin_prefetch(row[0] + AHEAD * slab->nslots + s);
-      stopped = (PetscBool)(stopped || PSTDDStencilIsPinned(plan, column, row[0]));
-      if (!plan->traits.symmetric && !stopped && p + outward >= slab->lo && p + outward < slab->hi) row[1] = PSTDDSlabRow(slab, c, p + outward);
-      if (row[1] && PSTDDStencilIsPinned(plan, column, row[1])) row[1] = NULL;
-      scale[0] = scale[1];
-      if (row[1]) scale[1] *= Rescaling(plan, column, row, outward);
-      if (!k || !stopped) Read(plan, column, row, scale, outward, parts);
-      for (PetscInt j = 0; j < n; j++) {
-        const PetscComplex w   = weight[k * n + j];
-        PetscComplex      *sum = PSTDDElementPart(&elements[j], column, 0);
-
-        for (PetscInt s = 0; s < length && w != 0; s++) sum[s] += w * parts[s];
-      }
-    }
+    for (PetscInt c = 0; c < some; c++) ReadColumn(plan, slab, first + c, plane, outward, count, (size_t)stride, parts + c * length);
+    PetscCallBLAS("gemm",
+                  PSTDDgemm("N", "T", &rows, &nelements, &nplanes, &one, parts, &stride, weight, &nelements, &one, sums + (size_t)first * length, &each));
   }
   PetscCall(PetscFree(parts));
-  for (PetscInt j = 0; j < n && plan->traits.symmetric; j++) PetscCall(Symmetrise(plan, &elements[j]));
+  for (PetscInt j = 0; j < n; j++) {
+    elements[j] = (PSTDDElement){plan->firstcolumn, plan->stencil.nlinks, sums + (size_t)j * each};
+    if (plan->traits.symmetric) PetscCall(Symmetrise(plan, &elements[j]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

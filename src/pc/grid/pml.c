@@ -231,10 +231,8 @@ PetscErrorCode PSTDDBuildPML(const PSTDDGridPlan *plan, const PSTDDPlanes *sub, 
     distance += Stretching(plan, t, j);
   }
   PetscCall(PSTDDElementsCreate(plan, slab, plane, outward, count, P, weight, elements));
-  for (PetscInt j = 0; j < P; j++) {
-    AddElement(plan, &elements[j], Stretching(plan, t, j), j, outward, pml);
-    PetscCall(PetscFree(elements[j].a));
-  }
+  for (PetscInt j = 0; j < P; j++) AddElement(plan, &elements[j], Stretching(plan, t, j), j, outward, pml);
+  PetscCall(PetscFree(elements[0].a));
   Pin(plan, slab, plane, outward, pml);
   PetscCall(PetscFree2(elements, weight));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -103,30 +103,33 @@ static PetscBool FindStagger(PSTDDGridPlan *plan, int axis)
 static PetscErrorCode Measure(PSTDDGridPlan *plan, const PSTDDRows *rows, PSTDDSurvey *survey, PetscInt count[3][PSTDD_MAX_STEP + 1][PSTDD_MAX_DOF],
                               PetscInt culprit[PSTDD_MAX_STEP + 2])
 {
-  MPI_Comm       comm = PSTDDPlanComm(plan);
-  const PetscInt dof = plan->grid.dof, nused = dof * dof * PSTDD_NSTEPS * PSTDD_NSTEPS * PSTDD_NSTEPS;
+  MPI_Comm         comm = PSTDDPlanComm(plan);
+  const PetscInt   dof = plan->grid.dof, nused = dof * dof * PSTDD_NSTEPS * PSTDD_NSTEPS * PSTDD_NSTEPS;
+  const PSTDDNode *node = plan->node;
+  unsigned char   *used;
 
   PetscFunctionBegin;
   PetscCall(PetscFree(plan->used));
   PetscCall(PetscCalloc1(nused, &plan->used));
+  used = plan->used;
   for (int length = 0; length < PSTDD_MAX_STEP + 2; length++) culprit[length] = PETSC_MAX_INT;
   for (PetscInt r = 0; r < rows->m && !survey->toolong; r++) {
-    const PSTDDNode *here       = &plan->node[r];
-    int              longest[3] = {0, 0, 0};
+    const PSTDDNode here       = node[r];
+    int             longest[3] = {0, 0, 0};
 
     PSTDD_FOR_ENTRIES (rows, r, c, a) {
-      const PSTDDNode *there   = &plan->node[c];
-      int              step[3] = {there->x[0] - here->x[0], there->x[1] - here->x[1], there->x[2] - here->x[2]};
+      const PSTDDNode *there   = &node[c];
+      int              step[3] = {there->x[0] - here.x[0], there->x[1] - here.x[1], there->x[2] - here.x[2]};
 
-      if (a == 0) continue; /* explicit zeros may lie anywhere */
-      if ((abs(step[0]) | abs(step[1]) | abs(step[2])) > 1) {
-        if (!PSTDDSurveyEntry(&plan->grid, here, there, survey, step)) continue;
+      if (PSTDDMagnitude(a) == 0) continue; /* explicit zeros may lie anywhere */
+      if ((unsigned)(step[0] + 1) > 2 || (unsigned)(step[1] + 1) > 2 || (unsigned)(step[2] + 1) > 2) {
+        if (!PSTDDSurveyEntry(&plan->grid, &node[r], there, survey, step)) continue;
         for (int d = 0; d < 3; d++) longest[d] = PetscMax(longest[d], abs(step[d]));
       }
-      plan->used[PSTDDCoupling(dof, here->c, there->c, step)] = 1;
+      used[PSTDDCoupling(dof, here.c, there->c, step)] = 1;
     }
     for (int d = 0; d < 3; d++) {
-      count[d][longest[d]][here->c]++;
+      count[d][longest[d]][here.c]++;
       culprit[longest[d]] = PetscMin(culprit[longest[d]], rows->start + r);
     }
     if (survey->toolong) culprit[PSTDD_MAX_STEP + 1] = rows->start + r;

@@ -45,12 +45,15 @@ KERNEL Vector Times(Vector v, Number z)
   return v * __real__ z + TimesI(v) * __imag__ z;
 }
 
-/* A square root of z, on whichever branch is cheaper. */
-KERNEL Number Root(Number z)
+/* Replaces numbers by square roots, on whichever branch is cheaper. All at once they take as long as one. */
+KERNEL void TakeRoots(Real re[TILE], Real im[TILE])
 {
-  const Real larger = (Real)sqrt((sqrt((double)Square(z)) + fabs((double)__real__ z)) / 2), smaller = __imag__ z / (2 * larger);
+  for (int k = 0; k < TILE; k++) {
+    const Real larger = ROOT((ROOT(re[k] * re[k] + im[k] * im[k]) + PetscMax(re[k], -re[k])) / 2), smaller = im[k] / (2 * larger);
 
-  return __real__ z >= 0 ? __builtin_complex(larger, smaller) : __builtin_complex(smaller, larger);
+    im[k] = re[k] >= 0 ? smaller : larger;
+    re[k] = re[k] >= 0 ? larger : smaller;
+  }
 }
 
 /* A step of Gauss-Jordan elimination in place: the rows that have been eliminated hold the inverse of the triangular factor so far. */
@@ -80,20 +83,21 @@ KERNEL void EliminateColumn(Number tile[], int p, Number inverse, int nleft, con
 static inline PetscBool Invert(int ntriangles, PetscInt first, PivotRule *rule, const Number lower[], const Number upper[], Pivot *pivot)
 {
   const Mask lane               = {EACH(LANE)};
-  Mask       eliminated[COLUMN] = {{0}};
-  Number    *tile               = pivot->root[0];
+  Mask       eliminated[COLUMN] = {{0}}, before[TILE][COLUMN]; /* the rows so far, and those up to each pivot */
+  Real       re[TILE], im[TILE];                               /* of the pivots' inverses */
+  Number    *tile = pivot->root[0];
   int        left[TILE], nleft = 0;
 
   memcpy(tile, lower, sizeof(pivot->root[0]));
+  for (int j = 0; j < TILE; j++) re[j] = im[j] = 1;
   for (int j = (int)first; j < TILE; j++) {
     for (int i = (int)first; i < j; i++) tile[i + j * TILE] = upper[j + i * TILE];
     left[nleft++] = j;
   }
   for (size_t k = 0; k < AREA && ntriangles > 1; k++) pivot->root[1][k] = tile[k / TILE + k % TILE * TILE];
   while (nleft) {
-    Real   largest = 0;
-    Number inverse, root;
-    int    best = 0, p;
+    Real largest = 0;
+    int  best    = 0, p;
 
     for (int k = 0; k < nleft; k++) {
       const Real square = Square(tile[left[k] * (TILE + 1)]);
@@ -109,19 +113,22 @@ static inline PetscBool Invert(int ntriangles, PetscInt first, PivotRule *rule, 
     }
     if (largest == 0) return PETSC_FALSE;
     left[best] = left[--nleft];
-    inverse    = __builtin_complex(__real__ tile[p * (TILE + 1)] / largest, -__imag__ tile[p * (TILE + 1)] / largest);
-    root       = Root(inverse);
+    re[p]      = __real__ tile[p * (TILE + 1)] / largest;
+    im[p]      = -__imag__ tile[p * (TILE + 1)] / largest;
     UNROLLED
-    for (int v = 0; v < COLUMN; v++) eliminated[v] |= lane == p - v * LANES;
-    for (int triangle = 0; triangle < ntriangles; triangle++) {
+    for (int v = 0; v < COLUMN; v++) before[p][v] = eliminated[v] |= lane == p - v * LANES;
+    for (int triangle = 0; triangle < ntriangles; triangle++) EliminateColumn(pivot->root[triangle], p, __builtin_complex(re[p], im[p]), nleft, left);
+  }
+  TakeRoots(re, im);
+  for (int triangle = 0; triangle < ntriangles; triangle++) {
+    for (int p = (int)first; p < TILE; p++) {
       Vector *column = (Vector *)(pivot->root[triangle] + p * TILE);
 
-      EliminateColumn(pivot->root[triangle], p, inverse, nleft, left);
       UNROLLED
-      for (int v = 0; v < COLUMN; v++) column[v] = Times((Vector)((Mask)column[v] & eliminated[v]), root);
+      for (int v = 0; v < COLUMN; v++) column[v] = Times((Vector)((Mask)column[v] & before[p][v]), __builtin_complex(re[p], im[p]));
     }
+    Transpose(pivot->root[triangle], pivot->transposed[triangle]);
   }
-  for (int triangle = 0; triangle < ntriangles; triangle++) Transpose(pivot->root[triangle], pivot->transposed[triangle]);
   return (PetscBool)(rule->lost <= rule->mostlost);
 }
 

@@ -97,7 +97,7 @@ KERNEL PetscBool Forward(int half, const PSTDDAnalysis *analysis, const PSTDDFro
 /* Adds each column's vector from row i on, times `known`, to that column's sum. */
 KERNEL void Accumulate(int half, const char *tile, int nscales, PetscInt rows, int columns, int i, Vector known, Vector sum[])
 {
-  const Vector re = SHUFFLE(known, known, REAL), im = SHUFFLE(known, known, IMAGINARY) * (Vector){EACH(TURN)};
+  const Vector re = SHUFFLE(known, known, REAL), im = Turned(SHUFFLE(known, known, IMAGINARY));
 
   UNROLLED
   for (int c = 0; c < columns; c++) {

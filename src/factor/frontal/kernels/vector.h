@@ -21,6 +21,7 @@
 #define LANES         (PSTDD_VECTOR / 8)
 #define HAS_HALF      1
 #define PRECISION     PSTDD_SINGLE
+#define ROOT          sqrtf
 #define MPI_PART      MPI_FLOAT
 #define MPI_NUMBER    MPI_C_FLOAT_COMPLEX
 typedef float              Real;
@@ -31,6 +32,7 @@ typedef PSTDDSingleComplex Number;
 #define LANES         (PSTDD_VECTOR / 16)
 #define HAS_HALF      0
 #define PRECISION     PSTDD_DOUBLE
+#define ROOT          sqrt
 #define MPI_PART      MPI_DOUBLE
 #define MPI_NUMBER    MPI_C_DOUBLE_COMPLEX
 typedef double       Real;
@@ -63,7 +65,7 @@ typedef int16_t Shorts __attribute__((vector_size(4 * LANES), aligned(2), may_al
 #define IMAGINARY(k) 2 * (k) + 1, 2 * (k) + 1
 #define EVEN(k)      4 * (k), 4 * (k) + 1
 #define ODD(k)       4 * (k) + 2, 4 * (k) + 3
-#define TURN(k)      -1, 1
+#define TURN(k)      -(Real)0, 0
 #define LANE(k)      (k), (k)
 
 #if defined(__clang__)
@@ -72,9 +74,15 @@ typedef int16_t Shorts __attribute__((vector_size(4 * LANES), aligned(2), may_al
 #define SHUFFLE(a, b, f) __builtin_shuffle(a, b, (Mask){EACH(f)})
 #endif
 
+/* Negates the first part in each lane: by its sign bit, which leaves the processor's multipliers to the products. */
+KERNEL Vector Turned(Vector v)
+{
+  return (Vector)((Mask)v ^ (Mask)(Vector){EACH(TURN)});
+}
+
 KERNEL Vector TimesI(Vector v)
 {
-  return SHUFFLE(v, v, SWAPPED) * (Vector){EACH(TURN)};
+  return Turned(SHUFFLE(v, v, SWAPPED));
 }
 
 /* The larger of two non-negative reals in each lane. They are ordered as their bits are when read as integers. */
