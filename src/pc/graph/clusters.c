@@ -2,6 +2,7 @@
   A small graph that has the shape of the matrix's: its nodes are clusters around unknowns that lie three edges apart.
   Those are chosen by a hash, so that the clusters favour no direction and are the same on any number of ranks.
 */
+#include <petsc/private/hashmapi.h>
 #include "graphimpl.h"
 
 #define ID_RANGE 4294967296.0 /* a key is a hash times this, plus an index, and is exact in a double */
@@ -66,50 +67,77 @@ static PetscErrorCode Cluster(const PSTDDGraph *graph, PetscInt cluster[], Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts the edges between each pair of clusters, and writes the pair's four entries of the Laplacian unless i is NULL. */
-static PetscErrorCode ListPairs(const PSTDDGraph *graph, const PetscInt cluster[], const PetscInt order[], PetscInt list[], PetscCount *n, PetscInt i[],
-                                PetscInt j[], PetscScalar a[])
-{
-  PetscFunctionBegin;
-  *n = 0;
-  for (PetscInt next = 0; next < graph->m;) {
-    const PetscInt own    = cluster[order[next]];
-    PetscInt       length = 0;
+/* The clusters that this rank's nodes are in. */
+typedef struct {
+  PetscInt  n, *number;        /* their global ones */
+  PetscInt *of;                /* each node */
+  PetscInt *first, *next;      /* lists of their owned nodes, which end with -1 */
+  PetscInt *edges, *neighbour; /* from the present one to each; those to which it has any */
+} Clusters;
 
-    for (; next < graph->m && cluster[order[next]] == own; next++)
-      for (PetscInt k = graph->i[order[next]]; k < graph->i[order[next] + 1]; k++)
-        if (cluster[graph->j[k]] != own) list[length++] = cluster[graph->j[k]];
-    PetscCall(PetscSortInt(length, list));
-    for (PetscInt k = 0, end = 0; k < length; k = end) {
-      while (end < length && list[end] == list[k]) end++;
-      for (int e = 0; e < 4; e++, ++*n) {
+static PetscErrorCode ListClusters(const PSTDDGraph *graph, const PetscInt cluster[], Clusters *all)
+{
+  const PetscInt n = graph->n + 1;
+  PetscHMapI     places;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc6(n, &all->number, n, &all->of, n, &all->first, n, &all->next, n, &all->edges, n, &all->neighbour));
+  PetscCall(PetscHMapICreate(&places));
+  for (PetscInt r = all->n = 0; r < graph->n; r++) {
+    PetscCall(PetscHMapIGet(places, cluster[r], &all->of[r]));
+    if (all->of[r] < 0) {
+      all->of[r] = all->n++;
+      PetscCall(PetscHMapISet(places, cluster[r], all->of[r]));
+      all->number[all->of[r]] = cluster[r];
+      all->first[all->of[r]]  = -1;
+      all->edges[all->of[r]]  = 0;
+    }
+    if (r >= graph->m) continue;
+    all->next[r]           = all->first[all->of[r]];
+    all->first[all->of[r]] = r;
+  }
+  PetscCall(PetscHMapIDestroy(&places));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts the edges between each pair of clusters, and writes the pair's four entries of the Laplacian unless i is NULL. Returns the number of those. */
+static PetscCount ListPairs(const PSTDDGraph *graph, Clusters all, PetscInt i[], PetscInt j[], PetscScalar a[])
+{
+  PetscCount n = 0;
+
+  for (PetscInt own = 0; own < all.n; own++) {
+    PetscInt length = 0;
+
+    for (PetscInt r = all.first[own]; r >= 0; r = all.next[r])
+      for (PetscInt k = graph->i[r], end = graph->i[r + 1]; k < end; k++)
+        if (!all.edges[all.of[graph->j[k]]]++) all.neighbour[length++] = all.of[graph->j[k]];
+    for (const PetscInt *other = all.neighbour; other < all.neighbour + length; all.edges[*other++] = 0) {
+      for (int e = 0; e < 4 && *other != own; e++, n++) {
         if (!i) continue;
-        i[*n] = e / 2 ? list[k] : own;
-        j[*n] = e % 2 ? list[k] : own;
-        a[*n] = (PetscReal)(e / 2 == e % 2 ? end - k : k - end) * (e / 2 == e % 2 ? 1 + 1e-10 : 1);
+        i[n] = all.number[e / 2 ? *other : own];
+        j[n] = all.number[e % 2 ? *other : own];
+        a[n] = (PetscReal)all.edges[*other] * (e / 2 == e % 2 ? 1 + 1e-10 : -1);
       }
     }
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return n;
 }
 
 /* The cluster of each node, and the clusters' Laplacian, which is symmetric whatever the matrix is, and just positive definite. */
 PetscErrorCode PSTDDCoarsen(const PSTDDGraph *graph, PetscInt cluster[], Mat *L)
 {
-  PetscInt     count = 0, start, *order, *keys, *list, *i, *j;
-  PetscCount   n     = 0;
+  PetscInt     count = 0, start, *i, *j;
+  Clusters     all;
+  PetscCount   n;
   PetscScalar *a;
 
   PetscFunctionBegin;
   PetscCall(Cluster(graph, cluster, &count));
-  PetscCall(PetscMalloc3(graph->m, &order, graph->m, &keys, graph->i[graph->m] + 1, &list));
-  for (PetscInt r = 0; r < graph->m; r++) order[r] = r;
-  PetscCall(PetscArraycpy(keys, cluster, graph->m));
-  PetscCall(PetscSortIntWithArray(graph->m, keys, order));
-  PetscCall(ListPairs(graph, cluster, order, list, &n, NULL, NULL, NULL));
+  PetscCall(ListClusters(graph, cluster, &all));
+  n = ListPairs(graph, all, NULL, NULL, NULL);
   PetscCall(PetscMalloc3(n + count + 1, &i, n + count + 1, &j, n + count + 1, &a));
-  PetscCall(ListPairs(graph, cluster, order, list, &n, i, j, a));
-  PetscCall(PetscFree3(order, keys, list));
+  (void)ListPairs(graph, all, i, j, a);
+  PetscCall(PetscFree6(all.number, all.of, all.first, all.next, all.edges, all.neighbour));
   PetscCallMPI(MPI_Scan(&count, &start, 1, MPIU_INT, MPI_SUM, graph->comm));
   for (PetscInt c = start - count; c < start; c++, n++) { /* a cluster may be alone */
     i[n] = j[n] = c;

@@ -54,7 +54,7 @@ static PetscErrorCode FromGraph(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   PetscCall(MatDestroy(&L));
   PetscCall(PetscFree2(weight, function));
   PetscCall(PetscFree2(cluster, live));
-  PetscCall(PSTDDSmooth(graph, SMOOTHING, plan->level));
+  PetscCall(PSTDDApplyPower(graph, PSTDDAverage, NULL, SMOOTHING, plan->level));
   plan->source = "the graph's smoothest function";
   PetscFunctionReturn(PETSC_SUCCESS);
 }

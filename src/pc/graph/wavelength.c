@@ -52,10 +52,10 @@ PetscErrorCode PSTDDRelaxLevel(PSTDDGraphPlan *plan, const PSTDDGraph *graph)
   for (PetscInt r = 0; r < graph->m; r++) WeighEdges(plan, graph, r, weight);
   for (int step = 0; step < RELAXATION; step++) {
     for (PetscInt r = 0; r < graph->m; r++) {
-      PetscReal sum = 0;
+      PetscReal sum[4] = {0};
 
-      for (PetscInt k = graph->i[r]; k < graph->i[r + 1]; k++) sum += weight[k] * (level[graph->j[k]] - level[r]);
-      change[r] = sum;
+      PSTDD_SUM_EDGES(graph, r, k, sum, weight[k] * (level[graph->j[k]] - level[r]));
+      change[r] = sum[0];
     }
     for (PetscInt r = 0; r < graph->m; r++) level[r] += change[r];
     PetscCall(PSTDDRowsShare(graph->rows, MPIU_REAL, level));
