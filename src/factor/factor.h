@@ -85,11 +85,12 @@ typedef struct {
   PSTDDPrecision    precision;
   double            tolerance;
   PetscBool         pivoted, real;
-  PetscBool         doubtful;       /* whether the trial solve left more than the precision explains */
-  double            flops, entries; /* real operations; the entries that the analysis gives the factors */
-  double            saved, widened; /* the bytes that low-rank blocks have saved, and those in single precision among factors in half */
-  double            bytes;          /* of the factors' entries, over all ranks */
-  double            ownbytes;       /* those on this rank */
+  PetscBool         doubtful;          /* whether the trial solve left more than the precision explains */
+  double            flops, entries;    /* real operations; the entries that the analysis gives the factors */
+  double            saved;             /* the bytes that low-rank blocks have saved */
+  double            widened, narrowed; /* among factors in half precision, the bytes that hold parts of 32 bits, and of 8 */
+  double            bytes;             /* of the factors' entries, over all ranks */
+  double            ownbytes;          /* those on this rank */
 } PSTDDFactorReport;
 
 typedef struct PSTDDFactor PSTDDFactor;

@@ -59,27 +59,35 @@ static void LayOutFactor(PSTDDAnalysis *analysis, PSTDDAnalysisConfig config, PS
     front[1].factor += (size_t)(front->size + front->nborder - PetscMax(k - PSTDD_TILE, 0)) * PetscMin(PSTDD_TILE, k);
 }
 
+/* A tile of integers takes half the room, and its scale. */
+static size_t UpdateTiles(const PSTDDFront *front, PetscBool shortstack)
+{
+  const size_t tiles = PSTDDTriangle(PSTDDTiles(front->nborder));
+
+  return PSTDDHasShortUpdate(front, shortstack) ? tiles * (PSTDD_AREA + 1) / (2 * PSTDD_AREA) + 1 : tiles;
+}
+
 /* A front writes its update matrix while it reads its children's. So odd and even depths of the tree use two stacks, which grow towards each other. */
-static PetscErrorCode LayOutStack(PSTDDAnalysis *analysis)
+static PetscErrorCode LayOutStack(PSTDDAnalysis *analysis, PetscBool shortstack)
 {
   PSTDDFront *front  = analysis->front;
-  size_t      top[2] = {0, 0};
+  size_t      top[2] = {0, 0}, most = 0;
   char       *odd;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(analysis->nfronts, &odd));
   for (PetscInt f = analysis->nfronts - 1; f >= 0; f--) odd[f] = (char)(front[f].parent && !odd[front[f].parent]);
   for (PetscInt f = 0; f < analysis->nfronts; f++) {
-    const size_t length = PSTDDTriangle(PSTDDTiles(front[f].nborder));
+    const size_t length = UpdateTiles(front + f, shortstack);
 
-    front[f].update = top[!!odd[f]] + (odd[f] ? length : 0);
+    front[f].update[shortstack] = top[!!odd[f]] + (odd[f] ? length : 0);
     top[!!odd[f]] += length;
-    analysis->nstack = PetscMax(analysis->nstack, top[0] + top[1]);
-    for (PetscInt c = 0, child = f - 1; c < front[f].nchildren; c++, child = front[child].sibling)
-      top[!odd[f]] -= PSTDDTriangle(PSTDDTiles(front[child].nborder));
+    most = PetscMax(most, top[0] + top[1]);
+    for (PetscInt c = 0, child = f - 1; c < front[f].nchildren; c++, child = front[child].sibling) top[!odd[f]] -= UpdateTiles(front + child, shortstack);
   }
   for (PetscInt f = 0; f < analysis->nfronts; f++)
-    if (odd[f]) front[f].update = analysis->nstack - front[f].update;
+    if (odd[f]) front[f].update[shortstack] = most - front[f].update[shortstack];
+  analysis->nstack[shortstack] = most;
   PetscCall(PetscFree(odd));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,7 +173,8 @@ PetscErrorCode PSTDDAnalysisCreate(PSTDDPattern A, const PSTDDDissection *dissec
   PetscCall(FindBorders(analysis, rows, A.j, analysis->place));
   PetscCall(PetscFree(rows));
   for (PetscInt f = 0; f < analysis->nfronts; f++) LayOutFactor(analysis, config, &analysis->front[f]);
-  PetscCall(LayOutStack(analysis));
+  PetscCall(LayOutStack(analysis, PETSC_FALSE));
+  PetscCall(LayOutStack(analysis, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -35,7 +35,7 @@ typedef struct {
   PetscInt       nchildren, sibling; /* the last child comes just before its parent, and each child names the one before it */
   PSTDDFrontKind kind;
   size_t         factor, scales; /* the entries of the dense fronts before it, and their scales in half precision */
-  size_t         update;         /* the tile of the stack at which its update matrix waits for the parent */
+  size_t         update[2];      /* the tile at which its update matrix waits for the parent, on a plain stack and on a short one */
 } PSTDDFront;
 
 /* An entry of the matrix: its place among the values of the compressed rows, and in its front. */
@@ -74,8 +74,8 @@ typedef struct {
   PetscInt    *place;               /* the position of each unknown in the elimination */
   PetscInt    *position, *inparent; /* for each row of a border: its position in the elimination, and its row in the parent */
   PSTDDEntry  *entry;
-  size_t       nstepped;        /* the most tiles that the fronts of the other kinds leave in a triangular factor */
-  size_t       nstack, npanels; /* the tiles of the stack, and the most tiles that the own columns of one front take */
+  size_t       nstepped;           /* the most tiles that the fronts of the other kinds leave in a triangular factor */
+  size_t       nstack[2], npanels; /* the tiles of those stacks, and the most tiles that the own columns of one front take */
 } PSTDDAnalysis;
 
 static inline PetscInt PSTDDTiles(PetscInt rows)
@@ -98,6 +98,12 @@ static inline size_t PSTDDFrontTiles(const PSTDDFront *front)
 static inline PetscBool PSTDDIsLarge(PSTDDAnalysisConfig config, const PSTDDFront *front)
 {
   return (PetscBool)(config.compressed && front->size + front->nborder >= config.compressed && 8 * front->size >= config.compressed);
+}
+
+/* On a short stack, the large updates are 16-bit integers. They are the peak of the memory. */
+static inline PetscBool PSTDDHasShortUpdate(const PSTDDFront *front, PetscBool shortstack)
+{
+  return (PetscBool)(shortstack && front->kind == PSTDD_FRONT_LOW_RANK);
 }
 
 /* A front's strips form blocks: first the own ones, and then those of the border. The last of each may be smaller. */

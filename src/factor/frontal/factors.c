@@ -3,7 +3,7 @@
 
 #define SPARE       2    /* one part in this many may be added for the sake of precision, */
 #define LEAST_SPARE 1024 /* and these tiles */
-#define LEAST_KEPT  0.2  /* of the tiles of large fronts, which low-rank blocks are taken to keep */
+#define LEAST_KEPT  0.1  /* of the bytes of large fronts, which low-rank blocks are taken to keep */
 
 /* The bytes that factors of this analysis will fill at least. */
 double PSTDDLeastFactorBytes(const PSTDDAnalysis *analysis, PSTDDPrecision precision, PetscBool compressed)

@@ -10,6 +10,7 @@
 
   In half precision an entry is two 16-bit integers. A tile starts with the float that multiplies them or, on the diagonal, with the upper
   half of one for each row, twice. That has a tenth of the error of IEEE's half, and no limit to its range but within a tile.
+  A step that is not much larger than the tolerance has 8-bit integers instead.
 */
 #ifndef PSTDD_FACTORS_H
 #define PSTDD_FACTORS_H
@@ -19,6 +20,9 @@
 #include "../solve.h"
 #include "work.h"
 
+/* How a tile is stored: in the precision of the arithmetic, or as integers of 16 or 8 bits. */
+typedef enum { PSTDD_PLAIN, PSTDD_SHORTS, PSTDD_BYTES } PSTDDFormat;
+
 /*
   A step of a forward substitution is w[to] -= T2 T1^T w[from], where T1 and T2 are columns of whole tiles, stored in this order. A count of 0
   stands for the identity on one strip. w has the front's strips, and then one for the result of each own strip. So a step can be a panel of the
@@ -26,7 +30,7 @@
 */
 typedef struct {
   uint16_t from, nfrom, to, nto;
-  uint16_t half; /* whether its tiles are in half precision */
+  uint16_t format;
 } PSTDDStep;
 
 /* A point in a triangular factor. */
@@ -46,14 +50,16 @@ typedef struct {
   const double        *scale; /* the factors are those of diag(scale) A diag(scale) */
   PSTDDPrecision       precision;
   double               tolerance; /* the largest norm of a row that compressing a block may leave out */
-  PetscInt             mostlost;  /* as in PSTDDFactorConfig */
+  PetscBool            shortstack;
+  PetscInt             mostlost; /* as in PSTDDFactorConfig */
   PSTDDProgress       *progress;
   double               flops;              /* complex ones, on this rank */
   int                  ntriangles;         /* 1 for a symmetric matrix, and else 2 */
   PSTDDTriangular      triangle[2];        /* P, and Q if it differs */
   PetscInt             nstepped, *stepped; /* the number of each front among the stepped ones, or 0; NULL if there are none */
   size_t               spare;              /* the tiles of half precision that there is room for, beyond what the analysis says */
-  double               saved, widened;     /* the tiles that compression has saved, and those that are in single precision although half was asked for */
+  double               saved;              /* the tiles that compression has saved */
+  double               widened, narrowed;  /* those that have 32 or 8 bits although half precision was asked for */
 } PSTDDFactors;
 
 static inline const PSTDDTriangular *PSTDDTriangleOf(const PSTDDFactors *factors, int which)

@@ -200,7 +200,7 @@ static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *fron
 {
   PSTDDFactors *factors = &frontal->factors;
   PetscBool     regular = PETSC_FALSE;
-  double        sums[5];
+  double        sums[6];
 
   PetscFunctionBegin;
   *factors = (PSTDDFactors){.comm       = job->comm,
@@ -208,6 +208,7 @@ static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *fron
                             .scale      = frontal->domain ? frontal->scale : job->scale,
                             .precision  = job->report.precision,
                             .tolerance  = job->report.tolerance,
+                            .shortstack = (PetscBool)(job->report.precision == PSTDD_HALF && job->report.tolerance >= PSTDD_USUAL_TOLERANCE),
                             .mostlost   = job->config.mostlost,
                             .progress   = job->config.progress,
                             .ntriangles = job->config.symmetric ? 1 : 2};
@@ -219,12 +220,14 @@ static PetscErrorCode Eliminate(PSTDDJob *job, const void *values, Frontal *fron
   sums[2] = factors->saved;
   sums[3] = factors->widened;
   sums[4] = factors->flops;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 5, MPI_DOUBLE, MPI_SUM, job->comm));
-  job->report.bytes   = sums[0];
-  job->report.saved   = sums[2] * (double)(PSTDD_AREA * PSTDDEntryBytes(factors->precision));
-  job->report.widened = sums[3] * (double)(PSTDD_AREA * PSTDDEntryBytes(PSTDD_SINGLE));
-  job->report.flops   = 4 * sums[4];
-  job->report.entries = (job->report.bytes + job->report.saved - job->report.widened / 2) / (double)PSTDDEntryBytes(factors->precision);
+  sums[5] = factors->narrowed;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 6, MPI_DOUBLE, MPI_SUM, job->comm));
+  job->report.bytes    = sums[0];
+  job->report.saved    = sums[2] * (double)(PSTDD_AREA * PSTDDEntryBytes(factors->precision));
+  job->report.widened  = sums[3] * (double)(PSTDD_AREA * PSTDDEntryBytes(PSTDD_SINGLE));
+  job->report.narrowed = sums[5] * (double)(PSTDD_AREA * PSTDDEntryBytes(PSTDD_HALF)) / 2;
+  job->report.flops    = 4 * sums[4];
+  job->report.entries  = (job->report.bytes + job->report.saved + job->report.narrowed - job->report.widened / 2) / (double)PSTDDEntryBytes(factors->precision);
   if (sums[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);
   job->report.status = PSTDD_FACTOR_SINGULAR;
   PetscCall(PetscStrncpy(job->report.cause, "a pivot is zero, or lost in rounding", sizeof(job->report.cause)));

@@ -48,7 +48,7 @@ PetscBool PSTDDFactorPCIsExact(PC pc)
 PSTDDFactored PSTDDFactorPCCounts(PC pc)
 {
   const PSTDDFactorReport *report    = Context(pc) && Context(pc)->factor ? PSTDDFactorGetReport(Context(pc)->factor) : NULL;
-  const PetscReal          expansion = report && report->saved > 0 ? 1 + report->saved / report->bytes : 1;
+  const PetscReal          expansion = report && report->saved > 0 ? 1 + report->saved / (report->bytes + report->narrowed) : 1;
 
   if (!report) return (PSTDDFactored){.own = PETSC_FALSE};
   return (PSTDDFactored){report->bytes, PETSC_TRUE, report->doubtful, report->entries / expansion, report->flops, expansion};
@@ -249,7 +249,7 @@ static PetscErrorCode PCView_PSTDDFactor(PC pc, PetscViewer viewer)
                                    report->pivoted || report->real || context->controls.cntl[0] > 0 ? "with" : "without"));
   if (report->saved > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  low-rank blocks, at the tolerance %g, save %.0f%% of its memory\n", report->tolerance,
-                                     100 * report->saved / (report->saved + report->bytes)));
+                                     100 * (report->saved + report->narrowed) / (report->saved + report->narrowed + report->bytes)));
   if (report->widened > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %.2g%% of it is in single precision, where entries have grown\n", 100 * report->widened / report->bytes));
   PetscFunctionReturn(PETSC_SUCCESS);

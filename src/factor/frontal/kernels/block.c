@@ -57,11 +57,11 @@ KERNEL void Subtract(PetscInt rows, PetscInt depth, const Number a[], PetscInt d
 }
 
 /* Returns the numbers of the tile, and fetches those that are `ahead` bytes from it. */
-KERNEL const Number *Entries(Block *block, int half, const char *tile, PetscInt count, ptrdiff_t ahead)
+KERNEL const Number *Entries(Block *block, int format, const char *tile, PetscInt count, ptrdiff_t ahead)
 {
-  for (size_t k = 0; k < count * EntryBytes(half); k += 64) __builtin_prefetch(tile + ahead + k);
-  if (!HAS_HALF || !half) return (const Number *)tile;
-  for (PetscInt k = 0; k < count; k += LANES) *(Vector *)(block->widened + k) = Scaled(1, tile, Load(1, tile, 1, k));
+  for (size_t k = 0; k < count * EntryBytes(format); k += 64) __builtin_prefetch(tile + ahead + k);
+  if (!HAS_HALF || !format) return (const Number *)tile;
+  for (PetscInt k = 0; k < count; k += LANES) *(Vector *)(block->widened + k) = Scaled(format, tile, Load(format, tile, 1, k));
   return block->widened;
 }
 
@@ -136,13 +136,13 @@ KERNEL PetscInt StrideOf(const PSTDDFront *front)
 }
 
 /* The numbers of the next tile. */
-KERNEL const Number *NextTile(Block *block, Steps *steps, int half, ptrdiff_t way)
+KERNEL const Number *NextTile(Block *block, Steps *steps, int format, ptrdiff_t way)
 {
   const char *before = steps->edge;
 
-  steps->edge += way * (ptrdiff_t)TileBytes(half, TILE, TILE);
+  steps->edge += way * (ptrdiff_t)TileBytes(format, TILE, TILE);
   block->ntiles++;
-  return Entries(block, half, way > 0 ? before : steps->edge, AREA, way * 2048);
+  return Entries(block, format, way > 0 ? before : steps->edge, AREA, way * 2048);
 }
 
 KERNEL void TakeSteps(Block *block, const PSTDDFront *front, ptrdiff_t way)
@@ -157,14 +157,14 @@ KERNEL void TakeSteps(Block *block, const PSTDDFront *front, ptrdiff_t way)
 
     for (Pair *w = block->w; w < end && both; w += stride) memset(w + middle, 0, TILE * sizeof(Pair));
     for (PetscInt k = 0; k < step.nfrom; k++) {
-      const Number *a = NextTile(block, &steps, step.half, way);
+      const Number *a = NextTile(block, &steps, step.format, way);
 
       for (Pair *w = block->w; w < end; w += stride) Subtract(TILE, TILE, a, TILE, 1, w + TILE * (step.from + (way > 0 ? k : step.nfrom - 1 - k)), w + middle);
     }
     for (Pair *w = block->w; w < end && both; w += stride)
       for (PetscInt i = middle; i < middle + TILE; i++) w[i] = (Pair){-w[i].re, -w[i].im};
     for (PetscInt k = 0; k < step.nto; k++) {
-      const Number *a = NextTile(block, &steps, step.half, way);
+      const Number *a = NextTile(block, &steps, step.format, way);
 
       for (Pair *w = block->w; w < end; w += stride) Subtract(TILE, TILE, a, 1, TILE, w + middle, w + TILE * (step.to + (way > 0 ? k : step.nto - 1 - k)));
     }

@@ -22,7 +22,7 @@ static void UpdatePanel(const Elimination *e, int triangle, PetscInt panel)
   const Number  *B = Kept(e, e->factors->ntriangles - 1 - triangle, panel, 0) + skip;
 
   for (PetscInt strip = PetscMax(panel, e->lo); strip < e->hi;) {
-    Number *C = InGroup(e, triangle, strip, panel), *out = own ? C : OnStack(e, e->front, triangle, strip - e->nown, panel - e->nown);
+    Number *C = InGroup(e, triangle, strip, panel), *out = own ? C : (Number *)OnStack(e, PSTDD_PLAIN, triangle, strip, panel);
 
     strip += StripProduct(e->hi - strip, depth, Kept(e, triangle, strip, 0) + skip, e->nown * AREA, B, C, e->nstrips * AREA, out,
                           (own ? e->nstrips : strip - e->nown + 1) * AREA, 1);
@@ -65,7 +65,7 @@ static PetscBool EliminateGroup(Elimination *e)
 
     for (int triangle = 0; triangle < ntriangles && panel; triangle++) UpdatePanel(e, triangle, panel);
     if (half && panel >= e->lo) {
-      const Number *diagonal = panel < e->nown ? InGroup(e, 0, panel, panel) : OnStack(e, e->front, 0, panel - e->nown, panel - e->nown);
+      const Number *diagonal = panel < e->nown ? InGroup(e, 0, panel, panel) : (Number *)OnStack(e, PSTDD_PLAIN, 0, panel, panel);
 
       e->largest = PetscMax(e->largest, LargestOnDiagonal(diagonal, empty));
     }
@@ -133,12 +133,13 @@ static size_t LayOut(Elimination *e, char *space)
   const size_t         tile = AREA * sizeof(Number), side = (size_t)analysis->largest / BLOCK + 2;
   size_t               used = 0, end;
 
-  e->scratch   = (Scratch *)Take(space, &used, sizeof(Scratch));
-  e->stack     = (Number *)Take(space, &used, PetscMax(ntriangles * analysis->nstack * tile, team.strips * sizeof(Number)) + tile);
-  e->teamspace = Take(space, &used, 0);
-  end          = used + team.other * sizeof(Number);
-  e->pivot     = (Pivot *)Take(space, &used, analysis->largest * sizeof(Pivot));
-  e->blocks    = (Block *)Take(space, &used, ntriangles * side * side * sizeof(Block));
+  e->scratch       = (Scratch *)Take(space, &used, sizeof(Scratch));
+  e->stack.widened = (Number *)Take(space, &used, (size_t)analysis->largest * tile);
+  e->stack.tiles   = (Number *)Take(space, &used, PetscMax(ntriangles * analysis->nstack[e->factors->shortstack] * tile, team.strips * sizeof(Number)) + tile);
+  e->teamspace     = Take(space, &used, 0);
+  end              = used + team.other * sizeof(Number);
+  e->pivot         = (Pivot *)Take(space, &used, analysis->largest * sizeof(Pivot));
+  e->blocks        = (Block *)Take(space, &used, ntriangles * side * side * sizeof(Block));
   for (int triangle = 0; triangle < ntriangles; triangle++) e->group[triangle] = (Number *)Take(space, &used, (size_t)BLOCK * analysis->largest * tile);
   for (int triangle = 0; triangle < ntriangles; triangle++) e->kept[triangle] = (Number *)Take(space, &used, analysis->npanels * tile);
   return PetscMax(used, end) + tile;

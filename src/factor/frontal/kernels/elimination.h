@@ -11,7 +11,7 @@ typedef struct {
   Number        *group[2]; /* the strips in hand */
   Number        *kept[2];  /* the own columns of all strips so far, as in a Cholesky factor: the update is kept[0] kept[1]^T */
   Pivot         *pivot;    /* of each own panel */
-  Number        *stack;
+  Stack          stack;
   Scratch       *scratch;
   Block         *blocks; /* of a low-rank front */
   double         flops;
@@ -30,26 +30,29 @@ KERNEL Number *InGroup(const Elimination *e, int triangle, PetscInt strip, Petsc
   return e->group[triangle] + ((size_t)(strip - e->lo) * e->nstrips + panel) * AREA;
 }
 
-/* Strips and panels are counted from the front's border. */
-KERNEL Number *OnStack(const Elimination *e, const PSTDDFront *front, int triangle, PetscInt strip, PetscInt panel)
+/* Where a tile of the present front goes on the stack. */
+KERNEL char *OnStack(const Elimination *e, int format, int triangle, PetscInt strip, PetscInt panel)
 {
-  return e->stack + (UpdateStrip(e->factors, front, triangle, strip) + panel) * AREA;
+  return UpdateTile(e->factors, e->stack, format, e->front, triangle, strip - e->nown, panel - e->nown);
 }
 
 /* Adds a child's update, in runs of rows that are neighbours in a strip of the child and in a vector of the parent. */
 static inline void AddUpdate(const Elimination *e, const PSTDDFront *child, int triangle)
 {
-  const PetscInt *row  = e->factors->analysis->inparent + child->border;
-  const Mask      lane = {EACH(LANE)};
-  PetscInt        i    = 0;
+  const PetscInt *row   = e->factors->analysis->inparent + child->border;
+  const Mask      lane  = {EACH(LANE)};
+  const Number   *strip = NULL;
+  PetscInt        i     = 0;
 
   while (i < child->nborder && row[i] < e->lo * TILE) i++;
   for (PetscInt end; i < child->nborder && row[i] < e->hi * TILE; i = end) {
     const PetscInt first = row[i] % LANES;
-    const Number  *from  = OnStack(e, child, triangle, i / TILE, 0) + i % TILE - first;
-    Number        *to    = InGroup(e, triangle, row[i] / TILE, 0) + row[i] % TILE - first;
+    const Number  *from;
+    Number        *to = InGroup(e, triangle, row[i] / TILE, 0) + row[i] % TILE - first;
     Mask           run;
 
+    if (!strip || i % TILE == 0) strip = ReadUpdate(e->factors, e->stack, child, triangle, i / TILE);
+    from = strip + i % TILE - first;
     for (end = i + 1; end < child->nborder && row[end] == row[end - 1] + 1 && end % TILE && row[end] % LANES;) end++;
     run = (lane >= (Integer)first) & (lane < (Integer)(first + end - i));
     for (PetscInt j = 0; j < end; j++) *(Vector *)(to + TILE * row[j]) += (Vector)((Mask) * (const Vector *)(from + TILE * j) & run);

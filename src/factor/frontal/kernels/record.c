@@ -2,6 +2,8 @@
 #include "record.h"
 #include "store.h"
 
+#define BYTE_ERROR 0.04 /* the norm of what rounding to 8 bits does to a row of a block, over its largest entry: 0.41 / 127, times the root of 128 */
+
 /* One side of a step: a panel of a matrix, or the transpose of a strip. */
 typedef struct {
   PetscInt first, count;
@@ -14,32 +16,47 @@ static Real Largest(Side side)
   return side.count ? VARIANT(PSTDDLargestPart)(side.count, 1, side.tiles) : 1;
 }
 
-KERNEL size_t StoreSide(int half, Side side, char *to)
+KERNEL size_t StoreSide(int format, Side side, char *to)
 {
   Number turned[AREA];
 
   for (PetscInt k = 0; k < side.count; k++) {
     if (side.transposed) Transpose(TileOf(side.tiles, k, 0), turned);
-    StoreTile(half, side.transposed ? turned : TileOf(side.tiles, k, 0), TILE, TILE, to + k * TileBytes(half, TILE, TILE));
+    StoreTile(format, side.transposed ? turned : TileOf(side.tiles, k, 0), TILE, TILE, to + k * TileBytes(format, TILE, TILE));
   }
-  return side.count * TileBytes(half, TILE, TILE);
+  return side.count * TileBytes(format, TILE, TILE);
+}
+
+/* The fewest bits that will do for a step of so many tiles, whose entries have about this size. */
+static PSTDDFormat FormatFor(const PSTDDFactors *factors, size_t count, Real size)
+{
+  if (BYTE_ERROR * size < factors->tolerance) return PSTDD_BYTES;
+  return count <= factors->spare && size > GROWN ? PSTDD_PLAIN : PSTDD_SHORTS;
+}
+
+static size_t Store(PSTDDFormat format, Side side, char *to)
+{
+  if (HAS_HALF && format == PSTDD_BYTES) return StoreSide(PSTDD_BYTES, side, to);
+  return HAS_HALF && format ? StoreSide(PSTDD_SHORTS, side, to) : StoreSide(PSTDD_PLAIN, side, to);
 }
 
 /* The step's rounding errors will be multiplied by about `weight`. */
 static void RecordStep(PSTDDFactors *factors, int triangle, Side from, Side to, Real weight)
 {
-  const PSTDDTriangular *out   = &factors->triangle[triangle];
-  const size_t           count = (size_t)from.count + (size_t)to.count;
-  PSTDDMark             *end   = &out->mark[factors->nstepped];
-  int                    half  = HAS_HALF && factors->precision == PSTDD_HALF;
+  const PSTDDTriangular *out    = &factors->triangle[triangle];
+  const size_t           count  = (size_t)from.count + (size_t)to.count;
+  const int              half   = HAS_HALF && factors->precision == PSTDD_HALF;
+  const PSTDDFormat      format = half ? FormatFor(factors, count, Largest(from) * Largest(to) * weight) : PSTDD_PLAIN;
+  PSTDDMark             *end    = &out->mark[factors->nstepped];
 
-  if (half && count <= factors->spare && Largest(from) * Largest(to) * weight > GROWN) {
-    half = 0;
+  if (format == PSTDD_BYTES) factors->narrowed += (double)count;
+  if (half && format == PSTDD_PLAIN) {
     factors->spare -= count;
     factors->widened += (double)count;
   }
-  out->step[end->step++] = (PSTDDStep){(uint16_t)from.first, (uint16_t)from.count, (uint16_t)to.first, (uint16_t)to.count, (uint16_t)half};
-  for (int k = 0; k < 2; k++) end->byte += half ? StoreSide(1, k ? to : from, out->tiles + end->byte) : StoreSide(0, k ? to : from, out->tiles + end->byte);
+  out->step[end->step++] = (PSTDDStep){(uint16_t)from.first, (uint16_t)from.count, (uint16_t)to.first, (uint16_t)to.count, (uint16_t)format};
+  end->byte += Store(format, from, out->tiles + end->byte);
+  end->byte += Store(format, to, out->tiles + end->byte);
 }
 
 /* Starts a front, to which the steps that follow belong. */

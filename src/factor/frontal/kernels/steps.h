@@ -40,7 +40,7 @@ KERNEL PSTDDStep NextStep(Steps *steps, ptrdiff_t way)
   const PSTDDStep step = way > 0 ? *steps->step++ : *--steps->step;
 
   steps->left--;
-  return way > 0 ? step : (PSTDDStep){step.to, step.nto, step.from, step.nfrom, step.half};
+  return way > 0 ? step : (PSTDDStep){step.to, step.nto, step.from, step.nfrom, step.format};
 }
 
 #endif

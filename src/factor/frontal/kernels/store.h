@@ -16,36 +16,38 @@ KERNEL Mask LargestInRows(const Number rows[], PetscInt columns)
   return Larger(largest, SHUFFLE(largest, largest, SWAPPED));
 }
 
-KERNEL void StoreColumns(int half, const Number from[], PetscInt rows, PetscInt columns, const Vector gain[COLUMN], char *to)
+KERNEL void StoreColumns(int format, const Number from[], PetscInt rows, PetscInt columns, const Vector gain[COLUMN], char *to)
 {
   for (PetscInt c = 0; c < columns; c++) {
     UNROLLED
     for (int i = 0; i < TILE; i += LANES) {
       const Vector v  = *(const Vector *)(from + c * TILE + i);
-      char        *at = to + (c * rows + i) * EntryBytes(half);
+      char        *at = to + (c * rows + i) * EntryBytes(format);
 
-      if (half) *(Shorts *)at = __builtin_convertvector((Mask)(v * gain[i / LANES] + ROUNDER), Shorts);
+      if (format == PSTDD_BYTES) *(Bytes *)at = __builtin_convertvector(__builtin_convertvector((Mask)(v * gain[i / LANES] + ROUNDER), Shorts), Bytes);
+      else if (format) *(Shorts *)at = __builtin_convertvector((Mask)(v * gain[i / LANES] + ROUNDER), Shorts);
       else *(Vector *)at = v;
     }
   }
 }
 
-/* Stores the first rows of a tile below the diagonal. In half precision they share one scale. */
-KERNEL void StoreTile(int half, const Number tile[], PetscInt rows, PetscInt columns, char *to)
+/* Stores the first rows of a tile below the diagonal. As integers they share one scale. */
+KERNEL void StoreTile(int format, const Number tile[], PetscInt rows, PetscInt columns, char *to)
 {
   const Number *from = tile + (TILE - columns) * TILE;
+  const float   most = format == PSTDD_BYTES ? INT8_MAX : INT16_MAX;
   Vector        gain[COLUMN];
 
-  if (half) {
+  if (format) {
     Mask largest = LargestInRows(from, columns);
 
     for (int i = LANES; i < TILE; i += LANES) largest = Larger(largest, LargestInRows(from + i, columns));
     UNROLLED
     for (int k = 1; k < LANES; k *= 2) largest = Larger(SHUFFLE(largest, largest, EVEN), SHUFFLE(largest, largest, ODD));
-    *(float *)to = (float)((Vector)largest)[0] * (1.0F / INT16_MAX);
-    for (int v = 0; v < COLUMN; v++) gain[v] = INT16_MAX / (Vector)largest;
+    *(float *)to = (float)((Vector)largest)[0] * (1 / most);
+    for (int v = 0; v < COLUMN; v++) gain[v] = most / (Vector)largest;
   }
-  StoreColumns(half, from, rows, columns, gain, to + half * EntryBytes(half));
+  StoreColumns(format, from, rows, columns, gain, to + TileBytes(format, 0, 0));
 }
 
 /* Stores the last n rows of a diagonal tile. They differ in size as the pivots do, so in half precision each has its own scale. */

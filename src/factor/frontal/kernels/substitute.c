@@ -22,10 +22,10 @@
     WITH_CONSTANT(n, 8, statement);                                                                                                                            \
   }
 
-KERNEL void Fetch(int half, const char *address, int columns)
+KERNEL void Fetch(int format, const char *address, int columns)
 {
   UNROLLED
-  for (size_t k = 0; k < TILE * columns * EntryBytes(half); k += 64) __builtin_prefetch(address + k);
+  for (size_t k = 0; k < TILE * columns * EntryBytes(format); k += 64) __builtin_prefetch(address + k);
 }
 
 /* Streaming the factor pushes the analysis out of the cache, so the coming fronts and borders are prefetched too. */
@@ -36,13 +36,13 @@ KERNEL void FetchFronts(const PSTDDFront *front, const PetscInt border[], ptrdif
 }
 
 /* The vector of tile * y that starts at row i, without the scales. */
-KERNEL Vector TileTimes(int half, const char *tile, int nscales, PetscInt rows, int columns, int i, const Real y[])
+KERNEL Vector TileTimes(int format, const char *tile, int nscales, PetscInt rows, int columns, int i, const Real y[])
 {
-  Vector straight = Load(half, tile, nscales, i) * y[0], crossed = Load(half, tile, nscales, i) * y[1];
+  Vector straight = Load(format, tile, nscales, i) * y[0], crossed = Load(format, tile, nscales, i) * y[1];
 
   UNROLLED
   for (int c = 1; c < columns; c++) {
-    const Vector a = Load(half, tile, nscales, c * rows + i);
+    const Vector a = Load(format, tile, nscales, c * rows + i);
 
     straight += a * y[2 * c];
     crossed += a * y[2 * c + 1];
@@ -95,13 +95,13 @@ KERNEL PetscBool Forward(int half, const PSTDDAnalysis *analysis, const PSTDDFro
 }
 
 /* Adds each column's vector from row i on, times `known`, to that column's sum. */
-KERNEL void Accumulate(int half, const char *tile, int nscales, PetscInt rows, int columns, int i, Vector known, Vector sum[])
+KERNEL void Accumulate(int format, const char *tile, int nscales, PetscInt rows, int columns, int i, Vector known, Vector sum[])
 {
   const Vector re = SHUFFLE(known, known, REAL), im = Turned(SHUFFLE(known, known, IMAGINARY));
 
   UNROLLED
   for (int c = 0; c < columns; c++) {
-    const Vector a = Load(half, tile, nscales, c * rows + i);
+    const Vector a = Load(format, tile, nscales, c * rows + i);
 
     sum[c] += a * re;
     sum[c] += SHUFFLE(a, a, SWAPPED) * im;
@@ -166,14 +166,14 @@ KERNEL PetscBool Backward(int half, const PSTDDAnalysis *analysis, const PSTDDFr
 }
 
 /* y = -tiles^T w, over n whole tiles that follow each other at this step. Returns the next. */
-KERNEL const char *GatherTiles(int half, const char *tile, ptrdiff_t step, PetscInt n, const Number w[], Number y[TILE])
+KERNEL const char *GatherTiles(int format, const char *tile, ptrdiff_t step, PetscInt n, const Number w[], Number y[TILE])
 {
   Vector sum[TILE] = {{0}};
 
-  for (; n > 0; n--, tile += step * (ptrdiff_t)TileBytes(half, TILE, TILE), w += step * TILE) {
-    Fetch(half, tile + step * LOOK_AHEAD, TILE);
+  for (; n > 0; n--, tile += step * (ptrdiff_t)TileBytes(format, TILE, TILE), w += step * TILE) {
+    Fetch(format, tile + step * LOOK_AHEAD, TILE);
     UNROLLED
-    for (int i = 0; i < TILE; i += LANES) Accumulate(half, tile, 1, TILE, TILE, i, -Scaled(half, tile, *(const Vector *)(w + i)), sum);
+    for (int i = 0; i < TILE; i += LANES) Accumulate(format, tile, 1, TILE, TILE, i, -Scaled(format, tile, *(const Vector *)(w + i)), sum);
   }
   AddLanes(sum);
   memcpy(y, sum, TILE * sizeof(Number));
@@ -181,15 +181,15 @@ KERNEL const char *GatherTiles(int half, const char *tile, ptrdiff_t step, Petsc
 }
 
 /* w += tiles y, likewise. */
-KERNEL const char *SpreadTiles(int half, const char *tile, ptrdiff_t step, PetscInt n, const Number y[TILE], Number w[])
+KERNEL const char *SpreadTiles(int format, const char *tile, ptrdiff_t step, PetscInt n, const Number y[TILE], Number w[])
 {
   Real parts[2 * TILE];
 
   memcpy(parts, y, sizeof(parts));
-  for (; n > 0; n--, tile += step * (ptrdiff_t)TileBytes(half, TILE, TILE), w += step * TILE) {
-    Fetch(half, tile + step * LOOK_AHEAD, TILE);
+  for (; n > 0; n--, tile += step * (ptrdiff_t)TileBytes(format, TILE, TILE), w += step * TILE) {
+    Fetch(format, tile + step * LOOK_AHEAD, TILE);
     UNROLLED
-    for (int i = 0; i < TILE; i += LANES) *(Vector *)(w + i) += Scaled(half, tile, TileTimes(half, tile, 1, TILE, TILE, i, parts));
+    for (int i = 0; i < TILE; i += LANES) *(Vector *)(w + i) += Scaled(format, tile, TileTimes(format, tile, 1, TILE, TILE, i, parts));
   }
   return tile;
 }
@@ -204,16 +204,16 @@ typedef struct {
 } Pass;
 
 /* Takes a step whose tiles start at `edge`, or backwards, end there. Returns their other edge. */
-KERNEL const char *TakeStep(int half, ptrdiff_t way, PSTDDStep step, const char *edge, Number w[])
+KERNEL const char *TakeStep(int format, ptrdiff_t way, PSTDDStep step, const char *edge, Number w[])
 {
-  const ptrdiff_t back = way < 0 ? (ptrdiff_t)TileBytes(half, TILE, TILE) : 0;
+  const ptrdiff_t back = way < 0 ? (ptrdiff_t)TileBytes(format, TILE, TILE) : 0;
   const char     *tile = edge - back;
   Number          y[TILE];
 
-  if (step.nfrom) tile = GatherTiles(half, tile, way, step.nfrom, w + TILE * (step.from + (way < 0 ? step.nfrom - 1 : 0)), y);
+  if (step.nfrom) tile = GatherTiles(format, tile, way, step.nfrom, w + TILE * (step.from + (way < 0 ? step.nfrom - 1 : 0)), y);
   else
     for (int k = 0; k < TILE; k++) y[k] = -w[TILE * step.from + k];
-  if (step.nto) tile = SpreadTiles(half, tile, way, step.nto, y, w + TILE * (step.to + (way < 0 ? step.nto - 1 : 0)));
+  if (step.nto) tile = SpreadTiles(format, tile, way, step.nto, y, w + TILE * (step.to + (way < 0 ? step.nto - 1 : 0)));
   else
     for (int k = 0; k < TILE; k++) w[TILE * step.to + k] += y[k];
   return tile + back;
@@ -224,8 +224,9 @@ KERNEL void TakeSteps(const Pass *pass, const PSTDDFront *front, ptrdiff_t way)
   for (Steps steps = StepsOf(pass->factors, pass->triangle, front, way); steps.left;) {
     const PSTDDStep step = NextStep(&steps, way);
 
-    if (HAS_HALF && step.half) steps.edge = TakeStep(1, way, step, steps.edge, pass->w);
-    else steps.edge = TakeStep(0, way, step, steps.edge, pass->w);
+    if (HAS_HALF && step.format == PSTDD_BYTES) steps.edge = TakeStep(PSTDD_BYTES, way, step, steps.edge, pass->w);
+    else if (HAS_HALF && step.format) steps.edge = TakeStep(PSTDD_SHORTS, way, step, steps.edge, pass->w);
+    else steps.edge = TakeStep(PSTDD_PLAIN, way, step, steps.edge, pass->w);
     *pass->ntiles += step.nfrom + step.nto;
   }
 }

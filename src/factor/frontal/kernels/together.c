@@ -96,7 +96,7 @@ KERNEL Number *InBlock(const Team *team, int triangle, PetscInt strip)
 }
 
 /* Copies this rank's rows of the children's updates to their receivers' places, which `next` has. A bundle is column-major. */
-static void Pack(const Team *team, const Number stack[], int next[])
+static void Pack(const Team *team, Stack stack, int next[])
 {
   const PSTDDShared *shared = team->shared;
 
@@ -107,7 +107,7 @@ static void Pack(const Team *team, const Number stack[], int next[])
 
       for (int triangle = 0; triangle < team->factors->ntriangles && bundle.sender == shared->rank; triangle++) {
         const Number *from = front->kind == PSTDD_FRONT_SHARED ? StripOf(team, front, triangle, child->nown + strip) + child->nown * AREA
-                                                               : stack + UpdateStrip(team->factors, front, triangle, strip) * AREA;
+                                                               : ReadUpdate(team->factors, stack, front, triangle, strip);
         Number       *to   = team->buffer + next[bundle.receiver];
 
         for (PetscInt j = 0; j < bundle.end; j++) memcpy(to + j * height, from + j * TILE + bundle.first % TILE, TILE * sizeof(Number));
@@ -142,7 +142,7 @@ static void Unpack(const Team *team, const Number in[], int next[])
 }
 
 /* The empty rows get ones on the diagonal. */
-static PetscErrorCode Assemble(const Team *team, const Number values[], const Number stack[])
+static PetscErrorCode Assemble(const Team *team, const Number values[], Stack stack)
 {
   const PSTDDShared *shared     = team->shared;
   const PSTDDFront  *front      = team->front;
@@ -422,11 +422,11 @@ static PetscErrorCode FinishLowRank(const Team *team)
 }
 
 /* The strips take the place of the stack, which is left alone between the fronts. A zero pivot clears *regular. Collective on the team. */
-PetscErrorCode VARIANT(PSTDDEliminateTogether)(PSTDDFactors *factors, const PSTDDFront *front, const Number values[], Number stack[], Scratch *scratch,
+PetscErrorCode VARIANT(PSTDDEliminateTogether)(PSTDDFactors *factors, const PSTDDFront *front, const Number values[], Stack stack, Scratch *scratch,
                                                void *space, PetscBool *regular)
 {
   const PSTDDShared *shared = PSTDDSharedOf(factors->analysis, front);
-  Team               team   = {.factors = factors, .front = front, .shared = shared, .scratch = scratch, .strips = stack, .room = (Room *)space};
+  Team               team   = {.factors = factors, .front = front, .shared = shared, .scratch = scratch, .strips = stack.tiles, .room = (Room *)space};
 
   PetscFunctionBegin;
   team.blocks = (Block *)(team.room + 1);

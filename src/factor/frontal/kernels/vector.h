@@ -49,6 +49,7 @@ typedef PSTDDComplex Number;
 typedef Real    Vector __attribute__((vector_size(PSTDD_VECTOR), aligned(sizeof(Real)), may_alias));
 typedef Integer Mask __attribute__((vector_size(PSTDD_VECTOR)));
 typedef int16_t Shorts __attribute__((vector_size(4 * LANES), aligned(2), may_alias));
+typedef int8_t  Bytes __attribute__((vector_size(2 * LANES), aligned(1), may_alias));
 
 /* EACH(f) lists f(k) for each complex lane k. The macros after it are the patterns of shuffles and constants that are made so. */
 #if LANES == 1
@@ -101,15 +102,16 @@ KERNEL void Transpose(const Number *restrict from, Number *restrict to)
   }
 }
 
-KERNEL size_t EntryBytes(int half)
+/* Where a function takes a PSTDDFormat, `half` will do: it is 1 or 0. */
+KERNEL size_t EntryBytes(int format)
 {
-  return PSTDDEntryBytes(half ? PSTDD_HALF : PRECISION);
+  return format == PSTDD_BYTES ? 2 : PSTDDEntryBytes(format ? PSTDD_HALF : PRECISION);
 }
 
-/* The bytes of a tile below the diagonal. In half precision they include its scale. */
-KERNEL size_t TileBytes(int half, PetscInt rows, PetscInt columns)
+/* The bytes of a tile below the diagonal. They include the scale of its integers. */
+KERNEL size_t TileBytes(int format, PetscInt rows, PetscInt columns)
 {
-  return (size_t)(rows * columns + half) * EntryBytes(half);
+  return (size_t)(rows * columns) * EntryBytes(format) + (format ? sizeof(float) : 0);
 }
 
 KERNEL size_t DiagonalBytes(int half, PetscInt columns)
@@ -145,16 +147,29 @@ KERNEL Mask Widen(const char *shorts)
 #endif
 }
 
-/* Loads a vector of a tile's entries, from the k-th on. In half precision they follow `nscales` scales, and are not yet multiplied by them. */
-KERNEL Vector Load(int half, const char *tile, PetscInt nscales, PetscInt k)
+KERNEL Mask WidenBytes(const char *bytes)
 {
-  if (half) return __builtin_convertvector(Widen(tile + (nscales + k) * EntryBytes(half)), Vector);
-  return *(const Vector *)((const Number *)tile + k);
+#if HAS_HALF && PSTDD_VECTOR == 64
+  return (Mask)_mm512_cvtepi8_epi32(_mm_loadu_si128((const __m128i *)bytes));
+#elif HAS_HALF && PSTDD_VECTOR == 32
+  return (Mask)_mm256_cvtepi8_epi32(_mm_loadl_epi64((const __m128i *)bytes));
+#else
+  return __builtin_convertvector(*(const Bytes *)bytes, Mask);
+#endif
 }
 
-KERNEL Vector Scaled(int half, const char *tile, Vector v)
+/* Loads a vector of a tile's entries, from the k-th on. Integers follow `nscales` scales, and are not yet multiplied by them. */
+KERNEL Vector Load(int format, const char *tile, PetscInt nscales, PetscInt k)
 {
-  if (half) v *= *(const float *)tile;
+  const char *at = tile + (format ? nscales * sizeof(float) : 0) + k * EntryBytes(format);
+
+  if (format) return __builtin_convertvector(format == PSTDD_BYTES ? WidenBytes(at) : Widen(at), Vector);
+  return *(const Vector *)at;
+}
+
+KERNEL Vector Scaled(int format, const char *tile, Vector v)
+{
+  if (format) v *= *(const float *)tile;
   return v;
 }
 
