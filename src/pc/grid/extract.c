@@ -121,8 +121,12 @@ static PetscErrorCode Send(Parcel *out, const PSTDDSlab *slab)
 PetscErrorCode PSTDDFetchPlanes(const PSTDDGridPlan *plan, const PSTDDRows *rows, const PetscInt start[], const PetscInt order[], const PSTDDRange wanted[],
                                 PSTDDSlab *slab)
 {
-  Parcel out = {
-    .plan = plan, .rows = rows, .start = start, .order = order, .wanted = wanted, .npasses = plan->groups->size > plan->groups->ngroups ? PASSES : 1};
+  Parcel out = {.plan    = plan,
+                .rows    = rows,
+                .start   = start,
+                .order   = order,
+                .wanted  = wanted,
+                .npasses = plan->groups->size > plan->groups->ngroups || PSTDDGridDimension(&plan->grid) == 3 ? PASSES : 1};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(PSTDDPlanComm(plan), &out.self));

@@ -29,17 +29,22 @@ static PetscBool FetchesAtOnce(const PSTDDGridPlan *plan)
   return (PetscBool)(plan->groups->size > plan->groups->ngroups);
 }
 
-/* The planes that a group keeps for the rounds after this one. In 3D a rank that is alone keeps none: they are too large to hold while it factors. */
+static PetscBool IsNearPeak(const PSTDDGridPlan *plan, PetscInt round)
+{
+  return (PetscBool)(round >= PSTDDRoundCount(plan->groups) - 2 && !FetchesAtOnce(plan));
+}
+
+/* The planes that a group keeps for the rounds after this one. Those of a 3D grid are too large to hold while the last factors are made. */
 static PSTDDRange Kept(const PSTDDGridPlan *plan, PetscInt group, PetscInt round)
 {
-  return FetchesAtOnce(plan) || PSTDDGridDimension(&plan->grid) < 3 ? Needed(plan, group, round + 1) : (PSTDDRange){0, 0};
+  return round < 0 || (IsNearPeak(plan, round) && PSTDDGridDimension(&plan->grid) == 3) ? (PSTDDRange){0, 0} : Needed(plan, group, round + 1);
 }
 
 static PSTDDRange Wanted(const PSTDDGridPlan *plan, PetscInt group, PetscInt round)
 {
   PSTDDRange planes = Needed(plan, group, round);
 
-  if (!FetchesAtOnce(plan)) return PSTDDGridDimension(&plan->grid) < 3 ? Without(planes, Needed(plan, group, round - 1)) : planes;
+  if (!FetchesAtOnce(plan)) return Kept(plan, group, round - 1).hi ? Without(planes, Needed(plan, group, round - 1)) : planes;
   for (PSTDDRange later; (later = Needed(plan, group, ++round)).hi;) planes = (PSTDDRange){PetscMin(planes.lo, later.lo), PetscMax(planes.hi, later.hi)};
   return planes;
 }
@@ -79,8 +84,7 @@ static PetscErrorCode Build(PSTDDGridPlan *plan, PetscInt s, PetscInt round, PST
   }
   if (config.grid.rim[0] && PSTDDIsWide(plan)) config.grid.rim[0] += (int)plan->pmlwidth; /* the PML may run on beyond an end */
   plan->current = config.grid;
-  if (round >= PSTDDRoundCount(plan->groups) - 2 && !plan->host->recursion && plan->groups->nranks == 1)
-    PSTDDReturnFreePages(); /* the memory is about to peak */
+  if (IsNearPeak(plan, round) && !plan->host->recursion) PSTDDReturnFreePages();
   PetscCall(PSTDDSweepSetMatrix(plan->sweep, s, &config, &A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
