@@ -60,7 +60,7 @@ static PetscErrorCode Factor(const Sample *sample, const PSTDDSparse *A, PSTDDFa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each precision gets a tolerance above its own rounding. A looser one must save more. */
+/* Each precision gets a tolerance above its own rounding. A looser one must save more, and only half precision may go down to 8 bits. */
 static PetscErrorCode Tolerances(void)
 {
   const double tolerances[] = {[PSTDD_DOUBLE] = 1e-7, [PSTDD_SINGLE] = 1e-5, [PSTDD_HALF] = 1e-3};
@@ -82,6 +82,8 @@ static PetscErrorCode Tolerances(void)
       PetscCall(Factor(&sample, &A, sample.config, (PSTDDFactorControls){.bits = 128 << (seed + k) % 3, .compressed = 200}, &outcome));
       Check(outcome.error <= tolerances[k], "the error is %g at the tolerance %g", outcome.error, tolerances[k]);
       Check(outcome.report.saved / outcome.report.bytes > share || !k, "the tolerance %g saves no more than a tighter one", tolerances[k]);
+      Check((outcome.report.narrowed > 0) == (k == PSTDD_HALF), "%g bytes hold parts of 8 bits in %s precision", outcome.report.narrowed,
+            PSTDDPrecisionNames[k]);
       share = outcome.report.saved / outcome.report.bytes;
     }
     Check(share > 0.05, "low-rank blocks save only %g", share);
