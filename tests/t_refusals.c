@@ -200,9 +200,9 @@ static PetscErrorCode BadSettings(void)
   PetscCall(SolveAndCheck(ksp, p.b, 1e-10, 16, "single precision under a method that is not flexible"));
   PetscCall(KSPSetTolerances(ksp, 1e-6, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscCall(KSPSetPCSide(ksp, PC_LEFT));
-  PetscCall(PCPSTDDSetLayers(pc, 1)); /* FCG needs more than a sweep gives it */
-  for (int k = 0; k < 2; k++) {
-    PetscCall(KSPSetType(ksp, k ? KSPFCG : KSPNONE));
+  PetscCall(PCPSTDDSetLayers(pc, 1));                              /* these methods need more than a sweep gives them */
+  for (int k = 0; k < (PETSC_VERSION_LT(3, 19, 0) ? 3 : 2); k++) { /* a later FCG refuses an indefinite matrix, whatever the preconditioner */
+    PetscCall(KSPSetType(ksp, k == 2 ? KSPFCG : (k ? KSPRICHARDSON : KSPNONE)));
     PetscCall(KSPSolve(ksp, p.b, x));
     PetscCall(KSPGetConvergedReason(ksp, &reason));
     Check(reason > 0, "method %d ended with %s", k, KSPConvergedReasons[reason]);

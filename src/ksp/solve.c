@@ -157,7 +157,7 @@ static PetscErrorCode NeedsVectors(KSP ksp, PetscBool *needs)
   PetscFunctionBegin;
   PetscCall((ksp->transpose_solve ? MatGetNullSpace : MatGetTransposeNullSpace)(ksp->pc->pmat, &nullspace));
   PetscCall(PSTDDFindSweeper(ksp, &sweeper));
-  *needs = (PetscBool)(ksp->dscale || ksp->guess || ksp->guess_knoll || ksp->presolve || ksp->postsolve || nullspace ||
+  *needs = (PetscBool)(PSTDDScalesDiagonal(ksp) || ksp->guess || ksp->guess_knoll || ksp->presolve || ksp->postsolve || nullspace ||
                        (ksp->pc->ops->presolve && !sweeper.ops) || ksp->converged != KSPConvergedDefault || ksp->normtype == KSP_NORM_NONE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 
 static PetscBool IsSetUpForOperator(KSP ksp, const PSTDDSignature *signature)
 {
-  return (PetscBool)(ksp->pc->mat == ksp->pc->pmat && ksp->pc->matstate == signature->state[1]);
+  return (PetscBool)(ksp->pc->mat == ksp->pc->pmat && PSTDDKnownState(ksp->pc) == signature->state[1]);
 }
 
 /* Finds the sweeping preconditioner that the KSP's PC is, or wraps. */

@@ -131,8 +131,8 @@ PetscErrorCode PSTDDConsider(PC pc, PSTDDEvent event, PetscBool *due)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &state));
-  *due =
-    (PetscBool)(pst->sweep && !pst->host.recursion && !pst->host.keepmatrices && (state == pc->matstate || pst->evidence.job.outdated) && !PSTDDHasFailed(pc));
+  *due = (PetscBool)(pst->sweep && !pst->host.recursion && !pst->host.keepmatrices && (state == PSTDDKnownState(pc) || pst->evidence.job.outdated) &&
+                     !PSTDDHasFailed(pc));
   if (*due) pst->evidence.due = Decide(pst, event);
   *due = (PetscBool)(*due && pst->evidence.due.reason);
   PetscFunctionReturn(PETSC_SUCCESS);

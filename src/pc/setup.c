@@ -184,8 +184,8 @@ static PetscErrorCode SetUp(PC pc, PetscBool newvalues)
   if (error) PetscCall(PSTDDClear(pc));
   PetscCall(error);
   /* Converting some formats reassembles the original, which would then pass for a new matrix at every application. */
-  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &pc->matstate));
-  PetscCall(MatGetNonzeroState(pc->pmat, &pc->matnonzerostate));
+  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &PSTDDKnownState(pc)));
+  PetscCall(MatGetNonzeroState(pc->pmat, &PSTDDKnownPatternState(pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

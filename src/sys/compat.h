@@ -51,6 +51,16 @@ typedef PetscOptionItems PSTDDOptionItems;
 #define PSTDDSetMatApplyTranspose(pc, function) (pc)->ops->matapplytranspose = (function)
 #endif
 
+#if PETSC_VERSION_LT(3, 26, 0)
+#define PSTDDScalesDiagonal(ksp)   ((ksp)->dscale)
+#define PSTDDKnownState(pc)        ((pc)->matstate)
+#define PSTDDKnownPatternState(pc) ((pc)->matnonzerostate)
+#else
+#define PSTDDScalesDiagonal(ksp)   PETSC_FALSE
+#define PSTDDKnownState(pc)        ((pc)->matstate.state)
+#define PSTDDKnownPatternState(pc) ((pc)->matstate.nonzerostate)
+#endif
+
 /* The allocator of PETSc 3.18 raises the caller's line in place of PETSC_ERR_MEM, with the caller's name for a message. */
 static inline PetscBool PSTDDIsShortage(PetscErrorCode error, const char message[])
 {
