@@ -244,7 +244,7 @@ def mumps_getters():
     for getter, k in (("Infog", 1), ("Info", 1), ("Infog", 28), ("Icntl", 14), ("Icntl", 8), ("Icntl", 24), ("Cntl", 1), ("Cntl", 4)):
         assert getattr(ours, f"getMumps{getter}")(k) == getattr(theirs, f"getMumps{getter}")(k), (getter, k)
     assert 0 < ours.getMumpsInfog(29) < theirs.getMumpsInfog(29) and 1 <= ours.getMumpsInfog(22) <= theirs.getMumpsInfog(22)
-    assert 0.1 < ours.getMumpsRinfog(3) / theirs.getMumpsRinfog(3) < 10
+    assert 0.2 < ours.getMumpsRinfog(3) / theirs.getMumpsRinfog(3) < 10
     ksp = solver(aij(diag([1.0, 3, 2], [-1, 0, 1], (5, 5))), PACKAGE + " -mat_mumps_icntl_33 1")
     solve(ksp, b[:5])
     factor = ksp.pc.getFactorMatrix()

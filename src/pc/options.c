@@ -59,6 +59,7 @@ PetscErrorCode PCSetFromOptions_PSTDD(PC pc, PSTDDOptionItems PetscOptionsObject
   if (set) PetscCall(PCPSTDDSetAdvice(pc, advice));
   PetscCall(PetscOptionsBool("-pc_pstdd_monitor", "Print each factorisation, with its reason, as it is made", "PCPSTDD", pst->monitor, &pst->monitor, NULL));
   PetscCall(PetscOptionsBool("-pc_pstdd_reuse", "Keep factors and solutions for new values, where that pays", "PCPSTDD", pst->reuse, &pst->reuse, NULL));
+  PetscCall(PetscOptionsName("-pc_pstdd_view_layers", "Without a grid, view a vector of each unknown's layer", "PCPSTDD", &set));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

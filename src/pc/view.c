@@ -20,6 +20,7 @@ PetscErrorCode PCView_PSTDD(PC pc, PetscViewer viewer)
     PetscCall(pst->partition->view(pst->state, viewer));
     PetscCall(PSTDDViewAttempts(&pst->evidence, viewer));
     PetscCall(PSTDDSweepView(pst->sweep, viewer));
+    PetscCall(PSTDDViewSlowBlas(viewer));
   } else PetscCall(PetscViewerASCIIPrintf(viewer, "not set up yet\n"));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -76,9 +76,11 @@ PetscErrorCode PSTDDFactorsFree(PSTDDFactors *);
 /* The numerical work, in one precision and with vectors of one width. All widths make and read the same factors. The values are scaled, and in the precision of the arithmetic. */
 typedef PetscErrorCode PSTDDEliminate(PSTDDFactors *, const void *values, PetscBool *regular);
 typedef PetscErrorCode PSTDDSubstitute(const PSTDDFactors *, PSTDDWork *, const PSTDDSolve *);
+typedef void           PSTDDGramian(PetscInt n, const void *A, void *C); /* C = A A^T, both in strips; n is a multiple of the tile */
 
 #define PSTDD_DECLARE_KERNELS(variant)                                                                                                                         \
   PSTDDEliminate  PSTDDEliminate##variant;                                                                                                                     \
+  PSTDDGramian    PSTDDGramian##variant;                                                                                                                       \
   PSTDDSubstitute PSTDDSubstituteOne##variant, PSTDDSubstituteBlock##variant
 
 PSTDD_DECLARE_KERNELS(Double16);

@@ -28,9 +28,10 @@ typedef struct {
 typedef struct {
   PSTDDEliminate  *eliminate;
   PSTDDSubstitute *one, *block;
+  PSTDDGramian    *gramian;
 } Kernels;
 
-#define KERNELS(variant) ((Kernels){PSTDDEliminate##variant, PSTDDSubstituteOne##variant, PSTDDSubstituteBlock##variant})
+#define KERNELS(variant) ((Kernels){PSTDDEliminate##variant, PSTDDSubstituteOne##variant, PSTDDSubstituteBlock##variant, PSTDDGramian##variant})
 
 static PetscInt WidestVectors(void)
 {
@@ -50,6 +51,12 @@ static Kernels KernelsFor(PSTDDPrecision precision, PetscInt bits)
   if (bits >= 256) return single ? KERNELS(Single32) : KERNELS(Double32);
 #endif
   return single ? KERNELS(Single16) : KERNELS(Double16);
+}
+
+/* A product of n^3 complex terms in double precision, at the speed that this processor allows. */
+void PSTDDFrontalGramian(PetscInt n, const PSTDDComplex A[], PSTDDComplex C[])
+{
+  KernelsFor(PSTDD_DOUBLE, WidestVectors()).gramian(n, A, C);
 }
 
 static PetscErrorCode Clear(Frontal *frontal)

@@ -8,5 +8,6 @@ extern const PSTDDBackend PSTDDFrontal;
 
 PetscErrorCode PSTDDFrontalShareAnalysis(void **, const void *);
 size_t         PSTDDFrontalMemoBytes(const void *);
+void           PSTDDFrontalGramian(PetscInt, const PSTDDComplex[], PSTDDComplex[]);
 
 #endif

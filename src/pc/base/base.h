@@ -119,6 +119,9 @@ static inline PetscInt PSTDDBatchFor(PetscInt ngroups, PetscInt nrhs)
   return (nrhs + nbatches - 1) / nbatches;
 }
 
+/* blasrate.c */
+PetscErrorCode PSTDDViewSlowBlas(PetscViewer);
+
 /* cost.c */
 PSTDDCost      PSTDDEstimateCost(const PSTDDOptions *, PSTDDBody, PetscInt);
 PSTDDCost      PSTDDCostOfRefactoring(const PSTDDOptions *, PSTDDFactored, PetscBool, PSTDDSize);

@@ -1,4 +1,7 @@
-/* Chooses the layers and the groups for the least time of a set-up and the solves that are expected. docs/tuning.md has the model. */
+/*
+  Chooses the layers and the groups for the least time of a set-up and the solves that are expected, from the entries and the flops of a nested
+  dissection of one subproblem, and the rates of tuning.h. On the benchmark's surveys no other number of layers was more than a tenth faster.
+*/
 #include "../../sys/room.h"
 #include "base.h"
 
@@ -85,7 +88,10 @@ PetscErrorCode PSTDDFactorBudget(MPI_Comm comm, const PSTDDOptions *options, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The core seconds of a set-up and the expected solves, with the waiting of `size` ranks in so many groups. */
+/*
+  The core seconds of a set-up and the expected solves, with the waiting of `size` ranks in so many groups. Each solve needs the fewer applications
+  on the cuts the more there are, since they share their directions. B batches pass through G groups in 2 B + G - 2 steps, of which 2 B are busy.
+*/
 static PetscReal Time(const PSTDDOptions *options, PSTDDCost cost, PetscInt nlayers, PetscInt size, PetscInt ngroups)
 {
   const PetscReal words = options->precision == PC_PSTDD_PRECISION_DOUBLE ? 2 : 1, solves = (PetscReal)options->solves;

@@ -40,7 +40,11 @@ static PetscErrorCode ReadOptions(Mat F)
   PetscFunctionBegin;
   PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "_%s", PSTDDPrefix(F)));
   package->allowsingular = (PetscBool)(strstr(prefix, "_st_") || strstr(prefix, "_nep_") || strstr(prefix, "_mg_coarse_"));
-  PetscCall(PetscOptionsGetBool(((PetscObject)F)->options, ((PetscObject)F)->prefix, "-mat_pstdd_allow_singular", &package->allowsingular, NULL));
+  PetscOptionsBegin(PetscObjectComm((PetscObject)F), ((PetscObject)F)->prefix, "Source transfer (PSTDD) solver package options", "Mat");
+  PetscOptionsObject->options = ((PetscObject)F)->options;
+  PetscCall(PetscOptionsBool("-mat_pstdd_allow_singular", "Answer a right-hand side without a solution, as LU does", "MATSOLVERPSTDD", package->allowsingular,
+                             &package->allowsingular, NULL));
+  PetscOptionsEnd();
   PetscCall(PetscOptionsGetBool(((PetscObject)F)->options, ((PetscObject)F)->prefix, "-mat_pstdd_pc_pstdd_monitor", &package->monitor, NULL));
   PetscCall(PSTDDReadMumpsOptions((PetscObject)F, &package->options));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -96,7 +100,7 @@ static PetscErrorCode MatFactorNumeric_PSTDD(Mat F, Mat A, const MatFactorInfo *
   PetscCall(PSTDDUpdateReport(F));
   if (package->status) PetscFunctionReturn(ReportFailure(F, A));
   PetscCall(PetscGetFlops(&package->flops[0]));
-  package->flops[0] = (package->flops[0] - before) / 4; /* PETSc counts a complex operation as four, and MUMPS as one */
+  package->flops[0] = (package->flops[0] - before) / (PSTDD_PARTS == 2 ? 1 : 4); /* PETSc counts real operations, and MUMPS those of its scalars */
   PetscCallMPI(MPI_Allreduce(&package->flops[0], &package->flops[1], 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)F)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,6 +153,7 @@ static PetscErrorCode MatView_PSTDD(Mat F, PetscViewer viewer)
   else if (package->lu) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "factored by MUMPS, since %s\n", package->reason));
     PetscCall(MatView(package->lu, viewer));
+    PetscCall(PSTDDViewSlowBlas(viewer));
   } else if (package->ksp) PetscCall(KSPView(package->ksp, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
