@@ -1,9 +1,6 @@
 # Builds everything into build/. Targets: all, tests, install, uninstall, dist, clean.
 
-BUILD  ?= build
-prefix ?= /usr/local
-libdir ?= $(prefix)/lib
-mandir ?= $(prefix)/share/man
+BUILD ?= build
 
 version_of = $(shell sed -n 's/^.define PSTDD_VERSION_$(1) *//p' include/pstdd.h)
 MAJOR   := $(call version_of,MAJOR)
@@ -53,7 +50,7 @@ LISTED     := $(if $(findstring zmumps,$(LISTED)),$(LISTED),$(call with_mumps,d,
 WITH_SINGLE = $(call with_mumps,z,c,$(LISTED))
 ifeq ($(origin SOLVER_LIBS),undefined)
 CMUMPS      := $(call has_mumps,c,$(WITH_SINGLE))
-SOLVER_LIBS := -Wl,--as-needed $(if $(CMUMPS),$(WITH_SINGLE),$(LISTED))
+SOLVER_LIBS  = $(AS_NEEDED) $(if $(CMUMPS),$(WITH_SINGLE),$(LISTED))
 else
 CMUMPS := $(call has_mumps,c,$(SOLVER_LIBS))
 endif
@@ -61,6 +58,24 @@ REAL := $(if $(shell grep -sw 'define PETSC_USE_COMPLEX' $(PETSC_CONF)),,yes)
 ifneq ($(and $(REAL),$(if $(call has_mumps,z,$(SOLVER_LIBS)),,lacking)),)
 $(error The MUMPS of the PETSc in $(PETSC_PREFIX) lacks complex arithmetic. Build its zmumps too, and name the libraries in SOLVER_LIBS)
 endif
+endif
+
+# Apple's linker, or one that takes GNU's flags. PETSc loads a plugin only by the system's own suffix.
+DARWIN := $(findstring -apple-,$(shell $(CC) -dumpmachine))
+ifneq ($(DARWIN),)
+versioned     = libpstdd.$(1).dylib
+SHARED       := $(BUILD)/lib/libpstdd.dylib
+SHARED_FLAGS := -dynamiclib -install_name @rpath/$(call versioned,$(MAJOR)) -current_version $(VERSION) \
+                $(foreach name,PCPSTDD* KSPPSTDD* PetscDLLibraryRegister_pstdd,'-Wl,-exported_symbol,_$(name)')
+AS_NEEDED    := -Wl,-dead_strip_dylibs
+ORIGIN       := @loader_path
+else
+versioned     = libpstdd.so.$(1)
+SHARED       := $(BUILD)/lib/libpstdd.so
+SHARED_FLAGS := -shared -Wl,-soname,$(call versioned,$(MAJOR)) -Wl,--version-script=packaging/exports.map
+AS_NEEDED    := -Wl,--as-needed
+ALL_NEEDED   := -Wl,--no-as-needed
+ORIGIN       := $$ORIGIN
 endif
 
 # The optional libraries of pstdd-solve: pkg-config packages, or nothing to do without one. Debian's libmatio links its serial HDF5.
@@ -72,7 +87,10 @@ MATIO  := $(call package,matio)
 PNG    := $(call package,libpng)
 packages   = $(if $(ZLIB)$(LIBZIP)$(HDF5)$(MATIO)$(PNG),$(shell $(OPTIONAL) pkg-config $(1) $(HDF5) $(MATIO) $(PNG) $(LIBZIP) $(ZLIB)))
 IO_CFLAGS := $(foreach name,ZLIB LIBZIP HDF5 MATIO PNG,$(if $($(name)),-DPSTDD_HAVE_$(name))) $(patsubst -I%,-isystem %,$(call packages,--cflags))
-IO_LIBS   := $(call packages,--libs) -lm
+# On macOS and under conda, iconv is a library of its own.
+ICONV     := $(shell echo 'int main(void) { return !iconv_open("", ""); }' | \
+               $(CC) $(PETSC_CFLAGS) $(IO_CFLAGS) $(CPPFLAGS) $(LDFLAGS) -include iconv.h -x c - -o /dev/null 2>/dev/null || echo -liconv)
+IO_LIBS   := $(call packages,--libs) $(ICONV) -lm
 
 # METIS orders the subproblems without a grid. Without it (METIS_LIBS=), PETSc's own dissection does, with more fill.
 METIS_LIBS := $(shell $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) -include metis.h -E -x c /dev/null >/dev/null 2>&1 && echo -lmetis)
@@ -103,11 +121,10 @@ PLUGIN  := $(SYS) $(FACTOR) $(call objects,src/ksp/*.c src/pc/*.c src/pc/*/*.c)
 MESH    := $(call objects,src/mesh/*.c)
 IO      := $(call objects,apps/solve/io/*.c apps/solve/io/*/*.c)
 ARCHIVE := $(BUILD)/lib/libpstdd.a
-SHARED  := $(BUILD)/lib/libpstdd.so
 NEEDED  := $(METIS_LIBS) $(SOLVER_LIBS) -lm -ldl
 # A shared plugin would swallow a private copy of a static PETSc.
 LIBRARY := $(if $(STATIC),$(ARCHIVE),$(SHARED))
-LINKED  := -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lpstdd $(PETSC_LIBS) $(if $(STATIC),$(NEEDED),-lm)
+LINKED  := -L$(BUILD)/lib -Wl,-rpath,'$(ORIGIN)/../lib' -lpstdd $(PETSC_LIBS) $(if $(STATIC),$(NEEDED),-lm)
 
 all: library $(BUILD)/bin/pstdd-solve $(BUILD)/bin/pstdd-paper
 library: $(LIBRARY) $(ARCHIVE)
@@ -151,17 +168,17 @@ $(ARCHIVE): $(PLUGIN)
 	rm -f $@
 	$(AR) rcs $@ $^
 
-$(SHARED).$(VERSION): $(PLUGIN)
+$(BUILD)/lib/$(call versioned,$(VERSION)): $(PLUGIN)
 	@mkdir -p $(@D)
-	$(CC) -shared -Wl,-soname,libpstdd.so.$(MAJOR) -Wl,--version-script=src/pc/exports.map $(LDFLAGS) $^ $(PETSC_LIBS) $(NEEDED) -o $@
+	$(CC) $(SHARED_FLAGS) $(LDFLAGS) $^ $(PETSC_LIBS) $(NEEDED) -o $@
 
-$(SHARED): $(SHARED).$(VERSION)
-	ln -sf $(<F) $@.$(MAJOR)
+$(SHARED): $(BUILD)/lib/$(call versioned,$(VERSION))
+	ln -sf $(<F) $(@D)/$(call versioned,$(MAJOR))
 	ln -sf $(<F) $@
 
 $(BUILD)/bin/pstdd-solve: $(call objects,apps/solve/*.c) $(MEASURE) $(MEMORY) $(MESH) $(IO) $(LIBRARY)
 	@mkdir -p $(@D)
-	$(CC) $(LDFLAGS) $(filter %.o,$^) $(IO_LIBS) $(LINKED) $(SOLVER_LIBS) -Wl,-rpath,$(libdir) -o $@
+	$(CC) $(LDFLAGS) $(filter %.o,$^) $(IO_LIBS) $(LINKED) $(SOLVER_LIBS) $(INSTALLED_RPATH) -o $@
 
 $(BUILD)/bin/pstdd-paper: $(call objects,apps/paper/*.c) $(MEASURE) $(MESH) $(LIBRARY)
 	@mkdir -p $(@D)
@@ -171,7 +188,7 @@ $(BUILD)/bin/pstdd-paper: $(call objects,apps/paper/*.c) $(MEASURE) $(MESH) $(LI
 PEER_LIBS ?= $(foreach name,cmumps_ptscotch mumps_common_ptscotch,$(if $(filter /%,$(shell $(CC) -print-file-name=lib$(name).so)),-l$(name)))
 $(BUILD)/bin/mumps-peer: $(call objects,apps/mumps-peer/*.c) $(MEASURE) $(ARCHIVE)
 	@mkdir -p $(@D)
-	$(CC) $(LDFLAGS) $^ -Wl,--no-as-needed $(PEER_LIBS) $(PETSC_LIBS) $(NEEDED) -o $@
+	$(CC) $(LDFLAGS) $^ $(ALL_NEEDED) $(PEER_LIBS) $(PETSC_LIBS) $(NEEDED) -o $@
 
 # The benchmark preloads this to time a job as if each rank had a core.
 $(BUILD)/lib/libcores.so: runscripts/cores.c
@@ -183,31 +200,7 @@ $(BUILD)/bin/example-%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 	$(CC) $(LDFLAGS) $< $(LINKED) -o $@
 
 -include tests/programs.mk
-
-install: library $(BUILD)/bin/pstdd-solve
-	install -d "$(DESTDIR)$(libdir)/pkgconfig" "$(DESTDIR)$(prefix)/include" "$(DESTDIR)$(prefix)/bin" "$(DESTDIR)$(mandir)/man1"
-	install -m 644 $(ARCHIVE) "$(DESTDIR)$(libdir)"
-ifeq ($(STATIC),)
-	install -m 755 $(SHARED).$(VERSION) "$(DESTDIR)$(libdir)"
-	ln -sf libpstdd.so.$(VERSION) "$(DESTDIR)$(libdir)/libpstdd.so.$(MAJOR)"
-	ln -sf libpstdd.so.$(VERSION) "$(DESTDIR)$(libdir)/libpstdd.so"
-endif
-	install -m 644 include/pstdd.h "$(DESTDIR)$(prefix)/include"
-	install -m 755 $(BUILD)/bin/pstdd-solve "$(DESTDIR)$(prefix)/bin"
-	install -m 644 docs/pstdd-solve.1 "$(DESTDIR)$(mandir)/man1"
-	sed -e 's|@prefix@|$(prefix)|' -e 's|@libdir@|$(libdir)|' -e 's|@version@|$(VERSION)|' -e 's|@cc@|$(CC)|' \
-	  -e 's|@petsc_cflags@|$(PETSC_CFLAGS)|' -e 's|@petsc_libs@|$(PETSC_LIBS) $(if $(STATIC),$(NEEDED))|' \
-	  -e 's|@needed@|$(NEEDED)|' pstdd.pc.in >"$(DESTDIR)$(libdir)/pkgconfig/pstdd.pc"
-
-uninstall:
-	rm -f $(foreach file,libpstdd.a libpstdd.so libpstdd.so.$(MAJOR) libpstdd.so.$(VERSION) pkgconfig/pstdd.pc,"$(DESTDIR)$(libdir)/$(file)")
-	rm -f "$(DESTDIR)$(prefix)/include/pstdd.h" "$(DESTDIR)$(prefix)/bin/pstdd-solve" "$(DESTDIR)$(mandir)/man1/pstdd-solve.1"
-
-DISTRIBUTED := LICENSE MANIFEST.in README.md makefile pstdd.pc.in pyproject.toml setup.cfg setup.py .ci .clang-format .clang-tidy .gitignore \
-               apps docs examples include python runscripts src tests
-dist:
-	@mkdir -p $(BUILD)
-	tar -czf $(BUILD)/pstdd-$(VERSION).tar.gz --exclude=__pycache__ --exclude='*.egg-info' --owner=0 --group=0 --transform 's|^|pstdd-$(VERSION)/|' $(DISTRIBUTED)
+include packaging/install.mk
 
 clean:
 	rm -rf $(BUILD)
@@ -216,6 +209,6 @@ clean:
 print-%:
 	@echo $($*)
 
-.PHONY: all library install uninstall dist clean FORCE
+.PHONY: all library clean FORCE
 .SECONDARY:
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

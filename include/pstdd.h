@@ -5,7 +5,7 @@
 #include <petscksp.h>
 
 #define PSTDD_VERSION_MAJOR 0
-#define PSTDD_VERSION_MINOR 2
+#define PSTDD_VERSION_MINOR 3
 #define PSTDD_VERSION_PATCH 0
 
 #if defined(__cplusplus)
@@ -44,7 +44,7 @@ E*/
 typedef enum { PC_PSTDD_CONVENTION_MINUS, PC_PSTDD_CONVENTION_PLUS, PC_PSTDD_CONVENTION_AUTO } PCPSTDDConvention;
 
 /*E
-  PCPSTDDSolver - What factors the subproblems: MUMPS, or a sequential multifrontal method with faster solves.
+  PCPSTDDSolver - What factors the subproblems: MUMPS, or a multifrontal method with faster solves.
 E*/
 typedef enum { PC_PSTDD_SOLVER_MUMPS, PC_PSTDD_SOLVER_FRONTAL } PCPSTDDSolver;
 

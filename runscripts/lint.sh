@@ -11,8 +11,8 @@ read -r -a flags <<<"$(make --silent print-IO_CFLAGS) $(make --silent print-INCL
 
 clang-format --dry-run --Werror "${sources[@]}" "${headers[@]}"
 shellcheck --external-sources .ci/run runscripts/*.sh examples/*.sh
-"$PYTHON" -m flake8 runscripts tests examples python setup.py
-"$PYTHON" -m mypy --cache-dir build/mypy runscripts/*.py examples/*.py python/pstdd setup.py
+"$PYTHON" -m flake8 runscripts tests examples python setup.py packaging
+"$PYTHON" -m mypy --cache-dir build/mypy runscripts/*.py examples/*.py python/pstdd setup.py packaging/spack/packages/pstdd/package.py
 build WERROR=1 BUILD=build/strict all build/strict/lib/libcores.so
 printf '%s\n' "${sources[@]}" | xargs -P "$(getconf _NPROCESSORS_ONLN)" -I{} clang-tidy --quiet {} -- "${flags[@]}" 2>&1 | { grep -v ' generated\.$' || true; }
 echo "The linters found nothing."

@@ -20,7 +20,7 @@ fi
 for purpose in "$@"; do
   case $purpose in
   test)
-    wanted+=(git gfortran python3 python3-pytest python3-pytest-xdist python3-pip python3-setuptools python3-wheel groff-base)
+    wanted+=(cmake git gfortran python3 python3-pytest python3-pytest-xdist python3-pip python3-setuptools python3-wheel groff-base)
     wanted+=(python3-numpy python3-scipy python3-pil python3-h5py python3-netcdf4 python3-matplotlib)
     [ -n "${PETSC_DIR:-}" ] || wanted+=(python3-petsc4py-complex python3-petsc4py libpetsc3.18-dev-examples)
     ;;

@@ -1,11 +1,11 @@
-"""The Python module, installed by pip from a source package into a folder outside the checkout."""
+"""The Python module, installed by pip from a source package into an environment outside the checkout."""
 import os
 import sys
 import textwrap
 
 import pytest
 
-from support import ROOT, Scratch, debian_petsc, make_variable, run
+from support import BUILD, ROOT, Scratch, debian_petsc, make_variable, run
 
 WAVES = """
     import numpy as np, pstdd, unittest
@@ -17,16 +17,20 @@ WAVES = """
 """
 
 
+def install(what, folder, **how):
+    run(f"{sys.executable} -m venv --system-site-packages --without-pip venv", cwd=folder)
+    run(f"venv/bin/python -m pip install --no-build-isolation --no-deps --no-index {what}", cwd=folder, limit=900, **how)
+
+
 @pytest.fixture(scope="class")
 def site(request, tmp_path_factory):
     folder, name = tmp_path_factory.mktemp("module"), f"pstdd-{make_variable('VERSION')}"
     run(f"make -C '{ROOT}' BUILD='{folder}' dist")
     run(f"tar -xzf {name}.tar.gz", cwd=folder)
     run(f"{sys.executable} setup.py --quiet sdist", cwd=folder / name)
-    run(f"{sys.executable} -m pip install --no-build-isolation --no-deps --no-index --target site {name}/dist/{name}.tar.gz", cwd=folder,
-        env={**os.environ, "CFLAGS": "-O0", "MAKEFLAGS": "AVX="}, limit=900)
+    install(f"{name}/dist/{name}.tar.gz", folder, env={**os.environ, "CFLAGS": "-O0", "MAKEFLAGS": "AVX="})
     run(f"rm -r {name}", cwd=folder)
-    request.cls.site = folder / "site"
+    request.cls.prefix = folder / "venv"
 
 
 @pytest.mark.xdist_group("module")
@@ -34,8 +38,8 @@ def site(request, tmp_path_factory):
 class Module(Scratch):
     def python(self, script, ok=True, **environment):
         (self.folder / "script.py").write_text(textwrap.dedent(script))
-        environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), "PYTHONPATH": str(self.site), **environment}
-        return run(f"{sys.executable} script.py", cwd=self.folder, env=environment, ok=ok)
+        environment = {**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX"), **environment}
+        return run(f"'{self.prefix}/bin/python' script.py", cwd=self.folder, env=environment, ok=ok)
 
     def test_factor(self):
         output = self.python(WAVES + f"""
@@ -62,6 +66,23 @@ class Module(Scratch):
     np.testing.assert_allclose(np.sort(abs(found))[0], abs(roots + roots[:, None]).min(), rtol=1e-7)
         """)
         self.assertRegex(output, r"(?s)factorisation 1: .*pstdd: \d+ iterations")
+
+    def test_the_wheel_has_the_program_and_the_flags(self):
+        self.assertIn("true residual", run(f"'{self.prefix}/bin/pstdd-solve' -velocity lens -shape 40,40 -frequency 10"))
+        pkg_config = f"pkg-config '{self.prefix}/lib/pkgconfig/pstdd.pc'"
+        examples, flags = (run(f"{pkg_config} {what}").strip() for what in ("--variable=examples", "--cflags --libs"))
+        run(f"mpicc '{examples}/linked.c' {flags} -lm -o program", cwd=self.folder)
+        self.assertIn("iterations", run("./program", cwd=self.folder))
+
+    def test_an_editable_install(self):
+        """With a copy of the objects that are already made."""
+        source = self.folder / f"pstdd-{make_variable('VERSION')}"
+        run(f"tar -xzf '{self.prefix.parent / source.name}.tar.gz'", cwd=self.folder)
+        (source / "build/python/plugin").mkdir(parents=True)
+        run(f"cp -a obj petsc.stamp io.stamp '{source}/build/python/plugin'", cwd=BUILD)
+        install(f"-e '{source}'", self.folder)
+        self.assertIn(f"{source}/python/pstdd/libpstdd.so", run("venv/bin/python -c 'import pstdd; print(pstdd.PATH)'", cwd=self.folder,
+                                                                env={**os.environ, "PETSC_DIR": make_variable("PETSC_PREFIX")}))
 
     def test_scipy(self):
         self.python(WAVES + """

@@ -1,6 +1,12 @@
 #include <sys/resource.h>
 #include "measure.h"
 
+#if defined(__APPLE__)
+#define RSS_UNIT 1.0 /* bytes */
+#else
+#define RSS_UNIT 1024.0
+#endif
+
 /* |b - A x| / |b| */
 PetscErrorCode TrueResidual(Mat A, Vec b, Vec x, PetscReal *residual)
 {
@@ -23,7 +29,7 @@ PetscErrorCode PeakMemory(MPI_Op op, PetscLogDouble *bytes)
   struct rusage usage;
 
   PetscFunctionBegin;
-  *bytes = getrusage(RUSAGE_SELF, &usage) ? 0 : 1024.0 * (PetscLogDouble)usage.ru_maxrss;
+  *bytes = getrusage(RUSAGE_SELF, &usage) ? 0 : RSS_UNIT * (PetscLogDouble)usage.ru_maxrss;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, op, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,6 +8,10 @@
 #include <unistd.h>
 #include "cli.h"
 
+#if defined(__APPLE__)
+#define st_mtim st_mtimespec
+#endif
+
 #define ALL_SHOTS (-1)
 
 /* FNV-1a, continuing from `hash`. */

@@ -15,7 +15,7 @@ try:
 except ImportError as error:
     raise ImportError(f"pstdd needs petsc4py ({error})") from error
 
-PATH = Path(__file__).resolve().with_name("libpstdd.so")
+PATH = Path(__file__).resolve().with_name("libpstdd.dylib" if sys.platform == "darwin" else "libpstdd.so")
 REMEDY = "Install pstdd again in this environment, or with PETSC_DIR set to petsc4py's PETSc"
 
 

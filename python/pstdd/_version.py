@@ -1,2 +1,2 @@
 """The version, which a test holds to that of include/pstdd.h."""
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -12,6 +12,9 @@ const char Libraries[] = ""
 #if defined(PSTDD_HAVE_ZLIB)
                          ", zlib"
 #endif
+#if defined(PSTDD_HAVE_LIBZIP)
+                         ", libzip"
+#endif
 #if defined(PSTDD_HAVE_HDF5)
                          ", libhdf5"
 #endif

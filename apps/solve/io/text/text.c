@@ -36,14 +36,14 @@ static char Fold(uint32_t code)
 /* In place, since the text only shrinks. A byte that is not valid UTF-8 counts as Latin-1. Returns false at a zero, which no text has. */
 static bool Decode(iconv_t converter, size_t width, size_t left, char *text)
 {
-  char   *in = text;
-  wchar_t wide[CHUNK + 1], previous = 0;
+  char    *in = text;
+  uint32_t wide[CHUNK + 1], previous = 0;
 
   while (left >= width) {
     char      *out     = (char *)wide;
-    size_t     room    = CHUNK * sizeof(wchar_t);
+    size_t     room    = CHUNK * sizeof(*wide);
     const bool invalid = iconv(converter, &in, &left, &out, &room) == (size_t)-1 && errno != E2BIG && left >= width;
-    size_t     count   = CHUNK - room / sizeof(wchar_t);
+    size_t     count   = CHUNK - room / sizeof(*wide);
 
     if (invalid) {
       wide[count++] = width == 1 ? (unsigned char)*in : '?';
@@ -52,7 +52,7 @@ static bool Decode(iconv_t converter, size_t width, size_t left, char *text)
     }
     for (size_t k = 0; k < count; previous = wide[k++]) {
       if (!wide[k]) return false;
-      if (Fold((uint32_t)wide[k]) && !(wide[k] == '\n' && previous == '\r')) *text++ = (char)(wide[k] == '\r' ? '\n' : Fold((uint32_t)wide[k]));
+      if (Fold(wide[k]) && !(wide[k] == '\n' && previous == '\r')) *text++ = (char)(wide[k] == '\r' ? '\n' : Fold(wide[k]));
     }
   }
   *text = 0;
@@ -62,7 +62,7 @@ static bool Decode(iconv_t converter, size_t width, size_t left, char *text)
 static bool Convert(const char *path, size_t size, char *text, Error *error)
 {
   const Encoding encoding  = EncodingOf(text, size);
-  iconv_t        converter = iconv_open("WCHAR_T", encoding.name);
+  iconv_t        converter = iconv_open(HostIsBigEndian() ? "UTF-32BE" : "UTF-32LE", encoding.name);
   bool           istext;
 
   if ((intptr_t)converter == -1) return Fail(error, "%s is in %s, which this system's iconv lacks. Save it as UTF-8", path, encoding.name);

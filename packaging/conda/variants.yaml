@@ -1,0 +1,11 @@
+scalar: [complex, real]
+mpi: [mpich]
+python: ["3.12"]
+c_stdlib:
+  - if: osx
+    then: macosx_deployment_target
+    else: sysroot
+c_stdlib_version:
+  - if: osx
+    then: "11.0"
+    else: "2.17"
