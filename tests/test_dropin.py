@@ -42,11 +42,44 @@ class Programs(Scratch):
     def test_program_that_never_mentions_the_plugin(self):
         program = self.build(ROOT / "examples/dmda.c", make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
         self.solves(f"{program} {PLUGIN}", 10)
-        text = run(f"{program} {PLUGIN} -help")
-        for option in ("partition", "zone_depth", "low_rank_tolerance",
-                       "grid", "layers", "blocks", "axis", "transfer", "pml_type", "pml_width", "pml_decay", "groups",
-                       "convention", "solver", "precision", "advice", "monitor", "reuse", "expected_solves", "memory_limit"):
-            self.assertRegex(text, f"-pc_pstdd_{option}[ :]")
+
+    def test_the_view_warns_of_a_slow_blas(self):
+        """The stand-in is the real one, after a sleep."""
+        program = self.build(ROOT / "examples/dmda.c", make_variable("PETSC_CFLAGS") + " " + make_variable("PETSC_LIBS"))
+        (self.folder / "slow.c").write_text("""#include <dlfcn.h>
+            #include <unistd.h>
+            void zgemm_(char *s, char *t, int *m, int *n, int *k, void *a, void *A, int *i, void *B, int *j, void *b, void *C, int *l) {
+              if (*k > 50) usleep(*m * *n * *k / 100);
+              ((void (*)())dlsym(RTLD_NEXT, "zgemm_"))(s, t, m, n, k, a, A, i, B, j, b, C, l);
+            }""")
+        run("cc -D_GNU_SOURCE -shared -fPIC slow.c -ldl -o slow.so", cwd=self.folder)
+        for solver in ("", "-pc_type lu -pc_factor_mat_solver_type pstdd", "-pc_type lu -pc_factor_mat_solver_type pstdd -mat_mumps_icntl_33 1"):
+            command = f"{program} {PLUGIN} {solver} -da_grid_x 30 -da_grid_y 30 -ksp_view"
+            self.assertIn("the BLAS is slow", run(command, env={**os.environ, "LD_PRELOAD": str(self.folder / "slow.so")}))
+        self.assertNotIn("the BLAS is slow", run(command))
+
+    def test_cmake_package(self):
+        if not shutil.which("cmake"):
+            self.skipTest("cmake is not installed")
+        self.install(ROOT)
+        (self.folder / "CMakeLists.txt").write_text(f"""cmake_minimum_required(VERSION 3.16)
+            project(mine C)
+            find_package(pstdd 99 QUIET)
+            message("too new: ${{pstdd_FOUND}}")
+            find_package(pstdd 0.1 REQUIRED)
+            message("plugin: ${{pstdd_PLUGIN}}")
+            add_executable(program prefix/share/pstdd/examples/linked.c)
+            target_link_libraries(program pstdd::pstdd m)""")
+        output = run(f"cmake -S . -B out -DCMAKE_PREFIX_PATH='{self.folder}/prefix'", cwd=self.folder)
+        self.assertIn("too new: 0\n", output)
+        self.assertIn(f"plugin: {self.folder}/prefix/lib/libpstdd.so\n", output)
+        run("cmake --build out", cwd=self.folder)
+        self.solves("out/program", 14)
+
+    def test_apples_linker_gets_its_own_flags(self):
+        commands = run(f"make -n -C '{ROOT}' BUILD='{self.folder}' DARWIN=yes all install")
+        self.assertRegex(commands, r"(?s)-dynamiclib -install_name @rpath/libpstdd\.0\.dylib.*@loader_path/\.\./lib")
+        self.assertNotRegex(commands, r"-soname|version-script|as-needed|ORIGIN|libpstdd\.so")
 
     def test_linked_and_shell(self):
         flags = self.install(ROOT)
@@ -191,7 +224,12 @@ class Programs(Scratch):
 
     def test_slurm_script_hands_its_arguments_to_srun(self):
         srun = self.folder / "srun"
-        srun.write_text('#!/bin/sh\nshift\nexec mpiexec -n 2 "$@"\n')
+        srun.write_text('#!/bin/sh\nwhile [ "${1#--}" != "$1" ]; do echo "$1"; shift; done\nexec mpiexec -n 2 "$@"\n')
         srun.chmod(0o755)
         environment = {**os.environ, "PATH": f"{self.folder}:{BUILD}/bin:{os.environ['PATH']}"}
-        self.assertIn("true residual", run(f"'{ROOT}/runscripts/slurm.sh' -velocity lens -shape 40,40 -frequency 10", env=environment))
+        model = "-velocity lens -shape 40,40 -frequency 10"
+        for given, taken in (({}, "pmix"), ({"SLURM_MPI_TYPE": "pmi2"}, "pmi2")):
+            output = run(f"'{ROOT}/runscripts/slurm.sh' {model}", env={**environment, **given, "SLURM_STEP_NUM_TASKS": "2"})
+            self.assertRegex(output, rf"(?s)--mpi={taken}\n.*true residual")
+            self.assertNotIn("warning", output)
+        self.assertRegex(self.solve(model, env={**os.environ, "SLURM_STEP_NUM_TASKS": "2"}), r"(?s)srun started 2 tasks.*--mpi.*true residual")

@@ -1,5 +1,20 @@
 #include "cli.h"
 
+/* If srun does not speak this MPI's way of starting, every task believes that it is the whole job. A farm of serial runs looks the same, so it goes on. */
+static PetscErrorCode WarnOfLoneTask(void)
+{
+  const char *tasks = getenv("SLURM_STEP_NUM_TASKS");
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  if (size == 1 && tasks && strtol(tasks, NULL, 10) > 1)
+    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR,
+                           "warning: srun started %s tasks, but each is an MPI job of its own. Give srun the --mpi that suits your MPI, such as pmix or pmi2\n",
+                           tasks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Run(void)
 {
   Settings  settings;
@@ -17,6 +32,7 @@ static PetscErrorCode Run(void)
     PetscCall(KSPDestroy(&ksp));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(WarnOfLoneTask());
   PetscCall(SettingsRead(&settings));
   PetscCall(InputsOpen(&settings, &inputs));
   PetscCall(InputsScan(&settings, &inputs));
