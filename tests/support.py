@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
-BUILD = ROOT / "build"
+BUILD = ROOT / os.environ.get("PSTDD_BUILD", "build")
 SOLVE = BUILD / "bin/pstdd-solve"
 MODELS = Path(os.environ.get("PSTDD_MODELS", ROOT.parent / "shared/models"))
 

@@ -1,4 +1,4 @@
-"""The cases of like_lu.py, planning.py, whole_jobs.py and real_forms.py, each on its rank counts, and most of them on Debian's real PETSc too."""
+"""The cases of like_lu.py, planning.py, whole_jobs.py and real_forms.py, each on its rank counts, and most of them on a real PETSc too."""
 import os
 import sys
 import unittest
@@ -45,7 +45,8 @@ class RealScalars(unittest.TestCase):
     """Each case runs on the most of its rank counts, and those of a script share a process."""
 
     def run_script(self, script, names, ranks):
-        run_cases(script, names, ranks, real_build(), debian_petsc(("petsc", "real")), "-draws 40")
+        build, petsc = (BUILD, make_variable("PETSC_PREFIX")) if make_variable("REAL") else (real_build(), debian_petsc(("petsc", "real")))
+        run_cases(script, names, ranks, build, petsc, "-draws 40")
 
 
 for file, cases in SCRIPTS.items():
