@@ -13,7 +13,7 @@ static bool WriteBox(int file, const FieldLayout *layout, const Mesh *mesh, cons
   int64_t       stride[3] = {1, mesh->n[0], (int64_t)mesh->n[0] * mesh->n[1]};
   bool          ok        = true;
 
-  if (!layout->xfastest) memcpy(stride, (int64_t[]){(int64_t)mesh->n[1] * mesh->n[2], mesh->n[2], 1}, sizeof(stride));
+  if (!layout->xfastest) memcpy(stride, ((int64_t[]){(int64_t)mesh->n[1] * mesh->n[2], mesh->n[2], 1}), sizeof(stride));
   for (int64_t j = lo[b]; ok && j < hi[b]; j++) {
     for (int64_t i = lo[a]; ok && i < hi[a]; i++) {
       const int64_t first = i * stride[a] + j * stride[b] + lo[fast];

@@ -166,7 +166,7 @@ bool ModelOpen(const char *path, const ModelOptions *options, Model *model, Erro
 {
   ModelOptions unswapped = *options;
 
-  if (options->swapxy && options->dim == 3) memcpy(unswapped.shape, (int64_t[]){options->shape[1], options->shape[0]}, 2 * sizeof(int64_t));
+  if (options->swapxy && options->dim == 3) memcpy(unswapped.shape, ((int64_t[]){options->shape[1], options->shape[0]}), 2 * sizeof(int64_t));
   *model = (Model){.path = path, .origin = {NAN, NAN, NAN}};
   if (!Open(&unswapped, model, error) || (options->swapxy && model->dim < 3 && !Fail(error, "%s is a 2D model, so -swap_xy does not apply", path))) {
     ModelClose(model);

@@ -24,7 +24,7 @@ static void Lookup(const char *header, const char *key, char value[PATH_MAX])
       continue;
     }
     quoted = *start == '"' || *start == '\'';
-    size   = strcspn(start + quoted, quoted ? (char[]){*start, '\r', '\n', 0} : BLANKS);
+    size   = strcspn(start + quoted, quoted ? (*start == '"' ? "\"\r\n" : "'\r\n") : BLANKS);
     if (length == strlen(key) && !strncmp(word, key, length)) (void)snprintf(value, PATH_MAX, "%.*s", (int)size, start + quoted);
     word = start + quoted + size;
   }
