@@ -82,15 +82,22 @@ endif
 package = $(firstword $(foreach name,$(1),$(shell $(OPTIONAL) pkg-config --exists $(name) 2>/dev/null && echo $(name))))
 ZLIB   := $(call package,zlib)
 LIBZIP := $(call package,libzip)
+PNG    := $(call package,libpng)
+ifeq ($(CONDA_CC),)
 HDF5   := $(call package,hdf5-serial hdf5)
 MATIO  := $(call package,matio)
-PNG    := $(call package,libpng)
-packages   = $(if $(ZLIB)$(LIBZIP)$(HDF5)$(MATIO)$(PNG),$(shell $(OPTIONAL) pkg-config $(1) $(HDF5) $(MATIO) $(PNG) $(LIBZIP) $(ZLIB)))
+else # conda's HDF5 has no file for pkg-config, and so libmatio's is useless
+HDF5   := $(if $(wildcard $(PETSC_PREFIX)/include/hdf5.h),hdf5)
+MATIO  := $(if $(wildcard $(PETSC_PREFIX)/include/matio.h),matio)
+DIRECT := $(HDF5) $(MATIO)
+endif
+PACKAGES  := $(filter-out $(DIRECT),$(HDF5) $(MATIO) $(PNG) $(LIBZIP) $(ZLIB))
+packages   = $(if $(PACKAGES),$(shell $(OPTIONAL) pkg-config $(1) $(PACKAGES)))
 IO_CFLAGS := $(foreach name,ZLIB LIBZIP HDF5 MATIO PNG,$(if $($(name)),-DPSTDD_HAVE_$(name))) $(patsubst -I%,-isystem %,$(call packages,--cflags))
 # On macOS and under conda, iconv is a library of its own.
 ICONV     := $(shell echo 'int main(void) { return !iconv_open("", ""); }' | \
                $(CC) $(PETSC_CFLAGS) $(IO_CFLAGS) $(CPPFLAGS) $(LDFLAGS) -include iconv.h -x c - -o /dev/null 2>/dev/null || echo -liconv)
-IO_LIBS   := $(call packages,--libs) $(ICONV) -lm
+IO_LIBS   := $(addprefix -l,$(DIRECT)) $(call packages,--libs) $(ICONV) -lm
 
 # METIS orders the subproblems without a grid. Without it (METIS_LIBS=), PETSc's own dissection does, with more fill.
 METIS_LIBS := $(shell $(CC) $(PETSC_CFLAGS) $(CPPFLAGS) -include metis.h -E -x c /dev/null >/dev/null 2>&1 && echo -lmetis)

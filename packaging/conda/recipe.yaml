@@ -33,8 +33,7 @@ requirements:
     - libpng
     - libzip
     - zlib
-    - if: osx
-      then: libiconv
+    - libiconv
     - python
     - pip
     - setuptools
@@ -50,6 +49,7 @@ tests:
       imports: [pstdd]
       pip_check: false
   - script:
+      - pstdd-solve --version | grep "libpng, zlib, libzip, libhdf5, libmatio"
       - mpiexec -n 2 pstdd-solve -velocity lens -shape 80,80 -frequency 10 -picture lens.png
 
 about:
