@@ -36,7 +36,7 @@ export PSTDD_BUILD=$folder/real/pstdd
 inside make --silent -j2 BUILD="$PSTDD_BUILD" CFLAGS=-O1 AVX= all
 inside python -B -m pytest --quiet -n 2 tests/test_like_lu.py -k "RealScalars"
 
-enter complex slepc4py fenics-dolfinx python-gmsh simpeg matplotlib-base libpng zlib pip setuptools
+enter complex slepc4py fenics-dolfinx python-gmsh simpeg matplotlib-base libpng zlib libzip libmatio pip setuptools
 export PSTDD_BUILD=build/python/plugin # where pip builds
 inside python -m pip install --quiet --no-build-isolation --no-deps --no-index --force-reinstall .
 inside make --silent -j2 BUILD="$PSTDD_BUILD" cases

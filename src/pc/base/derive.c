@@ -104,7 +104,7 @@ PetscErrorCode PSTDDRowsOpenTransposed(const PSTDDRows *rows, PSTDDRows *transpo
   for (PetscInt k = 0; k < nowned; k++) next[rows->j[0][k]]++;
   for (size_t k = 0; k < nin; k++) next[in[k].row - rows->start]++;
   for (csr.m = 0; csr.m < m; csr.m++) csr.i[csr.m + 1] = csr.i[csr.m] + next[csr.m];
-  PetscCall(PetscArraycpy(next, csr.i, m));
+  for (PetscInt r = 0; r < m; r++) next[r] = csr.i[r];
   for (PetscInt r = 0; r < m; r++) {
     for (PetscInt k = rows->i[0][r]; k < rows->i[0][r + 1]; k++) {
       csr.j[next[rows->j[0][k]]]   = rows->start + r;

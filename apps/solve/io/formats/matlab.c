@@ -19,7 +19,7 @@ typedef struct {
 
 static bool complained; /* libmatio reports some damage only to its log */
 
-static void Listen(int level, char *message) /* NOLINT(readability-non-const-parameter): libmatio's signature */
+static void Listen(int level, const char *message)
 {
   complained = complained || level <= MATIO_LOG_LEVEL_CRITICAL;
 }
@@ -124,7 +124,7 @@ bool OpenMatlab(const ModelOptions *options, Model *model, Error *error)
   model->close = Close;
   if (model->bytes.memory) return Fail(error, "%s is a gzip file around MATLAB's, which cannot be read in memory. Unpack it first", model->path);
   if (IsMatlab(&model->bytes) && !CheckMatlabTags(&model->bytes, error)) return false;
-  (void)Mat_LogInitFunc("pstdd", Listen);
+  (void)Mat_LogInitFunc("pstdd", (void *)Listen); /* the constness of its message depends on the release */
   complained   = false;
   matlab->file = Mat_Open(model->path, MAT_ACC_RDONLY);
   if (!matlab->file) return Fail(error, "%s is truncated, or no MATLAB file", model->path);
