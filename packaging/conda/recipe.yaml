@@ -8,7 +8,9 @@ source:
 
 build:
   number: 0
-  string: ${{ scalar }}_${{ mpi }}_py${{ python | version_to_buildstring }}h${{ hash }}_0
+  string: ${{ scalar }}_${{ mpi }}_h${{ hash }}_0
+  python:
+    version_independent: true # the module calls the plugin through ctypes
   skip: win
   script:
     - export PETSC_DIR="$PREFIX" CC="$(basename "$CC")"
@@ -42,7 +44,9 @@ requirements:
     - petsc4py
     - libblas * *openblas # BLIS may come with a generic kernel, which is seven times slower
     - numpy
-    - python
+    - python >=3.9
+  ignore_run_exports:
+    from_package: [python]
 
 tests:
   - python:

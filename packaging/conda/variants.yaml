@@ -1,6 +1,5 @@
 scalar: [complex, real]
 mpi: [mpich]
-python: ["3.12"]
 c_stdlib:
   - if: osx
     then: macosx_deployment_target
