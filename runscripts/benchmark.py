@@ -89,7 +89,7 @@ class Benchmark(Scaling):
             ["problem", "rows", "one worker (s)", "two (s)", "PARDISO on two threads (s)", "its precision", "times faster", "residuals"], rows)
 
     def pipeline(self) -> str:
-        """The prediction is that of docs/tuning.md, for 16 layers and two applications."""
+        """The prediction is that of docs/method.md, for 16 layers and two applications."""
         rows, wait = [], 0.005 if self.full else 0.002
         for groups, batch in ((2, 32), (4, 4), (8, 4), (16, 4)):
             result = self.journal.get(f"pipeline of {groups}, waiting {wait}", lambda: extract(
