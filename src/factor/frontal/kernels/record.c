@@ -49,7 +49,7 @@ static void RecordStep(PSTDDFactors *factors, int triangle, Side from, Side to, 
   const PSTDDFormat      format = half ? FormatFor(factors, count, Largest(from) * Largest(to) * weight) : PSTDD_PLAIN;
   PSTDDMark             *end    = &out->mark[factors->nstepped];
 
-  if (format == PSTDD_BYTES) factors->narrowed += (double)count;
+  factors->narrowed += (double)count * (format == PSTDD_BYTES);
   if (half && format == PSTDD_PLAIN) {
     factors->spare -= count;
     factors->widened += (double)count;
