@@ -16,7 +16,7 @@ enter() {
   environment=$folder/$1
   [ -d "$environment/conda-meta" ] ||
     micromamba create --yes --quiet --prefix "$environment" --override-channels --channel conda-forge \
-      "petsc=*=$1*" 'libblas=*=*openblas' petsc4py mpi4py scipy metis c-compiler make pkg-config pytest pytest-xdist "${@:2}"
+      "petsc=*=$1*" 'libblas=*=*openblas' petsc4py scipy metis c-compiler make pkg-config pytest pytest-xdist "${@:2}"
 }
 
 inside() {
@@ -31,7 +31,7 @@ check() {
   awk '{ exit !($NF ~ /^[0-9.]+e[-+][0-9]+$/ && $NF + 0 < 1e-6) }' <<<"$last"
 }
 
-enter real
+enter real openmpi # which yields when there are more ranks than cores
 export PSTDD_BUILD=$folder/real/pstdd
 inside make --silent -j2 BUILD="$PSTDD_BUILD" CFLAGS=-O1 AVX= all
 inside python -B -m pytest --quiet -n 2 tests/test_like_lu.py -k "RealScalars"
@@ -40,7 +40,7 @@ enter complex slepc4py fenics-dolfinx python-gmsh simpeg matplotlib-base libpng 
 export PSTDD_BUILD=build/python/plugin # where pip builds
 inside python -m pip install --quiet --no-build-isolation --no-deps --no-index --force-reinstall .
 inside make --silent -j2 BUILD="$PSTDD_BUILD" cases
-# More ranks than cores would take very long under an MPI that never yields.
+# The MPI may be MPICH here, under which more ranks than cores take very long.
 inside python -B -m pytest --quiet -n 2 tests/test_plugin.py::Cases tests/test_like_lu.py::Cases -k "(_on_1 or _on_2) and not (_on_10 or _on_11 or _on_12 or _on_13)"
 inside python -B tests/tutorials.py
 

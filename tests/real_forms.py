@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparse_support import (CHOLESKY, MUMPS, PACKAGE, REAL, TUNED, WORLD, PETSc, aij, block_solve, error, expect_in_view, listening, noise, poisson,
+from sparse_support import (CHOLESKY, MUMPS, PACKAGE, REAL, TUNED, WORLD, PETSc, aij, block_solve, error, expect_in_view, from_first, listening, noise, poisson,
                             run_named, solve, solver, update)
 
 LAYERS = " -pc_pstdd_layers 4 -ksp_rtol 1e-9"
@@ -64,7 +64,7 @@ class Form:
 def viewed(ksp, pattern):
     with listening(1) as heard:
         ksp.view()
-    return WORLD.tompi4py().bcast(re.findall(pattern, heard[0]))
+    return from_first(re.findall(pattern, heard[0]))
 
 
 def every_layout_is_folded():

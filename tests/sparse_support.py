@@ -2,6 +2,7 @@
 import contextlib
 import ctypes
 import os
+import pickle
 import sys
 import tempfile
 import traceback
@@ -126,6 +127,19 @@ def solver(M, options=PACKAGE, prefix=""):
     return ksp
 
 
+def gathered(part):
+    """All ranks' numbers, in a row."""
+    x = PETSc.Vec().createMPI((np.size(part), None))
+    x.array[:] = np.ravel(part)
+    scatter, whole = PETSc.Scatter.toAll(x)
+    scatter.scatter(x, whole)
+    return whole.array.copy()
+
+
+def from_first(value):
+    return pickle.loads(gathered([] if WORLD.rank else list(pickle.dumps(value))).real.astype(np.uint8).tobytes())
+
+
 def in_parts(method):
     """Lets a method for PETSc's scalars take the complex system of a real form, whose transpose stands for the adjoint."""
     def wrapped(ksp, b, transpose=False):
@@ -144,9 +158,7 @@ def solve(ksp, b, transpose):
     x, v = (PETSc.Vec().createMPI(ksp.getOperators()[0].getSizes()[0]) for _ in range(2))
     v.array[:] = b[slice(*v.getOwnershipRange())]
     (ksp.solveTranspose if transpose else ksp.solve)(v, x)
-    scatter, whole = PETSc.Scatter.toAll(x)
-    scatter.scatter(x, whole)
-    return whole.array.copy() if ksp.getConvergedReason() > 0 else np.full(len(b), np.nan)
+    return gathered(x.array) if ksp.getConvergedReason() > 0 else np.full(len(b), np.nan)
 
 
 @in_parts
@@ -159,7 +171,7 @@ def block_solve(ksp, B, transpose):
     ksp.pc.setUp()
     function, by = (petsc.KSPMatSolve, ksp) if transpose is None else ((petsc.MatMatSolve, petsc.MatMatSolveTranspose)[transpose], ksp.pc.getFactorMatrix())
     assert not function(*(ctypes.c_void_p(o.handle) for o in (by, given, X)))
-    return np.concatenate(WORLD.tompi4py().allgather(X.getDenseArray()))
+    return gathered(X.getDenseArray()).reshape(B.shape)
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sparse_support import (PACKAGE, TUNED, WORLD, PETSc, aij, block_solve, error, expect_in_view, listening, noise, poisson, run_named, says, solve,
+from sparse_support import (PACKAGE, TUNED, PETSc, aij, block_solve, error, expect_in_view, from_first, listening, noise, poisson, run_named, says, solve,
                             solver, update)
 
 SEED = PETSc.Options().getInt("seed", 0)
@@ -40,7 +40,7 @@ def play(options, matrices, ports=((0, False),)):
             solutions += [solve(ksp, noise(A.shape[0], seed), transpose) for seed, transpose in ports]
     for (seed, transpose), x in zip(ports, solutions[-len(ports):]):
         assert error((A.T if transpose else A) @ x, noise(A.shape[0], seed)) < (1e-12 if options.startswith(PACKAGE) else 1e-9)
-    return WORLD.tompi4py().bcast(heard[0].count("PCPSTDD factorisation")), solutions
+    return from_first(heard[0].count("PCPSTDD factorisation")), solutions
 
 
 def a_band_needs_few_factorisations():
