@@ -171,7 +171,7 @@ def singular_with_a_solution():
 
 def coarse_level_of_a_multigrid():
     A, b, counts = poisson(60, 60, rigid=True), balanced(3600), []
-    for package in ("mumps", "pstdd"):
+    for package in ("mumps -mg_coarse_mat_mumps_icntl_24 1", "pstdd"):  # on threads, MUMPS may otherwise meet an exact zero
         M = aij(A)
         M.setNullSpace(PETSc.NullSpace().create(constant=True))
         ksp = solver(M, f"-ksp_rtol 1e-9 -pc_type gamg -pc_gamg_coarse_eq_limit 600 -mg_coarse_pc_type lu -mg_coarse_pc_factor_mat_solver_type {package}")

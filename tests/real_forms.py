@@ -232,7 +232,7 @@ def a_staggered_grid_and_a_plex_are_folded_too():
     for vertex in range(*plex.getDepthStratum(0)):
         section.setDof(vertex, 2)
     section.setUp()
-    plex.setSection(section)
+    (plex.setLocalSection if hasattr(plex, "setLocalSection") else plex.setSection)(section)
     nodes = np.rint(plex.getCoordinatesLocal().array.real.reshape(-1, 2) @ [1, 60]).astype(int)
     for dm, A, partition, phrase in ((stag, sponge(60, 50), "grid", "the DMStag"), (plex, sponge(60, 50)[nodes][:, nodes], "graph", "the coordinate x")):
         form = Form(A)

@@ -69,10 +69,12 @@ static PetscErrorCode SolveInBlocks(KSP ksp, const PSTDDGiven *given)
 
 typedef PetscErrorCode (*Solver)(KSP, const PSTDDGiven *);
 
+/* Another preconditioner keeps its threads: PETSc's MUMPS refuses to solve with fewer than it has factored with. */
 static PetscErrorCode UpdateAndSolve(KSP ksp, Solver solver, const PSTDDGiven *given)
 {
-  PetscBool failed = PETSC_FALSE;
-  PetscInt  m;
+  PSTDDSweeper sweeper;
+  PetscBool    failed = PETSC_FALSE;
+  PetscInt     m;
 
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(ksp->pc->mat, &m, NULL));
@@ -80,7 +82,9 @@ static PetscErrorCode UpdateAndSolve(KSP ksp, Solver solver, const PSTDDGiven *g
   if (!failed) {
     PetscCall(PSTDDDemandRoom(PetscObjectComm((PetscObject)ksp), VECTORS * sizeof(PetscScalar) * (size_t)m));
     PetscCall(PSTDDSystemUpdate(ksp));
-    PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)ksp), 3, solver(ksp, given));
+    PetscCall(PSTDDFindSweeper(ksp, &sweeper));
+    if (sweeper.ops) PSTDDCallOnFewThreads(PetscObjectComm((PetscObject)ksp), 3, solver(ksp, given));
+    else PetscCall(solver(ksp, given));
   } else {
     ksp->its    = 0;
     ksp->reason = KSP_DIVERGED_PC_FAILED;
