@@ -26,7 +26,7 @@ for purpose in "$@"; do
     ;;
   builds) wanted+=(libpetsc64-complex-dev libpetsc-real-dev python3-petsc4py-real python3-petsc4py-64-complex) ;; # these may change which PETSc is the system's default
   plots) wanted+=(python3 python3-matplotlib) ;;
-  peer) [ -n "${PETSC_DIR:-}" ] || wanted+=(libmumps-ptscotch-dev) ;;
+  peer) [ -n "${PETSC_DIR:-}" ] || wanted+=(libmumps-ptscotch-dev python3-petsc4py-complex python3-petsc4py python3-mpi4py python3-scipy) ;;
   lint) wanted+=(clang-format clang-tidy shellcheck flake8 mypy) ;;
   fenicsx) wanted+=(python3-dolfinx-complex python3-dolfinx-real python3-dev python3-gmsh python3-slepc4py-complex python3-slepc4py) ;;
   *)

@@ -17,7 +17,7 @@ from petsc4py import PETSc  # noqa: E402
 
 def now() -> float:
     MPI.COMM_WORLD.Barrier()
-    return MPI.Wtime()
+    return float(MPI.Wtime())
 
 
 def main() -> None:
