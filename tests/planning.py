@@ -84,14 +84,23 @@ def iterating_ends_once_the_factors_are_exact():
 
 
 def gmres_solves_a_singular_system():
-    """The curl of a curl, on the edges of a square grid: every gradient is a null vector."""
+    """The curl of a curl, on the edges of a square grid: every gradient is a null vector.
+
+    The last bits of the entries decide whether MUMPS meets a pivot that is exactly zero. It must then say so, and the test takes other units.
+    """
     difference, same = sparse.diags([-1.0, 1], [0, 1], (40, 41)), sparse.identity(40)
     curl = sparse.hstack([sparse.kron(difference, same), -sparse.kron(same, difference)])
-    A = sparse.csr_matrix(curl.T @ sparse.diags(2 + np.cos(np.arange(1600))) @ curl + 1e-17 * sparse.diags(np.sin(np.arange(3280))))
-    A = sparse.diags(1.5 + np.sin(np.arange(3280))) @ A @ sparse.diags(1.5 + np.cos(np.arange(3280)))
-    b = A @ noise(3280)
-    ksp = solver(aij(A), "-pc_type pstdd -ksp_rtol 1e-8")
-    assert error(A @ solve(ksp, b), b) < 1e-6
+    K = sparse.csr_matrix(curl.T @ sparse.diags(2 + np.cos(np.arange(1600))) @ curl + 1e-17 * sparse.diags(np.sin(np.arange(3280))))
+    for phase in range(8):
+        A = sparse.diags(1.5 + np.sin(phase + np.arange(3280))) @ K @ sparse.diags(1.5 + np.cos(np.arange(3280)))
+        b = A @ noise(3280)
+        ksp = solver(aij(A), "-pc_type pstdd -ksp_rtol 1e-8")
+        with listening(2) as heard:
+            x = solve(ksp, b)
+        if ksp.getConvergedReason() != -11:
+            break
+        assert WORLD.rank or "It is singular" in heard[0], heard[0]
+    assert error(A @ x, b) < 1e-6
     if not REAL:  # where MUMPS pivots from the start
         factorisations(ksp, "stopped at its pivots", "with pivoting", "without its null pivots (a solve was slow)")
 
