@@ -1,4 +1,6 @@
 /* The errors of low-rank and of rounded factors, by the true residual. Links without the PC. */
+#define PSTDD_COMPILE_SINGLE
+#include "../src/factor/frontal/kernels/stack.h"
 #include "patterns.h"
 
 #define NRHS 10
@@ -139,6 +141,29 @@ static PetscErrorCode Growth(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The update of such a part is large, and cancels in its parent. So a stack of integers must keep it within the tolerance, and not only to 16 bits. */
+static PetscErrorCode GrownUpdates(void)
+{
+  const PSTDDFactors factors = {.precision = PSTDD_HALF, .tolerance = 1e-3, .shortstack = PETSC_TRUE, .ntriangles = 1};
+  const PSTDDFront   front   = {.kind = PSTDD_FRONT_LOW_RANK, .nborder = TILE};
+  Number             room[3][AREA], given[AREA], spoilt[AREA];
+  const Stack        stack = {.tiles = room[0], .finer = sizeof(room[0]), .widened = room[2]};
+
+  PetscFunctionBegin;
+  for (int digits = 0; digits < 4; digits++) {
+    const Number *read;
+
+    PetscCall(PetscArrayzero(room[1], AREA));
+    for (size_t k = 0; k < AREA; k++) spoilt[k] = given[k] = (Number)(pow(10, digits) * PSTDDNoise((PetscInt)k));
+    WriteUpdate(&factors, stack, &front, 0, 0, 0, spoilt);
+    read = ReadUpdate(&factors, stack, &front, 0, 0);
+    for (size_t k = 0; k < AREA; k++)
+      Check(cabsf(read[k] - given[k]) < factors.tolerance / 4, "an entry of about 1e%d is off by %g", digits, cabsf(read[k] - given[k]));
+    Check(digits || IsZero((Real *)room[1], 2 * AREA), "entries of the usual size take a second tile");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A tolerance that ruins the factors is tightened, before any more precision is spent. */
 static PetscErrorCode Tightening(void)
 {
@@ -161,7 +186,11 @@ static PetscErrorCode Tightening(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"tolerances", "13", Tolerances}, {"full_rank", "12", FullRank}, {"growth", "12", Growth}, {"tightening", "2", Tightening}};
+  const Case cases[] = {{"tolerances", "13", Tolerances},
+                        {"full_rank", "12", FullRank},
+                        {"growth", "12", Growth},
+                        {"grown_updates", "1", GrownUpdates},
+                        {"tightening", "2", Tightening}};
 
   return RunCasesAfter(argc, argv, COUNT(cases), cases, NULL);
 }

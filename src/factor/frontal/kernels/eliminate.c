@@ -22,7 +22,7 @@ static void UpdatePanel(const Elimination *e, int triangle, PetscInt panel)
   const Number  *B = Kept(e, e->factors->ntriangles - 1 - triangle, panel, 0) + skip;
 
   for (PetscInt strip = PetscMax(panel, e->lo); strip < e->hi;) {
-    Number *C = InGroup(e, triangle, strip, panel), *out = own ? C : (Number *)OnStack(e, PSTDD_PLAIN, triangle, strip, panel);
+    Number *C = InGroup(e, triangle, strip, panel), *out = own ? C : OnStack(e, triangle, strip, panel);
 
     strip += StripProduct(e->hi - strip, depth, Kept(e, triangle, strip, 0) + skip, e->nown * AREA, B, C, e->nstrips * AREA, out,
                           (own ? e->nstrips : strip - e->nown + 1) * AREA, 1);
@@ -65,7 +65,7 @@ static PetscBool EliminateGroup(Elimination *e)
 
     for (int triangle = 0; triangle < ntriangles && panel; triangle++) UpdatePanel(e, triangle, panel);
     if (half && panel >= e->lo) {
-      const Number *diagonal = panel < e->nown ? InGroup(e, 0, panel, panel) : (Number *)OnStack(e, PSTDD_PLAIN, 0, panel, panel);
+      const Number *diagonal = panel < e->nown ? InGroup(e, 0, panel, panel) : OnStack(e, 0, panel, panel);
 
       e->largest = PetscMax(e->largest, LargestOnDiagonal(diagonal, empty));
     }
@@ -135,7 +135,7 @@ static size_t LayOut(Elimination *e, char *space)
 
   e->scratch       = (Scratch *)Take(space, &used, sizeof(Scratch));
   e->stack.widened = (Number *)Take(space, &used, (size_t)analysis->largest * tile);
-  e->stack.tiles   = (Number *)Take(space, &used, PetscMax(ntriangles * analysis->nstack[e->factors->shortstack] * tile, team.strips * sizeof(Number)) + tile);
+  e->stack.tiles   = (Number *)Take(space, &used, PetscMax(StackBytes(e->factors), team.strips * sizeof(Number) + tile));
   e->teamspace     = Take(space, &used, 0);
   end              = used + team.other * sizeof(Number);
   e->pivot         = (Pivot *)Take(space, &used, analysis->largest * sizeof(Pivot));
@@ -148,13 +148,14 @@ static size_t LayOut(Elimination *e, char *space)
 PetscErrorCode VARIANT(PSTDDEliminate)(PSTDDFactors *factors, const void *values, PetscBool *regular)
 {
   Elimination  e     = {.factors = factors, .values = (const Number *)values, .regular = PETSC_TRUE};
-  const size_t bytes = LayOut(&e, NULL);
+  const size_t bytes = LayOut(&e, NULL), finer = factors->shortstack ? StackBytes(factors) : 0;
   char        *space = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PSTDDShareError(factors->comm, PetscMalloc1(bytes + 64, &space)));
+  PetscCall(PSTDDShareError(factors->comm, PetscMalloc1(bytes + finer + 64, &space)));
   PSTDDAdviseHugePages(space, bytes);
   (void)LayOut(&e, (char *)PSTDDAligned(space));
+  e.stack.finer    = (size_t)((char *)PSTDDAligned(space) + bytes - (char *)e.stack.tiles);
   e.scratch->flops = 0;
   e.scratch->rule  = PivotRuleFor(factors);
   (void)Traverse((Selection){.analysis = factors->analysis}, LEAVES_FIRST, (FrontKernels){EliminateDense, VARIANT(PSTDDEliminateLowRank), EliminateShared}, &e);

@@ -30,10 +30,10 @@ KERNEL Number *InGroup(const Elimination *e, int triangle, PetscInt strip, Petsc
   return e->group[triangle] + ((size_t)(strip - e->lo) * e->nstrips + panel) * AREA;
 }
 
-/* Where a tile of the present front goes on the stack. */
-KERNEL char *OnStack(const Elimination *e, int format, int triangle, PetscInt strip, PetscInt panel)
+/* Where a tile of the present front, a dense one, goes on the stack. */
+KERNEL Number *OnStack(const Elimination *e, int triangle, PetscInt strip, PetscInt panel)
 {
-  return UpdateTile(e->factors, e->stack, format, e->front, triangle, strip - e->nown, panel - e->nown);
+  return (Number *)UpdateTile(e->factors, e->stack, PSTDD_PLAIN, e->front, triangle, strip - e->nown, panel - e->nown);
 }
 
 /* Adds a child's update, in runs of rows that are neighbours in a strip of the child and in a vector of the parent. */

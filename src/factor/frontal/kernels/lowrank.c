@@ -3,7 +3,6 @@
   It is then compressed itself, so that the tolerance bounds the change to the matrix, and only then divided by the diagonal block.
 */
 #include "elimination.h"
-#include "store.h"
 
 typedef struct {
   Elimination *e;
@@ -86,13 +85,9 @@ static PetscBool FinishDiagonal(LowRank *front, PetscInt k)
 
 static void LeaveOnStack(const Elimination *e, int triangle, PetscInt first, PetscInt end)
 {
-  for (PetscInt strip = e->lo; strip < e->hi; strip++) {
-    for (PetscInt panel = first; panel < PetscMin(end, strip + 1); panel++) {
-      if (UpdateFormat(e->factors, e->front))
-        StoreTile(PSTDD_SHORTS, InGroup(e, triangle, strip, panel), TILE, TILE, OnStack(e, PSTDD_SHORTS, triangle, strip, panel));
-      else StoreTile(PSTDD_PLAIN, InGroup(e, triangle, strip, panel), TILE, TILE, OnStack(e, PSTDD_PLAIN, triangle, strip, panel));
-    }
-  }
+  for (PetscInt strip = e->lo; strip < e->hi; strip++)
+    for (PetscInt panel = first; panel < PetscMin(end, strip + 1); panel++)
+      WriteUpdate(e->factors, e->stack, e->front, triangle, strip - e->nown, panel - e->nown, InGroup(e, triangle, strip, panel));
 }
 
 /* The empty rows get ones on the diagonal. */

@@ -2,8 +2,6 @@
 #include "record.h"
 #include "store.h"
 
-#define BYTE_ERROR 0.04 /* the norm of what rounding to 8 bits does to a row of a block, over its largest entry: 0.41 / 127, times the root of 128 */
-
 /* One side of a step: a panel of a matrix, or the transpose of a strip. */
 typedef struct {
   PetscInt first, count;
@@ -30,7 +28,7 @@ KERNEL size_t StoreSide(int format, Side side, char *to)
 /* The fewest bits that will do for a step of so many tiles, whose entries have about this size. */
 static PSTDDFormat FormatFor(const PSTDDFactors *factors, size_t count, Real size)
 {
-  if (BYTE_ERROR * size < factors->tolerance) return PSTDD_BYTES;
+  if (ROW_ERROR * size / INT8_MAX < factors->tolerance) return PSTDD_BYTES;
   return count <= factors->spare && size > GROWN ? PSTDD_PLAIN : PSTDD_SHORTS;
 }
 
