@@ -7,7 +7,7 @@
 #define ROUNDER 12582912.0F /* 1.5 * 2^23: a float that has it added holds the nearest integer in its last bits */
 #define TINY    0x10000000  /* the bits of 2.5e-29, whose reciprocal may still be multiplied by INT16_MAX */
 
-#define ROW_ERROR 4.6 /* the norm of what rounding to integers does to a row of a block, in their units: 0.41 times the root of 128 */
+#define ROW_ERROR 5.1 /* the norm of what rounding to integers does to a row of a block, in their units: 0.41 times the root of 128, and a tenth to spare */
 
 /* The bits of the largest part in each of a vector of rows. */
 KERNEL Mask LargestInRows(const Number rows[], PetscInt columns)
