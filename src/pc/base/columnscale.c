@@ -8,7 +8,7 @@
 #define STEPS    12
 #define SMOOTHER 0.6   /* the unit diagonal must shrink the row sums to this share, or the matrix is left as it is */
 #define LOPSIDED 100.0 /* row sums this many times the diagonal, on average, come from units and from no discretisation */
-#define BALANCED 3.0   /* likewise: the most that a matrix in fitting units has */
+#define BALANCED 3.0   /* likewise: the most that a matrix of nodal values has */
 #define LOOSE    1e-2  /* with smaller couplings beside a unit diagonal, a row is a penalty */
 #define RANGE    8.0   /* a field that the steps take further than this from 1 is not one of nodal values */
 
@@ -130,7 +130,7 @@ PetscErrorCode PSTDDFindColumnWeights(const PSTDDRows *rows, const PetscComplex 
     PetscCall(PetscMalloc1(rows->m + rows->nghost + 1, &field));
     PetscCall(SmoothConstant(&scaling, field, &nodal));
   }
-  if (nodal || (after < BALANCED && before > LOPSIDED)) {
+  if (nodal || (before > LOPSIDED && after <= LOPSIDED)) {
     PetscCall(PetscMalloc1(rows->m + 1, weights));
     for (PetscInt r = 0; r < rows->m; r++) (*weights)[r] = WeightOf(&scaling, r, nodal ? field : NULL);
   }
