@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from sparse_support import PACKAGE, REAL, TUNED, WORLD, aij, damped, error, expect_in_view, listening, noise, run_named, says, solve, solver
+from sparse_support import (PACKAGE, REAL, TUNED, WORLD, aij, damped, error, expect_in_view, listening, noise, poisson, run_named, says, solve, solver,
+                            without_pivots)
 
 DEFAULTS = "-pc_type pstdd -ksp_rtol 1e-10"
 ALWAYS = " -pc_pstdd_reuse false -mat_pstdd_pc_pstdd_reuse false"
@@ -62,9 +63,35 @@ def the_monitor_has_a_line_for_each():
                                       r"  after [\d.]+ s: [\d.]+ MB; one sweep left \S+ of a random residual\n", heard[0]), heard[0]
 
 
+def factors_once(A, units):
+    """The unknowns are judged in their own units."""
+    order = np.random.default_rng(0).permutation(A.shape[0])
+    A, units = sparse.csr_matrix(A)[order][:, order], units[order]
+    ksp, x = solver(aij(A), PACKAGE), noise(A.shape[0])
+    assert error(solve(ksp, A @ (units * x)) / units, x) < 1e-7
+    assert "factored by MUMPS" not in factorisations(ksp, "one piece in half precision")
+
+
+def multipliers_need_no_pivoting():
+    """Some tie two unknowns, and others hold one, which may lie between two ranks' parts."""
+    one = sparse.identity(8000, format="csr")
+    tied = sparse.vstack([one[0:4000:8] - one[4000::8], one[1::2]])
+    for stiffness in (1, 1e11):
+        factors_once(sparse.bmat([[stiffness * damped(20, 20, 20), tied.T], [tied, None]]), np.repeat([1, stiffness], [8000, 4500]))
+
+
+def two_physics_need_no_double_precision():
+    """The sizes of piezoelectricity; and then two fields whose coupling is a few times their diagonals."""
+    K, one = damped(60, 50), sparse.identity(3000)
+    slope = sparse.kron(sparse.identity(50), sparse.diags([-1.0, 1], [0, 1], (59, 60)))
+    flux = 10 * slope.T @ slope
+    factors_once(sparse.bmat([[1e11 * K, flux], [flux, -1e-8 * poisson(60, 50)]]), np.repeat([1, 1e9], 3000))
+    units = np.repeat([1, 1e8], 3000)
+    factors_once(sparse.diags(1 / units) @ sparse.bmat([[K, 40 * one], [40j * one, K]]) @ sparse.diags(1 / units), units)
+
+
 def a_zero_pivot_goes_straight_to_pivoting():
-    tied = sparse.identity(3000, format="csr")[:1500:3] - sparse.identity(3000, format="csr")[1500::3]
-    A = sparse.bmat([[damped(60, 50), tied.T], [tied, None]], "csr")
+    A = without_pivots(damped(60, 50))
     ksp = solver(aij(A), PACKAGE + " -mat_pstdd_pc_pstdd_monitor")
     with listening(1) as heard:
         solves(ksp, A)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sparse_support import (CHOLESKY, MUMPS, PACKAGE, REAL, TUNED, WORLD, PETSc, aij, block_solve, error, expect_in_view, from_first, listening, noise, poisson,
-                            run_named, solve, solver, update)
+                            run_named, solve, solver, update, without_pivots)
 
 LAYERS = " -pc_pstdd_layers 4 -ksp_rtol 1e-9"
 check, diag = unittest.TestCase(), sparse.diags
@@ -176,11 +176,10 @@ def the_operator_need_not_be_a_form():
 
 
 def pivoting_stays_with_the_complex_system():
-    tied = sparse.identity(3000, format="csr")[:1500:3] - sparse.identity(3000, format="csr")[1500::3]
-    form = Form(sparse.bmat([[sponge(60, 50), tied.T], [tied, None]]), None, -1)
+    form = Form(without_pivots(sponge(60, 50)), None, -1)
     ksp = solver(form.matrix())
     form.check(ksp, 1e-10)
-    assert viewed(ksp, "folded into 3500") and viewed(ksp, "with pivoting") and not viewed(ksp, "factored by MUMPS")
+    assert viewed(ksp, "folded into 3300") and viewed(ksp, "with pivoting") and not viewed(ksp, "factored by MUMPS")
 
 
 def the_last_resort_has_the_programs_matrix():

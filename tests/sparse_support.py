@@ -38,6 +38,13 @@ def damped(*shape):
     return poisson(*shape) - (0.15 + 0.004j) * sparse.identity(np.prod(shape))
 
 
+def without_pivots(K):
+    """A tenth of the unknowns occur only in constraints, whose multipliers have zeros on the diagonal too. So no order gives either a pivot."""
+    one, free = sparse.identity(K.shape[0], format="csr"), np.arange(K.shape[0]) % 10 > 0
+    held, keep = one[~free] - one[np.roll(~free, 1)], sparse.diags(1.0 * free)
+    return sparse.bmat([[keep @ K @ keep, held.T], [held, None]], "csr")
+
+
 def noise(n, seed=0):
     return np.random.default_rng(seed).normal(size=n)
 

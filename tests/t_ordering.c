@@ -3,6 +3,8 @@
 #include "../src/factor/ordering/adjacency.h"
 #include "patterns.h"
 
+static const char hollow[1000]; /* no row of a sample is, and none has more rows */
+
 /* filled[p + n q], for p > q, tells whether the factor has an entry there. Without an order, the natural one is taken. */
 static PetscErrorCode Fill(const Sample *sample, const PetscInt order[], char *result[], PetscInt *count)
 {
@@ -67,7 +69,7 @@ static PetscErrorCode CheckDissection(Sample *sample, PSTDDDissection *dissectio
 {
   const PSTDDSupernode last = dissection->supernode[dissection->nsupernodes - 1];
   PSTDDAnalysis       *analysis;
-  const PSTDDPattern   pattern = {sample->n, sample->i, sample->j};
+  const PSTDDPattern   pattern = {sample->n, sample->i, sample->j, hollow};
   PetscInt             count, *place;
   char                *filled;
 
@@ -112,13 +114,39 @@ static PetscErrorCode Graphs(void)
     Sample          sample;
 
     PetscCall(SampleOnGraph(seed, &sample));
-    PetscCall(PSTDDOrderGraph((PSTDDPattern){sample.n, sample.i, sample.j}, sample.n, &dissection));
+    PetscCall(PSTDDOrderGraph((PSTDDPattern){sample.n, sample.i, sample.j, hollow}, sample.n, &dissection));
     PetscCall(CheckPermutation(sample.n, dissection.order));
     PetscCall(PSTDDDissectionDestroy(&dissection));
-    PetscCall(PSTDDDissectGraph((PSTDDPattern){sample.n, sample.i, sample.j}, sample.n, 1 + (PetscInt)seed % 20, &dissection));
+    PetscCall(PSTDDDissectGraph((PSTDDPattern){sample.n, sample.i, sample.j, hollow}, sample.n, 1 + (PetscInt)seed % 20, &dissection));
     PetscCall(CheckDissection(&sample, &dissection, total));
   }
   PetscCall(CheckTotals(total));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A row with a zero on its diagonal must follow all the others that it has entries for, also once the separators are sorted. */
+static PetscErrorCode Multipliers(void)
+{
+  PetscFunctionBegin;
+  for (uint64_t seed = 1; seed <= 200; seed++) {
+    char            some[COUNT(hollow)];
+    PetscInt        place[COUNT(hollow)];
+    PSTDDDissection dissection;
+    PSTDDPattern    pattern;
+    Sample          sample;
+
+    PetscCall(SampleOnGraph(seed, &sample));
+    pattern = (PSTDDPattern){sample.n, sample.i, sample.j, some};
+    for (PetscInt r = 0; r < sample.n; r++) some[r] = (char)(r % (2 + (PetscInt)seed % 5) == 0);
+    PetscCall(PSTDDDissectGraph(pattern, sample.n, 1 + (PetscInt)seed % 20, &dissection));
+    PetscCall(PSTDDPlaceUnknowns(pattern, &dissection, 2, place));
+    PetscCall(CheckPermutation(sample.n, place));
+    for (PetscInt r = 0; r < sample.n; r++)
+      for (PetscInt k = sample.i[r]; k < sample.i[r + 1]; k++)
+        Check(!some[r] || some[sample.j[k]] || place[sample.j[k]] < place[r], "row %d precedes %d, with the seed %d", (int)r, (int)sample.j[k], (int)seed);
+    PetscCall(PSTDDDissectionDestroy(&dissection));
+    PetscCall(SampleDestroy(&sample));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,7 +199,7 @@ static PetscErrorCode Separators(void)
       given[v] = side[v] = 2 * v >= N;
       fixed[v]           = (PetscBool)!Pick(&state, 0, 1);
     }
-    PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){N, i, j}, &graph));
+    PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){N, i, j, NULL}, &graph));
     PetscCall(PSTDDLeastSeparator(&graph, fixed, side));
     for (PetscInt v = 0; v < N; v++) {
       size += side[v] == PSTDD_SEPARATOR;
@@ -240,7 +268,7 @@ static PetscErrorCode Skeleton(void)
     Sample sample;
 
     PetscCall(SampleOnGraph(seed, &sample));
-    PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){sample.n, sample.i, sample.j}, &graph));
+    PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){sample.n, sample.i, sample.j, NULL}, &graph));
     PetscCall(PSTDDOrderBySkeleton(&graph, order));
     PetscCall(CountFill(&graph, order, fill));
     PetscCall(Fill(&sample, order, &filled, &count));
@@ -262,7 +290,8 @@ static PetscErrorCode Skeleton(void)
 
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"graphs", "1", Graphs}, {"grids", "1", Grids}, {"separators", "1", Separators}, {"skeleton", "1", Skeleton}};
+  const Case cases[] = {
+    {"graphs", "1", Graphs}, {"multipliers", "1", Multipliers}, {"grids", "1", Grids}, {"separators", "1", Separators}, {"skeleton", "1", Skeleton}};
 
   return RunCasesAfter(argc, argv, COUNT(cases), cases, NULL);
 }

@@ -12,6 +12,7 @@ RANKS = {"units_of_the_unknowns": "12", "range_of_the_right_hand_side": "2", "si
          "penalty_that_holds_the_source": "1", "one_piece_has_no_cuts_to_blame": "1", "any_matrix": "13"}
 
 PLANNING = {"a_flat_mesh_is_factored_once": "12", "the_monitor_has_a_line_for_each": "2", "a_zero_pivot_goes_straight_to_pivoting": "1",
+            "multipliers_need_no_pivoting": "123", "two_physics_need_no_double_precision": "12",
             "gmres_solves_a_singular_system": "1", "factors_too_large_are_refused_beforehand": "12",
             "a_new_matrix_with_the_same_pattern_keeps_the_plan": "13", "iterating_ends_once_the_factors_are_exact": "1"}
 JOBS = {"a_band_needs_few_factorisations": "12", "runs_repeat_bit_for_bit": "2", "others_factor_each_matrix": "1", "earlier_solutions_give_the_start": "1",

@@ -14,10 +14,13 @@ typedef struct {
   PSTDDFactorConfig   config;
   PSTDDFactorControls controls;
   double             *scale;   /* of this rank's rows, and then of its ghosts */
+  char               *hollow;  /* whether each of its rows has a zero on the diagonal, in a matrix without a grid */
   uint64_t            pattern; /* a hash of everything that an analysis depends on */
   PSTDDSeparators     separators;
   PSTDDFactorReport   report; /* the method reads `precision` and `pivoted`, and writes `status`, `cause` and the bytes */
 } PSTDDJob;
+
+PetscErrorCode PSTDDMeasure(PSTDDJob *, const PSTDDSparse *);
 
 /* Writes the scaled entries of a row to an array of complex numbers in the job's arithmetic, from the k-th on. */
 static inline void PSTDDScaleRow(const PSTDDJob *job, const PSTDDSparse *A, PetscInt r, void *values, size_t k)

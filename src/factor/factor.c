@@ -1,4 +1,4 @@
-/* Scales a matrix, chooses a method for it, and checks the factors. */
+/* Chooses a method for a matrix, and checks the factors. */
 #include <petscpkg_version.h>
 #include "frontal/frontal.h"
 #include "mumps/mumps.h"
@@ -55,40 +55,6 @@ const PSTDDFactorReport *PSTDDFactorGetReport(const PSTDDFactor *factor)
 size_t PSTDDFactorMemoBytes(const PSTDDFactor *factor)
 {
   return IsFrontal(factor) ? PSTDDFrontalMemoBytes(factor->data) : 0;
-}
-
-/* Finds the scaling, the hash of the pattern, and the planes that separate the grid, in one pass over the matrix. */
-static PetscErrorCode Measure(PSTDDJob *job, const PSTDDSparse *A)
-{
-  const PetscInt *n = job->config.grid.n, plane = n[0] * n[1];
-  uint64_t        pattern  = PSTDDHash(~(uint64_t)A->first);
-  int             diagonal = n[1] > 2 && n[2] > 1 && job->config.grid.dof == 1;
-
-  PetscFunctionBegin;
-  PetscCall(PetscFree(job->scale));
-  PetscCall(PSTDDShareError(A->comm, PetscMalloc1(A->m + A->nghost + 1, &job->scale)));
-  for (PetscInt r = 0, row = A->first; r < A->m; r++, row++) {
-    const PetscInt line    = diagonal ? row - row % n[0] : 0; /* its first node */
-    double         largest = 0;
-    uint64_t       hash    = (uint64_t)row;
-
-    PSTDD_FOR_ROW(A, r, c, a, {
-      const PetscInt column = PSTDDColumnOfNode(A, c), ahead = column - line;
-
-      largest = PetscMax(largest, PSTDDMagnitude(a));
-      hash    = PSTDDAppend(hash, (uint64_t)column);
-      if (diagonal) diagonal = (ahead >= -n[0] && ahead < 2 * n[0]) || (size_t)(ahead - plane) < (size_t)n[0] || (size_t)(ahead + plane) < (size_t)n[0];
-    })
-    job->scale[r] = largest > 0 ? 1 / sqrt(largest) : 1;
-    pattern += PSTDDHash(hash);
-  }
-  PetscCall(PSTDDFillGhosts(A, MPI_DOUBLE, job->scale));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pattern, 1, MPI_UNSIGNED_LONG_LONG, MPI_SUM, A->comm));
-  for (PetscInt d = 0; d < 3; d++) pattern = PSTDDHash(pattern + 2 * (uint64_t)n[d] + job->config.grid.periodic[d]);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &diagonal, 1, MPI_INT, MPI_LAND, A->comm));
-  job->separators = diagonal ? PSTDD_DIAGONAL_PLANES_TOO : PSTDD_AXIS_PLANES;
-  job->pattern    = PSTDDHash(pattern + job->config.symmetric) | 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The size of this rank's part of a scaled right-hand side. Double precision needs to know only whether it is zero. */
@@ -280,14 +246,14 @@ static PetscErrorCode Compute(PSTDDFactor *factor, const PSTDDSparse *A)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (config->empty || config->pivoted) wanted = (PSTDDFactorReport){.precision = PSTDD_DOUBLE, .pivoted = PETSC_TRUE};
-  PetscCall(Measure(&factor->job, A));
+  PetscCall(PSTDDMeasure(&factor->job, A));
   do {
     PetscCall(Attempt(factor, A, wanted));
     wanted = MoreCareful(report);
   } while ((report->status == PSTDD_FACTOR_INACCURATE || (report->status == PSTDD_FACTOR_SINGULAR && !config->mostlost)) && !report->pivoted && !config->whole);
   if (report->status != PSTDD_FACTOR_SINGULAR || !report->pivoted || !config->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
   factor->job.config.symmetric = PETSC_FALSE; /* MUMPS's LU scales and pivots more surely than its LDL^T */
-  PetscCall(Measure(&factor->job, A));
+  PetscCall(PSTDDMeasure(&factor->job, A));
   PetscCall(Attempt(factor, A, wanted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -320,7 +286,7 @@ PetscErrorCode PSTDDFactorDestroy(PSTDDFactor **factor)
   PetscFunctionBegin;
   if (!*factor) PetscFunctionReturn(PETSC_SUCCESS);
   if ((*factor)->backend) PetscCall((*factor)->backend->destroy(&(*factor)->data));
-  PetscCall(PetscFree((*factor)->job.scale));
+  PetscCall(PetscFree2((*factor)->job.scale, (*factor)->job.hollow));
   PetscCall(PetscFree(*factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -133,7 +133,7 @@ static PetscErrorCode Place(const PSTDDJob *job, PSTDDPattern pattern, const PST
 
 static PetscErrorCode AnalyseAlone(const PSTDDJob *job, const PSTDDSparse *A, Frontal *frontal)
 {
-  const PSTDDPattern pattern = {A->N, A->diagonal.i, A->diagonal.j};
+  const PSTDDPattern pattern = {A->N, A->diagonal.i, A->diagonal.j, job->hollow};
   PSTDDDissection    dissection;
   PetscInt          *place;
 
@@ -156,7 +156,7 @@ static PetscErrorCode AnalyseTogether(const PSTDDJob *job, const PSTDDSparse *A,
   PetscFunctionBegin;
   PetscCall(PSTDDDomainCreate(job, A, (PSTDDLeaves){LEAF, MERGED}, &frontal->domain));
   domain  = frontal->domain;
-  pattern = (PSTDDPattern){domain->n, domain->i, domain->j};
+  pattern = PSTDDPatternOf(domain);
   PetscCall(PSTDDShareError(job->comm, Place(job, pattern, &domain->interior, &place)));
   PetscCall(PSTDDPlaceSeparators(domain, LeastSorted(job), place));
   PetscCall(PSTDDShareError(job->comm, PSTDDAnalysisCreate(pattern, &domain->interior, place, AnalysisConfig(job), &frontal->analysis)));

@@ -123,7 +123,7 @@ static size_t LayOut(PSTDDShared *shared, PSTDDFront *front, PSTDDAnalysisConfig
 /* Goes on from PSTDDPlaceUnknowns() with the separators of the teams, for which the interiors count as ordered rank by rank. Collective. */
 PetscErrorCode PSTDDPlaceSeparators(const PSTDDDomain *domain, PetscInt least, PetscInt place[])
 {
-  const PSTDDPattern pattern  = {domain->n, domain->i, domain->j};
+  const PSTDDPattern pattern  = PSTDDPatternOf(domain);
   const PetscInt     interior = domain->start[1];
   const MPI_Comm    *comms;
   PSTDDKeyed        *keyed;

@@ -36,7 +36,7 @@ static PetscErrorCode ListZeros(PSTDDPattern A, const PSTDDDissection *dissectio
 
 static PetscErrorCode OrderAlone(const PSTDDJob *job, const PSTDDSparse *A, PSTDDMumpsOrder *result)
 {
-  const PSTDDPattern pattern = {A->N, A->diagonal.i, A->diagonal.j};
+  const PSTDDPattern pattern = {A->N, A->diagonal.i, A->diagonal.j, job->hollow};
   PSTDDDissection    dissection;
 
   PetscFunctionBegin;
@@ -78,7 +78,7 @@ PetscErrorCode PSTDDMumpsOrderCreate(const PSTDDJob *job, const PSTDDSparse *A, 
   *result = (PSTDDMumpsOrder){0};
   if (job->size == 1) PetscFunctionReturn(OrderAlone(job, A, result));
   error = PSTDDDomainCreate(job, A, (PSTDDLeaves){LEAF, 0}, &domain);
-  if (!error) error = PSTDDShareError(A->comm, ListZeros((PSTDDPattern){domain->n, domain->i, domain->j}, &domain->interior, domain->row, result));
+  if (!error) error = PSTDDShareError(A->comm, ListZeros(PSTDDPatternOf(domain), &domain->interior, domain->row, result));
   if (!error) error = Gather(domain, A->N, result);
   PetscCall(PSTDDDomainDestroy(&domain));
   PetscCall(error);

@@ -3,6 +3,7 @@
   its sides. Any run of its unknowns is then compact in space, which makes the blocks between runs low in rank, and a child's border falls
   into few runs.
 */
+#include <float.h>
 #include "ordering.h"
 
 static int Compare(const void *a, const void *b)
@@ -22,7 +23,7 @@ double PSTDDFirstNeighbour(PSTDDPattern A, const PetscInt place[], PetscInt unkn
   return least < end ? (double)least : INFINITY;
 }
 
-/* Gives new places to the unknowns of a separator, which `keyed` lists in their present order. One with an infinite key takes a neighbour's. */
+/* Gives new places to the unknowns of a separator, which `keyed` lists in their present order. One with an infinite key takes a neighbour's, and hollow rows go last. */
 void PSTDDSortSeparator(PSTDDPattern A, PSTDDSupernode separator, PSTDDKeyed keyed[], PetscInt place[])
 {
   for (PSTDDKeyed *u = keyed; u < keyed + separator.size; u++) {
@@ -32,6 +33,7 @@ void PSTDDSortSeparator(PSTDDPattern A, PSTDDSupernode separator, PSTDDKeyed key
       if (other >= 0 && other < separator.size) u->key = keyed[other].key;
     }
   }
+  for (PSTDDKeyed *u = keyed; u < keyed + separator.size; u++) u->key = A.hollow[u->unknown] ? INFINITY : fmin(u->key, DBL_MAX);
   qsort(keyed, (size_t)separator.size, sizeof(PSTDDKeyed), Compare);
   for (PetscInt k = 0; k < separator.size; k++) place[keyed[k].unknown] = separator.first + k;
 }

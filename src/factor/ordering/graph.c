@@ -34,7 +34,29 @@ static PetscErrorCode FormSupernodes(PetscInt n, const PetscInt nchildren[], con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Order(const PSTDDAdjacency *graph, PetscInt n, PSTDDDissection *result)
+/* A hollow row gets its pivot from the unknowns that it ties. It waits for all of them, since two such rows may share any one. */
+static PetscErrorCode PostponeHollow(const PSTDDAdjacency *graph, const char hollow[], PetscInt n, PetscInt order[])
+{
+  PetscInt *place, *key;
+
+  PetscFunctionBegin;
+  if (!memchr(hollow, 1, (size_t)n)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(n, &place, n, &key));
+  for (PetscInt p = 0; p < n; p++) place[order[p]] = p;
+  for (PetscInt p = 0; p < n; p++) {
+    const PetscInt v    = order[p];
+    PetscInt       last = p;
+
+    for (const PetscInt *u = graph->j + graph->i[v]; hollow[v] && u < graph->j + graph->i[v + 1]; u++)
+      if (*u < n && !hollow[*u]) last = PetscMax(last, place[*u]);
+    key[p] = 2 * last + hollow[v];
+  }
+  PetscCall(PetscIntSortSemiOrderedWithArray(n, key, order));
+  PetscCall(PetscFree2(place, key));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Order(const PSTDDAdjacency *graph, const char hollow[], PetscInt n, PSTDDDissection *result)
 {
   PSTDDAdjacency first = *graph;
 
@@ -45,6 +67,7 @@ static PetscErrorCode Order(const PSTDDAdjacency *graph, PetscInt n, PSTDDDissec
   if (n < graph->n) PetscCall(PSTDDSubgraph(graph, result->order, &first));
   PetscCall(PSTDDOrderBySkeleton(&first, result->order));
   if (n < graph->n) PetscCall(PSTDDAdjacencyDestroy(&first));
+  PetscCall(PostponeHollow(graph, hollow, n, result->order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,7 +78,7 @@ PetscErrorCode PSTDDOrderGraph(PSTDDPattern A, PetscInt n, PSTDDDissection *resu
 
   PetscFunctionBegin;
   PetscCall(PSTDDAdjacencyCreate(A, &graph));
-  PetscCall(Order(&graph, n, result));
+  PetscCall(Order(&graph, A.hollow, n, result));
   PetscCall(PSTDDAdjacencyDestroy(&graph));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -68,7 +91,7 @@ PetscErrorCode PSTDDDissectGraph(PSTDDPattern A, PetscInt n, PetscInt leaf, PSTD
 
   PetscFunctionBegin;
   PetscCall(PSTDDAdjacencyCreate(A, &graph));
-  PetscCall(Order(&graph, n, result));
+  PetscCall(Order(&graph, A.hollow, n, result));
   PetscCall(PetscMalloc5(A.n + 1, &order, A.n + 1, &parent, A.n + 1, &below, A.n + 1, &place, n + 1, &size));
   PetscCall(PetscMalloc1(n + PSTDD_MAX_LEVELS, &result->supernode));
   for (PetscInt p = 0; p < A.n; p++) place[order[p] = p < n ? result->order[p] : p] = p;

@@ -20,6 +20,7 @@ typedef struct {
 typedef struct {
   PetscInt        n;
   const PetscInt *i, *j;
+  const char     *hollow; /* whether each row has a zero on the diagonal, as a Lagrange multiplier's has */
 } PSTDDPattern;
 
 /* The planes by which a grid may be cut. Diagonal ones separate only if no entry couples across a corner of the last two axes. */

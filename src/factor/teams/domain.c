@@ -5,7 +5,7 @@
 
 /* What precedes the columns of a row. */
 typedef struct {
-  PetscInt row, index, part, length; /* `index` counts from the sender's first row */
+  PetscInt row, index, part, length, hollow; /* `index` counts from the sender's first row */
 } Head;
 
 /* The rows that have arrived. */
@@ -20,7 +20,7 @@ static PetscErrorCode FindParts(const PSTDDJob *job, const PSTDDSparse *A, Petsc
   const PSTDDGridShare share = {domain->rank, domain->size, A->first, A->m, domain->part};
 
   PetscFunctionBegin;
-  if (job->config.unstructured) PetscCall(PSTDDSplitGraph(A, domain->part));
+  if (job->config.unstructured) PetscCall(PSTDDSplitGraph(A, job->hollow, domain->part));
   else PetscCall(PSTDDShareError(A->comm, PSTDDSplitGrid(&job->config.grid, job->separators, leaf, share, &domain->interior)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -32,7 +32,7 @@ static inline PSTDDTeam Receivers(const PSTDDDomain *domain, PetscInt r)
   return part % 2 ? PSTDDTeamOfPart(domain->size, part) : (PSTDDTeam){(PetscMPIInt)(part / 2), (PetscMPIInt)(part / 2 + 1)};
 }
 
-static PetscErrorCode SendPattern(const PSTDDSparse *A, PSTDDDomain *domain, Arrivals *in)
+static PetscErrorCode SendPattern(const PSTDDJob *job, const PSTDDSparse *A, PSTDDDomain *domain, Arrivals *in)
 {
   size_t   *rows, *entries;
   Head     *heads   = NULL;
@@ -56,7 +56,7 @@ static PetscErrorCode SendPattern(const PSTDDSparse *A, PSTDDDomain *domain, Arr
   PetscCall(PetscArraycpy(entries, domain->entries.start, domain->size));
   for (PetscInt r = 0; r < A->m; r++) {
     for (PSTDDTeam to = Receivers(domain, r); to.lo < to.hi; to.lo++) {
-      heads[rows[to.lo]++] = (Head){A->first + r, r, domain->part[r], PSTDDRowLength(A, r)};
+      heads[rows[to.lo]++] = (Head){A->first + r, r, domain->part[r], PSTDDRowLength(A, r), job->hollow[r]};
       PSTDD_FOR_ROW(A, r, c, a, columns[entries[to.lo]++] = PSTDDColumnOfNode(A, c))
     }
   }
@@ -79,11 +79,12 @@ static PetscErrorCode NumberUnknowns(PSTDDDomain *domain, const Arrivals *in, Pe
     for (const PSTDDRun *run = in->exchange.run; run < in->exchange.run + in->exchange.nsenders; run++) {
       for (const Head *end = head + run->length; head < end; entry += head++->length) {
         if (head->part != part) continue;
-        domain->row[n]   = head->row;
-        domain->home[n]  = (PetscBool)(PetscClipInterval(run->sender, team.lo, team.hi - 1) == domain->rank);
-        domain->i[n + 1] = head->length;
-        origin[n]        = (PetscSFNode){.rank = run->sender, .index = head->index};
-        offset[n++]      = entry;
+        domain->row[n]    = head->row;
+        domain->home[n]   = (PetscBool)(PetscClipInterval(run->sender, team.lo, team.hi - 1) == domain->rank);
+        domain->hollow[n] = (char)head->hollow;
+        domain->i[n + 1]  = head->length;
+        origin[n]         = (PetscSFNode){.rank = run->sender, .index = head->index};
+        offset[n++]       = entry;
       }
     }
     domain->start[level + 1] = n;
@@ -124,7 +125,7 @@ static PetscErrorCode Unpack(PSTDDDomain *domain, const Arrivals *in, PetscInt l
   PetscCheck(nentries < (size_t)PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
              "A rank's part of a matrix has too many entries for PetscInt. Use more ranks");
   domain->n = (PetscInt)n;
-  PetscCall(PetscMalloc4(n + 1, &domain->row, n + 1, &domain->i, nentries + 1, &domain->j, nentries + 1, &domain->source));
+  PetscCall(PetscMalloc5(n + 1, &domain->hollow, n + 1, &domain->row, n + 1, &domain->i, nentries + 1, &domain->j, nentries + 1, &domain->source));
   PetscCall(PetscMalloc1(n + 1, &domain->home));
   PetscCall(PetscMalloc1(n + 1, origin));
   PetscCall(PetscMalloc1(n + 1, &offset));
@@ -132,7 +133,7 @@ static PetscErrorCode Unpack(PSTDDDomain *domain, const Arrivals *in, PetscInt l
   PetscCall(Translate(domain, in, offset));
   PetscCall(PetscFree(offset));
   if (!domain->interior.order) {
-    const PSTDDPattern pattern = {domain->n, domain->i, domain->j};
+    const PSTDDPattern pattern = PSTDDPatternOf(domain);
 
     PetscCall(leaf ? PSTDDDissectGraph(pattern, domain->start[1], leaf, &domain->interior) : PSTDDOrderGraph(pattern, domain->start[1], &domain->interior));
   }
@@ -154,7 +155,7 @@ PetscErrorCode PSTDDDomainCreate(const PSTDDJob *job, const PSTDDSparse *A, PSTD
   domain->nlevels = PSTDDTeamsOf(domain->size, domain->rank, domain->team);
   PetscCall(PetscMalloc1(A->m + 1, &domain->part));
   PetscCall(FindParts(job, A, leaves.ongrid, domain));
-  PetscCall(SendPattern(A, domain, &in));
+  PetscCall(SendPattern(job, A, domain, &in));
   error = Unpack(domain, &in, leaves.ongraph, &origin);
   PetscCall(PetscFree2(in.head, in.column));
   PetscCall(PSTDDExchangeDestroy(&in.exchange));
@@ -191,7 +192,7 @@ PetscErrorCode PSTDDDomainValues(const PSTDDDomain *domain, const PSTDDJob *job,
 PetscErrorCode PSTDDDomainTrim(PSTDDDomain *domain)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree4(domain->row, domain->i, domain->j, domain->source));
+  PetscCall(PetscFree5(domain->hollow, domain->row, domain->i, domain->j, domain->source));
   PetscCall(PSTDDDissectionDestroy(&domain->interior));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

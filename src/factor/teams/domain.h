@@ -24,6 +24,7 @@ typedef struct {
   /* These serve only the analysis, and PSTDDDomainTrim() frees them. */
   PetscInt       *row;    /* the caller's global row of each unknown */
   PetscInt       *i, *j;  /* the pattern */
+  char           *hollow; /* as in a PSTDDPattern */
   PetscInt       *source; /* the place of each of its entries among those that the exchange brings */
   PSTDDDissection interior;
 } PSTDDDomain;
@@ -32,6 +33,11 @@ typedef struct {
 typedef struct {
   PetscInt ongrid, ongraph;
 } PSTDDLeaves;
+
+static inline PSTDDPattern PSTDDPatternOf(const PSTDDDomain *domain)
+{
+  return (PSTDDPattern){domain->n, domain->i, domain->j, domain->hollow};
+}
 
 PetscErrorCode PSTDDDomainCreate(const PSTDDJob *, const PSTDDSparse *, PSTDDLeaves, PSTDDDomain **);
 PetscErrorCode PSTDDDomainTrim(PSTDDDomain *);

@@ -127,8 +127,25 @@ static PetscErrorCode SplitLevel(const Splitter *s, PetscInt part[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds the part of each of this rank's rows. Collective. */
-PetscErrorCode PSTDDSplitGraph(const PSTDDSparse *A, PetscInt part[])
+/* A hollow row waits for the unknowns that it ties, and so joins the last separator that has one. `before` is work space for the rows and the ghosts. */
+static PetscErrorCode LiftHollow(const Splitter *s, const char hollow[], PetscInt before[], PetscInt part[])
+{
+  const PSTDDSparse *A = s->A;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(before, part, A->m));
+  PetscCall(PSTDDFillGhosts(A, MPIU_INT, before));
+  for (PetscInt r = 0; r < A->m; r++) {
+    if (!hollow[r]) continue;
+    PSTDD_FOR_ROW(A, r, c, a, {
+      if (PSTDDTeamSize(PSTDDTeamOfPart(s->size, before[c])) > PSTDDTeamSize(PSTDDTeamOfPart(s->size, part[r]))) part[r] = before[c];
+    })
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds the part of each of this rank's rows. `hollow` is as in a PSTDDPattern. Collective. */
+PetscErrorCode PSTDDSplitGraph(const PSTDDSparse *A, const char hollow[], PetscInt part[])
 {
   const PetscInt n = A->m + A->nghost + 1;
   Splitter       s = {.A = A};
@@ -145,6 +162,7 @@ PetscErrorCode PSTDDSplitGraph(const PSTDDSparse *A, PetscInt part[])
   }
   for (PetscInt r = 0; r < A->m; r++)
     if (s.rank[r] >= 0) part[r] = PSTDDPartOf(s.team[s.rank[r]]);
+  PetscCall(LiftHollow(&s, hollow, s.number, part));
   PetscCall(PetscFree6(s.rank, s.across, s.depth, s.number, s.team, s.half));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,6 +25,6 @@ PetscErrorCode PSTDDVerticesDestroy(PSTDDVertices *);
 
 /* aggregates.c, split.c */
 PetscErrorCode PSTDDDealRows(const PSTDDSparse *, PetscInt[]);
-PetscErrorCode PSTDDSplitGraph(const PSTDDSparse *, PetscInt[]);
+PetscErrorCode PSTDDSplitGraph(const PSTDDSparse *, const char[], PetscInt[]);
 
 #endif

@@ -69,7 +69,7 @@ static PetscErrorCode Answer(PetscMPIInt size, const PSTDDExchange *exchange, Pe
       record += HEAD + degree;
     }
   }
-  PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){*n, i, in}, &graph));
+  PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){*n, i, in, NULL}, &graph));
   PetscCall(task(&graph, size, *label));
   PetscCall(PSTDDAdjacencyDestroy(&graph));
   PetscCall(PetscFree(i));
