@@ -255,6 +255,22 @@ static PetscErrorCode CountFill(const PSTDDAdjacency *graph, const PetscInt orde
 }
 
 /* The counts of the columns are those of a dense elimination, and dissecting only the corners of elements costs little fill. */
+/* Adds a vertex that is next to all the others, as the multiplier of a mean value is. */
+static PetscErrorCode AddHub(PSTDDAdjacency *graph)
+{
+  const PetscInt n   = graph->n;
+  PSTDDAdjacency old = *graph;
+
+  PetscFunctionBegin;
+  PetscCall(PetscRealloc((size_t)(n + 2) * sizeof(PetscInt), &old.i));
+  PetscCall(PetscRealloc((size_t)(old.i[n] + n) * sizeof(PetscInt), &old.j));
+  old.i[n + 1] = old.i[n] + n;
+  for (PetscInt v = 0; v < n; v++) old.j[old.i[n] + v] = v;
+  PetscCall(PSTDDAdjacencyCreate((PSTDDPattern){n + 1, old.i, old.j, NULL}, graph));
+  PetscCall(PSTDDAdjacencyDestroy(&old));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Skeleton(void)
 {
   PSTDDAdjacency graph;
@@ -263,7 +279,7 @@ static PetscErrorCode Skeleton(void)
   char          *filled;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(17 * 17 * 17, &order));
+  PetscCall(PetscMalloc1(23 * 23 * 23 + 1, &order));
   for (uint64_t seed = 7; seed < 60; seed++) {
     Sample sample;
 
@@ -277,13 +293,16 @@ static PetscErrorCode Skeleton(void)
     PetscCall(PSTDDAdjacencyDestroy(&graph));
     PetscCall(SampleDestroy(&sample));
   }
-  PetscCall(QuadraticElements(17, &graph));
-  for (int k = 0; k < 2; k++) {
-    PetscCall((k ? PSTDDNestedDissection : PSTDDOrderBySkeleton)(&graph, order));
-    PetscCall(CountFill(&graph, order, &fill[k]));
+  for (int hub = 0; hub < 2; hub++) {
+    PetscCall(QuadraticElements(hub ? 23 : 17, &graph));
+    if (hub) PetscCall(AddHub(&graph));
+    for (int k = 0; k < 2; k++) {
+      PetscCall((k ? PSTDDNestedDissection : PSTDDOrderBySkeleton)(&graph, order));
+      PetscCall(CountFill(&graph, order, &fill[k]));
+    }
+    Check(fill[0] < 1.1 * fill[1], "the skeleton leaves %g entries, and the whole graph %g", fill[0], fill[1]);
+    PetscCall(PSTDDAdjacencyDestroy(&graph));
   }
-  Check(fill[0] < 1.1 * fill[1], "the skeleton leaves %g entries, and the whole graph %g", fill[0], fill[1]);
-  PetscCall(PSTDDAdjacencyDestroy(&graph));
   PetscCall(PetscFree(order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,6 +6,7 @@
 #include "adjacency.h"
 
 #define WORTHWHILE 0.7 /* the largest share of the vertices that a useful skeleton has */
+#define HUB        64 /* more elements than meet at a corner. With so many times a vertex's neighbours, a row is one like a mean value's, which would cover all */
 
 static inline PetscInt Degree(const PSTDDAdjacency *graph, PetscInt v)
 {
@@ -24,7 +25,7 @@ static PetscInt Cover(const PSTDDAdjacency *graph, PetscInt v, PetscInt near[], 
     const PetscInt u = j[k];
     PetscInt       l = i[u];
 
-    if (!open[u] || Degree(graph, u) > Degree(graph, v)) continue;
+    if (!open[u] || Degree(graph, u) > Degree(graph, v) || Degree(graph, v) / HUB > Degree(graph, u)) continue;
     while (l < i[u + 1] && near[j[l]] == v) l++;
     if (l < i[u + 1]) continue;
     open[u]       = 0;
