@@ -70,12 +70,17 @@ def factors_once(A, units):
     ksp, x = solver(aij(A), PACKAGE), noise(A.shape[0])
     assert error(solve(ksp, A @ (units * x)) / units, x) < 1e-7
     assert "factored by MUMPS" not in factorisations(ksp, "one piece in half precision")
+    ksp = solver(aij(A), DEFAULTS + " -pc_pstdd_layers 1")
+    assert error(solve(ksp, A @ (units * x)) / units, x) < 1e-7
+    factorisations(ksp, "one piece in double precision (")
 
 
 def multipliers_need_no_pivoting():
-    """Some tie two unknowns, and others hold one, which may lie between two ranks' parts."""
+    """Some share their unknowns, some tie two, and others hold one, which may lie between two ranks' parts."""
     one = sparse.identity(8000, format="csr")
     tied = sparse.vstack([one[0:4000:8] - one[4000::8], one[1::2]])
+    flux = sparse.kron(sparse.identity(40), sparse.diags([-1.0, 1], [0, 1], (59, 60)))
+    factors_once(sparse.bmat([[damped(60, 40), flux.T], [flux, None]]), np.ones(4760))
     for stiffness in (1, 1e11):
         factors_once(sparse.bmat([[stiffness * damped(20, 20, 20), tied.T], [tied, None]]), np.repeat([1, stiffness], [8000, 4500]))
 

@@ -13,9 +13,10 @@ typedef struct {
   PetscInt            m; /* this rank's rows */
   PSTDDFactorConfig   config;
   PSTDDFactorControls controls;
-  double             *scale;   /* of this rank's rows, and then of its ghosts */
-  char               *hollow;  /* whether each of its rows has a zero on the diagonal, in a matrix without a grid */
-  uint64_t            pattern; /* a hash of everything that an analysis depends on */
+  double             *scale;     /* of this rank's rows, and then of its ghosts */
+  char               *hollow;    /* whether each of its rows has a zero on the diagonal, in a matrix without a grid */
+  PetscBool           anyhollow; /* on any rank */
+  uint64_t            pattern;   /* a hash of everything that an analysis depends on */
   PSTDDSeparators     separators;
   PSTDDFactorReport   report; /* the method reads `precision` and `pivoted`, and writes `status`, `cause` and the bytes */
 } PSTDDJob;

@@ -178,6 +178,8 @@ static PetscErrorCode ChooseBackend(PSTDDFactor *factor, const PSTDDBackend **ba
   report->real = (PetscBool)(job->config.real && report->precision == PSTDD_DOUBLE);
   if (report->real) *backend = &PSTDDMumpsReal;
 #endif
+  /* A real matrix has no losses to keep its pivots from zero. And MUMPS does not keep to our order within a front, as hollow rows need. */
+  report->delays = (PetscBool)(report->real || job->anyhollow);
   if (instances >= MOST_INSTANCES) *backend = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

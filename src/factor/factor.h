@@ -85,6 +85,7 @@ typedef struct {
   PSTDDPrecision    precision;
   double            tolerance;
   PetscBool         pivoted, real;
+  PetscBool         delays;            /* whether MUMPS may put pivots off, within our ordering */
   PetscBool         doubtful;          /* whether the trial solve left more than the precision explains */
   double            flops, entries;    /* real operations; the entries that the analysis gives the factors */
   double            saved;             /* the bytes that low-rank blocks have saved */

@@ -39,6 +39,7 @@ PetscErrorCode PSTDDMeasure(PSTDDJob *job, const PSTDDSparse *A)
   const PetscInt *n = job->config.grid.n, plane = n[0] * n[1];
   uint64_t        pattern = PSTDDHash(~(uint64_t)A->first);
   int             star    = n[1] > 2 && n[2] > 1 && job->config.grid.dof == 1;
+  int             solid   = 1;
   PetscInt       *weak, nweak = 0;
 
   PetscFunctionBegin;
@@ -60,6 +61,7 @@ PetscErrorCode PSTDDMeasure(PSTDDJob *job, const PSTDDSparse *A)
     })
     job->scale[r]  = largest > 0 ? 1 / sqrt(largest) : 1;
     job->hollow[r] = (char)(diagonal == 0 && job->config.unstructured);
+    solid &= !job->hollow[r];
     if (diagonal < WEAK * largest) weak[nweak++] = r;
     pattern += PSTDDHash(hash + (uint64_t)job->hollow[r]);
   }
@@ -69,6 +71,8 @@ PetscErrorCode PSTDDMeasure(PSTDDJob *job, const PSTDDSparse *A)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pattern, 1, MPI_UNSIGNED_LONG_LONG, MPI_SUM, A->comm));
   for (PetscInt d = 0; d < 3; d++) pattern = PSTDDHash(pattern + 2 * (uint64_t)n[d] + job->config.grid.periodic[d]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &star, 1, MPI_INT, MPI_LAND, A->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &solid, 1, MPI_INT, MPI_LAND, A->comm));
+  job->anyhollow  = (PetscBool)!solid;
   job->separators = star ? PSTDD_DIAGONAL_PLANES_TOO : PSTDD_AXIS_PLANES;
   job->pattern    = PSTDDHash(pattern + job->config.symmetric) | 1;
   PetscFunctionReturn(PETSC_SUCCESS);

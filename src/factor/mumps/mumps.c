@@ -174,11 +174,11 @@ static PetscErrorCode Create(const PSTDDJob *job, const PSTDDSparse *A, void **d
   id->ICNTL(13)                              = 1; /* the root is split like any large front, which is faster than ScaLAPACK */
   mumps->pivoted                             = job->report.pivoted;
   if (!mumps->pivoted) {
-    id->ICNTL(6)  = 0;                                 /* no matching */
-    id->ICNTL(7)  = 1;                                 /* our ordering */
-    id->ICNTL(8)  = 0;                                 /* scaled already */
-    id->ICNTL(12) = 1;                                 /* no compressed graph */
-    id->ICNTL(14) = job->size > 1 || IS_REAL ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
+    id->ICNTL(6)  = 0;                                            /* no matching */
+    id->ICNTL(7)  = 1;                                            /* our ordering */
+    id->ICNTL(8)  = 0;                                            /* scaled already */
+    id->ICNTL(12) = 1;                                            /* no compressed graph */
+    id->ICNTL(14) = job->size > 1 || job->report.delays ? 30 : 5; /* per cent of spare work space: without pivoting the sequential estimate is exact */
   }
   /* Threads on subtrees, which newer releases use by default, keep factors outside our space, and fail if their number changes before a solve. */
   id->ICNTL(48) = 0;
@@ -250,7 +250,7 @@ static PetscErrorCode Factor(PSTDDJob *job, const PSTDDSparse *A, void **data)
   }
   PetscCheck(mumps, PETSC_COMM_SELF, PETSC_ERR_PLIB, "MUMPS was not started");
   id          = &mumps->id;
-  id->CNTL(1) = job->report.pivoted || IS_REAL ? (Real)0.01 : 0; /* a real matrix has no losses to keep its pivots from zero */
+  id->CNTL(1) = job->report.pivoted || job->report.delays ? (Real)0.01 : 0;
   if (!job->controls.icntlset[PSTDD_ICNTL_NULL_PIVOTS - 1]) id->ICNTL(24) = job->report.pivoted && job->config.singular;
   for (int k = 0; k < PSTDD_NCNTL; k++)
     if (job->controls.cntlset[k]) id->cntl[k] = (Real)job->controls.cntl[k];

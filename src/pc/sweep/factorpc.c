@@ -246,7 +246,7 @@ static PetscErrorCode PCView_PSTDDFactor(PC pc, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  %s by %s in %s%s precision, %s pivoting\n", context->config.symmetric ? "LDL^T" : "LU",
                                    report->method == PSTDD_BY_FRONTAL ? "the frontal solver" : "MUMPS", report->real ? "real " : "",
                                    PSTDDPrecisionNames[report->precision],
-                                   report->pivoted || report->real || context->controls.cntl[0] > 0 ? "with" : "without"));
+                                   report->pivoted || report->delays || context->controls.cntl[0] > 0 ? "with" : "without"));
   if (report->saved > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  low-rank blocks, at the tolerance %g, save %.0f%% of its memory\n", report->tolerance,
                                      100 * (report->saved + report->narrowed) / (report->saved + report->narrowed + report->bytes)));
