@@ -293,16 +293,21 @@ static PetscErrorCode Skeleton(void)
     PetscCall(PSTDDAdjacencyDestroy(&graph));
     PetscCall(SampleDestroy(&sample));
   }
-  for (int hub = 0; hub < 2; hub++) {
-    PetscCall(QuadraticElements(hub ? 23 : 17, &graph));
-    if (hub) PetscCall(AddHub(&graph));
-    for (int k = 0; k < 2; k++) {
-      PetscCall((k ? PSTDDNestedDissection : PSTDDOrderBySkeleton)(&graph, order));
-      PetscCall(CountFill(&graph, order, &fill[k]));
-    }
-    Check(fill[0] < 1.1 * fill[1], "the skeleton leaves %g entries, and the whole graph %g", fill[0], fill[1]);
-    PetscCall(PSTDDAdjacencyDestroy(&graph));
+  PetscCall(QuadraticElements(17, &graph));
+  for (int k = 0; k < 2; k++) {
+    PetscCall((k ? PSTDDNestedDissection : PSTDDOrderBySkeleton)(&graph, order));
+    PetscCall(CountFill(&graph, order, &fill[k]));
   }
+  Check(fill[0] < 1.1 * fill[1], "the skeleton leaves %g entries, and the whole graph %g", fill[0], fill[1]);
+  PetscCall(PSTDDAdjacencyDestroy(&graph));
+  PetscCall(QuadraticElements(23, &graph));
+  for (int k = 0; k < 2; k++) {
+    if (k) PetscCall(AddHub(&graph));
+    PetscCall(PSTDDOrderBySkeleton(&graph, order));
+    PetscCall(CountFill(&graph, order, &fill[k]));
+  }
+  Check(fill[1] < 1.1 * fill[0], "a dense row raises the entries from %g to %g", fill[0], fill[1]);
+  PetscCall(PSTDDAdjacencyDestroy(&graph));
   PetscCall(PetscFree(order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
