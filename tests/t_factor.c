@@ -1,4 +1,5 @@
 /* The direct solver against LAPACK's dense LU, in every precision and with every instruction set. Links without the PC. */
+#include "../src/sys/shortage.h"
 #include "patterns.h"
 #include <petscblaslapack.h>
 
@@ -240,9 +241,25 @@ static PetscErrorCode Pivots(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A layout's communicator may be the program's own, and not the duplicate that PETSc's objects have. */
+static PetscErrorCode SharedShortage(void)
+{
+  PetscMPIInt    rank;
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  error = PSTDDShareError(PETSC_COMM_WORLD, rank ? PETSC_ERR_MEM : PETSC_SUCCESS);
+  PetscCall(PetscPopErrorHandler());
+  Check(error == PETSC_ERR_MEM, "another rank's shortage arrives as the error %d", (int)error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
-  const Case cases[] = {{"fronts", "1237d", Fronts}, {"mumps", "13", Mumps}, {"zero_pivots", "3", ZeroPivots}, {"pivots", "1", Pivots}};
+  const Case cases[] = {
+    {"fronts", "1237d", Fronts}, {"mumps", "13", Mumps}, {"zero_pivots", "3", ZeroPivots}, {"pivots", "1", Pivots}, {"shared_shortage", "2", SharedShortage}};
 
   return RunCasesAfter(argc, argv, COUNT(cases), cases, NULL);
 }

@@ -74,11 +74,13 @@ static PetscErrorCode Meet(MPI_Comm comm, PetscBool stranded, const char message
 static PetscErrorCode AlignTags(MPI_Comm comm)
 {
   PetscMPIInt tag, least;
+  MPI_Comm    inner; /* which counts the tags; a layout's communicator need not be that */
 
   PetscFunctionBegin;
-  PetscCall(PetscCommGetNewTag(comm, &tag));
+  PetscCall(PetscCommDuplicate(comm, &inner, &tag));
   PetscCallMPI(MPI_Allreduce(&tag, &least, 1, MPI_INT, MPI_MIN, comm));
-  while (tag > least && !PetscDefined(USE_DEBUG)) PetscCall(PetscCommGetNewTag(comm, &tag)); /* when debugging, each new tag is a barrier */
+  while (tag > least && !PetscDefined(USE_DEBUG)) PetscCall(PetscCommGetNewTag(inner, &tag)); /* when debugging, each new tag is a barrier */
+  PetscCall(PetscCommDestroy(&inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
