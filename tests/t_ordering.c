@@ -254,7 +254,6 @@ static PetscErrorCode CountFill(const PSTDDAdjacency *graph, const PetscInt orde
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The counts of the columns are those of a dense elimination, and dissecting only the corners of elements costs little fill. */
 /* Adds a vertex that is next to all the others, as the multiplier of a mean value is. */
 static PetscErrorCode AddHub(PSTDDAdjacency *graph)
 {
@@ -271,6 +270,7 @@ static PetscErrorCode AddHub(PSTDDAdjacency *graph)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The counts of the columns are those of a dense elimination, and dissecting only the corners of elements costs little fill, also beside a dense row. */
 static PetscErrorCode Skeleton(void)
 {
   PSTDDAdjacency graph;
